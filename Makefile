@@ -1,0 +1,28 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: demo test lint verify bench
+
+$(READY): pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	touch $@
+
+demo: $(READY)
+	$(BIN)/netlab run experiments/demo.toml --out out/demo
+
+test: $(READY)
+	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict netlab
+	$(BIN)/lint-imports
+
+verify: $(READY)
+	cd tests && ../$(BIN)/python -m verification --out ../out/verification
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks

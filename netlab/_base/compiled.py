@@ -1,0 +1,61 @@
+"""Numba decorators, with a cache that cannot go stale.
+
+Numba checks only the file that defines a cached function, not the files of the functions it calls.
+So each package's machine code is kept in a folder named after all of its kernels' source, in the
+user's cache folder (or under NUMBA_CACHE_DIR), which also serves read-only installs.
+"""
+
+import functools
+import hashlib
+import inspect
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only compiled code calls, and that allocates no arrays.
+
+    Without reference counting and Python wrappers, passing tuples of arrays is cheap to run and
+    quick to compile.
+    """
+    compiled = numba.njit(
+        error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
+    )
+    return cast(Function, compiled(function))
+
+
+def entry_point(function: Function) -> Function:
+    """Compile a function that Python calls. It is cached on disk, and releases the GIL."""
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_folder(Path(inspect.getfile(function)).parent))
+    try:
+        compiled = numba.njit(error_model="numpy", nogil=True, cache=True, no_cfunc_wrapper=True)
+        return cast(Function, compiled(function))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+@functools.cache
+def cache_folder(package: Path) -> Path:
+    """Where the machine code of the kernels in the folder `package` is kept."""
+    digest = hashlib.sha256(numba.__version__.encode())
+    for source in [Path(__file__), *sorted(package.glob("*.py"))]:
+        text = source.read_bytes()
+        if b"_base.compiled" in text or b"NamedTuple" in text or source == Path(__file__):
+            digest.update(text)
+    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("netlab")
+    folder = Path(root) / f"{package.name}-{digest.hexdigest()[:16]}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return Path(tempfile.mkdtemp(prefix="netlab-"))
+    return folder

@@ -1,0 +1,135 @@
+"""Frozen, validated settings, from keywords or from a TOML file, with errors a person can act on."""
+
+import codecs
+import os
+import tomllib
+import typing
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import pydantic
+from pydantic_core import ErrorDetails
+
+from netlab._base.errors import InputError, suggest
+
+
+class Settings(pydantic.BaseModel):
+    """A frozen value that refuses unknown keys and impossible values with an `InputError`."""
+
+    model_config = pydantic.ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True
+    )
+
+    if not typing.TYPE_CHECKING:  # Type checkers keep the signature that they derive from fields.
+
+        def __init__(self, /, **values):
+            try:
+                super().__init__(**values)
+            except pydantic.ValidationError as error:
+                raise _explain(type(self), error, values, type(self).__name__) from None
+
+        # Nested values are validated directly, so that their errors keep their place in the whole.
+        __init__.__pydantic_base_init__ = True
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], place: str) -> Self:
+        """Validate `values`, naming `place` (a file, say) in any error."""
+        try:
+            return cls.model_validate(values)
+        except pydantic.ValidationError as error:
+            raise _explain(cls, error, values, place) from None
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some settings changed."""
+        given = {name: getattr(self, name) for name in self.model_fields_set}
+        return type(self)(**{**given, **changes})
+
+    @pydantic.field_validator("*", mode="before")
+    @classmethod
+    def _truth_is_no_number(cls, value: Any, info: pydantic.ValidationInfo) -> Any:
+        if isinstance(value, bool):
+            accepted = set(_leaves(cls.model_fields[str(info.field_name)].annotation))
+            if not accepted & {bool, Any}:
+                raise ValueError(f"{str(value).lower()} makes no sense here. Give a value")
+        return value
+
+
+def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Read a TOML file saved as UTF-8, or as UTF-16 or UTF-32 with a byte-order mark."""
+    try:
+        raw = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    marks = {
+        "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+        "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    }
+    encoding = next((name for name in marks if raw.startswith(marks[name])), "utf-8-sig")
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: not UTF-8 text. Save the file as UTF-8.") from None
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f'{path} is not valid TOML: {error}. Write key = value, with text in "straight quotes" '
+            "and a point in decimals, and save the file as UTF-8."
+        ) from None
+
+
+def _leaves(annotation: Any) -> Iterator[Any]:
+    """The plain types that an annotation is made of."""
+    yield annotation
+    for argument in typing.get_args(annotation):
+        if isinstance(argument, type) or typing.get_args(argument) or argument is Any:
+            yield from _leaves(argument)
+
+
+def _explain(
+    root: type[Settings], error: pydantic.ValidationError, values: Any, place: str
+) -> InputError:
+    problems = list(dict.fromkeys(_describe(root, detail, values) for detail in error.errors()))
+    if len(problems) == 1:
+        return InputError(f"{place}: {problems[0]}")
+    return InputError(f"{place} has {len(problems)} problems:\n  " + "\n  ".join(problems))
+
+
+def _describe(root: type[Settings], detail: ErrorDetails, values: Any) -> str:
+    """One problem, at its path in the user's input. Pydantic's names of union members are dropped."""
+    path, models, owners = "", [root], [root]
+    for depth, step in enumerate(detail["loc"], start=1):
+        if isinstance(step, int) and isinstance(values, list | tuple) and step < len(values):
+            path, values = f"{path}[{step + 1}]", values[step]
+        elif isinstance(values, Mapping) and (
+            step in values or (detail["type"] == "missing" and depth == len(detail["loc"]))
+        ):
+            path, values, owners = f"{path}.{step}".lstrip("."), values.get(step), models
+            models = [
+                leaf
+                for model in models
+                if step in model.model_fields
+                for leaf in _leaves(model.model_fields[str(step)].annotation)
+                if not typing.get_args(leaf)
+                and isinstance(leaf, type)
+                and issubclass(leaf, Settings)
+            ]
+        else:  # The tag of a union's member.
+            models = [
+                model
+                for model in models
+                if any(field.default == step for field in model.model_fields.values())
+            ] or models
+    if detail["type"] == "extra_forbidden":
+        keys = dict.fromkeys(key for model in owners for key in model.model_fields)
+        message = "unknown key. " + suggest(str(detail["loc"][-1]), keys)
+    elif detail["type"] == "missing":
+        message = "this key is required. Add it."
+    elif detail["type"] == "value_error":
+        message = detail["msg"].removeprefix("Value error, ")
+        message += "" if message.endswith((".", "?")) else "."
+    else:
+        message = f"{detail['msg'].replace('Input should', 'should')} (got {detail['input']!r})."
+    return f"{path}: {message}" if path else message

@@ -1,0 +1,1 @@
+"""The Dirichlet-process SEIR model and its sampler."""

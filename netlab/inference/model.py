@@ -1,0 +1,144 @@
+"""The model to fit: its structure and its priors."""
+
+import math
+import os
+from typing import Any, Literal, Self
+
+import pydantic
+
+from netlab._base.covariates import Term
+from netlab._base.settings import Settings, read_toml
+from netlab.inference.priors import Gamma, LogNormal, Normal, PositivePrior, Prior, Uniform
+
+MOST_CLASSES = 500
+TYPICAL_DEGREE = 8
+"""The default prior on `base_mean` is centred where people have this many contacts."""
+
+
+class Priors(Settings):
+    """A prior or a fixed number for each parameter. The defaults are weak for times in days."""
+
+    beta: PositivePrior = LogNormal(log_mean=-0.5, log_sd=1.5)
+    latent_shape: PositivePrior = LogNormal(log_mean=1.25, log_sd=1)
+    latent_scale: PositivePrior = LogNormal(log_mean=0, log_sd=1.5)
+    infectious_shape: PositivePrior = LogNormal(log_mean=1.25, log_sd=1)
+    infectious_scale: PositivePrior = LogNormal(log_mean=0, log_sd=1.5)
+    concentration: PositivePrior = Gamma(shape=2, rate=1)
+    base_mean: Prior | None = None
+    base_precision: PositivePrior = Gamma(shape=2, rate=2)
+    background_rate: Prior = 0.0
+    gamma: tuple[float, ...] | None = None
+    weights: tuple[pydantic.PositiveFloat, ...] | None = None
+
+    @pydantic.field_validator("gamma", mode="before")
+    @classmethod
+    def _one_is_a_list(cls, value: Any) -> Any:
+        if isinstance(value, dict):
+            raise ValueError(
+                "gamma can only be fixed. Set its prior by base_mean and base_precision"
+            )
+        return (value,) if isinstance(value, int | float) else value
+
+    @pydantic.field_validator("background_rate")
+    @classmethod
+    def _not_negative(cls, prior: Any) -> Any:
+        lowest = prior.lower if isinstance(prior, Uniform) else prior
+        if isinstance(lowest, float) and lowest < 0:
+            raise ValueError("a rate cannot be negative. Use 0 or more")
+        return prior
+
+
+class Covariate(Term):
+    """A dyadic term, with the prior of its coefficient."""
+
+    coefficient: Prior = Normal(mean=0, sd=3)
+
+
+class Selection(Settings):
+    """How cases came to be recorded: by the length of their infectious period, R − I.
+
+    With `softness` 0, a case is recorded exactly when R − I > `threshold` (the paper's δ). Otherwise
+    it is recorded with probability expit((R − I − threshold) / softness).
+    """
+
+    threshold: PositivePrior
+    softness: pydantic.NonNegativeFloat = 0.0
+
+
+class Model(Settings):
+    """The Dirichlet-process SEIR model, with the keys of a model file.
+
+    Attributes:
+        classes: Where the Dirichlet process is truncated, K. One class is a Bernoulli network.
+        compartments: "SEIR", or "SIR" for no latent period.
+        infector_reports: "certain", "ignored", or the probability that a report is right.
+        priors: A prior or a fixed number for each parameter.
+        covariates: Dyadic terms that add to the log odds of a contact.
+        selection: The mechanism that decided which cases have recorded times, if it matters.
+        observed_until: When background infection stops. By default, the last recorded time.
+
+    >>> import netlab
+    >>> model = netlab.Model(classes=2, priors={"beta": netlab.Uniform(lower=0.1, upper=8)})
+    >>> print(model.priors.beta)
+    Uniform(0.1, 8)
+    """
+
+    classes: int = pydantic.Field(default=3, ge=1, le=MOST_CLASSES)
+    compartments: Literal["SEIR", "SIR"] = "SEIR"
+    infector_reports: Literal["certain", "ignored"] | float = "certain"
+    priors: Priors = Priors()
+    covariates: tuple[Covariate, ...] = ()
+    selection: Selection | None = None
+    observed_until: float | None = None
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a model file."""
+        return cls.parse(read_toml(path), str(path))
+
+    @pydantic.field_validator("infector_reports", mode="before")
+    @classmethod
+    def _word_or_probability(cls, value: Any) -> Any:
+        if value in ("certain", "ignored") or (isinstance(value, int | float) and 0 < value <= 1):
+            return value
+        raise ValueError(f'use "certain", "ignored" or a probability above 0, not {value!r}')
+
+    @pydantic.model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for name in ("gamma", "weights"):
+            fixed = getattr(self.priors, name)
+            if fixed is not None and len(fixed) != self.classes:
+                raise ValueError(
+                    f"priors.{name} needs one number for each of {self.classes} classes"
+                )
+        if self.priors.weights is not None and not math.isclose(sum(self.priors.weights), 1):
+            raise ValueError("priors.weights must add up to 1")
+        names = [covariate.name for covariate in self.covariates]
+        if len(set(names)) < len(names):
+            raise ValueError("a covariate is listed twice. Remove one")
+        return self
+
+    def parameter_priors(self, size: int) -> dict[str, Prior]:
+        """The prior of each scalar parameter that this model has, for `size` people."""
+        density = min(TYPICAL_DEGREE / (size - 1), 0.5)
+        default_mean = Normal(mean=math.log(density / (1 - density)) / 2, sd=1)
+        priors = {
+            name: default_mean if prior is None else prior
+            for name, prior in self.priors
+            if name not in self._unused()
+        }
+        if self.selection is not None:
+            priors["threshold"] = self.selection.threshold
+        return priors | {covariate.name: covariate.coefficient for covariate in self.covariates}
+
+    def _unused(self) -> set[str]:
+        unused = {"gamma", "weights"}
+        if self.compartments == "SIR":
+            unused |= {"latent_shape", "latent_scale"}
+        if self.classes == 1 or self.priors.weights is not None:
+            unused.add("concentration")
+        if self.priors.gamma is not None:
+            unused |= {"base_mean", "base_precision"}
+        if self.priors.background_rate == 0:
+            unused.add("background_rate")
+        return unused

@@ -1,0 +1,1 @@
+"""What is known: the mask, and the data that it leaves."""

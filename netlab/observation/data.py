@@ -1,0 +1,183 @@
+"""What is known of an outbreak. Simulated and real data meet in this one type."""
+
+import dataclasses
+from collections import Counter
+from datetime import datetime
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from netlab._base.arrays import Floats, Ints
+from netlab._base.errors import InputError, some
+
+UNKNOWN, ESCAPED, CASE = -1, 0, 1
+EVENTS = ("exposed", "infectious", "removed")
+MOST_PEOPLE = 20_000_000
+
+
+def _none() -> Ints:
+    return np.empty(0, dtype=np.int64)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class ObservedData:
+    """All that a fit may know. People are numbered from 0, and nothing is N × N.
+
+    Attributes:
+        status: For each person, 1 (a case), 0 (escaped) or -1 (unknown).
+        earliest, latest: For each person, bounds on the times of exposure, onset of infectiousness
+            and removal (the paper's E, I and R). Equal bounds are an exact time, and
+            (-inf, inf) is a missing one.
+        infectors: Rows (case, reported infector). Several rows for a case list candidates.
+        imported: Cases known to have been infected outside the population.
+        interviewed: People whose contacts are all known.
+        contacts: Pairs known to be in contact.
+        non_contacts: Pairs known not to be, beyond those that the interviews imply.
+        ids: Names of the first people. The rest, if any, are nameless.
+        attributes: A row for each person, for covariates.
+        origin: The moment that time 0 stands for, if times are days on a calendar.
+        notes: How the data were read, in sentences for the report.
+
+    >>> import netlab
+    >>> times = [[0.0, 1.0, 3.0], [2.0, 2.5, 4.0]]
+    >>> netlab.ObservedData(status=[1, 1], earliest=times, latest=times, contacts=[(0, 1)])
+    ObservedData(2 people, 2 cases, 6 of 6 times recorded, 0 interviewed, 1 contacts, 0 infectors)
+    """
+
+    status: Ints
+    earliest: Floats
+    latest: Floats
+    infectors: Ints = dataclasses.field(default_factory=_none)
+    imported: Ints = dataclasses.field(default_factory=_none)
+    interviewed: Ints = dataclasses.field(default_factory=_none)
+    contacts: Ints = dataclasses.field(default_factory=_none)
+    non_contacts: Ints = dataclasses.field(default_factory=_none)
+    ids: tuple[str, ...] = ()
+    attributes: pd.DataFrame | None = None
+    origin: datetime | None = None
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not np.isin(self.status, (UNKNOWN, ESCAPED, CASE)).all() or np.ndim(self.status) != 1:
+            raise InputError("status must hold 1 (case), 0 (escaped) or -1 (unknown) per person.")
+        self._set("status", np.array(self.status, dtype=np.int8))
+        self._set("ids", tuple(map(str, self.ids)))
+        self._set("notes", tuple(self.notes))
+        for name in ("earliest", "latest"):
+            self._set(name, np.array(getattr(self, name), dtype=np.float64))
+        for name in ("imported", "interviewed"):
+            self._set(name, np.unique(self._people_in(name)))
+        self._set("infectors", np.unique(self._people_in("infectors").reshape(-1, 2), axis=0))
+        for name in ("contacts", "non_contacts"):
+            pairs = np.sort(self._people_in(name).reshape(-1, 2), axis=1)
+            self._set(name, np.unique(pairs, axis=0))
+        self._check_people()
+        self._check_times()
+        self._check_pairs()
+
+    @property
+    def size(self) -> int:
+        """The number of people in the population, N."""
+        return len(self.status)
+
+    @property
+    def cases(self) -> Ints:
+        """The people known to have been infected."""
+        return np.flatnonzero(self.status == CASE)
+
+    def name(self, person: int) -> str:
+        """A person's id, or their number where they have none."""
+        if person < len(self.ids):
+            return self.ids[person]
+        return f"#{person}" if self.ids else str(person)
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some attributes changed."""
+        return dataclasses.replace(self, **changes)
+
+    def __repr__(self) -> str:
+        cases, unknown = self.cases, int((self.status == UNKNOWN).sum())
+        recorded = np.isfinite(self.earliest[cases]) | np.isfinite(self.latest[cases])
+        return (
+            f"ObservedData({self.size} people, {len(cases)} cases, "
+            + (f"{unknown} of unknown status, " if unknown else "")
+            + f"{recorded.sum()} of {recorded.size} times recorded, "
+            f"{len(self.interviewed)} interviewed, {len(self.contacts)} contacts, "
+            f"{len(np.unique(self.infectors[:, 0]))} infectors)"
+        )
+
+    def _set(self, name: str, value: Any) -> None:
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False
+        object.__setattr__(self, name, value)
+
+    def _people_in(self, name: str) -> Ints:
+        people = np.asarray(getattr(self, name))
+        if people.size and (
+            people.dtype.kind not in "iu" or people.min() < 0 or people.max() >= self.size
+        ):
+            raise InputError(f"{name} must hold people's numbers, from 0 to {self.size - 1}.")
+        return people.astype(np.int64)
+
+    def _refuse(self, people: Ints, problem: str) -> None:
+        if len(people):
+            raise InputError(problem.format(some(map(self.name, np.unique(people)))))
+
+    def _check_people(self) -> None:
+        if not 2 <= self.size <= MOST_PEOPLE:
+            raise InputError(f"A population has 2 to {MOST_PEOPLE:,} people, not {self.size:,}.")
+        if len(self.ids) > self.size:
+            raise InputError(f"There are {len(self.ids)} ids for {self.size} people. Drop some.")
+        repeated = [name for name, count in Counter(self.ids).items() if count > 1]
+        if repeated:
+            raise InputError(
+                f"The ids {some(repeated)} are used twice. Give each person their own."
+            )
+        if self.attributes is not None and len(self.attributes) != self.size:
+            raise InputError(
+                f"attributes has {len(self.attributes)} rows for {self.size} people. "
+                "Give a row for everyone."
+            )
+        named = np.concatenate([self.infectors.ravel(), self.imported])
+        self._refuse(
+            named[self.status[named] != CASE],
+            "{} take part in a transmission but are not cases. Add them to the cases.",
+        )
+        self._refuse(
+            np.intersect1d(self.imported, self.infectors[:, 0]),
+            "Cases {} are imported and also have an infector. Keep one of the two.",
+        )
+
+    def _check_times(self) -> None:
+        for bound in (self.earliest, self.latest):
+            if bound.shape != (self.size, 3) or np.isnan(bound).any():
+                raise InputError(
+                    "earliest and latest need three numbers per person (exposed, infectious, "
+                    "removed). Write a missing time as -inf in earliest and inf in latest."
+                )
+        recorded = (self.earliest > -np.inf) | (self.latest < np.inf)
+        self._refuse(
+            np.flatnonzero(recorded.any(axis=1) & (self.status != CASE)),
+            "{} have times but are not cases. Mark them as cases, or blank their times.",
+        )
+        cases = self.cases
+        earliest, latest = self.earliest[cases], self.latest[cases]
+        wrong = (np.maximum.accumulate(earliest, axis=1) > latest) | (earliest == np.inf)
+        self._refuse(
+            cases[(wrong | (latest == -np.inf)).any(axis=1)],
+            "The times of cases {} are out of order. Exposure comes first, then onset, then removal.",
+        )
+
+    def _check_pairs(self) -> None:
+        pairs = np.concatenate([self.infectors, self.contacts, self.non_contacts])
+        self._refuse(
+            pairs[pairs[:, 0] == pairs[:, 1], 0],
+            "{} are listed as their own contact or infector. Remove those entries.",
+        )
+        as_number = np.array([self.size, 1])
+        both = np.isin(self.contacts @ as_number, self.non_contacts @ as_number)
+        self._refuse(
+            self.contacts[both].ravel(),
+            "Pairs among {} are listed both as contacts and as non-contacts. Keep one of the two.",
+        )
