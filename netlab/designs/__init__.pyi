@@ -1,0 +1,11 @@
+from .capped import Capped as Capped
+from .case_control import CaseControl as CaseControl
+from .degree_biased import DegreeBiased as DegreeBiased
+from .ego import Ego as Ego
+from .hospital import Hospital as Hospital
+from .link_tracing import LinkTracing as LinkTracing
+from .lost_fields import LostFields as LostFields
+from .non_response import NonResponse as NonResponse
+from .respondent_driven import RespondentDriven as RespondentDriven
+from .union import Union as Union
+from .whole_days import WholeDays as WholeDays

@@ -1,0 +1,273 @@
+"""The only way that a design learns anything: by asking, which records the answer."""
+
+import copy
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from netlab._base.arrays import Bools, Ints
+from netlab._base.errors import suggest
+from netlab._base.streams import stream
+from netlab.designs import supervision
+from netlab.designs.supervision import Design, Stop, validate
+from netlab.observation.data import EVENTS, ObservedData
+from netlab.observation.mask import Mask
+from netlab.population.outbreak import Outbreak
+
+FIELDS = (*EVENTS, "infector", "contacts")
+_DAY, _EXACT = 1, 2
+
+
+class _Record:
+    """A mask in the making."""
+
+    def __init__(self, size: int) -> None:
+        self.status = np.zeros(size, dtype=np.bool_)
+        self.times = np.zeros((size, 3), dtype=np.int8)  # The sum of _DAY and _EXACT, as recorded.
+        self.infector = np.zeros(size, dtype=np.bool_)
+        self.interviewed: set[int] = set()
+        self.enrolled: set[int] = set()
+        self.pairs: set[tuple[int, int]] = set()
+        self.phase: float | None = None
+
+    def mask(self) -> Mask:
+        pairs = sorted(pair for pair in self.pairs if self.interviewed.isdisjoint(pair))
+        exposed, infectious, removed = self.times.T > 0
+        return Mask(
+            self.status,
+            exposed,
+            infectious,
+            removed,
+            self.infector,
+            interviewed=np.array(sorted(self.interviewed), dtype=np.int64),
+            pairs=np.array(pairs, dtype=np.int64).reshape(-1, 2),
+            partly_interviewed=np.array(sorted(self.enrolled - self.interviewed), dtype=np.int64),
+            dated=None if self.phase is None else self.times == _DAY,
+            phase=self.phase or 0.0,
+        )
+
+
+class Fieldwork:
+    """What a design is handed. Each answer that it gives is recorded in the mask.
+
+    A design that learns in no other way is ignorable by construction. People are numbered from 0 to
+    `size` - 1, in an order that says nothing about the outbreak.
+
+    >>> import netlab
+    >>> class FirstCase:
+    ...     def collect(self, field: netlab.Fieldwork, rng):
+    ...         case = field.cases()[0]
+    ...         field.times(case), field.contacts(case)
+    >>> population = netlab.Population(
+    ...     network={"kind": "bernoulli", "size": 30, "mean_degree": 6},
+    ...     beta=2, infectious={"shape": 4, "scale": 0.25})
+    >>> netlab.collect(netlab.simulate(population), FirstCase()).cost
+    Cost(interviews=1, pairs=29, cases=1)
+    """
+
+    def __init__(self, outbreak: Outbreak) -> None:
+        self.size = outbreak.size
+        self._outbreak = outbreak
+        self._record = _Record(self.size)
+        self._calls = supervision.Calls(
+            supervision.MOST_CALLS + supervision.MORE_CALLS_PER_PERSON * self.size
+        )
+        self._name = "field"
+        self._lost: dict[str, Bools] = {}
+        self._precision = _EXACT
+        self._budgets: list[tuple[float, set[int]]] = []
+        self._peek: Fieldwork | None = None
+
+    @property
+    def peek(self) -> "Fieldwork":
+        """The same calls, recording nothing. Only for a design whose class sets `peeks = True`."""
+        if self._peek is None:
+            self._calls.latest = None
+            raise PermissionError("field.peek is only for a design whose class sets peeks = True.")
+        return self._peek
+
+    def cases(self) -> Ints:
+        """The people who were infected. Records everyone's infection status."""
+        self._call("cases")
+        self._record.status[:] = True
+        return self._outbreak.cases.copy()
+
+    def infected(self, person: int) -> bool:
+        """Whether `person` was infected. Records their status alone."""
+        self._call("infected", person)
+        return self._status(person)
+
+    def times(
+        self, person: int, events: str | Sequence[str] = EVENTS
+    ) -> tuple[float, float, float] | None:
+        """(exposed, infectious, removed), or None if `person` escaped. Records these and status.
+
+        A time that is not among `events`, or that is lost, is NaN and is not recorded.
+        """
+        self._call("times", person)
+        events = (events,) if isinstance(events, str) else events
+        for event in events:
+            if event not in EVENTS:
+                raise Stop(f"there is no event {event!r}. {suggest(str(event), EVENTS)}")
+        if not self._status(person):
+            return None
+        found = [math.nan] * 3
+        for place, event in enumerate(EVENTS):
+            if event in events and not self._is_lost(event, person):
+                self._record.times[person, place] |= self._precision
+                found[place] = getattr(self._outbreak, event).item(person)
+                if self._precision == _DAY:
+                    found[place] = (found[place] + self._record.phase) // 1  # type: ignore[operator]
+        return found[0], found[1], found[2]
+
+    def contacts(self, person: int) -> Ints:
+        """The contacts of `person`. Records every pair that includes them, as an interview."""
+        self._call("contacts", person)
+        if not self._take_part(person):
+            return np.empty(0, dtype=np.int64)
+        self._record.interviewed.add(int(person))
+        return self._outbreak.network.contacts(person)
+
+    def pair(self, person: int, other: int) -> bool:
+        """Whether `person` says that they are in contact with `other`. Records that pair."""
+        self._call("pair", person, other)
+        if person == other:
+            raise Stop("a pair needs two different people.")
+        if self._is_lost("contacts", person):
+            return False
+        self._record.pairs.add((int(min(person, other)), int(max(person, other))))
+        return self._outbreak.network.in_contact(person, other)
+
+    def infector(self, person: int) -> int | None:
+        """Who infected `person`, or None. Records that transmission, and the status of both."""
+        self._call("infector", person)
+        if not self._status(person) or self._is_lost("infector", person):
+            return None
+        self._record.infector[person] = True
+        source = int(self._outbreak.infector[person])
+        return source if source >= 0 and self._status(source) else None
+
+    def enrol(self, person: int) -> bool:
+        """Count `person` as an interview without taking their whole list. False if they refuse."""
+        self._call("enrol", person)
+        return self._take_part(person)
+
+    def frame(self, column: str | Sequence[Any]) -> NDArray[Any]:
+        """A value for each person that is known in advance, which costs and records nothing.
+
+        `column` names one of the population's attributes, or lists the values in the order in which
+        the population lists its people.
+        """
+        network = self._outbreak.network
+        self._calls.latest = f"{self._name}.frame", (column,)
+        if isinstance(column, str):
+            table = pd.DataFrame() if network.attributes is None else network.attributes
+            if column not in table:
+                advice = suggest(column, map(str, table)) if table.size else "Give it attributes."
+                raise Stop(f"the population has no attribute {column!r}. {advice}")
+            return np.array(table[column])
+        if len(column) != self.size:
+            raise Stop(f"there are {len(column)} values for {self.size} people. Give one each.")
+        return np.array(column) if network.rows is None else np.array(column)[network.rows]
+
+    def run(
+        self,
+        design: Design,
+        rng: np.random.Generator,
+        *,
+        lost: Mapping[str, ArrayLike] | None = None,
+        whole_days: bool = False,
+    ) -> None:
+        """Carry out another design as part of this one.
+
+        `lost` maps "exposed", "infectious", "removed", "infector" or "contacts" to a truth value
+        per person: where it is true, `design` gets a blank answer and nothing is recorded. With
+        `whole_days`, `design` gets and records only the day of each time.
+        """
+        part = copy.copy(self)
+        part._peek = self.peek if supervision.peeks(design) else None
+        part._budgets = [*self._budgets, (supervision.budget_of(design), set())]
+        part._lost = dict(self._lost)
+        for name, people in (lost or {}).items():
+            if name not in FIELDS or np.shape(people) != (self.size,):
+                raise Stop(f"lost takes a value per person for any of {', '.join(FIELDS)}.")
+            part._lost[name] = np.logical_or(people, self._lost.get(name, False))
+        if whole_days:
+            part._precision = _DAY
+            self._record.phase = rng.random() if self._record.phase is None else self._record.phase
+        with supervision.blamed_on(design, self._calls):
+            returned = design.collect(part, rng)  # type: ignore[func-returns-value]
+            if returned is not None:
+                raise TypeError("collect records by calling field, and must return nothing.")
+
+    def _allow_peeking(self) -> Self:
+        self._peek = peek = copy.copy(self)
+        peek._record, peek._name, peek._peek = _Record(self.size), "field.peek", peek
+        return self
+
+    def _call(self, name: str, *people: int) -> None:
+        self._calls.latest = f"{self._name}.{name}", people
+        self._calls.left -= 1
+        if self._calls.left < 0:
+            raise Stop("it has used up its budget of calls. Look for a loop that cannot end.")
+        for person in people:
+            whole = isinstance(person, int | np.integer) and not isinstance(person, bool)
+            if not (whole and 0 <= person < self.size):
+                raise Stop(f"there is no such person. Give a whole number, 0 to {self.size - 1}.")
+
+    def _status(self, person: int) -> bool:
+        self._record.status[person] = True
+        return bool(self._outbreak.exposed.item(person) < math.inf)
+
+    def _is_lost(self, name: str, person: int) -> bool:
+        return name in self._lost and bool(self._lost[name][person])
+
+    def _take_part(self, person: int) -> bool:
+        if self._is_lost("contacts", person):
+            return False
+        for budget, spent in self._budgets:
+            spent.add(int(person))
+            if len(spent) > budget:
+                raise Stop(f"this is past its budget of {budget} interviews. Stop when it is met.")
+        self._record.enrolled.add(int(person))
+        return True
+
+    def __repr__(self) -> str:
+        return f"Fieldwork({self.size} people, {len(self._record.enrolled)} interviews so far)"
+
+
+def collect(outbreak: Outbreak, design: Design, *, seed: int | np.random.Generator = 0) -> Mask:
+    """Carry out a design on an outbreak, and return the mask of what it recorded.
+
+    >>> import netlab
+    >>> population = netlab.Population(
+    ...     network={"kind": "bernoulli", "size": 30, "mean_degree": 6},
+    ...     beta=2, infectious={"shape": 4, "scale": 0.25})
+    >>> netlab.collect(netlab.simulate(population), netlab.designs.Ego(n=5)).sample_size
+    5
+    """
+    validate(design, outbreak.size)
+    rng = seed if isinstance(seed, np.random.Generator) else stream(seed, "collect")
+    field = Fieldwork(outbreak)._allow_peeking()
+    with supervision.time_limit(outbreak.size):
+        field.run(design, rng)
+    return field._record.mask()
+
+
+def observe(
+    outbreak: Outbreak, design: Design, *, seed: int | np.random.Generator = 0
+) -> ObservedData:
+    """Carry out a design on an outbreak, and return the data, ready for `fit`.
+
+    >>> import netlab
+    >>> population = netlab.Population(
+    ...     network={"kind": "bernoulli", "size": 30, "mean_degree": 6},
+    ...     beta=2, infectious={"shape": 4, "scale": 0.25})
+    >>> len(netlab.observe(netlab.simulate(population), netlab.designs.Ego(n=5)).interviewed)
+    5
+    """
+    return collect(outbreak, design, seed=seed).apply(outbreak)

@@ -1,0 +1,72 @@
+"""Designs from a user's own file, which travel to worker processes with their source."""
+
+import copyreg
+import hashlib
+import importlib.util
+import inspect
+import sys
+import traceback
+import types
+from pathlib import Path
+from typing import Any
+
+from netlab._base.errors import InputError, suggest
+
+
+def read_source(path: Path) -> str:
+    """The text of a Python file, whatever its encoding and line ends."""
+    try:
+        return importlib.util.decode_source(path.read_bytes())
+    except OSError as error:
+        raise InputError(
+            f"Cannot read the design file {path}: {error.strerror}. Check the path."
+        ) from None
+    except (SyntaxError, UnicodeDecodeError):
+        raise InputError(f"The design file {path} is not UTF-8 text. Save it as UTF-8.") from None
+
+
+def load_class(path: Path, name: str) -> type:
+    """The design class `name` in the file at `path`."""
+    module = _load(str(path.resolve()), read_source(path))
+    found = {
+        key: value
+        for key, value in vars(module).items()
+        if isinstance(value, type) and hasattr(value, "collect")
+    }
+    if name not in found:
+        advice = suggest(name, found) if found else "Give a class a method collect(field, rng)."
+        raise InputError(f"{path} has no design {name!r}. Write FILE.py:CLASS. {advice}")
+    return found[name]
+
+
+def _load(path: str, source: str) -> types.ModuleType:
+    """Run `source` as a module, once in each process."""
+    name = "netlab_plugin_" + hashlib.sha256(f"{path}\n{source}".encode()).hexdigest()[:16]
+    if name in sys.modules:
+        return sys.modules[name]
+    module = sys.modules[name] = types.ModuleType(name)
+    module.__file__ = path
+    try:
+        exec(compile(source, path, "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit) as error:
+        del sys.modules[name]
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == path]
+        raise InputError(
+            f"The design file {path}{''.join(lines[-1:])} fails to load: "
+            f"{type(error).__name__}: {error}"
+        ) from error
+
+    def reduce(instance: Any) -> Any:
+        state = instance.__reduce_ex__(2)[2:]
+        return _blank, (path, source, type(instance).__qualname__), *state
+
+    for _, cls in inspect.getmembers(module, inspect.isclass):
+        if cls.__module__ == name and cls.__new__ is object.__new__:
+            copyreg.pickle(cls, reduce)
+    return module
+
+
+def _blank(path: str, source: str, name: str) -> Any:
+    """An instance for pickle to fill in, in a process that may never have seen the file."""
+    return object.__new__(getattr(_load(path, source), name))

@@ -1,0 +1,134 @@
+"""What a design is, and what stops one that goes wrong."""
+
+import contextlib
+import dataclasses
+import numbers
+import reprlib
+import signal
+import threading
+import traceback
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from netlab._base.errors import InputError
+
+if TYPE_CHECKING:
+    from netlab.designs.fieldwork import Fieldwork
+
+MOST_CALLS, MORE_CALLS_PER_PERSON = 1_000_000, 100
+MOST_SECONDS, MORE_SECONDS_PER_PERSON = 30.0, 1e-3
+
+
+class Design(Protocol):
+    """Anything with a `collect` method.
+
+    It may also have `peeks = True`, a whole number `budget` of interviews that it may not exceed,
+    and a method `check_size(size)` that raises `ValueError` for a population that does not suit it.
+    """
+
+    def collect(self, field: "Fieldwork", rng: np.random.Generator) -> None:
+        """Ask `field` for what is to be recorded, with `rng` as the only source of chance."""
+
+
+class DesignError(InputError):
+    """A design went wrong. The message already names it."""
+
+
+class Stop(BaseException):
+    """Ends a design's turn. A design's own `except Exception` cannot swallow it."""
+
+
+@dataclasses.dataclass
+class Calls:
+    """How many more calls the fieldwork will answer, and the latest one."""
+
+    left: int
+    latest: tuple[str, tuple[Any, ...]] | None = None
+
+    def __str__(self) -> str:
+        if self.latest is None:
+            return "before its first call of field"
+        name, people = self.latest
+        shown = (str(one) if isinstance(one, np.generic) else reprlib.repr(one) for one in people)
+        return f"at {name}({', '.join(shown)})"
+
+
+def name_of(design: object) -> str:
+    """A design as a message shows it."""
+    text = repr(design)
+    return type(design).__name__ if len(text) > 200 or " at 0x" in text else text
+
+
+def peeks(design: object) -> bool:
+    """Whether a design may look at what it does not record."""
+    return bool(getattr(design, "peeks", False))
+
+
+def budget_of(design: object) -> float:
+    """The most interviews that a design has allowed itself."""
+    budget = getattr(design, "budget", None)
+    return int(budget) if isinstance(budget, numbers.Integral) else np.inf
+
+
+def validate(design: Design, size: int) -> None:
+    """Refuse what is not a design, or does not suit a population of `size`, before any work."""
+    if isinstance(design, type):
+        raise DesignError(f"{design.__name__} is a class. Give a design: {design.__name__}(...).")
+    if not callable(getattr(design, "collect", None)):
+        raise DesignError(f"{name_of(design)} is not a design: it needs collect(self, field, rng).")
+    try:
+        getattr(design, "check_size", lambda size: None)(size)
+    except DesignError:
+        raise
+    except Exception as error:
+        raise DesignError(f"Design {name_of(design)}: {str(error).rstrip('.')}.") from error
+
+
+@contextlib.contextmanager
+def blamed_on(design: Design, calls: Calls) -> Iterator[None]:
+    """Turn whatever goes wrong into an error that names the design, the call and the line."""
+    try:
+        yield
+    except DesignError:
+        raise
+    except Stop as stop:
+        raise DesignError(f"Design {name_of(design)}, {calls}{_line(stop)}: {stop}") from None
+    except (Exception, SystemExit) as error:
+        after = str(calls).replace("at ", "after ", 1)
+        what = f"{type(error).__name__}{_line(error)}"
+        raise DesignError(f"Design {name_of(design)} raised {what}, {after}: {error}") from error
+
+
+def _line(error: BaseException) -> str:
+    """The place in the design's own file that led to `error`."""
+    frames = traceback.extract_tb(error.__traceback__)
+    entry = next((frame.filename for frame in frames if frame.name == "collect"), None)
+    own = [frame for frame in frames if frame.filename == entry]
+    return f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+
+
+@contextlib.contextmanager
+def time_limit(size: int) -> Iterator[None]:
+    """Stop a loop that makes no calls, by its CPU time. This needs the main thread, on Unix."""
+    seconds = MOST_SECONDS + MORE_SECONDS_PER_PERSON * size
+    if (
+        not hasattr(signal, "setitimer")
+        or threading.current_thread() is not threading.main_thread()
+        or signal.getsignal(signal.SIGVTALRM) != signal.SIG_DFL
+    ):
+        yield
+        return
+
+    def stop(*_: object) -> None:
+        raise Stop(f"still running after {seconds:.0f} s. Look for a loop that cannot end.")
+
+    signal.signal(signal.SIGVTALRM, stop)
+    signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, signal.SIG_DFL)

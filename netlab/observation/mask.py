@@ -1,0 +1,132 @@
+"""Which of an outbreak's values were recorded: the paper's A = (A_E, A_I, A_R, A_T, A_Y)."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from netlab._base.arrays import Bools, Floats, Ints
+from netlab._base.errors import InputError
+from netlab.observation.data import CASE, ESCAPED, UNKNOWN, ObservedData
+from netlab.population.outbreak import Outbreak
+
+
+class Cost(NamedTuple):
+    """People interviewed, pairs learnt (in contact or not), and cases with anything recorded."""
+
+    interviews: int
+    pairs: int
+    cases: int
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Mask:
+    """What a design recorded of one outbreak, without the values. `collect` makes one.
+
+    Attributes:
+        status: For each person, whether it is known if they were infected.
+        exposed, infectious, removed, infector: For each person, whether they are a case with that
+            value recorded.
+        interviewed: The people whose contacts are all known.
+        pairs: Other pairs (i, j), with i < j, whose contact or lack of it is known.
+        partly_interviewed: Other people who took part, without giving a whole list of contacts.
+        dated: For each person and each of the three times, whether only its day is known.
+        phase: The time of day, from 0 to 1, at which the outbreak began.
+
+    >>> import netlab
+    >>> population = netlab.Population(
+    ...     network={"kind": "bernoulli", "size": 30, "mean_degree": 6},
+    ...     beta=2, infectious={"shape": 4, "scale": 0.25})
+    >>> mask = netlab.collect(netlab.simulate(population), netlab.designs.Ego(n=2))
+    >>> mask.cost.interviews, mask.cost.pairs
+    (2, 57)
+    """
+
+    status: Bools
+    exposed: Bools
+    infectious: Bools
+    removed: Bools
+    infector: Bools
+    interviewed: Ints
+    pairs: Ints
+    partly_interviewed: Ints = dataclasses.field(default_factory=lambda: np.empty(0, np.int64))
+    dated: Bools | None = None
+    phase: float = 0.0
+
+    @property
+    def size(self) -> int:
+        """The number of people, N."""
+        return len(self.status)
+
+    @property
+    def sample_size(self) -> int:
+        """The number of people who were asked about their contacts and answered."""
+        return len(self.interviewed) + len(self.partly_interviewed)
+
+    @property
+    def cost(self) -> Cost:
+        """How much fieldwork this took."""
+        whole = len(self.interviewed)
+        pairs = whole * (self.size - 1) - whole * (whole - 1) // 2 + len(self.pairs)
+        cases = np.count_nonzero(self.exposed | self.infectious | self.removed | self.infector)
+        return Cost(self.sample_size, pairs, int(cases))
+
+    def bounds(self, outbreak: Outbreak) -> tuple[Floats, Floats]:
+        """The earliest and latest that each time can be, on a clock that starts at `phase`."""
+        earliest, latest = np.full((self.size, 3), -np.inf), np.full((self.size, 3), np.inf)
+        recorded = self.exposed, self.infectious, self.removed
+        for event, times in enumerate((outbreak.exposed, outbreak.infectious, outbreak.removed)):
+            people = np.flatnonzero(recorded[event] & (times < np.inf))
+            dated = False if self.dated is None else self.dated[people, event]
+            exact = times[people] + self.phase
+            earliest[people, event] = np.where(dated, np.floor(exact), exact)
+            latest[people, event] = earliest[people, event] + dated
+        return earliest, latest
+
+    def apply(self, outbreak: Outbreak) -> ObservedData:
+        """The values that this mask reveals.
+
+        A case who is found to have no infector counts as imported. So does each of several index
+        cases who is known to be a case, as no fit could explain them otherwise.
+        """
+        if outbreak.size != self.size:
+            raise InputError(f"This mask is for {self.size} people, not {outbreak.size}.")
+        network, infected = outbreak.network, outbreak.exposed < np.inf
+        asked = np.flatnonzero(self.infector & infected)
+        source, index = outbreak.infector[asked], outbreak.index_cases
+        imported = asked[source < 0]
+        if len(index) > 1:
+            imported = np.append(imported, index[self.status[index]])
+        is_interviewed = np.zeros(self.size, dtype=np.bool_)
+        is_interviewed[self.interviewed] = True
+        named = network.indices[np.repeat(is_interviewed, network.degree)]
+        people = np.flatnonzero(is_interviewed)
+        listed = np.column_stack([np.repeat(people, network.degree[people]), named])
+        met = np.array([network.in_contact(*pair) for pair in self.pairs.tolist()], dtype=np.bool_)
+        ids = tuple(map(str, network.labels or ()))
+        return ObservedData(
+            np.where(self.status, np.where(infected, CASE, ESCAPED), UNKNOWN),
+            *self.bounds(outbreak),
+            infectors=np.column_stack([asked, source])[source >= 0],
+            imported=imported,
+            interviewed=people,
+            contacts=np.concatenate([listed, self.pairs[met]]),
+            non_contacts=self.pairs[~met],
+            ids=ids if len(set(ids)) == len(ids) else (),
+            attributes=network.attributes,
+        )
+
+    def __eq__(self, other: object) -> bool:
+        """Whether the same values were recorded, however many people it took to ask."""
+        names = {field.name for field in dataclasses.fields(self)} - {"partly_interviewed"}
+        return isinstance(other, Mask) and all(
+            np.array_equal(getattr(self, name), getattr(other, name)) for name in names
+        )
+
+    def __repr__(self) -> str:
+        cost = self.cost
+        return (
+            f"Mask(status of {self.status.sum()} of {self.size} people, {cost.cases} cases recorded"
+            f"{'' if self.dated is None else ' by day'}, {cost.interviews} interviews, "
+            f"{cost.pairs} pairs)"
+        )

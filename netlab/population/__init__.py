@@ -1,0 +1,1 @@
+"""What is true: network models, the epidemic simulator, and the outbreaks that it makes."""

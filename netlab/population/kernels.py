@@ -1,0 +1,128 @@
+"""The compiled loops that draw a network and spread an epidemic on it."""
+
+import heapq
+import math
+
+import numpy as np
+
+from netlab._base.arrays import Floats, Ints
+from netlab._base.compiled import entry_point
+
+
+@entry_point
+def draw_edges(theta: Floats, room: int, rng: np.random.Generator) -> Ints:
+    """The edges of a β-model whose `theta` is in descending order, or none beyond `room` of them.
+
+    Along a row the probability of a contact only falls. So the last one computed bounds all later
+    ones: skip ahead geometrically at that bound, and thin. This is Miller and Hagberg's (2011) idea
+    for the Chung–Lu model, and it costs O(people + contacts).
+    """
+    size = len(theta)
+    edges = np.empty((room, 2), dtype=np.int32)
+    count = 0
+    for person in range(size - 1):
+        other, level, bound, hazard = person, np.inf, 1.0, np.inf
+        while True:
+            skip = rng.standard_exponential() / hazard
+            if not skip < size - 1 - other:
+                break
+            other += 1 + int(skip)
+            if theta[other] != level:
+                level, previous = theta[other], bound
+                odds = math.exp(theta[person] + level)
+                bound, hazard = 1 / (1 + 1 / odds), math.log1p(odds)
+                if rng.random() * previous >= bound:
+                    continue
+            if count == room:
+                return edges
+            edges[count, 0], edges[count, 1] = person, other
+            count += 1
+    return edges[:count]
+
+
+@entry_point
+def adjacency(size: int, edges: Ints) -> tuple[Ints, Ints]:
+    """Both directions of each edge as compressed rows, in no particular order within a row."""
+    indptr = np.zeros(size + 2, dtype=np.int64)
+    for edge in range(len(edges)):
+        indptr[edges[edge, 0] + 2] += 1
+        indptr[edges[edge, 1] + 2] += 1
+    for person in range(size):
+        indptr[person + 2] += indptr[person + 1]
+    indices = np.empty(2 * len(edges), dtype=np.int32)
+    for edge in range(len(edges)):
+        for end in range(2):
+            cursor = edges[edge, end] + 1
+            indices[indptr[cursor]] = edges[edge, 1 - end]
+            indptr[cursor] += 1
+    return indptr[:-1], indices
+
+
+@entry_point
+def renumber(indptr: Ints, indices: Ints, former: Ints) -> tuple[Ints, Ints]:
+    """The same network, with sorted rows, in which person i is the former person `former[i]`."""
+    size = len(former)
+    new_indptr = np.zeros(size + 1, dtype=np.int64)
+    cursor = np.empty(size, dtype=np.int64)
+    for person in range(size):
+        old = former[person]
+        cursor[old] = new_indptr[person]
+        new_indptr[person + 1] = new_indptr[person] + indptr[old + 1] - indptr[old]
+    new_indices = np.empty(len(indices), dtype=np.int32)
+    for person in range(size):
+        for entry in range(indptr[former[person]], indptr[former[person] + 1]):
+            new_indices[cursor[indices[entry]]] = person
+            cursor[indices[entry]] += 1
+    return new_indptr, new_indices
+
+
+@entry_point
+def spread(
+    indptr: Ints,
+    indices: Ints,
+    index_cases: int,
+    beta: float,
+    latent: tuple[float, float],
+    infectious: tuple[float, float],
+    background: tuple[float, float],
+    rng: np.random.Generator,
+) -> tuple[Floats, Ints, int]:
+    """One epidemic: the rows (E, I, R), each person's infector, and the number of cases.
+
+    Exposures are taken in order of time. Each draws its periods and one exponential delay to each
+    contact, and the earliest delay that ends before its source is removed infects. A period is
+    (shape, scale), with shape 0 for none, and `background` is (rate, until).
+    """
+    size = len(indptr) - 1
+    times = np.full((3, size), np.inf)
+    exposed = times[0]
+    infector = np.full(size, -1, dtype=np.int64)
+    queue = [(0.0, 0)][:0]
+    while len(queue) < index_cases:
+        person = int(rng.random() * size)
+        if exposed[person] > 0:
+            exposed[person] = 0.0
+            heapq.heappush(queue, (0.0, person))
+    if background[0] > 0:
+        for person in range(size):
+            time = rng.standard_exponential() / background[0]
+            if time < min(background[1], exposed[person]):
+                exposed[person] = time
+                heapq.heappush(queue, (time, person))
+    cases = 0
+    while queue:
+        time, person = heapq.heappop(queue)
+        if times[1, person] < np.inf:  # An earlier exposure overtook this one.
+            continue
+        cases += 1
+        onset = time + rng.standard_gamma(latent[0]) * latent[1]
+        removal = onset + rng.standard_gamma(infectious[0]) * infectious[1]
+        times[1, person], times[2, person] = onset, removal
+        for entry in range(indptr[person], indptr[person + 1]):
+            contact = np.int64(indices[entry])
+            if exposed[contact] > onset:
+                time = onset + rng.standard_exponential() / beta
+                if time < min(removal, exposed[contact]):
+                    exposed[contact], infector[contact] = time, person
+                    heapq.heappush(queue, (time, int(contact)))
+    return times, infector, cases

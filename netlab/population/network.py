@@ -1,0 +1,182 @@
+"""A contact network, and what is true of the model that drew it."""
+
+import dataclasses
+import functools
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from netlab._base.arrays import Floats, Ints
+from netlab._base.errors import InputError
+from netlab.population import kernels
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+GRID = 2048
+"""Beyond this many distinct θ, expected degrees are interpolated, to about one part in 100,000."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """Who is in contact with whom. People are numbered from 0.
+
+    Attributes:
+        indptr, indices: Each person's contacts, sorted, as compressed sparse rows.
+        labels: Each person's name, if they have names.
+        attributes: A row for each person, for covariates and sampling frames.
+        theta: Each person's degree parameter, if a model drew the network.
+        classes, gamma: Each person's class, from 0, and each class's θ, ascending.
+        rows: Where each person stood in the user's own lists, if people were shuffled.
+        covariate_degree: Each person's expected degree, where covariates enter it.
+
+    >>> import netlab
+    >>> network = netlab.Network.from_edges(4, [(0, 1), (2, 1)])
+    >>> network
+    Network(4 people, 2 contacts, mean degree 1)
+    >>> network.contacts(1).tolist()
+    [0, 2]
+    """
+
+    indptr: Ints
+    indices: Ints
+    labels: tuple[Hashable, ...] | None = None
+    attributes: pd.DataFrame | None = None
+    theta: Floats | None = None
+    classes: Ints | None = None
+    gamma: Floats | None = None
+    rows: Ints | None = None
+    covariate_degree: Floats | None = None
+
+    @classmethod
+    def from_edges(
+        cls,
+        size: int,
+        edges: ArrayLike,
+        *,
+        labels: Sequence[Hashable] | None = None,
+        attributes: pd.DataFrame | None = None,
+    ) -> Self:
+        """A network from pairs of people's numbers. Direction, repeats and loops are ignored."""
+        pairs = np.asarray(edges)
+        if pairs.size and (
+            pairs.shape[1:] != (2,)
+            or pairs.dtype.kind not in "iu"
+            or not 0 <= pairs.min() <= pairs.max() < size
+        ):
+            raise InputError(f"edges must hold pairs of people's numbers, from 0 to {size - 1}.")
+        for name, given in (("labels", labels), ("attributes", attributes)):
+            if given is not None and len(given) != size:
+                raise InputError(f"There are {len(given)} {name} for {size} people. Give one each.")
+        first, second = np.sort(pairs.astype(np.int64).reshape(-1, 2), axis=1).T
+        distinct = np.unique((first * size + second)[first != second])
+        rows = kernels.adjacency(size, np.column_stack(np.divmod(distinct, size)).astype(np.int32))
+        names = None if labels is None else tuple(labels)
+        return cls(*kernels.renumber(*rows, np.arange(size)), names, attributes)
+
+    @classmethod
+    def from_networkx(cls, graph: "nx.Graph[Any]") -> Self:
+        """Any graph, with its labels and node attributes. Every edge is an unweighted contact."""
+        number = {label: person for person, label in enumerate(graph)}
+        edges = [(number[first], number[second]) for first, second in graph.edges()]
+        rows = [row for _, row in graph.nodes(data=True)]
+        index = pd.Index(list(number), tupleize_cols=False)
+        attributes = pd.DataFrame(rows, index=index) if any(rows) else None
+        return cls.from_edges(len(number), edges, labels=list(number), attributes=attributes)
+
+    def to_networkx(self) -> "nx.Graph[Any]":
+        """The network as a graph, with people's attributes and θ on its nodes."""
+        import networkx as nx
+
+        labels = self.labels or range(self.size)
+        table = pd.DataFrame(index=labels) if self.attributes is None else self.attributes
+        if self.theta is not None:
+            table = table.assign(theta=self.theta)
+        graph: nx.Graph[Any] = nx.Graph()
+        rows = table.to_dict("records") or [{}] * self.size
+        graph.add_nodes_from(zip(labels, rows, strict=True))
+        graph.add_edges_from((labels[first], labels[second]) for first, second in self.edges())
+        return graph
+
+    @property
+    def size(self) -> int:
+        """The number of people, N."""
+        return len(self.indptr) - 1
+
+    @property
+    def degree(self) -> Ints:
+        """Each person's number of contacts."""
+        return np.diff(self.indptr)
+
+    @functools.cached_property
+    def expected_degree(self) -> Floats:
+        """Each person's expected degree given θ, or their degree on a measured network."""
+        if self.covariate_degree is not None:
+            return self.covariate_degree
+        if self.theta is None:
+            return self.degree.astype(np.float64)
+        return expected_degrees(self.theta)
+
+    def contacts(self, person: int) -> Ints:
+        """A person's contacts, in ascending order."""
+        return self.indices[self.indptr[person] : self.indptr[person + 1]].astype(np.int64)
+
+    def in_contact(self, person: int, other: int) -> bool:
+        """Whether two people are in contact."""
+        row = self.indices[self.indptr[person] : self.indptr[person + 1]]
+        place = row.searchsorted(other)
+        return bool(place < len(row) and row[place] == other)
+
+    def edges(self) -> Ints:
+        """A row (i, j) with i < j for each contact."""
+        first = np.repeat(np.arange(self.size), self.degree)
+        upper = first < self.indices
+        return np.column_stack([first[upper], self.indices[upper]])
+
+    def shuffled(self, rng: np.random.Generator) -> Self:
+        """The same network with people numbered at random."""
+        former = rng.permutation(self.size)
+
+        def moved(values: Any) -> Any:
+            return None if values is None else values.take(former)
+
+        return type(self)(
+            *kernels.renumber(self.indptr, self.indices, former),
+            labels=self.labels and tuple(map(self.labels.__getitem__, former.tolist())),
+            attributes=moved(self.attributes),
+            theta=moved(self.theta),
+            classes=moved(self.classes),
+            gamma=self.gamma,
+            rows=former,
+            covariate_degree=moved(self.covariate_degree),
+        )
+
+    def __repr__(self) -> str:
+        classes = (
+            "" if self.gamma is None or len(self.gamma) < 2 else f", {len(self.gamma)} classes"
+        )
+        return (
+            f"Network({self.size} people, {len(self.indices) // 2} contacts, "
+            f"mean degree {len(self.indices) / max(self.size, 1):.3g}{classes})"
+        )
+
+
+def contact_probability(log_odds: ArrayLike) -> Floats:
+    """The inverse of the logit, without overflow."""
+    return np.asarray(np.exp(-np.logaddexp(0, np.negative(log_odds))))
+
+
+def expected_degrees(theta: Floats) -> Floats:
+    """Σ expit(θᵢ + θⱼ) over j ≠ i, for each i."""
+    levels, weights = np.unique(theta, return_counts=True)
+    if len(levels) > GRID:  # Share each person between the two nearest points of a grid.
+        levels, step = np.linspace(levels[0], levels[-1], GRID, retstep=True)
+        position = (theta - levels[0]) / step
+        below = np.minimum(position.astype(np.int64), GRID - 2)
+        share = position - below
+        weights = np.bincount(below, 1 - share, GRID) + np.bincount(below + 1, share, GRID)
+    probability = contact_probability(levels[:, None] + levels)
+    return np.asarray(np.interp(theta, levels, probability @ weights - probability.diagonal()))

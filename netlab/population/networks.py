@@ -1,0 +1,299 @@
+"""Network models. In all but `graph`, i and j are in contact with probability expit(θᵢ + θⱼ)."""
+
+import dataclasses
+import functools
+import hashlib
+import math
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+import pydantic
+
+from netlab._base.arrays import Floats, Ints
+from netlab._base.errors import InputError, some
+from netlab._base.settings import Settings
+from netlab.population import kernels
+from netlab.population.network import Network, contact_probability, expected_degrees
+
+MOST_PEOPLE = 20_000_000
+MOST_CONTACTS = 200_000_000
+
+
+def _digest(value: Network | pd.DataFrame) -> str:
+    """A short stand-in for a table or a network, so that settings can be stored and compared."""
+    if isinstance(value, pd.DataFrame):
+        content, what = value.to_csv().encode(), f"table of {len(value)} rows"
+    else:
+        table = "" if value.attributes is None else _digest(value.attributes)
+        content, what = value.edges().tobytes() + repr((value.labels, table)).encode(), repr(value)
+    return f"{what}, sha256 {hashlib.sha256(content).hexdigest()[:16]}"
+
+
+_AS_DIGEST = pydantic.PlainSerializer(_digest, when_used="json")
+Table: TypeAlias = Annotated[pydantic.InstanceOf[pd.DataFrame], _AS_DIGEST]
+Size: TypeAlias = Annotated[int, pydantic.Field(ge=2, le=MOST_PEOPLE)]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Degrees:
+    """Everyone's θ in descending order, and the classes' γ in ascending order if there are any."""
+
+    theta: Floats
+    contacts: float
+    classes: Ints | None = None
+    gamma: Floats | None = None
+    rows: Ints | None = None
+
+    @classmethod
+    def of_classes(cls, sizes: Any, gamma: Any) -> Self:
+        """People in classes of the given sizes, which may come in any order."""
+        order = np.argsort(gamma, kind="stable")
+        sizes, gamma = np.asarray(sizes)[order], np.asarray(gamma, dtype=np.float64)[order]
+        classes = np.repeat(np.arange(len(sizes)), sizes)[::-1].copy()
+        return cls(gamma[classes], expected_degrees(gamma[classes]).sum() / 2, classes, gamma)
+
+    def connect(self, rng: np.random.Generator, log_odds: Floats | None = None) -> Network:
+        """Draw the contacts. `log_odds` adds a term to each pair i < j of the user's own list."""
+        size = len(self.theta)
+        former = rng.permutation(size)
+        rows = None if self.rows is None else self.rows[former]
+        theta, expected = self.theta[former], None
+        if log_odds is None:
+            contacts = kernels.renumber(*kernels.adjacency(size, self._edges(rng)), former)
+        else:
+            person = np.arange(size) if rows is None else np.argsort(rows)
+            first, second = (person[listed] for listed in np.triu_indices(size, 1))
+            chance = contact_probability(theta[first] + theta[second] + log_odds)
+            expected = np.bincount(first, chance, size) + np.bincount(second, chance, size)
+            drawn = rng.random(len(chance)) < chance
+            network = Network.from_edges(size, np.column_stack([first[drawn], second[drawn]]))
+            contacts = network.indptr, network.indices
+        classes = None if self.classes is None else self.classes[former]
+        return Network(*contacts, None, None, theta, classes, self.gamma, rows, expected)
+
+    def _edges(self, rng: np.random.Generator) -> Ints:
+        if self.contacts > MOST_CONTACTS:
+            raise InputError(
+                f"This network would have about {self.contacts:,.0f} contacts, and the limit is "
+                f"{MOST_CONTACTS:,}. Lower theta or gamma: a larger population needs lower values "
+                "for the same mean degree."
+            )
+        room = int(1.01 * self.contacts + 10 * math.sqrt(self.contacts)) + 100
+        while len(edges := kernels.draw_edges(self.theta, room, rng)) == room:
+            room *= 2  # Ten standard deviations out: less than once in 10²⁰ networks.
+        return edges
+
+
+class _BetaModel(Settings):
+    """A model that gives everyone a θ, and then draws each contact independently."""
+
+    def degrees(self, rng: np.random.Generator) -> Degrees:
+        """Everyone's θ."""
+        raise NotImplementedError
+
+    def generate(self, rng: np.random.Generator) -> Network:
+        """Draw a network in O(people + contacts), with people numbered at random."""
+        return self.degrees(rng).connect(rng)
+
+
+class Bernoulli(_BetaModel):
+    """Every pair has the same chance of contact. Give one of `p`, `gamma` and `mean_degree`."""
+
+    kind: Literal["bernoulli"] = "bernoulli"
+    size: Size
+    p: float | None = pydantic.Field(default=None, gt=0, lt=1)
+    gamma: float | None = None
+    mean_degree: pydantic.PositiveFloat | None = None
+
+    @pydantic.model_validator(mode="after")
+    def _one_density(self) -> Self:
+        if [self.p, self.gamma, self.mean_degree].count(None) != 2:
+            raise ValueError("give exactly one of p, gamma and mean_degree")
+        if (self.mean_degree or 0) >= self.size - 1:
+            raise ValueError(f"mean_degree must be below size - 1, which is {self.size - 1}")
+        return self
+
+    @functools.cached_property
+    def _degrees(self) -> Degrees:
+        if self.gamma is not None:
+            return Degrees.of_classes([self.size], [self.gamma])
+        p = self.p or (self.mean_degree or math.nan) / (self.size - 1)
+        return Degrees.of_classes([self.size], [math.log(p / (1 - p)) / 2])
+
+    def degrees(self, rng: np.random.Generator) -> Degrees:
+        return self._degrees
+
+
+class Beta(_BetaModel):
+    """The β-model with a given θ for each person."""
+
+    kind: Literal["beta"] = "beta"
+    theta: tuple[float, ...] = pydantic.Field(min_length=2, max_length=MOST_PEOPLE)
+
+    @property
+    def size(self) -> int:
+        """The number of people."""
+        return len(self.theta)
+
+    @functools.cached_property
+    def _degrees(self) -> Degrees:
+        theta = np.array(self.theta)
+        rows = np.argsort(-theta, kind="stable")
+        return Degrees(theta[rows], expected_degrees(theta).sum() / 2, rows=rows)
+
+    def degrees(self, rng: np.random.Generator) -> Degrees:
+        return self._degrees
+
+
+class Classes(_BetaModel):
+    """People of class k have θ = `gamma[k]`. Give `sizes`, or `size` and `weights`."""
+
+    kind: Literal["classes"] = "classes"
+    gamma: tuple[float, ...] = pydantic.Field(min_length=1)
+    sizes: tuple[pydantic.NonNegativeInt, ...] | None = None
+    size: Size = 0
+    weights: tuple[pydantic.NonNegativeFloat, ...] | None = None
+
+    @pydantic.model_validator(mode="after")
+    def _consistent(self) -> Self:
+        shares = self.sizes if self.weights is None else self.weights
+        if shares is None or (self.weights is not None and (self.sizes or not self.size)):
+            raise ValueError("give either sizes, or size and weights")
+        if len(shares) != len(self.gamma):
+            raise ValueError(f"give a size or weight for each of the {len(self.gamma)} gammas")
+        if self.sizes is None:
+            if not math.isclose(sum(shares), 1, abs_tol=1e-6):
+                raise ValueError(f"weights must add up to 1, not {sum(shares):g}")
+        elif self.size not in (0, sum(shares)):
+            raise ValueError(f"sizes add up to {sum(shares)}, not {self.size}. Remove size")
+        elif not 2 <= sum(shares) <= MOST_PEOPLE:
+            raise ValueError(f"sizes must add up to between 2 and {MOST_PEOPLE:,}")
+        else:
+            self.__dict__["size"] = sum(shares)
+        return self
+
+    @functools.cached_property
+    def _degrees(self) -> Degrees:
+        return Degrees.of_classes(self.sizes, self.gamma)
+
+    def degrees(self, rng: np.random.Generator) -> Degrees:
+        if self.weights is None:
+            return self._degrees
+        sizes = rng.multinomial(self.size, np.divide(self.weights, sum(self.weights)))
+        return Degrees.of_classes(sizes, self.gamma)
+
+
+class Dirichlet(_BetaModel):
+    """θ from a Dirichlet process, not truncated, with a normal base distribution."""
+
+    kind: Literal["dirichlet"] = "dirichlet"
+    size: Size
+    concentration: pydantic.PositiveFloat
+    base_mean: float
+    base_precision: pydantic.PositiveFloat = 1.0
+
+    def degrees(self, rng: np.random.Generator) -> Degrees:
+        sizes, left = [], self.size
+        while left:  # The next person's class takes a Beta(1, α) share of those who are left.
+            sizes.append(1 + rng.binomial(left - 1, rng.beta(1, self.concentration)))
+            left -= sizes[-1]
+        gamma = rng.normal(self.base_mean, self.base_precision**-0.5, len(sizes))
+        return Degrees.of_classes(sizes, gamma)
+
+
+class Draws(_BetaModel):
+    """Each outbreak takes a row of `table` at random: a draw from a posterior, say.
+
+    The columns are named as a posterior's parameters. `gamma[k]` and `class_size[k]` give the
+    network, and the rest give whatever the population leaves out. With another `size`, the class
+    sizes serve as weights.
+    """
+
+    kind: Literal["draws"] = "draws"
+    table: Table
+    size: Size = 0
+
+    @pydantic.model_validator(mode="after")
+    def _has_classes(self) -> Self:
+        columns = self._columns("gamma") + self._columns("class_size")
+        missing = [column for column in columns if column not in self.table]
+        if missing or self.table.empty:
+            raise ValueError(f"table needs a row for each draw, with {some(missing or columns)}")
+        values = self.table[columns].apply(pd.to_numeric, errors="coerce")
+        sizes = values[self._columns("class_size")].to_numpy(dtype=np.float64)
+        if not np.isfinite(values).all(axis=None) or (sizes < 0).any() or (sizes % 1).any():
+            raise ValueError("table needs numbers under gamma[k], and counts under class_size[k]")
+        if sizes.sum(axis=1).min() < 2:
+            raise ValueError("the class sizes in each row of table must add up to 2 or more")
+        self.__dict__["size"] = self.size or int(sizes[0].sum())
+        return self
+
+    def _columns(self, name: str) -> list[str]:
+        count = sum(bool(re.fullmatch(r"gamma\[\d+]", str(column))) for column in self.table)
+        return [f"{name}[{k + 1}]" for k in range(max(count, 1))]
+
+    def draw(self, rng: np.random.Generator) -> tuple[Degrees, dict[Any, Any]]:
+        """Everyone's θ under a random row, and that row."""
+        row = self.table.iloc[int(rng.integers(len(self.table)))].to_dict()
+        sizes = np.array([int(row[column]) for column in self._columns("class_size")])
+        if sizes.sum() != self.size:
+            sizes = rng.multinomial(self.size, sizes / sizes.sum())
+        return Degrees.of_classes(sizes, [row[column] for column in self._columns("gamma")]), row
+
+    def degrees(self, rng: np.random.Generator) -> Degrees:
+        return self.draw(rng)[0]
+
+
+class Graph(Settings):
+    """A measured network, the same in every outbreak: a `Network` or any networkx graph."""
+
+    kind: Literal["graph"] = "graph"
+    graph: Annotated[pydantic.InstanceOf[Network], _AS_DIGEST]
+
+    @pydantic.field_validator("graph", mode="before")
+    @classmethod
+    def _from_networkx(cls, graph: Any) -> Any:
+        network = Network.from_networkx(graph) if hasattr(graph, "nodes") else graph
+        if not isinstance(network, Network) or network.size < 2:
+            raise ValueError("give a netlab.Network or a networkx graph, of two people or more")
+        return Network(network.indptr, network.indices, network.labels, network.attributes)
+
+    @property
+    def size(self) -> int:
+        """The number of people."""
+        return self.graph.size
+
+    def generate(self, rng: np.random.Generator) -> Network:
+        """The network, with people numbered at random."""
+        return self.graph.shuffled(rng)
+
+
+def _kind(value: Any) -> str:
+    return str(value.get("kind") if isinstance(value, Mapping) else getattr(value, "kind", None))
+
+
+def _wrap_graph(value: Any) -> Any:
+    is_graph = isinstance(value, Network) or hasattr(value, "nodes")
+    return {"kind": "graph", "graph": value} if is_graph else value
+
+
+NetworkModel: TypeAlias = Annotated[
+    Annotated[Bernoulli, pydantic.Tag("bernoulli")]
+    | Annotated[Beta, pydantic.Tag("beta")]
+    | Annotated[Classes, pydantic.Tag("classes")]
+    | Annotated[Dirichlet, pydantic.Tag("dirichlet")]
+    | Annotated[Draws, pydantic.Tag("draws")]
+    | Annotated[Graph, pydantic.Tag("graph")],
+    pydantic.Discriminator(
+        _kind,
+        custom_error_type="network",
+        custom_error_message=(
+            'should be a table with kind = "bernoulli", "beta", "classes", "dirichlet", "draws" or '
+            '"graph"'
+        ),
+    ),
+    pydantic.BeforeValidator(_wrap_graph),
+]

@@ -1,0 +1,101 @@
+"""One simulated epidemic, with everything that is true of it."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+
+import numpy as np
+
+from netlab._base.arrays import Floats, Ints
+from netlab._base.measures import SUPERSPREADER_RATIO, reproduction_number
+from netlab.population.network import Network
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Outbreak:
+    """A network and the whole course of an epidemic on it. `simulate` makes one.
+
+    Attributes:
+        network: Who is in contact with whom.
+        exposed, infectious, removed: Each person's times (the paper's E, I and R), or infinity if
+            they escaped. The index cases are exposed at time 0.
+        infector: Who infected each person, or -1 for nobody in the population.
+        parameters: The values that the epidemic was drawn with.
+        redrawn: How many attempts were thrown away for having fewer than `min_cases` cases.
+
+    >>> import netlab
+    >>> population = netlab.Population(
+    ...     network={"kind": "bernoulli", "size": 30, "mean_degree": 6},
+    ...     beta=2, infectious={"shape": 4, "scale": 0.25}, min_cases=10)
+    >>> outbreak = netlab.simulate(population, seed=1)
+    >>> outbreak.truth()["final_size"] == len(outbreak.cases)
+    True
+    """
+
+    network: Network
+    exposed: Floats
+    infectious: Floats
+    removed: Floats
+    infector: Ints
+    parameters: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    redrawn: int = 0
+
+    @property
+    def size(self) -> int:
+        """The number of people, N."""
+        return self.network.size
+
+    @functools.cached_property
+    def cases(self) -> Ints:
+        """The people who were infected."""
+        return np.flatnonzero(self.exposed < np.inf)
+
+    @property
+    def index_cases(self) -> Ints:
+        """The people who were exposed at time 0."""
+        return np.flatnonzero(self.exposed == 0)
+
+    @property
+    def expected_degree(self) -> Floats:
+        """Each person's expected degree given θ, or their degree on a measured network."""
+        return self.network.expected_degree
+
+    @property
+    def superspreaders(self) -> Ints:
+        """The people who expect at least three times the mean degree, infected or not."""
+        degree = self.expected_degree
+        return np.flatnonzero((degree >= SUPERSPREADER_RATIO * degree.mean()) & (degree > 0))
+
+    def ranks(self) -> tuple[int, ...]:
+        """Where `theta_q` reads the sorted θ, from 1: the middle of each class that has people.
+
+        Where θ was given person by person, these are the quartiles.
+        """
+        if self.network.theta is None:
+            return ()
+        if self.network.classes is None:
+            return tuple(sorted({self.size * quarter // 4 + 1 for quarter in (1, 2, 3)}))
+        sizes = np.bincount(self.network.classes)
+        return tuple((sizes.cumsum() - sizes + sizes // 2 + 1)[sizes > 0].tolist())
+
+    def truth(self) -> dict[str, float]:
+        """The true value of each quantity that has one, under the name that a posterior uses."""
+        network, degree = self.network, self.expected_degree
+        truth = {**self.parameters, "mean_degree": degree.mean(), "final_size": len(self.cases)}
+        if network.theta is not None:
+            onward = degree @ degree / degree.sum() if degree.any() else 0.0
+            period = truth["infectious_shape"], truth["infectious_scale"]
+            truth["R0"] = reproduction_number(truth["beta"], *period, onward)
+            quantiles = np.sort(network.theta)[np.subtract(self.ranks(), 1)]
+            gamma = () if network.gamma is None else network.gamma
+            truth |= {f"gamma[{k}]": value for k, value in enumerate(gamma, start=1)}
+            truth |= {f"theta_q[{k}]": value for k, value in enumerate(quantiles, start=1)}
+        return {name: float(value) for name, value in truth.items()}
+
+    def __repr__(self) -> str:
+        return (
+            f"Outbreak({len(self.cases)} cases among {self.size} people, "
+            f"{len(self.network.indices) // 2} contacts, "
+            f"over at time {self.removed[self.cases].max(initial=0):.3g}"
+            + (f", {self.redrawn} smaller redrawn)" if self.redrawn else ")")
+        )
