@@ -13,7 +13,7 @@ from .inference.priors import Uniform as Uniform
 from .io.export import write_outbreak as write_outbreak
 from .io.networks import read_network as read_network
 from .io.outbreak import read_outbreak as read_outbreak
-from .io.people import read_people as read_people
+from .io.tables import read_people as read_people
 from .observation.data import ObservedData as ObservedData
 from .observation.mask import Mask as Mask
 from .population.network import Network as Network

@@ -1,0 +1,1 @@
+"""Files in and out: line lists, contact lists, tables of people and networks."""
