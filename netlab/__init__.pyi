@@ -2,9 +2,12 @@ from . import datasets as datasets
 from . import designs as designs
 from ._base.errors import ConvergenceWarning as ConvergenceWarning
 from ._base.errors import InputError as InputError
+from .designs.conformance import check_conformance as check_conformance
 from .designs.fieldwork import Fieldwork as Fieldwork
 from .designs.fieldwork import collect as collect
 from .designs.fieldwork import observe as observe
+from .designs.ignorability import Verdict as Verdict
+from .designs.ignorability import check_ignorability as check_ignorability
 from .inference.model import Model as Model
 from .inference.priors import Gamma as Gamma
 from .inference.priors import LogNormal as LogNormal

@@ -86,7 +86,6 @@ class Fieldwork:
     def peek(self) -> "Fieldwork":
         """The same calls, recording nothing. Only for a design whose class sets `peeks = True`."""
         if self._peek is None:
-            self._calls.latest = None
             raise PermissionError("field.peek is only for a design whose class sets peeks = True.")
         return self._peek
 
@@ -200,9 +199,10 @@ class Fieldwork:
             part._precision = _DAY
             self._record.phase = rng.random() if self._record.phase is None else self._record.phase
         with supervision.blamed_on(design, self._calls):
+            calls = self._calls.left
             returned = design.collect(part, rng)  # type: ignore[func-returns-value]
-            if returned is not None:
-                raise TypeError("collect records by calling field, and must return nothing.")
+            if returned is not None and self._calls.left == calls:
+                raise Stop("what collect returns is not used. Record values by calling field.")
 
     def _allow_peeking(self) -> Self:
         self._peek = peek = copy.copy(self)
@@ -232,7 +232,7 @@ class Fieldwork:
         for budget, spent in self._budgets:
             spent.add(int(person))
             if len(spent) > budget:
-                raise Stop(f"this is past its budget of {budget} interviews. Stop when it is met.")
+                raise Stop(f"this is past its budget of {budget} interviews. Stop sooner.")
         self._record.enrolled.add(int(person))
         return True
 

@@ -181,7 +181,7 @@ def _arguments(cls: type) -> type[Settings]:
     for parameter in _parameters(cls):
         if parameter.kind is parameter.VAR_KEYWORD:
             config["extra"] = "allow"
-        elif parameter.kind is not parameter.VAR_POSITIONAL:
+        elif parameter.kind is not parameter.VAR_POSITIONAL and parameter.name[0] != "_":
             annotation = Any if parameter.annotation is parameter.empty else parameter.annotation
             default = ... if parameter.default is parameter.empty else parameter.default
             fields[parameter.name] = annotation, default
