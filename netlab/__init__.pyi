@@ -8,11 +8,14 @@ from .designs.fieldwork import collect as collect
 from .designs.fieldwork import observe as observe
 from .designs.ignorability import Verdict as Verdict
 from .designs.ignorability import check_ignorability as check_ignorability
+from .inference.fit import fit as fit
 from .inference.model import Model as Model
+from .inference.posterior import Posterior as Posterior
 from .inference.priors import Gamma as Gamma
 from .inference.priors import LogNormal as LogNormal
 from .inference.priors import Normal as Normal
 from .inference.priors import Uniform as Uniform
+from .inference.sampling import Sampling as Sampling
 from .io.export import write_outbreak as write_outbreak
 from .io.networks import read_network as read_network
 from .io.outbreak import read_outbreak as read_outbreak
@@ -23,5 +26,14 @@ from .population.network import Network as Network
 from .population.outbreak import Outbreak as Outbreak
 from .population.population import Population as Population
 from .population.population import simulate as simulate
+from .study.fitting import Replay as Replay
+from .study.fitting import replay as replay
+from .study.merge import Merged as Merged
+from .study.merge import merge as merge
+from .study.planner import Plan as Plan
+from .study.planner import plan as plan
+from .study.results import Results as Results
+from .study.runner import run_study as run_study
+from .study.spec import Study as Study
 
 __version__: str

@@ -1,0 +1,67 @@
+"""Performance measures with Monte Carlo standard errors (Morris, White and Crowther 2019).
+
+Each measure is the mean of one term per replicate, so its standard error is that of a mean. This
+holds too where the truth differs between replicates.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+MEASURES = ("bias", "mse_mean", "mse_median", "coverage", "width")
+RECOVERY = ("superspreader_recall", "superspreader_precision", "infector_hit_rate")
+EFFORT = ("sample_size", "interviews", "pairs", "cases", "cost")
+
+
+def terms(estimates: pd.DataFrame) -> pd.DataFrame:
+    """What each estimate adds to each measure."""
+    truth, lower, upper = estimates["truth"], estimates["lower"], estimates["upper"]
+    width = upper - lower
+    return estimates[["condition", "replicate", "parameter"]].assign(
+        bias=estimates["mean"] - truth,
+        mse_mean=(estimates["mean"] - truth) ** 2,
+        mse_median=(estimates["median"] - truth) ** 2,
+        coverage=((lower <= truth) & (truth <= upper)).astype(float).where(width.notna()),
+        width=width,
+    )
+
+
+def means(table: pd.DataFrame, by: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:
+    """For each group and column: the mean, its standard error `_mcse`, and its denominator `_n`."""
+    groups = table.groupby(list(by), sort=False)[list(columns)]
+    parts = {"": groups.mean(), "_mcse": groups.sem(), "_n": groups.count()}
+    return pd.DataFrame({name + end: parts[end][name] for name in columns for end in parts})
+
+
+def performance(estimates: pd.DataFrame) -> pd.DataFrame:
+    """The measures for each condition and parameter, and the number of fits `scored`."""
+    table = means(terms(estimates), ["condition", "parameter"], MEASURES)
+    covered, count = table["coverage"], table["coverage_n"]
+    rmse = table["mse_mean"] ** 0.5
+    table = table.assign(
+        coverage_mcse=np.sqrt(covered * (1 - covered) / count.where(count > 1)),
+        rmse=rmse,
+        rmse_mcse=table["mse_mean_mcse"] / (2 * rmse.where(rmse > 0, 1)),  # The delta method.
+    )
+    table.insert(0, "scored", table["bias_n"])
+    return table.drop(columns=[f"{name}_n" for name in MEASURES]).reset_index()
+
+
+def paired_differences(long: pd.DataFrame, baselines: pd.DataFrame) -> pd.DataFrame:
+    """Each condition less its baseline, over the replicates in which both have a value.
+
+    `long` has the columns condition, replicate, parameter, measure and value, and `baselines` has
+    condition and baseline.
+    """
+    base = long.rename(columns={"condition": "baseline", "value": "baseline_value"})
+    pairs = long.merge(baselines).merge(base).dropna(subset=["value", "baseline_value"])
+    pairs["difference"] = pairs["value"] - pairs["baseline_value"]
+    groups = pairs.groupby(["condition", "baseline", "parameter", "measure"], sort=False)
+    return groups.agg(
+        pairs=("difference", "size"),
+        value=("value", "mean"),
+        baseline_value=("baseline_value", "mean"),
+        difference=("difference", "mean"),
+        difference_mcse=("difference", "sem"),
+    ).reset_index()
