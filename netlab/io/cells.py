@@ -37,7 +37,7 @@ def clean(value: object) -> Cell:
             if value.startswith("'") and FORMULA.match(value):
                 return value[1:]
         return None if value.lower().strip(".") in BLANKS else value
-    if value is None or (pd.api.types.is_scalar(value) and pd.isna(value)):  # type: ignore[call-overload]
+    if value is None or (pd.api.types.is_scalar(value) and pd.isna(value)):
         return None
     if isinstance(value, bool | np.bool_ | int | np.integer):
         return str(value)

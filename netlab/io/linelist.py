@@ -44,13 +44,14 @@ def event_times(table: Table, origin: datetime | None) -> tuple[Floats, Floats, 
         each = [intervals[column] + days for column, days in sources[role]]
         return np.asarray(np.fmin.reduce([np.full((len(table), 2), np.nan), *each]))
 
-    earliest, latest = np.full((len(table), 3), -np.inf), np.full((len(table), 3), np.inf)
-    for index, event in enumerate(EVENTS):
-        own = first_of(event)
-        np.fmax(
-            own[:, 0], np.fmax(first_of(f"{event}_earliest")[:, 0], -np.inf), earliest[:, index]
+    def bound(end: int, suffix: str) -> Floats:
+        both = np.array(
+            [[first_of(role + extra)[:, end] for role in EVENTS] for extra in ("", suffix)]
         )
-        np.fmin(own[:, 1], np.fmin(first_of(f"{event}_latest")[:, 1], np.inf), latest[:, index])
+        tighter = (np.fmin if end else np.fmax).reduce(both)
+        return np.where(np.isnan(tighter), np.inf if end else -np.inf, tighter).T
+
+    earliest, latest = bound(0, "_earliest"), bound(1, "_latest")
 
     def shown(row: int, event: str) -> str:
         return ", ".join(
@@ -61,9 +62,12 @@ def event_times(table: Table, origin: datetime | None) -> tuple[Floats, Floats, 
         )
 
     # A day ends just before the next begins, so a removal on the day before onset is out of order.
-    ends = np.where(
-        _ends_a_day(table, sources, intervals, latest), np.nextafter(latest, -np.inf), latest
-    )
+    ends = latest.copy()
+    for index, event in enumerate(EVENTS):
+        for column, days in sources[event] + sources[f"{event}_latest"]:
+            start, end = (intervals[column] + days).T
+            whole_day = (start < end) & (end == latest[:, index])
+            ends[whole_day, index] = np.nextafter(end[whole_day], -np.inf)
     wrong = np.triu(earliest[:, :, None] > ends[:, None, :])
     for row in np.flatnonzero(wrong.any(axis=(1, 2))).tolist():
         before, after = (EVENTS[index] for index in np.argwhere(wrong[row])[0])
@@ -77,23 +81,12 @@ def event_times(table: Table, origin: datetime | None) -> tuple[Floats, Floats, 
     return earliest, latest, origin
 
 
-def _ends_a_day(
-    table: Table, sources: dict[str, list[Shifted]], intervals: dict[int, Floats], latest: Floats
-) -> Floats:
-    """1 where a latest time is the end of a date, rather than a moment that could be attained."""
-    ends = np.zeros((len(table), 3))
-    for index, event in enumerate(EVENTS):
-        for column, days in sources[event] + sources[f"{event}_latest"]:
-            start, end = (intervals[column] + days).T
-            ends[(start < end) & (end == latest[:, index]), index] = 1
-    return ends
-
-
 def _time_columns(table: Table, role: str) -> list[Shifted]:
     def holds_times(column: int) -> bool:  # Not "died: yes" or "exposure: household".
         filled = [text(cell) for cell in table.columns[column] if cell is not None]
         with_digits = sum(bool(re.search(r"\d", cell)) for cell in filled)
-        return not filled or (with_digits > len(filled) / 2 and not table.is_flags(column))
+        dated = any(map(parse_date, filled[:100]))
+        return dated or not filled or (with_digits > len(filled) / 2 and not table.is_flags(column))
 
     if role in table.chosen:
         sources = [each for name in table.chosen[role] for each in _parse_choice(table, name, role)]

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from netlab._base.errors import InputError, some
+from netlab.io.cells import clean, text
 from netlab.io.contacts import listed_pairs
 from netlab.io.reader import Table
 from netlab.io.reading import DecimalMark, Reading, Spelling
@@ -50,15 +51,28 @@ def read_network(
     if isinstance(source, pd.DataFrame) and source.shape[1] == 2 and not chosen.keys() & CONTACTS:
         source = source.set_axis(list(CONTACTS), axis=1) if source.index.name is None else source
     table = Table(source, "edge list", CONTACTS, chosen, reading, sheet=sheet, header_optional=True)
-    edges = [pair for _, *pair in listed_pairs(table, roster, everyone) if pair[1] is not None]
+    binary = all(map(table.is_flags, range(len(table.header))))
+    if table.headless and binary and len(table) == len(table.header) > 2:
+        raise InputError(f"{table.name} looks like an adjacency matrix. Give a row for each edge.")
+    rows = listed_pairs(table, roster, everyone)
+    edges = [(person, contact) for _, person, contact in rows if contact is not None]
     if not len(table):
         table.problem("there are no contacts under the header. Add a row for each.")
     reading.check()
     attributes = everyone.attributes() if everyone is not None and everyone.unused() else None
-    if graph is not None and graph.attributes is not None and attributes is not None:
-        own = graph.attributes.rename(index=lambda name: roster.ids[roster.alike(name)[0]])
-        attributes = attributes.join(own[own.columns.difference(attributes.columns)])
-    return Network.from_edges(len(roster), edges, labels=roster.ids, attributes=attributes)  # type: ignore[arg-type]
+    if graph is not None and graph.attributes is not None:
+        own = graph.attributes.rename(
+            index=lambda name: roster.ids[roster.alike(text(clean(name)))[0]]
+        )
+        own = own.reindex(pd.Index(roster.ids, name="id"))
+        attributes = (
+            own
+            if attributes is None
+            else pd.concat(
+                [attributes, own.drop(columns=attributes.columns, errors="ignore")], axis=1
+            )
+        )
+    return Network.from_edges(len(roster), edges, labels=roster.ids, attributes=attributes)
 
 
 def _graph_file(path: Path) -> Network | None:

@@ -27,6 +27,7 @@ from netlab.observation.data import CASE, ESCAPED, MOST_PEOPLE, UNKNOWN, Observe
 __all__ = ["read_outbreak", "write_outbreak"]
 
 Unlisted = Literal["escaped", "unknown"]
+_UNLISTED = {"escaped": "not infected", "unknown": "of unknown status"}
 
 
 class _Options(Spelling):
@@ -89,13 +90,21 @@ def read_outbreak(
     >>> data.notes[1]
     "The line list: the column 'Onset' was read as infectious."
     """
-    given = {"population": population, "unlisted": unlisted, "conflicts": conflicts}
-    given |= {"encoding": encoding, "decimal": decimal}
     options = _Options.parse(
-        given | {"date_order": date_order, "excel_dates": excel_dates}, "Options"
+        {"population": population, "unlisted": unlisted, "conflicts": conflicts}
+        | {"encoding": encoding, "decimal": decimal}
+        | {"date_order": date_order, "excel_dates": excel_dates},
+        "Options",
     )
     chosen = chosen_columns(columns, CASES, PAIRS, PEOPLE)
     reading, roster, survey = Reading(options), Roster(), Survey()
+    in_use = [*CASES, *PEOPLE] if people is not None else [*CASES]
+    in_use += PAIRS if pairs is not None else CONTACTS if contacts is not None else ()
+    reading.problems += [
+        f"A column is chosen for {role}, but no such table is given. Add it, or drop the choice."
+        for role in chosen
+        if role not in in_use
+    ]
 
     table = Table(cases, "line list", CASES, chosen, reading, sheet=sheet)
     if not len(table) and people is None:
@@ -106,9 +115,8 @@ def read_outbreak(
     everyone = None if people is None else people_table(people, chosen, reading, roster)
     listed = roster.enrol(table, table.needed("id"), within=everyone)
     earliest, latest, start = event_times(table, parse_origin(origin))
-    known = _statuses(
-        table, listed, np.isfinite([earliest, latest]).any(axis=(0, 2)).tolist(), everyone
-    )
+    timed = [any(row) for row in (np.isfinite(earliest) | np.isfinite(latest)).tolist()]
+    known = _statuses(table, listed, timed, everyone)
     infected = {person for person in known if known[person] == CASE}
     infectors, outside = transmissions(table, listed, infected, roster)
     outside |= _named_imports(imported, infected, infectors, roster, reading)
@@ -119,11 +127,14 @@ def read_outbreak(
     ):
         if source is not None:
             met = Table(source, what, roles, chosen, reading)
+            before = len(roster)
             add(met, roster, everyone)
+            if len(roster) > before:
+                others = some(roster.ids[before:])
+                met.note(f"not in the line list, and so {_UNLISTED[unlisted]}: {others}.")
             if not len(met):
                 met.note("there are no rows under the header.")
-            if met.unused():
-                met.note(f"not used: {some(repr(met.header[column]) for column in met.unused())}.")
+            met.note_unused()
     in_contact, apart = survey.reconcile(infectors, conflicts, roster.ids, reading)
     size = _population_size(options, len(roster), len(infected), reading)
     reading.check()
@@ -133,9 +144,9 @@ def read_outbreak(
     rows = np.array(listed, dtype=np.int64)
     bounds = np.full((size, 3), -np.inf), np.full((size, 3), np.inf)
     bounds[0][rows], bounds[1][rows] = earliest, latest
-    if everyone is not None and table.unused():
-        table.note(f"not used: {some(repr(table.header[column]) for column in table.unused())}.")
     attributes = _attributes(table if everyone is None else everyone, roster, size)
+    if everyone is not None:
+        table.note_unused()
     if roster.respelt:
         matches = some(f"{name!r} as {owner!r}" for name, owner in roster.respelt.items())
         reading.notes.append(f"Ids were matched despite their spelling: {matches}.")
@@ -161,7 +172,16 @@ def _statuses(
     """The status of those in the line list, and of those whom the table of people gives one."""
     known = {}
     column = table.find("infected")
-    for row, (person, flag) in enumerate(zip(listed, table.flags(column), strict=True)):
+    flags = table.flags(column)
+    if column is None and (epinet := table.named("Rtime")):
+        flags = [cell is not None for cell in table.columns[epinet[0]]]
+        table.note("as in epinet, people without an Rtime were taken not to be cases.")
+    untimed = [
+        name for name, *row in zip(table.ids, flags, timed, strict=True) if row == [None, False]
+    ]
+    if untimed and any(timed):
+        table.note(f"these have no times, but were taken to be cases: {some(untimed)}.")
+    for row, (person, flag) in enumerate(zip(listed, flags, strict=True)):
         if flag is False and timed[row]:
             table.problem("they were not infected, but have times. Correct either.", row, column)
         if person is not None:
@@ -227,6 +247,7 @@ def _population_size(options: _Options, named: int, cases: int, reading: Reading
 def _attributes(table: Table, roster: Roster, size: int) -> pd.DataFrame | None:
     """A row for everyone, from a table whose rows are the first people of the roster."""
     if not table.unused() or size > max(len(table), MOST_PEOPLE_WITH_COVARIATES):
+        table.note_unused()
         return None
     frame = table.attributes()
     lacking = f" They are blank for the other {size - len(table):,} people." * (size > len(table))

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from netlab._base.errors import InputError, some, suggest
@@ -16,6 +17,7 @@ from netlab.io.roles import Roles, gist, plain, ranked_names
 from netlab.io.sources import TOP_ROWS, Row, Source, file_rows, frame_rows
 
 _SHEET_ERROR = re.compile(r"#(REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|##+)")
+_SCIENTIFIC = re.compile(r"\d(?:[.,]\d+)?[eE]\+(\d\d)")
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum)\b\W*(cases|n)?[\W\d]*")
 
 
@@ -139,9 +141,11 @@ class Table:
 
     def needed(self, role: str) -> int:
         """The column for a role without which nothing more can be read."""
+        if self.chosen.get(role) == []:
+            raise InputError(f"{self.name} needs a column for {role}. Use {column_option(role)}.")
         column = self.find(role)
         if column is None:
-            if not self.chosen.get(role):
+            if role not in self.chosen:
                 self.problem(
                     f"no column is called {role.removeprefix('people_')!r}; the header has "
                     f"{some(repr(name[:40]) for name in self.header)}. Add a header row that names "
@@ -155,8 +159,15 @@ class Table:
         """A column of ids, "" where blank. A spreadsheet's 14.0 is 14, unless there is a 14.1."""
         names = [text(cell) for cell in self.columns[column]]
         for row, name in enumerate(names):
-            if name.startswith("#") and _SHEET_ERROR.fullmatch(name):
-                self.problem(f"{name} is a spreadsheet's error. Enter the id.", row, column)
+            if name.isalnum():
+                continue
+            power = _SCIENTIFIC.fullmatch(name)
+            if _SHEET_ERROR.fullmatch(name) or (power and int(power[1]) > 10):
+                self.problem(f"{name} is what a spreadsheet made of an id. Retype it.", row, column)
+            elif power:
+                names[row] = text(float(name.replace(",", ".")))
+        if all(re.fullmatch(r"\d+,0+", name) for name in names if name):
+            return [name.partition(",")[0] for name in names]
         if any(re.fullmatch(r"\d+\.\d*[1-9]\d*", name) for name in names if "." in name):
             return names
         return [re.sub(r"^(\d+)\.0+$", r"\1", name) if "." in name else name for name in names]
@@ -169,7 +180,7 @@ class Table:
         alone = {row for row in wordy if others and all(cells[row] is None for cells in others)}
         usual = max((ids[row].count(" ") for row in wordy if row not in alone), default=0)
         for row in sorted(alone) if len(alone) <= len(ids) / 2 else ():
-            if ids[row].count(" ") > usual + (usual > 0):
+            if ids[row].count(" ") > usual + 1 or ": " in ids[row]:
                 self.problem("this looks like a remark. Delete it, or start it with '# '.", row)
         return ids
 
@@ -202,6 +213,11 @@ class Table:
             and (column not in self._nameless or any(cell is not None for cell in cells))
         ]
 
+    def note_unused(self) -> None:
+        """Tell the user which columns were passed over."""
+        if unused := self.unused():
+            self.note(f"not used: {some(repr(self.header[column]) for column in unused)}.")
+
     def attributes(self) -> pd.DataFrame:
         """The columns that have no role, as numbers where they hold only numbers, indexed by id."""
         values: dict[str, Any] = {}
@@ -224,13 +240,17 @@ class Table:
                 whole = all(
                     n is not None and n.is_integer() and abs(n) < 2**53 for n in distinct.values()
                 )
-                numbers = pd.Series([distinct.get(cell) for cell in cells], dtype=float)
+                numbers = pd.Series(
+                    np.array(
+                        [None if cell is None else distinct[cell] for cell in cells], dtype=float
+                    )
+                )
                 return (
                     numbers.astype("Int64" if None in cells else int) if whole else numbers
                 ).array
             self.note(
-                f"the column {self.header[column]!r} was kept as text, since its commas could mark "
-                f"decimals or thousands. Give the decimal mark with {option('decimal')}."
+                f"the column {self.header[column]!r} was kept as text, since its commas could "
+                f"mark decimals or thousands. Give the decimal mark with {option('decimal')}."
             )
         return [text(cell) or None for cell in cells]
 
@@ -249,18 +269,21 @@ class Table:
 
     def _find_header(self, rows: list[Row]) -> int:
         """The first row with the most known names, or else the first that is as wide as most."""
-        widths = [
-            0 if _is_comment(cells) else sum(cell not in (None, "") for cell in cells)
+        filled = [
+            [] if _is_comment(cells) else [cell for cell in map(clean, cells) if cell is not None]
             for _, cells in rows
         ]
-        usual = Counter(filter(None, widths)).most_common(1) or [(0, 0)]
-        merits = [
-            (self._score(cells) * (width > 0), width >= usual[0][0])
-            for (_, cells), width in zip(rows, widths, strict=True)
-        ]
-        best, first_full = merits.index(max(merits)), [full for _, full in merits].index(True)
-        # One known word in a narrow row, such as "Source" alone, is a title.
-        return first_full if max(merits) == (1, False) and widths[best] == 1 else best
+        ((usual, _),) = Counter(filter(None, map(len, filled))).most_common(1) or [(0, 0)]
+
+        def merit(row: int) -> tuple[float, bool]:
+            cells = filled[row]
+            if len(cells) == 1 < usual and any(len(other) > 1 for other in filled[row:]):
+                return 0, False  # A title, even if it is a known word.
+            # Data can hold known words too ("died", "case"), but then beside numbers or dates.
+            numeric = any(text(cell)[0].isdigit() for cell in cells)
+            return self._score(cells) / (3 if numeric else 1), len(cells) >= usual
+
+        return max(range(len(rows)), key=merit)
 
     def _is_data(self, rows: list[Row]) -> bool:
         """Whether the first row is a pair of numbers, or of names that come up again."""

@@ -53,7 +53,9 @@ class Roster:
             ]
             for pattern in _SEPARATORS
         ]
-        for parts in [[cell], *readings]:
+        if re.fullmatch(r"\d+,0", cell) and self.alike("0"):  # Two people, not a decimal comma.
+            return cell.split(",")
+        for parts in readings:
             if parts and all(map(self.alike, parts)):
                 return parts
         numbers = all(part.isdigit() for part in readings[-1]) and not re.search(r"\d[/ ]\d", cell)
@@ -109,4 +111,7 @@ class Roster:
 def _loosely(name: str) -> str:
     if name.isascii() and name.isdigit():
         return name.lstrip("0") or "0"
-    return re.sub(r"^0*(\d+)([.,]0+)?$", r"\1", folded(name))
+    name = folded(name).rstrip(".")
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", name):
+        return name.replace(",", "")
+    return re.sub(r"^0*(\d+)([.,]0+)?$", r"\1", name)

@@ -129,7 +129,7 @@ def _settle_order(table: Table, column: int, written: Mapping[int, Written]) -> 
     most = max(map(len, fits.values()))
     orders = [given] if given else [order for order in ORDERS if len(fits[order]) == most]
     # 28/05/15 can be in 2028, but not in a column that would then stretch over many years.
-    brief = [o for o in orders if len({moment.year for moment in fits[o]}) <= 2]
+    brief = [order for order in orders if np.ptp([each.year for each in fits[order]] or 0) <= 3]
     order, *others = brief or orders
     rival = next((other for other in others if fits[other] != fits[order]), None)
     if rival and most == len(open_):

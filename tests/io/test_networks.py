@@ -1,0 +1,81 @@
+import networkx as nx
+import pandas as pd
+import pytest
+
+from netlab import InputError, read_network
+
+
+def named_edges(network):
+    return sorted(sorted(network.labels[end] for end in edge) for edge in network.edges())
+
+
+PATH = [["1", "2"], ["2", "3"]]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "i,j,seconds\n1,2,20\n2,3,40\n",
+        "Ward 5\nWeight;Source;Target\n0,5;1;2\n1;3;2\n1;2;1\n",
+        "1 2\n2 3\n",
+        "# Nodes: 3, edges: 2\n1  2 {}\n2  3 {}\n",
+        "% comment\n1\t2\n2\t3.0\n",
+        "1,2,5\n2,3\n",
+    ],
+)
+def test_edge_lists(save, content):
+    assert named_edges(read_network(save(content, "edges.txt"))) == PATH
+
+
+def test_names_without_a_header_keep_their_first_row(save):
+    assert named_edges(read_network(save("h,i\ni,j\n"))) == [["h", "i"], ["i", "j"]]
+
+
+def test_an_unknown_header_needs_the_option(save):
+    path = save("left,right,n\n1,2,1\n2,3,1\n")
+    with pytest.raises(InputError, match="person"):
+        read_network(path)
+    assert named_edges(read_network(path, columns={"person": "left", "contact": "right"})) == PATH
+
+
+def test_people_add_isolates_and_attributes():
+    people = pd.DataFrame({"id": [4, 3, 2, 1], "ward": list("dcba")})
+    network = read_network(pd.DataFrame([(1, 2), (2, 3)]), people=people)
+    assert (named_edges(network), network.degree.tolist()) == (PATH, [0, 1, 2, 1])
+    assert network.attributes["ward"].tolist() == list("dcba")
+
+
+@pytest.mark.parametrize("write", [nx.write_graphml, nx.write_gexf])
+def test_graph_files(tmp_path, write):
+    graph = nx.MultiDiGraph([(1, 2), (2, 1), (2, 3)])
+    graph.add_nodes_from((node, {"age": 10 * node}) for node in (1, 2, 3, 4))
+    write(graph, tmp_path / "graph.xml")
+    network = read_network(tmp_path / "graph.xml")
+    assert (named_edges(network), network.attributes["age"].tolist()) == (PATH, [10, 20, 30, 40])
+    for people in ({"id": [4, 3, 2, 1]}, {"id": [4, 3, 2, 1], "ward": list("dcba")}):
+        joined = read_network(tmp_path / "graph.xml", people=pd.DataFrame(people))
+        assert (named_edges(joined), joined.attributes["age"].tolist()) == (PATH, [40, 30, 20, 10])
+
+
+@pytest.mark.parametrize(
+    ("content", "name", "message"),
+    [
+        ("from,to\n1,1\n", "edges.csv", "row 2.*own contact"),
+        ("from,to\n", "edges.csv", "no contacts"),
+        ("0,1,0\n1,0,1\n0,1,0\n", "matrix.csv", "adjacency matrix"),
+        ("<graphml><graph>", "cut.graphml", "cannot be read as graphml"),
+    ],
+)
+def test_refusals(save, content, name, message):
+    with pytest.raises(InputError, match=message):
+        read_network(save(content, name))
+
+
+def test_measured_networks(shared):
+    folder = shared / "data"
+    lyon = read_network(
+        folder / "hospital_lyon_edges.csv", people=folder / "hospital_lyon_nodes.csv"
+    )
+    school = read_network(folder / "primaryschool_day1_edges.csv")
+    assert [(each.size, len(each.edges())) for each in (lyon, school)] == [(75, 1139), (236, 5899)]
+    assert lyon.attributes.loc["1", "status"] == "ADM"
