@@ -1,5 +1,7 @@
+from . import commands as commands
 from . import datasets as datasets
 from . import designs as designs
+from . import plots as plots
 from ._base.errors import ConvergenceWarning as ConvergenceWarning
 from ._base.errors import InputError as InputError
 from .designs.conformance import check_conformance as check_conformance
@@ -26,6 +28,11 @@ from .population.network import Network as Network
 from .population.outbreak import Outbreak as Outbreak
 from .population.population import Population as Population
 from .population.population import simulate as simulate
+from .report.prediction import Prediction as Prediction
+from .report.prediction import predict as predict
+from .report.spread import newick as newick
+from .report.spread import superspreaders as superspreaders
+from .report.spread import transmission_tree as transmission_tree
 from .study.fitting import Replay as Replay
 from .study.fitting import replay as replay
 from .study.merge import Merged as Merged

@@ -18,6 +18,12 @@ import numba
 import platformdirs
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_KERNEL = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Function) -> Function:
@@ -26,16 +32,18 @@ def kernel(function: Function) -> Function:
     Without reference counting and Python wrappers, passing tuples of arrays is cheap to run and
     quick to compile.
     """
-    compiled = numba.njit(
-        error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
-    )
-    return cast(Function, compiled(function))
+    return cast(Function, numba.njit(**_KERNEL)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a kernel into its callers, for the small functions of inner loops."""
+    return cast(Function, numba.njit(**_KERNEL, forceinline=True)(function))
 
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls. It is cached on disk, and releases the GIL."""
     previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder(Path(inspect.getfile(function)).parent))
+    numba.config.CACHE_DIR = str(cache_folder(function))
     try:
         compiled = numba.njit(error_model="numpy", nogil=True, cache=True, no_cfunc_wrapper=True)
         return cast(Function, compiled(function))
@@ -43,9 +51,13 @@ def entry_point(function: Function) -> Function:
         numba.config.CACHE_DIR = previous
 
 
+def cache_folder(function: Callable[..., Any]) -> Path:
+    """Where the machine code of the kernels in a function's package is kept."""
+    return _folder_for(Path(inspect.getfile(inspect.unwrap(function))).parent)
+
+
 @functools.cache
-def cache_folder(package: Path) -> Path:
-    """Where the machine code of the kernels in the folder `package` is kept."""
+def _folder_for(package: Path) -> Path:
     digest = hashlib.sha256(numba.__version__.encode())
     for source in [Path(__file__), *sorted(package.glob("*.py"))]:
         text = source.read_bytes()

@@ -1,0 +1,72 @@
+"""Whether draws can be trusted: R-hat, effective sample size, and piling against a prior bound."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from arviz_stats.base import array_stats
+
+from netlab._base.arrays import Floats
+from netlab.inference.priors import Prior, Uniform
+
+CONVERGED_R_HAT = 1.05
+USABLE_ESS = 100
+_HYPERPARAMETERS = ("concentration", "base_mean", "base_precision")
+_BY_CLASS = ("gamma[", "weight[", "class_size[")
+
+
+def is_monitored(name: str) -> bool:
+    """Convergence is judged on what needs no class labels, the hyperparameters aside."""
+    return name not in _HYPERPARAMETERS and not name.startswith(_BY_CLASS)
+
+
+def diagnose(draws: Floats) -> tuple[float, float]:
+    """The bulk ESS and the R-hat of [chain, draw]. A constant has neither."""
+    if np.ptp(draws) <= 1e-12 * np.abs(draws).max():
+        return np.nan, np.nan
+    halves = draws
+    if len(draws) == 1:  # R-hat needs two chains: compare the one chain's halves.
+        halves = draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ess = float(array_stats.ess(draws, method="bulk"))
+        r_hat = float(array_stats.rhat(halves))
+        if np.isnan(r_hat):  # Folding about the median can leave a two-valued quantity constant.
+            r_hat = float(array_stats.rhat(halves, method="z_scale"))
+    return ess, r_hat
+
+
+def piled_bound(draws: Floats, prior: Prior) -> float | None:
+    """The bound of a uniform prior that cuts the posterior off near its highest, if one does.
+
+    The tenth of the posterior's range nearest the bound holds 10% of a flat posterior, and 18% of a
+    half-normal one. A bound of zero is the parameter's own limit, and is not reported.
+    """
+    if isinstance(prior, Uniform):
+        for bound in (prior.lower, prior.upper):
+            distance = np.abs(draws - bound)
+            if bound != 0 and (distance < 0.1 * np.quantile(distance, 0.975)).mean() > 0.15:
+                return bound
+    return None
+
+
+def warning_text(
+    draws: Mapping[str, Floats],
+    diagnostics: Mapping[str, tuple[float, float]],
+    priors: Mapping[str, Prior],
+) -> str | None:
+    """One message for all that is wrong with a fit, or None."""
+    sentences = []
+    apart = [f"{name} {r:.2f}" for name, (_, r) in diagnostics.items() if r > CONVERGED_R_HAT]
+    few = [f"{name} {ess:.0f}" for name, (ess, _) in diagnostics.items() if ess < USABLE_ESS]
+    longer = "Run longer, with more draws or a higher max_sweeps."
+    if apart:
+        sentences.append(f"The chains disagree (R-hat: {', '.join(apart)}). {longer}")
+    elif few:
+        sentences.append(f"There are few effective draws (ESS: {', '.join(few)}). {longer}")
+    bounds = {name: piled_bound(draws[name], prior) for name, prior in priors.items()}
+    piled = [f"{name} at {bound:g}" for name, bound in bounds.items() if bound is not None]
+    if piled:
+        sentences.append(
+            f"The posterior piles against a bound of its prior ({', '.join(piled)}). "
+            "Widen the prior, unless the bound is a known limit."
+        )
+    return " ".join(sentences) or None

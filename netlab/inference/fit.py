@@ -1,0 +1,136 @@
+"""Fitting the model to observed data."""
+
+import contextlib
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import filelock
+import joblib
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from netlab._base.compiled import cache_folder
+from netlab._base.errors import ConvergenceWarning, InputError
+from netlab._base.streams import stream
+from netlab.inference import sweep
+from netlab.inference.chain import Chain, Tuning
+from netlab.inference.model import Model
+from netlab.inference.posterior import Posterior
+from netlab.inference.problem import pose
+from netlab.inference.sampler import Sampler
+from netlab.inference.sampling import Sampling
+from netlab.inference.start import find_skeleton
+from netlab.inference.trace import Trace
+from netlab.observation.data import ObservedData
+
+
+def fit(
+    data: ObservedData,
+    model: Model | None = None,
+    *,
+    seed: int | np.random.Generator = 0,
+    sampling: Sampling | None = None,
+    jobs: int | None = None,
+    ranks: Sequence[int] = (),
+    progress: Callable[[str], None] | None = None,
+) -> Posterior:
+    """Sample the posterior of the Dirichlet-process SEIR model.
+
+    A `ConvergenceWarning` says when the result should not be trusted as it is.
+
+    Args:
+        data: What was observed.
+        model: The model and its priors. The default has three classes and weak priors.
+        seed: The same seed gives the same posterior, for any number of jobs.
+        sampling: How long to run. The default is until ESS ≥ 400 and R-hat ≤ 1.01.
+        jobs: How many chains run at once. The default is one per core.
+        ranks: Ranks, from 1 to N, at which the sorted θ are reported as `theta_q[1]`, `theta_q[2]`…
+        progress: Called now and then with a line on how far the fit has come.
+
+    >>> import netlab
+    >>> population = netlab.Population(
+    ...     network={"kind": "classes", "sizes": [60], "gamma": [-1.2]},
+    ...     beta=2, infectious={"shape": 4, "scale": 0.25}, min_cases=10,
+    ... )
+    >>> data = netlab.observe(netlab.simulate(population), netlab.designs.Ego(n=20))
+    >>> posterior = netlab.fit(data, netlab.Model(classes=1, compartments="SIR"))
+    >>> posterior.converged
+    True
+    """
+    model, sampling = model or Model(), sampling or Sampling()
+    _check_arguments(data, model, sampling, jobs, ranks)
+    problem = pose(data, model)
+    compile_sampler(progress)
+    rng = seed if isinstance(seed, np.random.Generator) else stream(seed, "fit")
+    threads = min(jobs or joblib.cpu_count(), sampling.chains)
+    with ThreadPoolExecutor(threads) if threads > 1 else contextlib.nullcontext() as pool:
+        report = progress or (lambda line: None)
+        sampler = Sampler(problem, sampling, tuple(ranks), rng, pool.map if pool else map, report)
+        trace = sampler.sample()
+    case, infector, probability = trace.infectors()
+    infectors = pd.DataFrame({"case": case, "infector": infector, "probability": probability})
+    posterior = Posterior(
+        data=data,
+        model=model,
+        draws=_as_dataset(trace),
+        sweeps=sampler.sweeps,
+        seed=None if isinstance(seed, np.random.Generator) else int(seed),
+        _people=pd.DataFrame(trace.people(), index=np.append(problem.tracked, -1)),
+        _infectors=infectors.sort_values(
+            ["case", "probability"], ascending=[True, False], ignore_index=True
+        ),
+    )
+    if posterior.warning:
+        warnings.warn(posterior.warning, ConvergenceWarning, stacklevel=2)
+    return posterior
+
+
+def compile_sampler(notice: Callable[[str], None] | None = None) -> None:
+    """Load the compiled sampler. The first time, one process compiles it while any others wait."""
+    if sweep.run.signatures:  # type: ignore[attr-defined]
+        return
+    folder = cache_folder(sweep.run)
+    if notice and not any(folder.rglob("sweep.run*.nbc")):
+        notice("Compiling the sampler. This takes up to a minute, and happens once.")
+    times = [[0.0, 1.0, 3.0], [2.0, 2.5, 4.0]]
+    data = ObservedData(status=np.array([1, 1]), earliest=np.array(times), latest=np.array(times))
+    problem, rng = pose(data, Model()), np.random.default_rng(0)
+    with filelock.FileLock(folder / "compiling.lock"):
+        Chain.start(problem, find_skeleton(problem), Tuning.initial(problem, rng), rng)
+
+
+def _check_arguments(
+    data: object, model: object, sampling: object, jobs: int | None, ranks: Sequence[int]
+) -> None:
+    if not isinstance(data, ObservedData):
+        raise InputError(
+            f"fit takes ObservedData, not {type(data).__name__}. Use netlab.observe(outbreak, "
+            "design) for a simulation, or netlab.read_outbreak(cases) for a line list."
+        )
+    if not isinstance(model, Model):
+        raise InputError("model must be a netlab.Model. Read a file with netlab.Model.read(path).")
+    if not isinstance(sampling, Sampling):
+        raise InputError("sampling must be a netlab.Sampling, such as netlab.Sampling(draws=1000).")
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs must be 1 or more, not {jobs}. Leave it out to use every core.")
+    if not all(1 <= rank <= data.size for rank in ranks):
+        raise InputError(f"ranks must lie between 1 and the population's size, {data.size}.")
+
+
+def _as_dataset(trace: Trace) -> xr.Dataset:
+    both = ("chain", "draw")
+    chains, draws, classes = trace["gamma"].shape
+    dataset = xr.Dataset(
+        {name: (both, values) for name, values in trace.scalars().items()}
+        | {name: ((*both, "class"), values) for name, values in trace.by_class().items()},
+        coords={"chain": range(chains), "draw": range(draws), "class": range(1, classes + 1)},
+    )
+    if trace.ranks:
+        dataset["theta_q"] = ((*both, "rank"), trace.theta_at_ranks())
+        dataset = dataset.assign_coords(rank=list(trace.ranks))
+    if trace.keep_people:
+        dataset["theta"] = ((*both, "person"), trace["theta"])
+        dataset = dataset.assign_coords(person=trace.problem.tracked)
+    return dataset

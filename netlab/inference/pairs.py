@@ -1,0 +1,143 @@
+"""What one pair of people, or one person's observed pairs, contribute to the likelihood."""
+
+import math
+
+from netlab._base.compiled import inlined, kernel
+from netlab.inference.numerics import multiply
+from netlab.inference.state import BACKGROUND, BETA, Cache, Data, State
+
+
+@inlined
+def chance(
+    data: Data, cache: Cache, one: int, other: int, one_class: int, other_class: int
+) -> tuple[float, float]:
+    """p and 1 - p for a pair."""
+    contact, apart = cache.contact[one_class, other_class], cache.no_contact[one_class, other_class]
+    if data.has_covariates:
+        contact *= cache.dyad_odds[data.dyad[one, other]]
+        scale = 1 / (contact + apart)
+        return contact * scale, apart * scale
+    return contact, apart
+
+
+@inlined
+def overlap(infectious: float, removed: float, exposed: float) -> float:
+    """τ: how long a source was infectious before a target's exposure."""
+    return min(exposed, removed) - infectious if exposed > infectious else 0.0
+
+
+@inlined
+def find_pair(data: Data, one: int, other: int) -> int:
+    """The pair's position in the lists of observed pairs, or -1."""
+    for position in range(data.pair_start[one], data.pair_start[one + 1]):
+        if data.pair_other[position] == other:
+            return position
+    return -1
+
+
+@inlined
+def is_observed(data: Data, one: int, other: int) -> bool:
+    if data.interviewed[one] or data.interviewed[other]:
+        return True
+    both = data.has_single_pair[one] and data.has_single_pair[other]
+    return bool(both and find_pair(data, one, other) >= 0)
+
+
+@inlined
+def is_introduced(data: Data, state: State, person: int) -> bool:
+    return bool(data.imported[person] or person == state.first_case[0])
+
+
+@inlined
+def report_weight(data: Data, source: int, target: int) -> float:
+    """The paper's φ."""
+    for position in range(data.report_start[target], data.report_start[target + 1]):
+        if data.report_source[position] == source:
+            return float(data.named_weight[target])
+    return float(data.other_weight[target])
+
+
+@inlined
+def source_weight(
+    data: Data, state: State, cache: Cache, source: int, target: int, k: int, exposed: float
+) -> float:
+    """q: the chance of a contact, given that a target of class k escaped until `exposed`.
+
+    It is zero unless the source was infectious at that moment.
+    """
+    if not state.infectious[source] < exposed < state.removed[source]:
+        return 0.0
+    if is_observed(data, target, source):
+        position = find_pair(data, target, source)
+        return 1.0 if position >= 0 and data.pair_contact[position] else 0.0
+    contact, apart = chance(data, cache, target, source, k, state.member[source])
+    through = contact * math.exp(-state.value[BETA] * (exposed - state.infectious[source]))
+    return through / (apart + through)
+
+
+@inlined
+def from_contacts(data: Data, state: State, person: int, exposed: float) -> tuple[float, float]:
+    """From observed contacts: the log chance to escape until `exposed`, and how many are live."""
+    time, live = 0.0, 0.0
+    for position in range(data.pair_start[person], data.pair_start[person + 1]):
+        source = data.pair_other[position]
+        if data.pair_contact[position] and state.infectious[source] < exposed:
+            time += min(exposed, state.removed[source]) - state.infectious[source]
+            live += exposed < state.removed[source]
+    return -state.value[BETA] * time, live
+
+
+@inlined
+def total_hazard(
+    data: Data, state: State, cache: Cache, person: int, k: int, exposed: float, pressure: float
+) -> float:
+    """ε + β Σ q with each source weighted by φ, where `pressure` is the unweighted Σ q."""
+    beta, other = state.value[BETA], data.other_weight[person]
+    background = state.value[BACKGROUND] if exposed <= data.until else 0.0
+    hazard = other * (background + beta * pressure)
+    for position in range(data.report_start[person], data.report_start[person + 1]):
+        named = source_weight(data, state, cache, data.report_source[position], person, k, exposed)
+        hazard += (data.named_weight[person] - other) * beta * named
+    return float(max(hazard, 0.0) + data.leak)
+
+
+@inlined
+def log_not_in_contact(data: Data, state: State, cache: Cache, person: int, k: int) -> float:
+    """Σ log(1 - p) over a person's observed pairs with tracked people, were they of class k.
+
+    Observed contacts are included: each then needs only its log odds to become log p.
+    """
+    total, product = 0.0, 1.0
+    if data.has_covariates:
+        for other in range(len(state.member)):
+            if other != person and is_observed(data, person, other):
+                apart = chance(data, cache, person, other, k, state.member[other])[1]
+                total, product = multiply(total, product, apart)
+        return total + math.log(product)
+    counts = cache.tracked_count if data.interviewed[person] else cache.interviewed_count
+    for c in range(len(counts)):
+        total += counts[c] * cache.log_no_contact[k, c]
+    if data.interviewed[person]:
+        total -= cache.log_no_contact[k, state.member[person]]
+    elif data.has_single_pair[person]:
+        for position in range(data.pair_start[person], data.pair_start[person + 1]):
+            other = data.pair_other[position]
+            if not data.interviewed[other]:
+                total += cache.log_no_contact[k, state.member[other]]
+    return total
+
+
+@kernel
+def log_observed_pairs(data: Data, state: State, cache: Cache) -> float:
+    """The log probability of all observed pairs among tracked people."""
+    total = 0.0
+    for person in range(len(state.member)):
+        k = state.member[person]
+        total += data.degree[person] * state.gamma[k]
+        total += 0.5 * log_not_in_contact(data, state, cache, person, k)
+        if data.has_covariates:
+            for position in range(data.pair_start[person], data.pair_start[person + 1]):
+                if data.pair_contact[position]:
+                    dyad = data.dyad[person, data.pair_other[position]]
+                    total += 0.5 * math.log(cache.dyad_odds[dyad])
+    return total

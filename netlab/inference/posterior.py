@@ -1,0 +1,145 @@
+"""The result of a fit."""
+
+import dataclasses
+import functools
+import os
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from netlab._base.arrays import Floats
+from netlab.inference import storage
+from netlab.inference.diagnostics import CONVERGED_R_HAT, diagnose, is_monitored, warning_text
+from netlab.inference.model import Model
+from netlab.observation.data import ObservedData
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Posterior:
+    """Draws from the posterior, with summaries by parameter, by person and by transmission.
+
+    Get one from `netlab.fit` or `Posterior.load`.
+
+    Attributes:
+        data, model: What was fitted.
+        draws: An xarray Dataset by chain and draw. Classes are relabelled, in ascending order of γ.
+        sweeps: How many sweeps each chain made, warm-up included.
+        seed: The seed of the fit, if it was a number.
+
+    >>> import netlab
+    >>> times = [[0.0, 1.0, 3.0], [2.0, 2.5, 4.0], [2.7, 3.1, 5.0]]
+    >>> data = netlab.ObservedData(status=[1, 1, 1], earliest=times, latest=times, infectors=[(2, 1)])
+    >>> netlab.fit(data, netlab.Model(classes=1)).infectors()
+       case  infector  probability
+    0     0        -1          1.0
+    1     1         0          1.0
+    2     2         1          1.0
+    """
+
+    data: ObservedData
+    model: Model
+    draws: xr.Dataset
+    sweeps: int
+    seed: int | None
+    _people: pd.DataFrame  # By person's number. The row -1 stands for everyone without a row.
+    _infectors: pd.DataFrame
+
+    def parameters(self) -> dict[str, Floats]:
+        """Each parameter's draws as [chain, draw], under flat names such as `gamma[1]`."""
+        flat = {}
+        for name, variable in self.draws.items():
+            if variable.ndim == 2:
+                flat[str(name)] = variable.to_numpy()
+            elif "person" not in variable.dims:
+                columns = np.moveaxis(variable.to_numpy(), 2, 0)
+                flat |= {f"{name}[{k}]": column for k, column in enumerate(columns, start=1)}
+        return flat
+
+    def summary(self) -> pd.DataFrame:
+        """A row per parameter: mean, sd, median, central 95% interval, bulk ESS and R-hat."""
+        rows = {}
+        for name, draws in self.parameters().items():
+            diagnostics = self._monitored[name] if name in self._monitored else diagnose(draws)
+            median, lower, upper = np.quantile(draws, [0.5, 0.025, 0.975])
+            mean, sd = (draws.mean(), draws.std(ddof=1)) if np.ptp(draws) else (median, 0.0)
+            rows[name] = (mean, sd, median, lower, upper, *diagnostics)
+        columns = ["mean", "sd", "median", "lower", "upper", "ess_bulk", "r_hat"]
+        return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis(
+            "parameter"
+        )
+
+    def people(self) -> pd.DataFrame:
+        """A row per person, by id: posterior means, and probabilities of each class.
+
+        `p_superspreader` is the probability that the person's expected degree is at least three times
+        the population's mean. The times are means given that the person was infected.
+        """
+        row = np.full(self.data.size, len(self._people) - 1)
+        row[self._people.index[:-1]] = np.arange(len(self._people) - 1)
+        ids = pd.Index([self.data.name(person) for person in range(self.data.size)], name="id")
+        return self._people.iloc[row].set_axis(ids)
+
+    def infectors(self) -> pd.DataFrame:
+        """Who infected whom: each known case's possible infectors, likeliest first.
+
+        People are given by number. Infector -1 is a source outside the population, and -2 a case
+        that the data do not list.
+        """
+        return self._infectors.copy()
+
+    def priors(self) -> dict[str, str]:
+        """Each parameter's prior, in words."""
+        priors = {
+            name: f"fixed at {prior:g}" if isinstance(prior, float) else str(prior)
+            for name, prior in self.model.parameter_priors(self.data.size).items()
+        }
+        for name in ("gamma", "weights"):
+            if fixed := getattr(self.model.priors, name):
+                priors[name] = "fixed at " + ", ".join(f"{value:g}" for value in fixed)
+        return priors
+
+    @property
+    def converged(self) -> bool:
+        """Whether R-hat is at most 1.05 on every parameter that needs no class labels."""
+        return not any(r_hat > CONVERGED_R_HAT for _, r_hat in self._monitored.values())
+
+    @functools.cached_property
+    def warning(self) -> str | None:
+        """What is wrong with this fit, if anything."""
+        priors = self.model.parameter_priors(self.data.size)
+        return warning_text(self.parameters(), self._monitored, priors)
+
+    @functools.cached_property
+    def _monitored(self) -> dict[str, tuple[float, float]]:
+        parameters = self.parameters()
+        return {name: diagnose(parameters[name]) for name in parameters if is_monitored(name)}
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a netCDF file that `Posterior.load` and ArviZ open. It holds the data, too."""
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        storage.write(fields, path, overwrite)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a file that `save` or `netlab fit` wrote."""
+        return cls(**storage.read(path))
+
+    def __repr__(self) -> str:
+        return f"{self._headline()}\n{self._main_rows().to_string(float_format='{:.4g}'.format)}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{self._headline()}</p>{self._main_rows().to_html(float_format='{:.4g}'.format)}"
+
+    def _headline(self) -> str:
+        return (
+            f"Posterior for {len(self.data.cases)} cases among {self.data.size} people: "
+            f"{self.draws.sizes['chain']} chains of {self.draws.sizes['draw']} draws, "
+            + ("converged" if self.converged else "NOT converged")
+        )
+
+    def _main_rows(self) -> pd.DataFrame:
+        summary = self.summary()
+        shown = [is_monitored(name) or name.startswith("gamma[") for name in summary.index]
+        return summary[np.array(shown) & (summary["sd"] > 0)]

@@ -1,0 +1,67 @@
+"""The likelihood in plain NumPy, to read beside the formula in docs/model.md.
+
+It is dense and slow, and it is the oracle for the compiled likelihood.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import special, stats
+
+from netlab._base.arrays import Bools, Floats
+from netlab.observation.data import ObservedData
+
+
+def log_likelihood(
+    data: ObservedData,
+    times: Floats,
+    log_odds: Floats,
+    parameters: Mapping[str, float],
+    *,
+    introduced: Bools,
+    report_weight: Floats | None = None,
+    until: float = np.inf,
+) -> float:
+    """The log likelihood of complete times, with the network and the tree summed out.
+
+    Args:
+        data: Says which pairs were observed, and how.
+        times: Everyone's (E, I, R), infinite for those who escaped.
+        log_odds: The N × N log odds of a contact: θᵢ + θⱼ, plus any covariate terms.
+        parameters: beta, the periods' shapes and scales (no latent ones for SIR), and
+            optionally background_rate.
+        introduced: The cases that need no infector: the index, and imported ones.
+        report_weight: The paper's φ, as (N + 1) × N: the weight of i as the source of j. The last
+            row is for a source outside the population.
+        until: When background infection stops.
+    """
+    size, beta, background = data.size, parameters["beta"], parameters.get("background_rate", 0.0)
+    phi = np.ones((size + 1, size)) if report_weight is None else report_weight
+    exposed, infectious, removed = times.T
+    case = np.isfinite(exposed)
+
+    observed, contact = np.zeros((2, size, size), dtype=bool)
+    observed[data.interviewed] = True
+    observed[tuple(data.non_contacts.T)] = contact[tuple(data.contacts.T)] = True
+    contact |= contact.T
+    observed |= observed.T | contact
+
+    tau = np.zeros((size, size))  # How long i was infectious while j was susceptible.
+    tau[case] = np.maximum(np.minimum(exposed, removed[case, None]) - infectious[case, None], 0)
+    through = special.expit(log_odds) * np.exp(-beta * (tau + tau.T))
+    apart = special.expit(-log_odds)
+    factor = np.where(observed, np.where(contact, through, apart), apart + through)
+    weight = np.where(observed, contact, through / (apart + through))
+
+    live = (infectious[:, None] < exposed) & (exposed < removed[:, None])
+    hazard = phi[-1] * background * (exposed <= until) + beta * (phi[:-1] * weight * live).sum(0)
+    hazard[introduced] = phi[-1, introduced]
+    at_risk = np.maximum(np.minimum(exposed, until) - exposed.min(), 0).sum() if background else 0
+
+    with np.errstate(divide="ignore"):
+        total = np.log(factor[np.triu_indices(size, 1)]).sum() + np.log(hazard[case]).sum()
+    for name, period in zip(("latent", "infectious"), np.diff(times[case]).T, strict=True):
+        if f"{name}_shape" in parameters:
+            shape, scale = parameters[f"{name}_shape"], parameters[f"{name}_scale"]
+            total += stats.gamma.logpdf(period, shape, scale=scale).sum()
+    return float(total - background * at_risk)

@@ -1,0 +1,139 @@
+"""Running chains: warm-up, then sampling until the stopping rule is met."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from netlab._base.arrays import Floats
+from netlab.inference.chain import Chain, Tuning
+from netlab.inference.diagnostics import diagnose, is_monitored
+from netlab.inference.problem import Problem
+from netlab.inference.sampling import Sampling
+from netlab.inference.start import find_skeleton
+from netlab.inference.sweep import Record
+from netlab.inference.trace import Trace
+
+WARM_UP = (15, 25, 50)
+"""The sweeps in the first stages of warm-up. Longer stages follow where the chains need them."""
+FIRST_RUN = 150
+DRAWS_KEPT = 1_000
+"""Chains are thinned to between this many draws and twice as many, unless the ESS needs more."""
+TREES = 400
+"""About how many transmission trees a run of draws gives, from which infectors are counted."""
+BATCH_ENTRIES = 500_000
+"""The most draws × people × classes in memory for a chain at one time."""
+BATCH_WORK = 200_000
+"""The most sweeps × people between chances to report progress or to be interrupted."""
+ACCEPTANCE = 0.27
+
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+
+
+class Sampler:
+    """Several chains that advance in step, so that results do not depend on the number of threads."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        sampling: Sampling,
+        ranks: Sequence[int],
+        rng: np.random.Generator,
+        map_chains: Mapper,
+        progress: Callable[[str], None],
+    ) -> None:
+        self.problem, self.sampling, self.ranks = problem, sampling, ranks
+        self._rng, self._map, self._progress = rng, map_chains, progress
+        self._status = "warming up"
+        self.tuning, skeleton = Tuning.initial(problem, rng), find_skeleton(problem)
+        streams = map(np.random.default_rng, rng.integers(2**63, size=(sampling.chains, 2)))
+        self.chains = list(
+            map_chains(lambda r: Chain.start(problem, skeleton, self.tuning, r), streams)
+        )
+        self.sweeps = 0
+
+    def sample(self) -> Trace:
+        """Warm up, and return the draws that follow."""
+        for sweeps in WARM_UP:
+            self._warm_up(sweeps)
+        if self.sampling.draws is None:
+            return self._sample_until_converged()
+        while self.sweeps < min(self.sampling.draws / 2, 5_000):
+            self._warm_up(self.sweeps)
+        self._status = "sampling"
+        trace = self._new_trace()
+        self._extend(trace, self.sampling.draws, thin=1, planned=self.sampling.draws)
+        return trace
+
+    def _sample_until_converged(self) -> Trace:
+        """Lengthen a run that is near its goal. One that is far from it becomes warm-up."""
+        most = max(DRAWS_KEPT, int(self.sampling.ess / self.sampling.chains))
+        trace, thin, sweeps = self._new_trace(), 1, FIRST_RUN
+        while True:
+            while len(trace) + sweeps // thin > 2 * most:
+                thin *= 2
+                if len(trace):
+                    trace.halve()
+            draws = max(sweeps // thin, 1)
+            self._extend(trace, draws, thin, planned=len(trace) + draws)
+            shortfall, length = self._shortfall(trace), len(trace) * thin
+            left = self.sampling.max_sweeps - self.sweeps
+            if shortfall <= 1 or left < 2 * thin:
+                return trace
+            if shortfall > 5 and left > 12 * length:
+                self._adapt(trace["coordinates"][:, len(trace) // 4 :])
+                trace, thin, sweeps = self._new_trace(), 1, 3 * length
+            else:
+                sweeps = min(int(length * np.clip(1.1 * shortfall - 1, 0.25, 1.5)), left)
+
+    def _new_trace(self) -> Trace:
+        return Trace(self.problem, self.ranks, self.sampling.keep_people)
+
+    def _shortfall(self, trace: Trace) -> float:
+        """About how many times longer the run must be. R-hat² - 1 falls as 1 / length."""
+        monitored = [draws for name, draws in trace.scalars().items() if is_monitored(name)]
+        monitored += list(np.moveaxis(trace.theta_at_ranks(), 2, 0)) if self.ranks else []
+        ess, r_hat = np.array([diagnose(draws) for draws in monitored]).T
+        least, worst = np.nanmin(ess, initial=np.inf), np.nanmax(r_hat, initial=1)
+        self._status = f"ESS {least:.0f} of {self.sampling.ess:.0f}, R-hat {worst:.3f}"
+        return float(max(self.sampling.ess / least, (worst**2 - 1) / (self.sampling.r_hat**2 - 1)))
+
+    def _warm_up(self, sweeps: int) -> None:
+        batches = [
+            np.stack([r.coordinates for r in records]) for records in self._batches(sweeps, 1, 0)
+        ]
+        self._adapt(np.concatenate(batches, axis=1)[:, sweeps // 3 :])
+
+    def _adapt(self, coordinates: Floats) -> None:
+        """Take recent draws as the archive, and scale steps toward the target rate of acceptance."""
+        archive = coordinates.reshape(-1, coordinates.shape[2])
+        self.tuning.archive = archive + self._rng.normal(0, 1e-4, archive.shape)
+        tried, accepted = sum(c.tried for c in self.chains), sum(c.accepted for c in self.chains)
+        rate = (accepted + ACCEPTANCE) / (tried + 1)
+        self.tuning.scale = np.clip(
+            self.tuning.scale * np.clip(rate / ACCEPTANCE, 0.25, 2), 0.01, 2
+        )
+        for chain in self.chains:
+            chain.tried[:] = chain.accepted[:] = 0
+
+    def _extend(self, trace: Trace, draws: int, thin: int, planned: int) -> None:
+        for records in self._batches(draws, thin, TREES / (planned * len(self.chains))):
+            trace.add(records)
+
+    def _batches(self, draws: int, thin: int, tree_share: float) -> Iterable[list[Record]]:
+        people = len(self.problem.tracked) + 1
+        most = min(
+            BATCH_ENTRIES // (people * self.problem.model.classes), BATCH_WORK // (people * thin)
+        )
+        for batch in map(len, np.array_split(range(draws), math.ceil(draws / max(most, 1)))):
+            trees = max(
+                int(batch * tree_share + self._rng.random()), tree_share > 0 and draws == batch
+            )
+            yield list(
+                self._map(
+                    lambda c, n=batch, t=trees: c.advance(self.tuning, n, thin, t), self.chains
+                )
+            )
+            self.sweeps += batch * thin
+            self._progress(f"{self.sweeps:,} sweeps: {self._status}")

@@ -1,0 +1,29 @@
+"""How long a fit runs."""
+
+import pydantic
+
+from netlab._base.settings import Settings
+
+
+class Sampling(Settings):
+    """How long to sample. By default, until the label-free parameters reach `ess` and `r_hat`.
+
+    Attributes:
+        chains: How many chains to run, from different starts.
+        draws: A fixed number of draws per chain after warm-up, in place of the stopping rule.
+        ess: The bulk effective sample size to reach, over all chains.
+        r_hat: The rank-normalised split R-hat to get down to.
+        max_sweeps: Where each chain stops at the latest, warm-up included.
+        keep_people: Keep every draw of each person's θ, whose memory grows with draws × people.
+
+    >>> import netlab
+    >>> netlab.Sampling(ess=100, r_hat=1.05).chains
+    4
+    """
+
+    chains: int = pydantic.Field(default=4, ge=1, le=64)
+    draws: int | None = pydantic.Field(default=None, ge=8, le=10_000_000)
+    ess: pydantic.PositiveFloat = 400
+    r_hat: float = pydantic.Field(default=1.01, gt=1)
+    max_sweeps: int = pydantic.Field(default=50_000, ge=300)
+    keep_people: bool = False
