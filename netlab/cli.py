@@ -1,0 +1,360 @@
+"""The command line. Each command calls the function of its name in `netlab.commands`.
+
+Nothing heavy is imported here, so that help is quick.
+"""
+
+import contextlib
+import io
+import json
+import sys
+import tomllib
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import netlab
+from netlab import commands
+from netlab._base.errors import InputError
+from netlab.report import terminal
+
+app = typer.Typer(
+    name="netlab",
+    help="A laboratory for planning how to collect data on an epidemic.",
+    epilog="\b\nExample:\n  netlab init\n  netlab run study.toml --out out/study",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _option(metavar: str, text: str, *names: str, **more: Any) -> Any:
+    return Option(*names, metavar=metavar, help=text, show_default=False, **more)
+
+
+def _command(*examples: str) -> Any:
+    return app.command(epilog="\b\nExample:\n  " + "\n  ".join(examples))
+
+
+StudyFile = Annotated[Path, Argument(metavar="STUDY.toml", help="The study file.")]
+Out = Annotated[Path, _option("DIR", "The folder for the results.", "--out")]
+Replicates = Annotated[int | None, _option("N", "In place of the study's replicates.", min=1)]
+StudySeed = Annotated[int | None, _option("N", "In place of the study's seed.", min=0)]
+Seed = Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same result.")]
+Jobs = Annotated[int | None, _option("N", "How many cores to use. By default, all.", min=1)]
+Scheduler = Annotated[str | None, _option("ADDRESS", "Run on this Dask scheduler.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is there already.")]
+Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"netlab {netlab.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
+@_command("netlab init pilot.toml")
+def init(
+    path: Annotated[Path, Argument(metavar="[FILE]", help="Where to write.")] = Path("study.toml"),
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a commented study file that runs as it is."""
+    written = commands.init(path, overwrite=overwrite)
+    print(f"Wrote {written}. Next: {terminal.command('run', written, '--out', 'out/study')}")
+
+
+@_command("netlab designs")
+def designs() -> None:
+    """List the designs, with their settings and defaults."""
+    terminal.show_designs(commands.designs())
+
+
+@_command("netlab run study.toml --out out/study --replicates 200")
+def run(
+    study: StudyFile,
+    out: Out,
+    replicates: Replicates = None,
+    jobs: Jobs = None,
+    seed: StudySeed = None,
+    shard: Annotated[str | None, _option("I/N", "Run part I of N, counting from 1.")] = None,
+    scheduler: Scheduler = None,
+    retry_failed: Annotated[bool, Option("--retry-failed", help="Run failed fits again.")] = False,
+    overwrite: Annotated[bool, Option("--overwrite", help="Discard the stored fits.")] = False,
+    quiet: Quiet = False,
+) -> None:
+    """Run a study: simulate, sample, fit and score.
+
+    Each fit is stored as it finishes, so the same command resumes an interrupted run.
+    """
+    results = commands.run(
+        study,
+        out,
+        replicates=replicates,
+        seed=seed,
+        jobs=jobs,
+        shard=shard,
+        scheduler=scheduler,
+        retry_failed=retry_failed,
+        overwrite=overwrite,
+        progress=not quiet,
+    )
+    terminal.show_results(results)
+    terminal.show_report(out)
+
+
+@_command(
+    "netlab fit cases.csv --population 500 --contacts contacts.csv --out out/fit",
+    "netlab fit cases.xlsx --column infectious=onset --column removed=death,discharge --out fit",
+)
+def fit(
+    cases: Annotated[str, Argument(metavar="CASES", help="The line list: CSV, TSV or Excel.")],
+    out: Out,
+    population: Annotated[
+        int | None, _option("N", "Everyone, cases included. By default, those who are named.")
+    ] = None,
+    contacts: Annotated[str | None, _option("FILE", "Whole lists: person, contact.")] = None,
+    model: Annotated[Path | None, _option("MODEL.toml", "The model and its priors.")] = None,
+    column: Annotated[
+        list[str] | None, _option("ROLE=NAME", "Which column has a role. Repeat it for others.")
+    ] = None,
+    pairs: Annotated[str | None, _option("FILE", "Single pairs: person, contact.")] = None,
+    people: Annotated[str | None, _option("FILE", "A row per person, for covariates.")] = None,
+    imported: Annotated[list[str] | None, _option("ID", "A case infected elsewhere.")] = None,
+    unlisted: Annotated[
+        str | None, _option("escaped|unknown", "The status of people who are not in CASES.")
+    ] = None,
+    conflicts: Annotated[
+        str | None, _option("refuse|add|keep", "What to do with contradictory contacts.")
+    ] = None,
+    sheet: Annotated[str | None, _option("NAME", "The sheet of CASES, by name or number.")] = None,
+    encoding: Annotated[str | None, _option("NAME", "The files' encoding, such as cp949.")] = None,
+    decimal: Annotated[str | None, _option(".|,", "The decimal mark, if it is unclear.")] = None,
+    date_order: Annotated[str | None, _option("dmy|mdy|ymd", "The order within dates.")] = None,
+    excel_dates: Annotated[
+        str | None, _option("swap|serial|keep", "How to read dates that Excel changed.")
+    ] = None,
+    origin: Annotated[str | None, _option("DATE", "The date of time 0.")] = None,
+    seed: Seed = 0,
+    chains: Annotated[int | None, _option("N", "How many chains to run. By default, 4.")] = None,
+    draws: Annotated[
+        int | None, _option("N", "Draws per chain. By default, until the chains converge.")
+    ] = None,
+    jobs: Jobs = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Fit a real outbreak, and write a report.
+
+    CASES has a row per case: id, exposed, infectious, removed, infector. A cell may be blank and a
+    column absent. Numbers are exact times, and a date is that whole day.
+    """
+    reading = _given(
+        population=population,
+        contacts=contacts,
+        pairs=pairs,
+        people=people,
+        columns=_assignments(column, "--column", "infectious=onset") or None,
+        imported=imported,
+        unlisted=unlisted,
+        conflicts=conflicts,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+        date_order=date_order,
+        excel_dates=excel_dates,
+        origin=origin,
+    )
+    posterior = commands.fit(
+        cases,
+        out,
+        model=model,
+        sampling=netlab.Sampling.parse(_given(chains=chains, draws=draws), "Options"),
+        seed=seed,
+        jobs=jobs,
+        overwrite=overwrite,
+        progress=not quiet,
+        **reading,
+    )
+    terminal.show_posterior(posterior)
+    terminal.show_report(out)
+
+
+@_command(
+    "netlab check hospital --set threshold=0.9",
+    "netlab check my_design.py:TraceCases --set n=10 --json",
+)
+def check(
+    design: Annotated[str, Argument(metavar="DESIGN", help="A design's name, or FILE.py:CLASS.")],
+    settings: Annotated[
+        list[str] | None, _option("KEY=VALUE", "A setting. Repeat it for others.", "--set")
+    ] = None,
+    study: Annotated[
+        Path | None, _option("STUDY.toml", "Try the design in this study's population.")
+    ] = None,
+    seed: Seed = 0,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Find out whether a design is ignorable.
+
+    The verdict is ignorable, non-ignorable or no-violation-found. The exit status is 0 for each.
+    """
+    given = _assignments(settings, "--set", "n=10")
+    with contextlib.redirect_stdout(sys.stderr):  # A plug-in's prints must not spoil the JSON.
+        verdict = commands.check(
+            design, {key: _value(text) for key, text in given.items()}, study=study, seed=seed
+        )
+    print(json.dumps(verdict.to_dict()) if as_json else verdict)
+
+
+@_command("netlab simulate study.toml --out out/one")
+def simulate(
+    study: StudyFile,
+    out: Out,
+    replicate: Annotated[int, Option(metavar="N", min=1, help="Whose outbreak to write.")] = 1,
+    seed: StudySeed = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write one outbreak, and each design's view of it.
+
+    It prints the fit command that reads each view.
+    """
+    views = commands.simulate(study, out, replicate=replicate, seed=seed, overwrite=overwrite)
+    terminal.show_views(views)
+
+
+@_command(
+    "netlab plan study.toml --out out/plan --parameter beta --rmse 0.3",
+    "netlab plan study.toml --out out/plan --recall 0.8 --between 10 100",
+)
+def plan(
+    study: StudyFile,
+    out: Out,
+    parameter: Annotated[str | None, _option("NAME", "What --rmse or --width is about.")] = None,
+    rmse: Annotated[float | None, _option("X", "The highest root mean squared error.")] = None,
+    width: Annotated[float | None, _option("X", "The highest mean width of 95% intervals.")] = None,
+    recall: Annotated[
+        float | None, _option("P", "The lowest probability of finding a superspreader.")
+    ] = None,
+    setting: Annotated[str, Option(metavar="KEY", help="The design setting to search.")] = "n",
+    between: Annotated[
+        tuple[int, int] | None, _option("LOW HIGH", "Its range. By default, all it can be.")
+    ] = None,
+    replicates: Replicates = None,
+    jobs: Jobs = None,
+    seed: StudySeed = None,
+    scheduler: Scheduler = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Discard the stored fits.")] = False,
+    quiet: Quiet = False,
+) -> None:
+    """Find the smallest n, or the cheapest design, for a target.
+
+    Give one of --rmse, --width and --recall. Like a run, a plan resumes.
+    """
+    answer = commands.plan(
+        study,
+        out,
+        parameter=parameter,
+        rmse=rmse,
+        width=width,
+        recall=recall,
+        setting=setting,
+        between=between,
+        replicates=replicates,
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+        overwrite=overwrite,
+        progress=not quiet,
+    )
+    print(answer)
+    terminal.show_report(out)
+
+
+@_command("netlab merge out/shard-* --out out/study")
+def merge(
+    folders: Annotated[list[Path], Argument(metavar="DIR...", help="The shards' folders.")],
+    out: Out,
+    overwrite: Annotated[bool, Option("--overwrite", help="Discard the fits in --out.")] = False,
+) -> None:
+    """Join the shards of a study, and report gaps and duplicates."""
+    print(commands.merge(folders, out, overwrite=overwrite))
+    terminal.show_report(out)
+
+
+@_command("netlab report out/study")
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a study or a fit.")],
+) -> None:
+    """Rebuild the tables and the report, even during a run."""
+    terminal.show_report(commands.report(folder).parent)
+
+
+@_command('netlab replay study.toml "ego, n=10" 7')
+def replay(
+    study: StudyFile,
+    condition: Annotated[str, Argument(metavar="CONDITION", help="Its label in fits.csv.")],
+    replicate: Annotated[int, Argument(metavar="REPLICATE", help="Its number in fits.csv.")],
+    seed: StudySeed = None,
+) -> None:
+    """Run one fit of a study again, to see why it failed.
+
+    An error in your own estimator comes with its traceback.
+    """
+    terminal.show_replay(commands.replay(study, condition, replicate, seed=seed))
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command, and exit: with status 2 and one message if the input was bad."""
+    for output in (sys.stdout, sys.stderr):
+        if isinstance(output, io.TextIOWrapper):
+            output.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: terminal.tell(f"Warning: {message}")
+            app(arguments, prog_name="netlab")
+    except InputError as error:
+        terminal.tell(f"Error: {error}")
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        terminal.tell(
+            f"Error: {place}{error.strerror or error}. Check the path, its permissions and the "
+            "free space."
+        )
+    sys.exit(2)
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _assignments(entries: list[str] | None, option: str, example: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for entry in entries or ():
+        key, equals, value = (part.strip() for part in entry.partition("="))
+        if not key or not equals:
+            raise InputError(f"{option} {entry!r} is incomplete. Write it like {option} {example}.")
+        if key in found:
+            raise InputError(f"{option} gives {key} twice. Give it once.")
+        found[key] = value
+    return found
+
+
+def _value(text: str) -> Any:
+    """A value as a study file would have it. A bare word needs no quotes."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return {"True": True, "False": False}.get(text, text)

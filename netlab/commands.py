@@ -1,0 +1,244 @@
+"""The commands as Python functions, with the same names, options and files.
+
+`netlab.fit`, `netlab.simulate` and the like work in memory. These also write tables and a report.
+
+>>> import netlab, tempfile
+>>> with tempfile.TemporaryDirectory() as folder:
+...     study = netlab.commands.init(f"{folder}/study.toml")
+...     list(netlab.commands.simulate(study, f"{folder}/out"))[0]
+'ego, n=10'
+"""
+
+import importlib.resources
+import os
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import netlab
+from netlab._base.errors import InputError, some
+from netlab.report import files
+from netlab.report.terminal import tell
+
+if TYPE_CHECKING:
+    from netlab.designs.registry import Listing
+    from netlab.io.sources import Source
+
+__all__ = [
+    "check",
+    "designs",
+    "fit",
+    "init",
+    "merge",
+    "plan",
+    "replay",
+    "report",
+    "run",
+    "simulate",
+]
+
+_Path: TypeAlias = str | os.PathLike[str]
+
+
+def run(
+    study: "netlab.Study | _Path",
+    out: _Path,
+    *,
+    replicates: int | None = None,
+    seed: int | None = None,
+    **options: Any,
+) -> "netlab.Results":
+    """Run or resume a study in `out`, and write its tables and report.
+
+    `replicates` and `seed` replace the study's own. The other options are those of
+    `netlab.run_study`.
+    """
+    results = netlab.run_study(_study(study, replicates=replicates, seed=seed), out, **options)
+    _study_report(results, out)
+    return results
+
+
+def fit(
+    cases: "Source | netlab.ObservedData",
+    out: _Path,
+    *,
+    model: "netlab.Model | _Path | None" = None,
+    sampling: "netlab.Sampling | None" = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    progress: bool = True,
+    overwrite: bool = False,
+    **reading: Any,
+) -> "netlab.Posterior":
+    """Fit a line list, and write the posterior, its tables and a report to `out`.
+
+    The options in `reading` are those of `netlab.read_outbreak`. `progress` shows on standard
+    error how the data were read and how far the fit has come.
+    """
+    out, say = Path(out), tell if progress else None
+    inputs = [cases, model, *(reading.get(name) for name in ("contacts", "pairs", "people"))]
+    _refuse_to_replace(out, files.OF_A_FIT, overwrite, inputs)
+    if isinstance(model, str | os.PathLike):
+        model = netlab.Model.read(model)
+    if not isinstance(cases, netlab.ObservedData):
+        cases = netlab.read_outbreak(cases, **reading)
+    elif reading:
+        raise InputError(f"These data are read already, so {some(reading)} cannot apply. Drop it.")
+    _make_folder(out)
+    for note in cases.notes if progress else ():
+        tell(note)
+    posterior = netlab.fit(cases, model, seed=seed, sampling=sampling, jobs=jobs, progress=say)
+    posterior.save(out / files.POSTERIOR, overwrite=overwrite)
+    _fit_report(posterior, out)
+    return posterior
+
+
+def check(
+    design: str,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    study: "netlab.Study | _Path | None" = None,
+    seed: int = 0,
+) -> "netlab.Verdict":
+    """Check the ignorability of a design given by name, in the population of `study` if any."""
+    from netlab.designs.registry import make_design
+
+    built = make_design(design, settings or {})
+    population = None if study is None else _study(study).conditions[0].scenario.population
+    return netlab.check_ignorability(built, population, seed=seed)
+
+
+def simulate(
+    study: "netlab.Study | _Path",
+    out: _Path,
+    *,
+    replicate: int = 1,
+    seed: int | None = None,
+    overwrite: bool = False,
+) -> dict[str, list[str]]:
+    """Write the outbreak of one of a study's replicates, and each design's view of it.
+
+    Returns, by design, the arguments with which `netlab fit` reads that view.
+    """
+    from netlab.report.simulation import Simulation
+
+    if replicate < 1:
+        raise InputError(f"Replicates count from 1, so there is no replicate {replicate}.")
+    simulation = Simulation(_study(study, seed=seed), replicate)
+    _refuse_to_replace(Path(out), [*simulation.truths, *simulation.views], overwrite)
+    _make_folder(Path(out))
+    return simulation.write(Path(out))
+
+
+def plan(
+    study: "netlab.Study | _Path",
+    out: _Path,
+    *,
+    replicates: int | None = None,
+    seed: int | None = None,
+    **options: Any,
+) -> "netlab.Plan":
+    """Find the smallest n or the cheapest design, and write a report that opens with the answer.
+
+    The target and the other options are those of `netlab.plan`.
+    """
+    answer = netlab.plan(_study(study, replicates=replicates, seed=seed), out, **options)
+    _study_report(answer.results, out, answer)
+    return answer
+
+
+def merge(folders: Iterable[_Path], out: _Path, *, overwrite: bool = False) -> "netlab.Merged":
+    """Join the shards of a study in `out`, and write its tables and report."""
+    merged = netlab.merge(folders, out, overwrite=overwrite)
+    _study_report(merged.results, out)
+    return merged
+
+
+def report(folder: _Path) -> Path:
+    """Rebuild the tables, figures and report of a study or a fit, and return the report's path."""
+    from netlab.study.store import FILE
+
+    folder = Path(folder)
+    if (folder / FILE).exists():
+        results = netlab.Results.open(folder)
+        results.write_tables(folder)
+        return _study_report(results, folder)
+    if (saved := folder / files.POSTERIOR).exists():
+        return _fit_report(netlab.Posterior.load(saved), folder)
+    raise InputError(
+        f"{folder} holds neither {FILE} nor {saved.name}. Give the folder that run or fit wrote to."
+    )
+
+
+def replay(
+    study: "netlab.Study | _Path", condition: str, replicate: int, *, seed: int | None = None
+) -> "netlab.Replay":
+    """Run one fit of a study again. Give `seed` if the run replaced the study's own."""
+    return netlab.replay(_study(study, seed=seed), condition, replicate)
+
+
+def init(path: _Path = "study.toml", *, overwrite: bool = False) -> Path:
+    """Write a commented study file that runs as it is. In a folder, it is `study.toml`."""
+    is_folder = Path(path).is_dir() or str(path).endswith(("/", os.sep))
+    path = Path(path, "study.toml") if is_folder else Path(path)
+    _refuse_to_replace(path.parent, [path.name], overwrite)
+    _make_folder(path.parent)
+    template = importlib.resources.files("netlab.report") / "templates" / "study.toml"
+    files.write_text(path, template.read_text(encoding="utf-8"))
+    return path
+
+
+def designs() -> "list[Listing]":
+    """The built-in and installed designs, each with its `kind`, `summary` and `settings`."""
+    from netlab.designs.registry import available
+
+    return available()
+
+
+def _study(study: "netlab.Study | _Path", **changes: int | None) -> "netlab.Study":
+    given = {name: value for name, value in changes.items() if value is not None}
+    study = netlab.Study.of(study)
+    return study.replace(**given) if given else study
+
+
+def _fit_report(posterior: "netlab.Posterior", out: Path) -> Path:
+    from netlab.report.fit_report import write_fit_report
+
+    return write_fit_report(posterior, out)
+
+
+def _study_report(
+    results: "netlab.Results", out: _Path, answer: "netlab.Plan | None" = None
+) -> Path:
+    from netlab.report.study_report import write_study_report
+
+    return write_study_report(results, Path(out), answer)
+
+
+def _refuse_to_replace(
+    out: Path, names: Iterable[str], overwrite: bool, inputs: Iterable[object] = ()
+) -> None:
+    """Results are replaced only on request, and the user's input never."""
+    present = [name for name in names if os.path.lexists(out / name)]
+    targets = {(out / name).resolve() for name in present}
+    for source in inputs:
+        if isinstance(source, str | os.PathLike) and Path(source).resolve() in targets:
+            raise InputError(
+                f"The results would replace the input {source}. Choose another folder."
+            )
+    if present and not overwrite:
+        raise InputError(
+            f"{out / present[0]} exists already. "
+            "Choose another place, or replace it with --overwrite (overwrite=True)."
+        )
+
+
+def _make_folder(out: Path) -> None:
+    """Find out now, and not after a long fit, whether results can be kept."""
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
+    except OSError as error:
+        cause = "it is a file" if out.is_file() else error.strerror
+        raise InputError(f"Cannot write to the folder {out}: {cause}. Choose another.") from None

@@ -1,0 +1,1 @@
+"""What follows a fit or a study: predictions, the transmission tree, figures and HTML reports."""

@@ -1,0 +1,103 @@
+"""A self-contained HTML page, whose figures are also kept as files."""
+
+import base64
+import dataclasses
+import io
+import re
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+import netlab
+from netlab.report import words
+from netlab.report.files import FIGURES, REPORT, write_text
+
+PANEL = (3.9, 2.7)
+"""The size of an ordinary figure in inches. On a phone its text keeps nearly its full size."""
+_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "netlab"}
+
+
+@dataclasses.dataclass(frozen=True)
+class Picture:
+    """A drawn figure: its file, its content as a data address, and its description."""
+
+    file: str
+    address: str
+    description: str
+
+
+class Page:
+    """Collects the figures of one report in `folder`, then writes the page."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.files: set[str] = set()
+        (folder / FIGURES).mkdir(parents=True, exist_ok=True)
+
+    def figure(
+        self,
+        name: str,
+        description: str,
+        draw: Callable[..., Axes],
+        *,
+        size: tuple[float, float] = PANEL,
+        margins: tuple[float, float, float, float] | None = None,
+    ) -> Picture:
+        """Call `draw` with fresh axes as `ax`, and save the result.
+
+        The figure grows to hold its labels and legend. Giving `margins` (left, bottom, right and
+        top, in inches) saves measuring them, which is half the work.
+        """
+        content = io.StringIO()
+        left, bottom, right, top = margins or (0.65, 0.5, 0.1, 0.3)
+        width, height = size
+        with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser draws the text.
+            figure = Figure(figsize=size)
+            inside = 1 - (left + right) / width, 1 - (bottom + top) / height
+            box = (left / width, bottom / height, *inside)
+            draw(ax=figure.add_axes(box))
+            figure.savefig(
+                content,
+                format="svg",
+                bbox_inches=None if margins else "tight",
+                pad_inches=0.05,
+                metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]),
+            )
+        file = f"{FIGURES}/{words.file_stem(name)}.svg"
+        if file in self.files:
+            file = file.replace(".svg", f"-{len(self.files)}.svg")
+        self.files.add(file)
+        write_text(self.folder / file, content.getvalue())
+        encoded = base64.b64encode(content.getvalue().encode()).decode()
+        return Picture(file, f"data:image/svg+xml;base64,{encoded}", description)
+
+    def write(self, template: str, **values: Any) -> Path:
+        """Fill in a template, in which all text is escaped, and save it as the report."""
+        environment = jinja2.Environment(
+            loader=jinja2.PackageLoader("netlab.report"),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        environment.filters.update(
+            label=words.parameter_label, number=words.number, percent=words.percent, of=words.count
+        )
+        page = environment.get_template(template).render(version=netlab.__version__, **values)
+        self._drop_old_figures()
+        write_text(self.folder / REPORT, page)
+        return self.folder / REPORT
+
+    def _drop_old_figures(self) -> None:
+        """Remove what the report that is being replaced drew, and this one does not."""
+        if (self.folder / REPORT).is_file():
+            old = (self.folder / REPORT).read_text(encoding="utf-8", errors="replace")
+            for file in set(re.findall(rf'title="({FIGURES}/[\w-]+\.svg)"', old)) - self.files:
+                (self.folder / file).unlink(missing_ok=True)

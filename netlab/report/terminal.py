@@ -1,0 +1,135 @@
+"""What the commands print. Users' text is never read as markup or as control codes."""
+
+import os
+import shlex
+import subprocess
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from netlab.report import words
+from netlab.report.files import REPORT
+from netlab.report.words import number, percent, printable
+
+if TYPE_CHECKING:
+    from netlab import Posterior, Replay, Results
+    from netlab.designs.registry import Listing
+
+
+def tell(message: str) -> None:
+    """Print a warning or an error on standard error."""
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+
+
+def command(*arguments: object) -> str:
+    """A netlab command that can be pasted into this system's shell."""
+    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    return join(["netlab", *map(str, arguments)])
+
+
+def show_report(folder: Path) -> None:
+    """Say where the report is."""
+    print(f"Report: {folder / REPORT}")
+
+
+def show_results(results: "Results") -> None:
+    """Error and coverage of the main parameters, with a row for each condition."""
+    table = results.performance
+    parameters = words.by_importance(results.estimates["parameter"].unique())
+    for parameter in [name for name in parameters if words.is_main(name)][:6] or parameters[:3]:
+        rows = [
+            (
+                row["condition"] + " *" * (row["verdict"] == "non-ignorable"),
+                number(row["bias"], 2),
+                f"{number(row['mse_mean'])} ± {number(row['mse_mean_mcse'], 2)}",
+                percent(row["coverage"]),
+                number(row["width"]),
+                f"{row['scored']:,}",
+            )
+            for row in table[table["parameter"] == parameter].to_dict("records")
+        ]
+        _table([words.parameter_label(parameter), "Bias", "MSE", "Coverage", "Width", "Fits"], rows)
+    if (table["verdict"] == "non-ignorable").any():
+        print("* The design is not ignorable.")
+    status = results.fits["status"]
+    print(
+        f"{len(status):,} of {words.count(results.planned, 'fit')} done: "
+        f"{(status == 'failed').sum():,} failed, {(status == 'unconverged').sum():,} unconverged. "
+        "± is one Monte Carlo standard error."
+    )
+
+
+def show_posterior(posterior: "Posterior") -> None:
+    """The estimates, and the likeliest superspreaders."""
+    from netlab.report.spread import superspreaders
+
+    summary = posterior.summary()
+    rows = [
+        (
+            name,
+            number(row["median"]),
+            _interval(row),
+            f"{row['ess_bulk']:,.0f}",
+            f"{row['r_hat']:.3f}",
+        )
+        for name in words.worth_showing(summary, posterior.model.classes)
+        for row in [summary.loc[name]]
+    ]
+    _table(["Parameter", "Median", "95% interval", "ESS", "R-hat"], rows)
+    ranking = superspreaders(posterior, top=5)
+    if ranking["p_superspreader"].any():
+        people = [
+            (name, percent(row["p_superspreader"]), number(row["expected_degree"]))
+            for name, row in ranking.iterrows()
+        ]
+        _table(["Potential superspreader", "Probability", "Expected contacts"], people)
+
+
+def show_replay(replay: "Replay") -> None:
+    """What one fit saw and found."""
+    print(f"{replay.outbreak}\n{replay.data}\n")
+    rows = [
+        (name, number(row["truth"]), number(row["mean"]), _interval(row), number(row["r_hat"]))
+        for name, row in replay.estimates.iterrows()
+    ]
+    _table(["Parameter", "Truth", "Mean", "95% interval", "R-hat"], rows)
+
+
+def show_views(views: Mapping[str, Sequence[str]]) -> None:
+    """The command that fits each design's files."""
+    for label, arguments in views.items():
+        out = Path(arguments[0]).parent / "fit"
+        print(f"# {printable(label)}\n{command('fit', *arguments, '--out', out)}")
+
+
+def show_designs(listings: Iterable["Listing"]) -> None:
+    """Each design, with its settings as a study file would give them."""
+    for listing in listings:
+        print(f"{listing.kind}: {listing.summary}")
+        for key, default in listing.settings.items():
+            note = {"required": " (required)", "none": " (optional)"}.get(default, f" = {default}")
+            print(f"    {key}{note}")
+        print()
+    print('Your own design is kind = "FILE.py:CLASS".')
+
+
+def _interval(row: Any) -> str:
+    return f"{number(row['lower'])} to {number(row['upper'])}"
+
+
+def _table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    table.add_column(Text(printable(columns[0])), overflow="fold")
+    for column in columns[1:]:
+        table.add_column(column, justify="right", no_wrap=True)
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    console = Console(width=None if sys.stdout.isatty() else 200)
+    console.print(table)
+    console.print()

@@ -1,0 +1,45 @@
+"""95% Monte Carlo intervals for a study's performance measures."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+NOMINAL = 0.95
+SHARES = ("coverage", "superspreader_recall", "superspreader_precision", "infector_hit_rate")
+SKEWED = ("mse_mean", "mse_median", "rmse")
+
+
+def interval(table: pd.DataFrame, measure: str) -> "tuple[pd.Series[float], pd.Series[float]]":
+    """The bounds for `measure` in each row of `performance` or `recovery`.
+
+    Coverage has the exact binomial interval, which keeps its width at 0 and at 1. Squared errors
+    are skewed, so theirs is symmetric in the logarithm. The others are t intervals.
+    """
+    value = table[measure].astype(float)
+    count = table["scored" if "scored" in table else f"{measure}_n"].astype(float)
+    if measure == "coverage":
+        hits = (value * count).round()
+        lower = special.betaincinv(hits, count - hits + 1, 0.025)
+        upper = special.betaincinv(hits + 1, count - hits, 0.975)
+        return value.where(hits == 0, lower), value.where(hits == count, upper)
+    reach = special.stdtrit(count - 1, 0.975) * table[f"{measure}_mcse"].astype(float)
+    if measure in SKEWED:
+        factor = np.exp(reach / value.where(value > 0, 1))
+        return value / factor, value * factor
+    if measure in SHARES:
+        return (value - reach).clip(lower=0), (value + reach).clip(upper=1)
+    return value - reach, value + reach
+
+
+def undercovers(performance: pd.DataFrame) -> "pd.Series[bool]":
+    """The rows whose coverage is too far under 95% for chance, allowing for how many there are."""
+    count = performance["scored"].astype(float)
+    hits = (performance["coverage"] * count).round()
+    chance = special.betainc(count - hits, hits + 1, 1 - NOMINAL)  # Of this few hits, or fewer.
+    return (hits < count) & (chance < 0.05 / max(hits.count(), 1))
+
+
+def beyond_chance(differences: pd.DataFrame, tests: int = 1) -> "pd.Series[bool]":
+    """The rows of `Results.compare` that differ from 0, as one of `tests` comparisons."""
+    critical = special.stdtrit(differences["pairs"].astype(float) - 1, 1 - 0.025 / tests)
+    return differences["difference"].abs() > critical * differences["difference_mcse"]

@@ -1,0 +1,128 @@
+"""How parameters, numbers and lists read in a figure, a table or a sentence."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_CLASSES_SHOWN = 6
+
+_NAMES = {
+    "beta": "Transmission rate β",
+    "R0": "Reproduction number R₀",
+    "mean_degree": "Mean number of contacts",
+    "final_size": "Number of cases",
+    "latent_shape": "Latent period, shape",
+    "latent_scale": "Latent period, scale",
+    "infectious_shape": "Infectious period, shape",
+    "infectious_scale": "Infectious period, scale",
+    "concentration": "Concentration α",
+    "base_mean": "Mean of the degree parameters μ",
+    "base_precision": "Precision of the degree parameters 1/σ²",
+    "background_rate": "Background rate of infection",
+    "threshold": "Selection threshold δ",
+    "gamma": "Degree parameters γ",
+    "weights": "Class weights",
+}
+_OF_A_CLASS = {
+    "gamma": "Degree parameter γ of class {}",
+    "weight": "Weight of class {}",
+    "class_size": "Size of class {}",
+    "theta_q": "Typical θ in true class {}",
+}
+_ORDER = (
+    *("beta", "mean_degree", "R0", "theta_q", "final_size", "others"),
+    *("latent_shape", "latent_scale", "infectious_shape", "infectious_scale"),
+    *("gamma", "class_size", "weight", "concentration", "base_mean", "base_precision"),
+)
+_TERMS = {"same": "Same {}", "difference": "Difference in {}", "distance": "Distance in {}"}
+
+
+def parameter_label(name: str) -> str:
+    """A parameter's name in words. One that netlab does not know keeps the name it was given."""
+    indexed = re.fullmatch(r"(\w+)\[(\d+)\]", name)
+    if indexed and indexed[1] in _OF_A_CLASS:
+        return _OF_A_CLASS[indexed[1]].format(indexed[2])
+    kind, _, columns = name.partition("_")
+    if kind in _TERMS and columns:
+        return _TERMS[kind].format(columns.replace("_", " ")) + " (log odds)"
+    return _NAMES.get(name, name)
+
+
+def in_sentence(name: str) -> str:
+    """A parameter's name as it reads in the middle of a sentence."""
+    label = parameter_label(name)
+    if label == name:
+        return name
+    if ", " in label:
+        label = "{1} of the {0}".format(*label.lower().split(", ", 1))
+    return "the " + label[0].lower() + label[1:]
+
+
+def number(value: Any, digits: int = 3) -> str:
+    """A number to a few significant digits, without an exponent unless it is extreme."""
+    if value is None or math.isnan(value):
+        return "–"
+    value = float(value)
+    if value == 0 or not 1e-5 <= abs(value) < 1e9:
+        return f"{value + 0.0:.{digits}g}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+    return f"{value:,.{0 if value.is_integer() else decimals}f}"
+
+
+def percent(share: Any) -> str:
+    """A share as a percentage, which rounds neither to nothing nor to everything."""
+    if share is None or math.isnan(share):
+        return "–"
+    if 0 < share < 0.005:
+        return "<1%"
+    return ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
+def count(amount: float, singular: str, plural: str | None = None) -> str:
+    """A number and its noun, such as "1 fit" or "1,200 fits"."""
+    return f"{amount:,.0f} {singular if amount == 1 else plural or singular + 's'}"
+
+
+def printable(text: object) -> str:
+    """Text on one line, without the characters that would steer a terminal or break a file."""
+    return "".join(letter if letter.isprintable() else " " for letter in str(text))
+
+
+def file_stem(text: str) -> str:
+    """A name that is valid for a file on any system."""
+    return re.sub(r"[^a-z0-9_]+", "-", text.lower())[:80].strip("-") or "unnamed"
+
+
+def listing(items: Sequence[str], most: int = 3) -> str:
+    """Items as a phrase: A, B and C, or A, B, C and 4 more."""
+    shown = [*items[:most], f"{len(items) - most} more"] if len(items) > most else list(items)
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def by_importance(parameters: Iterable[str]) -> list[str]:
+    """Parameters with those first that people ask about first."""
+
+    def rank(name: str) -> int:
+        family = name.partition("[")[0]
+        return _ORDER.index(family if family in _ORDER else "others")
+
+    return sorted(dict.fromkeys(parameters), key=rank)
+
+
+def is_main(parameter: str) -> bool:
+    """Whether a parameter is of interest in itself, and means the same in every model."""
+    return parameter.partition("[")[0] not in _ORDER[_ORDER.index("others") + 1 :]
+
+
+def worth_showing(summary: "pd.DataFrame", classes: int) -> list[str]:
+    """Of a posterior's summary, all that was estimated except weights and hyperparameters."""
+    gammas = [f"gamma[{k}]" for k in range(1, classes + 1)][-MOST_CLASSES_SHOWN:]
+    return [
+        name
+        for name in by_importance(summary.index[summary["lower"] < summary["upper"]])
+        if is_main(name) or name.endswith(("_shape", "_scale")) or name in gammas
+    ]
