@@ -144,6 +144,7 @@ def plan(
     target = _target(study, parameter, {"rmse": rmse, "width": width, "recall": recall})
     searches = _searches(study, setting, between)
     with open_run(study, _wanted(searches), out, jobs, scheduler, progress, overwrite) as run:
+        run.compute(_wanted(searches))
         while True:
             wanted = _wanted(searches)
             fits = _losses(run.extend(wanted), list(wanted), target)

@@ -1,6 +1,7 @@
 """What happens before any fit: compare the study with the store, and try out whatever is new."""
 
 import contextlib
+import copy
 import importlib.metadata
 import platform
 from collections.abc import Mapping
@@ -126,8 +127,9 @@ def _try_design(study: Study, condition: Condition, outbreak: Outbreak) -> Mask 
 
 def _verdict(study: Study, condition: Condition) -> dict[str, str]:
     seed = int(stream(study.seed, "verdict").integers(2**32))
+    design = copy.deepcopy(condition.arm.design)
     try:
-        found = check_ignorability(condition.arm.design, condition.scenario.population, seed=seed)
+        found = check_ignorability(design, condition.scenario.population, seed=seed)
     except InputError as error:
         return {"verdict": "not-checked", "evidence": error_text(error)}
     return {"verdict": found.verdict, "evidence": found.evidence}

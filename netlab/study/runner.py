@@ -75,9 +75,12 @@ class Run:
     console: Console
 
     def extend(self, wanted: Mapping[Condition, int]) -> Results:
-        """Ask for other conditions or numbers of replicates, and compute what is new."""
+        """Ask for other conditions or numbers of replicates, and compute what is new.
+
+        Failures do not stop this: a search may well try a value at which no fit works.
+        """
         self.store.follow(prepare(self.study, wanted, self.store.header(), self.store.folder))
-        self.compute(wanted)
+        self.compute(wanted, patient=True)
         return Results(self.store)
 
     def compute(
@@ -86,6 +89,7 @@ class Run:
         shard: tuple[int, int] = (1, 1),
         *,
         retry_failed: bool = False,
+        patient: bool = False,
     ) -> None:
         """Run the missing fits, replicate by replicate, so that a partial run is a balanced one."""
         asked = [
@@ -99,17 +103,19 @@ class Run:
         if not jobs:
             return
         limit = self.study.max_failures_in_a_row or max(FAILURES_IN_A_ROW, 2 * len(wanted))
-        failures = 0
+        failures, retried = 0, self.store.done() - done
         try:
             with contextlib.closing(self.workers(jobs)) as records, self._bar() as bar:
                 for record in _tracked(records, bar, len(asked), len(asked) - len(jobs)):
                     self.store.add([record])
-                    failures = failures + 1 if record.error else 0
-                    if failures >= limit:
+                    is_news = (record.condition, record.replicate) not in retried
+                    failures = failures + is_news if record.error else 0
+                    if failures >= limit and not patient:
                         raise InputError(
                             f"Stopped after {failures} fits in a row failed. The last one, in "
-                            f"replicate {record.replicate}: {record.error}\nMend the cause, or "
-                            "raise max_failures_in_a_row in the study if failures are expected."
+                            f"replicate {record.replicate}: {record.error}\nMend the cause and "
+                            "start afresh or retry the failed fits. If failures are expected, "
+                            "raise max_failures_in_a_row in the study."
                         )
         except KeyboardInterrupt:
             if self.store.folder is not None:

@@ -133,7 +133,7 @@ class Header:
             raise InputError(
                 f"{folder} holds the fits of a different study:\n  "
                 + "\n  ".join(changes)
-                + "\nUndo the change to resume, or choose another folder."
+                + "\nUndo the change to resume, choose another folder, or ask to overwrite it."
             )
 
 

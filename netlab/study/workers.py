@@ -8,6 +8,7 @@ import contextlib
 import functools
 import itertools
 import os
+import pickle
 import threading
 import time
 import warnings
@@ -16,6 +17,7 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeAlias
 
 import joblib
+from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 import netlab
 from netlab._base.errors import InputError
@@ -56,13 +58,13 @@ def _locally(
             for record in _in_pool(list(waiting.values()), cores):
                 del waiting[record.condition, record.replicate]
                 yield record
-        except BrokenProcessPool:
+        except TerminatedWorkerError:
             notice("A worker died. Running the fits that were under way one at a time.")
             for address in list(itertools.islice(waiting, cores)):
                 job = waiting.pop(address)
                 try:
                     yield from _in_pool([job], cores)
-                except BrokenProcessPool:
+                except TerminatedWorkerError:
                     yield Record(*address, error=DIED)
 
 
@@ -75,9 +77,21 @@ def _in_pool(jobs: Sequence[Job], cores: int) -> Generator[Record, None, None]:
     try:
         for record in records:  # noqa: UP028, since `yield from` would close it, with a warning.
             yield record
+    except TerminatedWorkerError:
+        raise
+    except (BrokenProcessPool, pickle.PicklingError) as error:
+        raise _cannot_travel(error) from error
     finally:
         with warnings.catch_warnings(action="ignore"):
             records.close()
+
+
+def _cannot_travel(error: BaseException) -> InputError:
+    cause = str(error.__cause__ or error).strip("'\"\n ").rpartition("\n")[2]
+    return InputError(
+        f"The study cannot be sent to workers ({cause}). Put your designs and functions in a file "
+        'and name them as "FILE.py:NAME", or run with one job.'
+    )
 
 
 def _attempt_for(parent: int, job: Job) -> Record:
@@ -99,9 +113,8 @@ def _end_with(parent: int) -> None:
 
 
 def _kinds(jobs: Sequence[Job]) -> list[Job]:
-    """One job for each population and model: between them, they need all the compiled code."""
-    kinds = {(job.condition.scenario.key, job.condition.analysis.key): job for job in jobs}
-    return list(kinds.values())
+    """One job for each condition: between them, they need all the code that any job does."""
+    return list({job.condition.key: job for job in jobs}.values())
 
 
 @contextlib.contextmanager
@@ -141,7 +154,7 @@ def _on_dask(
             if time.monotonic() > counted + 5:  # Workers come and go.
                 room, counted = 4 * sum(client.nthreads().values()) + 1, time.monotonic()
             for job in itertools.islice(waiting, max(room - len(running), 0)):
-                future = client.submit(functools.partial(attempt, job), pure=False)
+                future = client.submit(_packed(attempt, job), pure=False)
                 running[future] = job
                 finished.add(future)
             if not running:
@@ -178,10 +191,22 @@ def _prepare_hosts(client: Any, jobs: Sequence[Job]) -> None:
                 f"this is netlab {netlab.__version__}. Install the same version on every worker."
             )
     one_per_host = {address.rpartition(":")[0]: address for address in versions}
-    task = functools.partial(warm_up, jobs)
-    client.gather(
-        [
-            client.submit(task, workers=[address], allow_other_workers=True, pure=False)
-            for address in one_per_host.values()
-        ]
-    )
+    options = {"allow_other_workers": True, "pure": False}
+    try:
+        task = _packed(warm_up, jobs)
+        client.gather([client.submit(task, workers=[w], **options) for w in one_per_host.values()])
+    except (ImportError, AttributeError, TypeError, pickle.PicklingError) as error:
+        raise _cannot_travel(error) from error
+
+
+def _packed(function: Callable[[Any], Any], argument: Any) -> Callable[[], Any]:
+    """A task that only a worker unpacks, so that the scheduler needs no netlab and no plug-in."""
+    import cloudpickle
+
+    content = cloudpickle.dumps((function, argument))
+
+    def netlab_fit() -> Any:
+        function, argument = pickle.loads(content)
+        return function(argument)
+
+    return netlab_fit

@@ -1,0 +1,134 @@
+"""Real processes, really killed. The estimator holds still after six fits while `hold` exists."""
+
+import json
+import os
+import signal
+import sys
+import threading
+
+import psutil
+import pytest
+
+import netlab
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs Unix signals")
+
+
+def stored(desk):
+    return len(netlab.Results.open(desk.out).fits)
+
+
+def hold(desk, **options):
+    """Start a run, and wait until it has stored some fits and is in the middle of more."""
+    (desk.folder / "hold").touch()
+    process = desk.start_run(**options)
+    desk.wait(lambda: len(desk.lines("held")) >= 2 or process.poll() is not None)
+    assert process.poll() is None, (desk.folder / f"log{len(desk.processes) - 1}").read_text()
+    desk.wait(lambda: stored(desk) == len(desk.lines("calls")) - 2)
+    return process
+
+
+def assert_as_if_undisturbed(desk):
+    desk.run("undisturbed")
+    assert len(desk.tables()) == 4
+    assert desk.tables() == desk.tables("undisturbed")
+
+
+def gone(pid):
+    try:
+        return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.mark.parametrize("how", ["ctrl-c", "kill"])
+def test_a_stopped_run_resumes_and_leaves_no_worker_behind(desk, how):
+    process = hold(desk, jobs=2)
+    kept = stored(desk)
+    so_far = netlab.Results.open(desk.out).performance.query("parameter == 'beta'")
+    assert so_far["replicates"].sum() == kept >= 5
+    with pytest.raises(netlab.InputError, match="Another run is writing"):
+        desk.run()
+    if how == "kill":
+        process.kill()
+    else:
+        os.killpg(process.pid, signal.SIGINT)
+    assert process.wait() != 0
+    desk.wait(lambda: all(map(gone, desk.lines("held"))))
+    (desk.folder / "hold").unlink()
+    before = len(desk.lines("calls"))
+    desk.run()
+    assert len(desk.lines("calls")) - before == 18 - kept < 18
+    assert_as_if_undisturbed(desk)
+
+
+def test_a_run_outlives_a_killed_worker(desk):
+    process = hold(desk, jobs=2)
+    os.kill(int(desk.lines("held")[0]), signal.SIGKILL)
+    (desk.folder / "hold").unlink()
+    assert process.wait() == 0
+    assert "A worker died" in (desk.folder / "log0").read_text()
+    assert_as_if_undisturbed(desk)
+
+
+def test_a_fit_that_always_kills_its_worker_is_a_failure(desk):
+    desk.edit("mine.py:noisy", "mine.py:lethal")
+    desk.edit("n = [0, 10]", "n = 7")
+    desk.edit("replicates = 6", "replicates = 1")
+    assert desk.start_run(jobs=2).wait() == 0
+    fits = netlab.Results.open(desk.out).fits
+    assert fits["status"].tolist() == ["failed", "ok"]
+    assert "worker died" in fits["error"][0]
+
+
+def test_a_study_that_cannot_reach_the_workers_is_explained(population):
+    lock = threading.Lock()
+    model = {"estimator": lambda data, model, rng: {"beta": lock.locked()}}
+    study = netlab.Study(population=population, design={"kind": "ego", "n": 1}, model=model)
+    with pytest.raises(netlab.InputError, match=r"cannot be sent to workers.*lock"):
+        netlab.run_study(study, jobs=2, progress=False)
+
+
+def test_a_run_resumes_after_the_disk_fills(desk):
+    desk.run()
+    room = (desk.out / "fits.sqlite").stat().st_size + 8192
+    desk.edit("replicates = 6", "replicates = 60")
+    limit = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))"
+    assert desk.start_run(before=limit, jobs=1).wait() != 0
+    assert "Free some disk space" in (desk.folder / "log0").read_text()
+    assert 18 < stored(desk) < 180
+    desk.run()
+    assert_as_if_undisturbed(desk)
+
+
+def test_a_kill_in_the_middle_of_a_write_is_rolled_back(desk):
+    desk.run()
+    script = (
+        f"import os, sqlite3; store = sqlite3.connect({str(desk.out / 'fits.sqlite')!r})\n"
+        "store.execute('PRAGMA cache_size = 1'); store.execute('DELETE FROM estimates')\n"
+        "store.execute('UPDATE fits SET warning = hex(zeroblob(99999))'); os.kill(os.getpid(), 9)"
+    )
+    desk.start("-c", script).wait()
+    assert (desk.out / "fits.sqlite-journal").stat().st_size > 0
+    assert len(netlab.Results.open(desk.out).estimates) == 36
+
+
+def test_a_dask_cluster_gives_the_same_tables_though_a_worker_is_killed(desk):
+    pytest.importorskip("distributed")
+    file = desk.folder / "scheduler.json"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    desk.start("-m", "dask", "scheduler", *local, "--port", "0", "--scheduler-file", file)
+    desk.wait(lambda: file.exists() and file.read_text().endswith("}"))
+    address = json.loads(file.read_text())["address"]
+    alone = ["--nthreads", "1", "--no-nanny", "--local-directory", desk.folder]
+    workers = [desk.start("-m", "dask", "worker", address, *local, *alone) for _ in range(2)]
+    desk.wait(lambda: (desk.folder / "log0").read_text().count("Register worker") == 2)
+    desk.edit("replicates = 6", "replicates = 10")
+    process = hold(desk, scheduler=address)
+    assert set(desk.lines("held")) == {str(worker.pid) for worker in workers}
+    (desk.folder / "mine.py").rename(desk.folder / "away.py")  # Workers never read the file.
+    workers[0].kill()
+    (desk.folder / "hold").unlink()
+    assert process.wait() == 0
+    (desk.folder / "away.py").rename(desk.folder / "mine.py")
+    assert_as_if_undisturbed(desk)

@@ -1,0 +1,153 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import netlab
+from netlab import InputError
+from netlab.study.curve import Curve
+from netlab.study.search import Search
+
+QUIET = {"jobs": 1, "progress": False}
+
+
+def exact(data, model, rng):
+    n = len(data.interviewed)
+    return {"beta": {"mean": 2, "lower": 0, "upper": 50 - n}}
+
+
+def study_of(population, estimator=exact, design=None, **settings):
+    design = design or {"kind": "ego", "n": [5, 10]}
+    settings = {"replicates": 20} | settings
+    return netlab.Study(
+        population=population, design=design, model={"estimator": estimator}, **settings
+    )
+
+
+@pytest.mark.parametrize(("width", "n"), [(60, 0), (50, 0), (49, 1), (32.5, 18), (10, 40)])
+def test_without_noise_the_smallest_n_is_found_exactly(population, width, n):
+    plan = netlab.plan(study_of(population), parameter="beta", width=width, **QUIET)
+    assert (plan.design, plan.n) == ("ego", n)
+
+
+def test_it_says_when_no_n_is_enough(population):
+    plan = netlab.plan(study_of(population), parameter="beta", width=9, **QUIET)
+    assert (plan.design, plan.n) == (None, None)
+    assert "no n up to 40 is enough" in str(plan)
+    plan = netlab.plan(study_of(population), parameter="beta", width=30, between=(2, 12), **QUIET)
+    assert "no n up to 12 is enough" in str(plan)
+
+
+def test_the_planned_n_meets_its_target_in_a_fresh_run_and_a_plan_resumes(desk):
+    desk.edit('[[design]]\nkind = "mine.py:FirstFew"\nn = 5', "")
+    desk.edit("replicates = 6", "replicates = 200")
+    plan = netlab.plan(desk.file, desk.out, parameter="beta", rmse=0.3, **QUIET)
+    spent = plan.curve.set_index("n")["scored"]
+    assert spent[plan.candidates["n_tried"][0]] == 200
+    assert spent[0] == spent[40] == 20
+    assert plan.candidates["n_lower"][0] <= plan.n <= plan.candidates["n_upper"][0]
+    assert pd.read_csv(desk.out / "plan.csv")["n"][0] == plan.n
+
+    calls = len(desk.lines("calls"))
+    assert str(netlab.plan(desk.file, desk.out, parameter="beta", rmse=0.3, **QUIET)) == str(plan)
+    assert len(desk.lines("calls")) == calls
+
+    desk.edit("n = [0, 10]", f"n = {plan.n}")
+    desk.edit("seed = 7", "seed = 8")
+    fresh = desk.run(None).performance.iloc[0]
+    error = np.hypot(fresh["rmse_mcse"], plan.candidates["measure_mcse"][0])
+    assert abs(fresh["rmse"] - 0.3) < 4 * error
+
+
+def test_the_interval_of_the_answer_covers_the_true_n():
+    """The search alone, on losses with a known mean 1 / (1 + n): the true answer is 50."""
+
+    class Bare(Search):
+        def _at(self, size):
+            return size
+
+    rng, covered, trials = np.random.default_rng(0), 0, 80
+    for _ in range(trials):
+        shared, own = rng.normal(size=320), rng.normal(size=(188, 320))
+        losses = (shared + own) ** 2 / 2 / (1 + np.arange(188))[:, None]
+        search = Bare(None, "n", 320, None)
+        search.start((0, 187))
+        while True:
+            sizes = np.array(sorted(search.replicates))
+            tried = np.array([search.replicates[size] for size in sizes])
+            seen = np.where(np.arange(320) < tried[:, None], losses[sizes], np.nan)
+            curve = Curve(sizes, seen, seen, tried, 0 * tried)
+            if not search.advance(curve, 1 / 50.5):
+                break
+        answers = [curve.crossing(1 / 50.5, w) for w in rng.exponential(size=(120, 320))]
+        covered += sorted(answers)[2] <= 50 <= sorted(answers)[-3]
+    assert covered / trials > 0.95 - 3 * (0.95 * 0.05 / trials) ** 0.5
+
+
+def test_the_cheapest_design_depends_on_the_prices(population):
+    def either(data, model, rng):
+        timed = np.isfinite(data.earliest[data.cases]).all() and (data.status >= 0).all()
+        return {"beta": {"mean": 2, "lower": 0, "upper": 50 - len(data.interviewed) - 5 * timed}}
+
+    designs = [
+        {"kind": "ego", "n": 1, "label": "thorough"},
+        {"kind": "ego", "n": 1, "label": "lean", "times": "sampled"},
+    ]
+    answers = [
+        netlab.plan(
+            study_of(population | {"min_cases": 25}, either, designs, prices=prices),
+            None,
+            parameter="beta",
+            width=42,
+            **QUIET,
+        )
+        for prices in ({"interview": 10}, {"interview": 1, "case": 10})
+    ]
+    assert [(plan.design, plan.n) for plan in answers] == [("thorough", 3), ("lean", 8)]
+    assert answers[0].candidates["cost"].tolist() == [30, 80]
+    assert answers[0].candidates["p_cheapest"].tolist() == [1, 0]
+
+
+def test_a_design_without_n_competes_as_it_is(population):
+    class Dozen:
+        def collect(self, field, rng):
+            for person in range(12):
+                field.contacts(person)
+
+    study = study_of(population, design=[Dozen(), netlab.designs.Ego(n=3)])
+    plan = netlab.plan(study, parameter="beta", width=40, **QUIET)
+    assert plan.candidates[["candidate", "cost"]].to_numpy().tolist() == [
+        ["ego", 10],
+        ["Dozen", 12],
+    ]
+    assert "Dozen: meets it, at a cost of 12" in str(plan)
+
+
+def test_an_n_at_which_fits_fail_is_no_answer_and_poor_coverage_is_told(population):
+    def needs_four(data, model, rng):
+        assert len(data.interviewed) >= 4
+        return {"beta": {"mean": 9, "lower": 8, "upper": 10}}
+
+    study = study_of(population, needs_four)
+    plan = netlab.plan(study, parameter="beta", width=3, **QUIET)
+    assert plan.n == 4
+    assert "cover the truth in only 0%" in str(plan)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"parameter": "beta"}, "exactly one target"),
+        ({"parameter": "beta", "rmse": 1, "width": 1}, "exactly one target"),
+        ({"parameter": "beta", "rmse": 0}, "above 0"),
+        ({"recall": 80}, "a probability"),
+        ({"rmse": 1}, "Name a parameter"),
+        ({"parameter": "bta", "rmse": 1}, "Did you mean 'beta'"),
+        ({"parameter": "beta", "rmse": 1, "between": (0, 41)}, "41"),
+        ({"parameter": "beta", "rmse": 1, "setting": "waves"}, "No design gives"),
+    ],
+)
+def test_an_impossible_question_is_refused_before_any_work(desk, options, message):
+    desk.edit("replicates = 6", "replicates = 20")
+    with pytest.raises(InputError, match=message):
+        netlab.plan(desk.file, desk.out, **options)
+    assert not desk.out.exists()

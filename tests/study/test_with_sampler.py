@@ -1,0 +1,111 @@
+"""A few small studies on the real sampler."""
+
+import types
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import netlab
+from netlab.study import scoring
+
+SHORT = {"chains": 2, "draws": 30}
+PERIODS = {"latent_shape", "latent_scale", "infectious_shape", "infectious_scale"}
+
+
+def test_what_is_scored_depends_on_the_model_and_the_data(run):
+    models = [
+        {"name": "true", "classes": 2},
+        {"name": "wide", "classes": 3, "priors": {"beta": 2}},
+        {"name": "known", "classes": 2, "priors": {"gamma": [-1.5, -0.5]}},
+    ]
+    designs = [{"kind": "ego", "n": 10}]
+    results = run(None, designs, model=models, sampling=SHORT, replicates=1)
+    assert results.fits["error"].isna().all()
+    scored = results.estimates.groupby("model")["parameter"].agg(set)
+    always = PERIODS | {"R0", "mean_degree", "theta_q[1]", "theta_q[2]"}
+    assert scored["true"] == always | {"beta", "gamma[1]", "gamma[2]"}
+    assert scored["wide"] == always
+    assert scored["known"] == always | {"beta"}
+    assert results.priors["wide"]["beta"] == "fixed at 2"
+    assert results.fits["infector_hit_rate"].between(0, 1).all()
+
+
+def test_workers_give_the_same_tables_and_a_replay_the_same_fit(desk):
+    desk.edit('estimator = "mine.py:noisy"', "classes = 2\n[sampling]\nchains = 2\ndraws = 30")
+    desk.edit("replicates = 6", "replicates = 2")
+    results = desk.run()
+    assert desk.start_run(jobs=2, overwrite=True, progress=False).wait() == 0
+    desk.run("alone")
+    assert desk.tables() == desk.tables("alone")
+    assert (desk.folder / "log0").read_text() == ""
+    unconverged = results.fits.query("status == 'unconverged'")
+    table = results.performance.query("parameter == 'beta'")
+    assert (table["unconverged"].sum(), table["scored"].sum()) == (len(unconverged), 6)
+    with pytest.warns(netlab.ConvergenceWarning):
+        again = netlab.replay(desk.file, "ego, n=10", 2)
+    stored = results.estimates.query("condition == 'ego, n=10' and replicate == 2")
+    assert again.estimates["mean"].tolist() == stored["mean"].tolist()
+
+
+def test_a_measured_network_has_a_truth_for_the_epidemic_and_the_mean_degree(run, population):
+    measured = population | {"network": nx.karate_club_graph()}
+    results = run(None, population=measured, model={}, sampling=SHORT, replicates=1)
+    assert set(results.estimates["parameter"]) == PERIODS | {"beta", "mean_degree"}
+
+
+@pytest.mark.filterwarnings("ignore::netlab.ConvergenceWarning")
+def test_a_population_can_come_from_a_saved_posterior(desk, population):
+    outbreak = netlab.simulate(netlab.Population(**population))
+    data = netlab.observe(outbreak, netlab.designs.Ego(n=20))
+    first, second = (
+        netlab.fit(data, seed=seed, sampling=netlab.Sampling(**SHORT), jobs=1) for seed in (1, 2)
+    )
+    first.save(desk.folder / "pilot.nc")
+    text = desk.file.read_text()
+    desk.edit(
+        text[text.index("network") : text.index("min_cases")],
+        'network = { kind = "posterior", file = "pilot.nc", size = [40, 60] }\n',
+    )
+    results = desk.run()
+    betas = results.estimates.query("parameter == 'beta'")["truth"]
+    assert betas.nunique() > 3
+    assert betas.isin(first.parameters()["beta"].ravel()).all()
+    assert results.fits.query("n == 10")["pairs"].unique().tolist() == [345, 545]
+    first.save(desk.folder / "pilot.nc", overwrite=True)
+    assert len(desk.run().fits) == len(desk.lines("calls"))
+    second.save(desk.folder / "pilot.nc", overwrite=True)
+    with pytest.raises(netlab.InputError, match=r"population\.network\.table"):
+        desk.run()
+
+
+@pytest.mark.filterwarnings("ignore::netlab.ConvergenceWarning")
+def test_a_posteriors_covariates_carry_over_to_its_population(population):
+    term = {"kind": "same", "columns": "ward"}
+    wards = {"attributes": pd.DataFrame({"ward": list("AB") * 20})}
+    source = netlab.Population(**population, **wards, covariates=[term | {"coefficient": 1}])
+    data = netlab.observe(netlab.simulate(source), netlab.designs.Ego(n=20))
+    model = netlab.Model(covariates=[term])
+    posterior = netlab.fit(data, model, sampling=netlab.Sampling(**SHORT), jobs=1)
+    study = netlab.Study(population={"network": posterior}, design={"kind": "ego", "n": 5})
+    truth = netlab.simulate(study.conditions[0].scenario.population).truth()
+    assert truth["same_ward"] in posterior.parameters()["same_ward"]
+
+
+def test_recovery_of_a_star_worked_by_hand():
+    star = netlab.Network.from_edges(9, [(0, leaf) for leaf in range(1, 9)])
+    times = np.array([0, 1, 1, 1, 1, *[np.inf] * 4])
+    outbreak = netlab.Outbreak(
+        star, times, times, times, np.array([-1, 0, 0, 0, 0, -1, -1, -1, -1])
+    )
+    guesses = [(0, -1, 1), (1, 0, 0.9), (1, 2, 0.1), (2, 1, 0.6), (2, 0, 0.4), (3, 0, 1)]
+    posterior = types.SimpleNamespace(
+        people=lambda: pd.DataFrame({"p_superspreader": [0.9, 0.6, 0.5, *[0] * 6]}),
+        infectors=lambda: pd.DataFrame(guesses, columns=["case", "infector", "probability"]),
+    )
+    assert scoring.recovery(posterior, outbreak) == {
+        "superspreader_recall": 1,
+        "superspreader_precision": 0.5,
+        "infector_hit_rate": 0.5,
+    }
