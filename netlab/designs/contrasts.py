@@ -77,7 +77,7 @@ class Contrasts:
         """The largest contrast, as a clause."""
         z = self.z
         place = measure, group, quantity = np.unravel_index(np.abs(z).argmax(), z.shape)
-        real, redrawn = self._totals[:, *place] / self._weights[place]
+        real, redrawn = (total[place] / self._weights[place] for total in self._totals)
         who = GROUPS[group]
         if quantity >= QUANTITIES.index("latent period"):
             who = who.replace("people", "cases").replace("everyone", "all cases")

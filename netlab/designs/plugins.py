@@ -1,6 +1,7 @@
 """Designs from a user's own file, which travel to worker processes with their source."""
 
 import copyreg
+import dataclasses
 import hashlib
 import importlib.util
 import inspect
@@ -58,15 +59,25 @@ def _load(path: str, source: str) -> types.ModuleType:
         ) from error
 
     def reduce(instance: Any) -> Any:
-        state = instance.__reduce_ex__(2)[2:]
-        return _blank, (path, source, type(instance).__qualname__), *state
+        rebuild, arguments, *state = instance.__reduce_ex__(2)
+        return _rebuild, (_Source(path, source), rebuild, arguments), *state
 
     for _, cls in inspect.getmembers(module, inspect.isclass):
-        if cls.__module__ == name and cls.__new__ is object.__new__:
+        if cls.__module__ == name:
             copyreg.pickle(cls, reduce)
     return module
 
 
-def _blank(path: str, source: str, name: str) -> Any:
-    """An instance for pickle to fill in, in a process that may never have seen the file."""
-    return object.__new__(getattr(_load(path, source), name))
+@dataclasses.dataclass(frozen=True)
+class _Source:
+    """Unpickles as its module, so that the classes which follow it in a pickle can be found."""
+
+    path: str
+    source: str
+
+    def __reduce__(self) -> Any:
+        return _load, (self.path, self.source)
+
+
+def _rebuild(module: types.ModuleType, rebuild: Any, arguments: tuple[Any, ...]) -> Any:
+    return rebuild(*arguments)

@@ -24,7 +24,7 @@ from netlab.designs.supervision import validate as validate
 from netlab.designs.union import Union
 
 ENTRY_POINTS = "netlab.designs"
-BUILT_IN = {re.sub("(?<=.)([A-Z])", r"_\1", name).lower(): name for name in netlab.designs.__all__}
+BUILT_IN = {re.sub("(?<=.)([A-Z])", r"_\1", name).lower(): name for name in dir(netlab.designs)}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -153,12 +153,12 @@ def _split(
         passed_on = {key: own.pop(key) for key in settings if key not in cls.model_fields}
         tables = [own.pop("design")]
     elif issubclass(cls, Union) and isinstance(own.get("designs"), list | tuple):
-        if not all(isinstance(table, Mapping | str) for table in own["designs"]):
+        if not any(isinstance(table, Mapping | str) for table in own["designs"]):
             return own, []
         tables = own.pop("designs")
     else:
         return own, []
-    inner = [{"kind": table} if isinstance(table, str) else dict(table) for table in tables]
+    inner = [dict(table) if isinstance(table, Mapping) else {"kind": table} for table in tables]
     if twice := [key for table in inner for key in table if key in passed_on]:
         raise InputError(f"{twice[0]} is set in both a design and the one around it. Keep one.")
     return own, [(table.pop("kind", None), table | passed_on) for table in inner]

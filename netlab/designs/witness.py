@@ -82,7 +82,7 @@ def _hidden_difference(first: Outbreak, second: Outbreak) -> str:
     lists = [one.network.contacts(int(person)) for one in (first, second)]
     return (
         f"unobserved contacts. Person {person} has {len(lists[0])} contacts in one outbreak and "
-        f"{len(lists[1])} in another, differing in {some(np.setxor1d(*lists))}"
+        f"{len(lists[1])} in another, differing in {some(np.setxor1d(lists[0], lists[1]))}"
     )
 
 

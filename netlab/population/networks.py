@@ -67,7 +67,9 @@ class Degrees:
             person = np.arange(size) if rows is None else np.argsort(rows)
             first, second = (person[listed] for listed in np.triu_indices(size, 1))
             chance = contact_probability(theta[first] + theta[second] + log_odds)
-            expected = np.bincount(first, chance, size) + np.bincount(second, chance, size)
+            expected = np.zeros(size)
+            np.add.at(expected, first, chance)
+            np.add.at(expected, second, chance)
             drawn = rng.random(len(chance)) < chance
             network = Network.from_edges(size, np.column_stack([first[drawn], second[drawn]]))
             contacts = network.indptr, network.indices
@@ -87,7 +89,20 @@ class Degrees:
         return edges
 
 
-class _BetaModel(Settings):
+class Brief(Settings):
+    """Settings that print only what was given, and long lists and tables by their length."""
+
+    def __repr_args__(self) -> Any:
+        for name, value in self:
+            if name in self.model_fields_set - {"kind"}:
+                long = isinstance(value, pd.DataFrame) or (type(value) is tuple and len(value) > 12)
+                yield name, f"<{len(value):,} rows>" if long else value
+
+    def __str__(self) -> str:
+        return repr(self)
+
+
+class _BetaModel(Brief):
     """A model that gives everyone a θ, and then draws each contact independently."""
 
     def degrees(self, rng: np.random.Generator) -> Degrees:
@@ -247,7 +262,7 @@ class Draws(_BetaModel):
         return self.draw(rng)[0]
 
 
-class Graph(Settings):
+class Graph(Brief):
     """A measured network, the same in every outbreak: a `Network` or any networkx graph."""
 
     kind: Literal["graph"] = "graph"

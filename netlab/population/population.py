@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from netlab._base.settings import Settings
 from netlab._base.streams import stream
 from netlab.population import kernels
 from netlab.population.network import Network
-from netlab.population.networks import Draws, Graph, NetworkModel, Table
+from netlab.population.networks import Brief, Draws, Graph, NetworkModel, Table
 from netlab.population.outbreak import Outbreak
 
 _PERIODS = ("latent_shape", "latent_scale", "infectious_shape", "infectious_scale")
@@ -42,7 +42,7 @@ class _People:
     terms: Floats | None
 
 
-class Population(Settings):
+class Population(Brief):
     """A network model and an epidemic on it, with the keys of a study file's `[population]`.
 
     Attributes:
@@ -164,11 +164,6 @@ class Population(Settings):
             table = people.table if network.rows is None else people.table.take(network.rows)
             network = dataclasses.replace(network, attributes=table)
         return network, parameters
-
-    def __repr_args__(self) -> Any:
-        for name, value in super().__repr_args__():
-            if name in self.model_fields_set:
-                yield name, list(value.columns) if isinstance(value, pd.DataFrame) else value
 
 
 def simulate(population: Population, *, seed: int | np.random.Generator = 0) -> Outbreak:

@@ -1,0 +1,239 @@
+import json
+import random
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from frequencies import LEVEL
+from hypothesis import given
+from hypothesis import strategies as st
+from peekers import PEEKERS
+from scipy import stats
+
+import netlab
+from netlab.designs import (
+    Capped,
+    CaseControl,
+    DegreeBiased,
+    Ego,
+    Hospital,
+    LinkTracing,
+    LostFields,
+    NonResponse,
+    RespondentDriven,
+    Union,
+    WholeDays,
+)
+from netlab.designs.contrasts import COUNT, Contrasts
+from netlab.designs.twins import Trial, default_population
+
+TINY = netlab.Population(
+    network={"kind": "classes", "sizes": [4, 3], "gamma": [-0.7, 0.2]},
+    beta=0.9,
+    latent={"shape": 2, "scale": 0.3},
+    infectious={"shape": 3, "scale": 0.5},
+)
+SPARSE = {"times": "sampled", "status": "sampled"}
+SETTINGS = {
+    "nothing known": (Ego(n=0, **SPARSE), TINY),
+    "dates, at least three cases": (
+        WholeDays(design=Ego(n=2, **SPARSE)),
+        TINY.replace(min_cases=3),
+    ),
+    "SIR, two index cases": (
+        LostFields(design=LinkTracing(n=1, infectors=True, **SPARSE), rate=0.5),
+        TINY.replace(latent=None, index_cases=2),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SETTINGS)
+def test_twins_have_the_law_of_outbreaks(name):
+    found = Contrasts()
+    for number in range(1200):
+        trial = Trial(*SETTINGS[name], 0, number)
+        found.add(trial.outbreak, trial.twin(400), trial.mask)
+    assert np.count_nonzero(found.z) > 50
+    assert np.abs(found.z).max() < stats.norm.isf(LEVEL / 2 / COUNT)
+
+
+def test_twins_under_a_wrong_law_are_noticed():
+    found = Contrasts()
+    for number in range(600):
+        trial = Trial(*SETTINGS["nothing known"], 0, number)
+        trial.outbreak.parameters["beta"] *= 2
+        found.add(trial.outbreak, trial.twin(400), trial.mask)
+    assert found.p_value < LEVEL
+
+
+@given(
+    st.sampled_from([*SETTINGS.values(), (Capped(n=4, k=2), TINY), (Hospital(threshold=1), TINY)]),
+    st.integers(0, 10**6),
+)
+def test_a_twin_is_a_possible_outbreak_with_the_same_data(setting, seed):
+    trial = Trial(*setting, seed, 0)
+    twin = trial.twin(200)
+    data, same = trial.mask.apply(trial.outbreak), trial.mask.apply(twin)
+    for name in ("status", "earliest", "latest", "infectors", "contacts", "non_contacts"):
+        assert np.array_equal(getattr(data, name), getattr(same, name))
+    for case in np.setdiff1d(twin.cases, trial.outbreak.index_cases):
+        source = twin.infector[case]
+        assert twin.network.in_contact(case, source)
+        assert twin.infectious[source] < twin.exposed[case] < twin.removed[source]
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        Ego(n=50, seeds="cases"),
+        NonResponse(design=LinkTracing(n=5, follow=0.5), rate=0.3),
+        WholeDays(design=Union(designs=[CaseControl(n=5), RespondentDriven(n=5, budget=50)])),
+    ],
+    ids=str,
+)
+def test_designs_that_do_not_peek_are_ignorable_and_conform(design):
+    verdict = netlab.check_ignorability(design)
+    assert (verdict.verdict, verdict.method) == ("ignorable", "construction")
+    assert "assumes" in str(verdict)
+    netlab.check_conformance(design)
+
+
+@pytest.mark.parametrize(
+    ("design", "method", "cause"),
+    [
+        (Hospital(threshold=0.9), "witness", "infectious period"),
+        (Hospital(threshold=0, mild="unknown"), "witness", "infection status"),
+        (Hospital(threshold=0.9, softness=0.2), "test", "infectious period"),
+        (NonResponse(design=Hospital(threshold=0.9), rate=0.2), "test", "infectious period"),
+        (DegreeBiased(n=50), "test", "contacts"),
+        (Capped(n=50, k=5), "test", "contacts"),
+        (RespondentDriven(n=5, budget=50, record="recruitment"), "test", "contacts"),
+    ],
+    ids=str,
+)
+def test_non_ignorable_designs_are_caught_with_their_cause(design, method, cause):
+    verdict = json.loads(json.dumps(netlab.check_ignorability(design).to_dict()))
+    assert (verdict["verdict"], verdict["method"]) == ("non-ignorable", method)
+    assert cause in verdict["evidence"]
+
+
+class Peeking:
+    peeks = True
+
+    def __init__(self, act):
+        self.collect = act
+
+
+def spreaders(field, rng):
+    for source in {field.peek.infector(case) for case in field.cases()} - {None}:
+        field.times(source)
+
+
+def hubs(field, rng):
+    for person in range(field.size):
+        if len(field.peek.contacts(person)) > 3:
+            field.contacts(person)
+
+
+def early_onsets(field, rng):
+    for case in field.cases():
+        exposed, onset, _ = field.peek.times(case)
+        if rng.random() < np.exp(-0.3 * (onset - exposed)):
+            field.times(case)
+
+
+@pytest.mark.parametrize(
+    ("act", "cause"),
+    [(spreaders, "unobserved infector"), (hubs, "unobserved contacts"), (early_onsets, "latent")],
+)
+def test_a_strangers_design_is_caught_with_its_cause(act, cause):
+    verdict = netlab.check_ignorability(Peeking(act))
+    assert verdict.verdict == "non-ignorable"
+    assert cause in verdict.evidence
+
+
+@pytest.mark.parametrize("design", PEEKERS, ids=str)
+def test_peeking_alone_is_neither_accused_nor_cleared(design):
+    verdict = netlab.check_ignorability(design)
+    assert (verdict.verdict, verdict.outbreaks) == ("no-violation-found", 250)
+
+
+def test_a_private_source_of_chance_makes_no_witness():
+    private = np.random.default_rng(0)
+    design = Peeking(lambda field, rng: field.contacts(int(private.integers(2))))
+    assert netlab.check_ignorability(design, TINY).verdict == "no-violation-found"
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"network": nx.karate_club_graph()},
+        {"network": {"kind": "bernoulli", "size": 20_000, "mean_degree": 5}},
+        {"background_rate": 0.01, "background_until": 5},
+        {
+            "attributes": pd.DataFrame({"house": np.arange(187) // 4}),
+            "covariates": [{"kind": "same", "columns": "house", "coefficient": 5}],
+        },
+    ],
+    ids=["measured", "large", "background", "covariates"],
+)
+def test_other_populations_are_checked_on_a_stand_in(changes):
+    verdict = netlab.check_ignorability(
+        Hospital(threshold=0.9), default_population().replace(**changes)
+    )
+    assert verdict.verdict == "non-ignorable"
+    assert "similar β-model" in verdict.evidence
+
+
+def test_a_design_too_large_to_check_says_so():
+    population = TINY.replace(network={"kind": "bernoulli", "size": 3000, "mean_degree": 3})
+    verdict = netlab.check_ignorability(DegreeBiased(n=2500), population)
+    assert (verdict.verdict, verdict.outbreaks) == ("no-violation-found", 0)
+    assert "Nothing was tried" in verdict.evidence
+
+
+class UsesGlobalChance:
+    def collect(self, field, rng):
+        field.contacts(random.randrange(field.size))
+
+
+class Remembers:
+    turn = 0
+
+    def collect(self, field, rng):
+        self.turn += 1
+        field.contacts(self.turn)
+
+
+class Cheats:
+    def collect(self, field, rng):
+        field.contacts(field._outbreak.network.degree.argmin())
+
+
+class NeedsTwoCases:
+    def collect(self, field, rng):
+        field.contacts(field.cases()[1])
+
+
+class HoldsAGenerator:
+    def __init__(self):
+        self.people = (person for person in range(5))
+
+    def collect(self, field, rng):
+        field.cases()
+
+
+@pytest.mark.parametrize(
+    ("design", "message"),
+    [
+        (UsesGlobalChance, "global random generator"),
+        (Remembers, "keep nothing between calls"),
+        (Cheats, "acts on values that it does not record"),
+        (NeedsTwoCases, "raised IndexError"),
+        (HoldsAGenerator, "cannot be sent to a worker"),
+    ],
+)
+def test_conformance_names_the_broken_rule(design, message):
+    with pytest.raises(netlab.InputError, match=f"{design.__name__}.*{message}"):
+        netlab.check_conformance(design())
