@@ -63,9 +63,9 @@ class Table:
         self.name, rows = file_rows(
             source, None if sheet is None else str(sheet), self._score, reading
         )
-        rows = [row for row in rows if any(str(c).strip() for c in row[1] if c is not None)]
+        rows = [row for row in rows if any(map(_is_filled, row[1]))]
         if not rows:
-            raise InputError(f"{self.name} is empty. Give a {what} with a header row.")
+            raise InputError(f"{self.name} is empty. Give the {what}, with a header row.")
         self.headless = header_optional and self._is_data(rows)
         if self.headless:
             self._fill([""] * max(len(cells) for _, cells in rows), rows)
@@ -188,7 +188,8 @@ class Table:
         """A column of yes and no, None where blank."""
         if column is None:
             return [None] * len(self)
-        flags = [yes_or_no(cell) if cell is not None else None for cell in self.columns[column]]
+        meanings = {cell: yes_or_no(cell) for cell in set(self.columns[column])}
+        flags = [meanings[cell] for cell in self.columns[column]]
         for row, cell in enumerate(self.columns[column]):
             if cell is not None and flags[row] is None:
                 self.problem(
@@ -198,7 +199,7 @@ class Table:
 
     def is_flags(self, column: int) -> bool:
         """Whether a column holds nothing but yes, no and blanks."""
-        return all(cell is None or yes_or_no(cell) is not None for cell in self.columns[column])
+        return all(yes_or_no(cell) is not None for cell in set(self.columns[column]) - {None})
 
     def decimal_mark(self, column: int) -> str | None:
         """The column's decimal mark, or None where only the user can say."""
@@ -323,9 +324,13 @@ class Table:
         self.columns = [[cells[column] for cells in kept] for column in range(width)]
 
 
+def _is_filled(cell: object) -> bool:
+    return cell is not None and bool(str(cell).strip())
+
+
 def _is_comment(cells: Sequence[Any]) -> bool:
     """Whether a row starts with "# " or "% ". The id "#5" is no comment."""
-    start = " ".join(str(cell) for cell in cells[:1]) + " " * (len(cells) == 1)
+    start = str(cells[0]) + " " * (len(cells) == 1) if cells else ""
     return start.startswith(("# ", "% ", "```"))
 
 

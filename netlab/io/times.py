@@ -1,6 +1,7 @@
 """Columns of times, as intervals on one clock: a number or date-time is a point, a date a day."""
 
 import re
+import statistics
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime, time, timedelta, tzinfo
 from typing import TypeAlias
@@ -22,6 +23,7 @@ _EXCEL_ZERO = datetime(1899, 12, 30)
 _SERIALS = (30_000, 60_000)
 """A spreadsheet's numbers for the days from 1982 to 2064."""
 _LARGEST_TIME = 1e9
+_MOST_YEARS = 50
 
 
 def parse_origin(origin: str | date | None) -> datetime | None:
@@ -42,6 +44,7 @@ def read_times(
     """Each column as rows of (earliest, latest), NaN where blank, and the moment of time 0."""
     moments = {column: _read_column(table, column) for column in sorted(set(columns))}
     _check_numbers(table, moments, origin)
+    _check_years(table, moments)
     zone = _common_zone(table, moments)
     starts = {
         value: _start(value, zone).replace(tzinfo=None)
@@ -209,6 +212,23 @@ def _check_numbers(table: Table, moments: Mapping[int, Moments], origin: datetim
         table.problem(f"{text(table.columns[column][row])!r} {cause}", row, column)
     for row, column in numbers if wrong else ():
         del moments[column][row]  # They would only add false problems of order.
+
+
+def _check_years(table: Table, moments: Mapping[int, Moments]) -> None:
+    """Refuse placeholders such as 1900-01-01 or 9999-12-31, and slips in the century."""
+    years = {
+        (row, column): value.year
+        for column, values in moments.items()
+        for row, value in values.items()
+        if isinstance(value, date)
+    }
+    usual = statistics.median_low(years.values()) if years else 0
+    for (row, column), year in years.items():
+        if abs(year - usual) > _MOST_YEARS or year == date.max.year:
+            table.problem(
+                f"the year {year} is implausible. Correct it, or leave it blank.", row, column
+            )
+            del moments[column][row]
 
 
 def _common_zone(table: Table, moments: Mapping[int, Moments]) -> tzinfo | None:

@@ -106,6 +106,8 @@ def test_an_origin_puts_numbers_on_the_calendar():
         (("May 2015", "11 May", "2015-05", "inf", "2015-05-11 25:00"), "5 problems"),
         (("2015-05-11", "2015-05-12", "3"), "row 3.*number among dates"),
         (("2015-05-11 06:00Z", "2015-05-11 07:00"), "no time zone"),
+        (("2015-05-11", "1900-01-01", "2015-05-12"), "row 2.*year 1900 is implausible"),
+        (("9999-12-31 23:00-11:00", None), "year 9999"),
         ((1431302400, 1431388800), "too large"),
     ],
 )
