@@ -25,6 +25,7 @@ QUANTITIES = (
     "number of onward infections",
 )
 GROUPS = (
+    "everyone",
     "people with no recorded time",
     "people with a recorded time",
     "people who gave no whole list of contacts",
@@ -35,7 +36,6 @@ GROUPS = (
     "people of known status",
     "people with no recorded infector",
     "people with a recorded infector",
-    "everyone",
 )
 MEASURES = ("mean", "variance")
 COUNT = len(MEASURES) * len(GROUPS) * len(QUANTITIES)
@@ -94,10 +94,9 @@ def _groups(outbreak: Outbreak, mask: Mask) -> Bools:
     interviewed[mask.interviewed] = paired[mask.pairs] = True
     named[outbreak.network.indices[np.repeat(interviewed, outbreak.network.degree)]] = True
     timed = mask.exposed | mask.infectious | mask.removed
-    rows = [~timed, timed, ~interviewed, interviewed, paired, named & ~interviewed]
-    return np.array(
-        [*rows, ~mask.status, mask.status, ~mask.infector, mask.infector, np.ones_like(timed)]
-    )
+    rows = [np.ones_like(timed), ~timed, timed, ~interviewed, interviewed, paired]
+    rows += [named & ~interviewed, ~mask.status, mask.status, ~mask.infector, mask.infector]
+    return np.array(rows)
 
 
 def _measures(outbreak: Outbreak, groups: Floats) -> tuple[Floats, Floats]:
