@@ -59,7 +59,9 @@ def arms(given: Any, folder: Path | None) -> list[Arm]:
         if isinstance(given, type) or not hasattr(given, "collect"):
             raise InputError(f"{given!r} is no design. Give a table, or an object with collect.")
         return [_from_object(given)]
-    table = {name: listed(each) if is_list(each) else each for name, each in given.items()}
+    table: dict[str, Any] = {
+        name: listed(each) if is_list(each) else each for name, each in given.items()
+    }
     label, models = table.pop("label", None), table.pop("models", None)
     if "kind" not in table:
         raise InputError('kind is missing. Add one, such as kind = "ego".')

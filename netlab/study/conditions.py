@@ -18,7 +18,8 @@ from netlab.study.plugins import Function
 from netlab.study.populations import Scenario, scenarios
 from netlab.study.sweeps import combinations, is_list, limit, listed
 
-_SWEPT = ("classes", "compartments", "infector_reports")
+_SWEPT = {"classes": "K{}", "compartments": "{}", "infector_reports": "reports {}"}
+"""The keys of a model that a list sweeps, and how a value shows in the model's name."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -122,7 +123,7 @@ def _from_table(
         variants = combinations(table, lambda key, each: listed(each) if key in swept else [each])
     name = name or (estimator and estimator.name)
     for variant in variants:
-        words = [*([name] if name else []), *(f"{key}={variant[key]}" for key in swept)]
+        words = [*([name] if name else []), *(_SWEPT[key].format(variant[key]) for key in swept)]
         yield Analysis(" ".join(words) or default, Model.parse(variant, place), estimator)
 
 

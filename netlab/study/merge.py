@@ -73,6 +73,8 @@ def merge(
     out = Path(out)
     paths = [Path(folders)] if isinstance(folders, str | os.PathLike) else list(map(Path, folders))
     headers: dict[Path, Header] = {}
+    if (own := Store.peek(out, overwrite=overwrite)).conditions:
+        headers[out] = own
     copies: dict[tuple[str, int], list[Record]] = {}
     for folder in paths:
         if folder.resolve() == out.resolve() and not (out / FILE).exists():
@@ -82,7 +84,6 @@ def merge(
             for address, record in store.records().items():
                 copies.setdefault(address, []).append(record)
     header = _joined(headers)
-    Store.peek(out, overwrite=overwrite)
     with Store.writing(out, header, overwrite=overwrite) as store:
         good = store.done(failed=False)
         store.add(

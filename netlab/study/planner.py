@@ -144,10 +144,12 @@ def plan(
     target = _target(study, parameter, {"rmse": rmse, "width": width, "recall": recall})
     searches = _searches(study, setting, between)
     with open_run(study, _wanted(searches), out, jobs, scheduler, progress, overwrite) as run:
+        run.in_rounds = True
         run.compute(_wanted(searches))
         while True:
             wanted = _wanted(searches)
             fits = _losses(run.extend(wanted), list(wanted), target)
+            run.console.print(f"{len(fits):,} fits so far, in {len(wanted)} conditions.")
             curves = [search.curve(fits) for search in searches]
             moved = [s.advance(c, target.loss) for s, c in zip(searches, curves, strict=True)]
             if not any(moved):

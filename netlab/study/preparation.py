@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import netlab
 from netlab._base.covariates import pair_values
 from netlab._base.errors import InputError
@@ -45,7 +47,7 @@ def prepare(
             for each, replicates in wanted.items()
         ],
         parts=_parts(study, list(wanted)),
-        priors={each.analysis.name: _priors(each) for each in reversed(list(wanted))},
+        priors=_priors(list(wanted)),
         versions=[_versions()],
     )
     stored.refuse_changes(header, folder)
@@ -135,14 +137,26 @@ def _verdict(study: Study, condition: Condition) -> dict[str, str]:
     return {"verdict": found.verdict, "evidence": found.evidence}
 
 
-def _priors(condition: Condition) -> dict[str, str]:
-    if condition.analysis.estimator is not None:
-        return {}
-    priors = condition.analysis.model.parameter_priors(condition.scenario.population.size)
-    return {
-        name: f"fixed at {prior:g}" if isinstance(prior, int | float) else str(prior)
-        for name, prior in priors.items()
-    }
+def _priors(conditions: list[Condition]) -> dict[str, dict[str, str]]:
+    """Each model's priors in words. A default may depend on the population's size."""
+    sizes = sorted({each.scenario.population.size for each in conditions})
+    found: dict[str, dict[str, str]] = {}
+    for analysis in dict.fromkeys(each.analysis for each in conditions):
+        model, words = analysis.model, found.setdefault(analysis.name, {})
+        if analysis.estimator is None:
+            by_size = [model.parameter_priors(size) for size in sizes]
+            for name in by_size[0]:
+                texts = dict.fromkeys(_in_words(priors[name]) for priors in by_size)
+                words[name] = " or ".join(texts) + (", by size" if len(texts) > 1 else "")
+            fixed = {"gamma": model.priors.gamma, "weights": model.priors.weights}
+            words |= {name: _in_words(values) for name, values in fixed.items() if values}
+    return found
+
+
+def _in_words(prior: Any) -> str:
+    if isinstance(prior, int | float | tuple):
+        return "fixed at " + ", ".join(f"{value:g}" for value in np.atleast_1d(prior))
+    return str(prior)
 
 
 def _versions() -> dict[str, str]:

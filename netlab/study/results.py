@@ -146,15 +146,16 @@ class Results:
 
         None where the population is too large for a picture, and so none was stored.
         """
-        examples, first = self._header.examples, self._header.conditions[0]["population"]
-        if first not in examples:
+        examples = self._header.examples
+        first = next((key for key in self._wanted["population"] if key in examples), None)
+        if first is None:
             return None
         views = {
             each["view"]: {k: v for k, v in each["columns"].items() if k != "model"} | {"model": ""}
             for each in self._header.conditions
             if each["population"] == first and each["view"] in examples
         }
-        labels = condition_table(list(views.values()))["condition"] if views else []
+        labels = list(condition_table(list(views.values()))["condition"]) if views else []
         masks = {label: restore_mask(examples[v]) for label, v in zip(labels, views, strict=True)}
         return restore_outbreak(examples[first]), masks
 
@@ -215,6 +216,7 @@ class Results:
     def _typed(self, fits: pd.DataFrame) -> pd.DataFrame:
         counts = ["sample_size", "interviews", "pairs", "cases", "redrawn"]
         fits = fits.astype(dict.fromkeys([*counts, *measures.RECOVERY, "converged"], float))
+        fits = fits.astype({name: int for name in counts if fits[name].notna().all()})
         status = pd.Series("ok", index=fits.index).mask(fits["converged"] == 0, "unconverged")
         fits.insert(2, "status", status.mask(fits["error"].notna(), "failed"))
         prices = self.study.prices

@@ -73,6 +73,8 @@ class Run:
     store: Store
     workers: Workers
     console: Console
+    in_rounds: bool = False
+    """Whether there will be many short bars, none of which should stay on the screen."""
 
     def extend(self, wanted: Mapping[Condition, int]) -> Results:
         """Ask for other conditions or numbers of replicates, and compute what is new.
@@ -100,13 +102,15 @@ class Run:
         ]
         done = self.store.done(failed=not retry_failed)
         jobs = [job for job in asked if job.address not in done]
+        if (stored := len(asked) - len(jobs)) and not self.in_rounds:
+            self.console.print(f"{stored:,} of {len(asked):,} fits are stored already.")
         if not jobs:
             return
         limit = self.study.max_failures_in_a_row or max(FAILURES_IN_A_ROW, 2 * len(wanted))
         failures, retried = 0, self.store.done() - done
         try:
             with contextlib.closing(self.workers(jobs)) as records, self._bar() as bar:
-                for record in _tracked(records, bar, len(asked), len(asked) - len(jobs)):
+                for record in _tracked(records, bar, len(asked), stored):
                     self.store.add([record])
                     is_news = (record.condition, record.replicate) not in retried
                     failures = failures + is_news if record.error else 0
@@ -149,7 +153,8 @@ class Run:
             bars.TimeRemainingColumn(),
             bars.TextColumn("{task.description}", markup=False),
             console=self.console,
-            disable=self.console.quiet,
+            disable=self.console.quiet or (self.in_rounds and not self.console.is_interactive),
+            transient=self.in_rounds,
             refresh_per_second=2,
             speed_estimate_period=600,
             redirect_stdout=False,
@@ -184,8 +189,6 @@ def _tracked(
     records: Iterator[Record], bar: bars.Progress, total: int, stored: int
 ) -> Iterator[Record]:
     """Move the bar. A log file, which shows no bar until the end, gets a line for each tenth."""
-    if stored:
-        bar.console.print(f"{stored:,} of {total:,} fits are stored already.")
     task = bar.add_task("", total=total, completed=stored)
     failed = 0
     for count, record in enumerate(records, start=stored + 1):
@@ -193,7 +196,7 @@ def _tracked(
         failed += record.error is not None
         bar.update(task, advance=1, description=f"{failed:,} failed" if failed else "")
         tenth = 10 * count // total > 10 * (count - 1) // total
-        if tenth and 100 <= total != count and not bar.console.is_interactive:
+        if tenth and 100 <= total != count and not (bar.console.is_interactive or bar.disable):
             bar.console.print(f"{count:,} of {total:,} fits")
 
 

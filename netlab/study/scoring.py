@@ -75,7 +75,7 @@ def recovery(posterior: "Posterior", outbreak: Outbreak) -> dict[str, float | No
     found = len(np.intersect1d(flagged, outbreak.superspreaders))
     likeliest = posterior.infectors().drop_duplicates("case")
     named, actual = likeliest["infector"].to_numpy(), outbreak.infector[likeliest["case"]]
-    shares = {
+    shares: dict[str, tuple[Any, Any]] = {
         "superspreader_recall": (found, len(outbreak.superspreaders)),
         "superspreader_precision": (found, len(flagged)),
         "infector_hit_rate": (

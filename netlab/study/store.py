@@ -109,7 +109,8 @@ class Header:
             added = [after[key] for key in after if key not in before]
             if gone and role not in ("design", "plug-in"):
                 for part in added:
-                    found += min((differences(old, part, role) for old in gone), key=len)
+                    nearest = min([differences(old, part, role) for old in gone], key=len)
+                    found += nearest
         return sorted(set(found))
 
     def followed_by(self, new: "Header") -> "Header":

@@ -21,7 +21,7 @@ def note(name):
 
 
 def noisy(data, model, rng):
-    """Normal about 2, with variance 1 / (1 + n), and an exact interval."""
+    """Normal about 2, with variance 1 / (1 + n)."""
     note("calls")
     if folder := os.environ.get("NETLAB_TEST_FOLDER"):
         folder = pathlib.Path(folder)
@@ -32,7 +32,7 @@ def noisy(data, model, rng):
     sd = (1 + len(data.interviewed)) ** -0.5
     mean = rng.normal(2, sd)
     return {
-        "beta": {"mean": mean, "median": mean, "lower": mean - 1.96 * sd, "upper": mean + 1.96 * sd},
+        "beta": {"mean": mean, "median": mean, "lower": mean - 2 * sd, "upper": mean + 2 * sd},
         "mean_degree": len(data.contacts) / (1 + len(data.interviewed)),
     }
 

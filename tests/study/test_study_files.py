@@ -108,8 +108,8 @@ def test_models_are_named_swept_and_matched_to_designs(desk):
     )
     study = netlab.Study.read(desk.file)
     assert labels(study) == [
-        "ego, n=3, model=classes=1",
-        "ego, n=3, model=classes=2",
+        "ego, n=3, model=K1",
+        "ego, n=3, model=K2",
         "ego, n=3, model=wide",
         "mine, n=5, model=wide",
     ]

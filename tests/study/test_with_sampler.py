@@ -49,6 +49,20 @@ def test_workers_give_the_same_tables_and_a_replay_the_same_fit(desk):
     assert again.estimates["mean"].tolist() == stored["mean"].tolist()
 
 
+def test_a_plan_can_ask_for_the_superspreaders_to_be_found(population):
+    population["network"] = {"kind": "classes", "sizes": [28, 2], "gamma": [-1.8, 3]}
+    study = netlab.Study(
+        population=population,
+        design={"kind": "ego", "n": 5},
+        model={"classes": 2},
+        sampling=SHORT,
+        replicates=10,
+    )
+    plan = netlab.plan(study, recall=0.8, between=(29, 30), jobs=1, progress=False)
+    assert plan.n == 29
+    assert plan.candidates["measure"][0] == plan.results.recovery["superspreader_recall"][0]
+
+
 def test_a_measured_network_has_a_truth_for_the_epidemic_and_the_mean_degree(run, population):
     measured = population | {"network": nx.karate_club_graph()}
     results = run(None, population=measured, model={}, sampling=SHORT, replicates=1)
