@@ -3,7 +3,9 @@
 Nothing heavy is imported here, so that help is quick.
 """
 
+import atexit
 import contextlib
+import gc
 import io
 import json
 import sys
@@ -152,6 +154,9 @@ def fit(
     draws: Annotated[
         int | None, _option("N", "Draws per chain. By default, until the chains converge.")
     ] = None,
+    max_sweeps: Annotated[
+        int | None, _option("N", "Where a chain stops, converged or not.")
+    ] = None,
     jobs: Jobs = None,
     overwrite: Overwrite = False,
     quiet: Quiet = False,
@@ -177,11 +182,12 @@ def fit(
         excel_dates=excel_dates,
         origin=origin,
     )
+    length = _given(chains=chains, draws=draws, max_sweeps=max_sweeps)
     posterior = commands.fit(
         cases,
         out,
         model=model,
-        sampling=netlab.Sampling.parse(_given(chains=chains, draws=draws), "Options"),
+        sampling=netlab.Sampling.parse(length, "Options"),
         seed=seed,
         jobs=jobs,
         overwrite=overwrite,
@@ -316,11 +322,20 @@ def replay(
     terminal.show_replay(commands.replay(study, condition, replicate, seed=seed))
 
 
-def main(arguments: list[str] | None = None) -> None:
-    """Run a command, and exit: with status 2 and one message if the input was bad."""
+def main() -> None:
+    """The `netlab` program."""
+    # Imports make very many lasting objects. Searching them for garbage, as they load and again on
+    # exit, would be a fifth of a small fit's time.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for output in (sys.stdout, sys.stderr):
         if isinstance(output, io.TextIOWrapper):
             output.reconfigure(errors="backslashreplace")
+    execute(sys.argv[1:])
+
+
+def execute(arguments: list[str]) -> None:
+    """Run a command, and exit: with status 2 and one message if the input was bad."""
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: terminal.tell(f"Warning: {message}")

@@ -25,7 +25,7 @@ BLUE, ORANGE, GREEN, RED, SKY, PINK = (
 INK, GREY, PALE = "#1F2933", "#7B8794", "#D5DBE1"
 COLOURS = (BLUE, ORANGE, INK, PINK, GREEN, SKY, RED)
 MARKERS = "os^Dv"
-DASHES = ("-", "--", ":", "-.")
+DASHES = ("-", "--", "-.", ":")
 TEXT_SIZE = 9.5
 
 
@@ -34,7 +34,7 @@ def series_style(position: int) -> dict[str, Any]:
     return {
         "color": COLOURS[position % len(COLOURS)],
         "marker": MARKERS[position % len(MARKERS)],
-        "linestyle": DASHES[position // len(COLOURS) % len(DASHES)],
+        "linestyle": DASHES[position % len(DASHES)],
     }
 
 
@@ -48,7 +48,7 @@ def literal(text: object, width: int | None = None) -> str:
     """Text that matplotlib shows as it is, never as a formula, wrapped to `width` characters."""
     shown = printable(text)
     if width:
-        shown = textwrap.fill(shown, width, max_lines=3, placeholder="…")
+        shown = textwrap.fill(shown, width, max_lines=5, placeholder="…")
     return shown.replace("$", r"\$")
 
 
@@ -63,7 +63,7 @@ def axes(ax: Axes | None) -> Axes:
 
 def finish(ax: Axes, *, title: str = "", x: str = "", y: str = "") -> Axes:
     """Label the axes and give them the look of the reports."""
-    ax.set_title(literal(title, 46), loc="left", fontsize=TEXT_SIZE + 1, color=INK, y=1)
+    ax.set_title(literal(title, 34), loc="left", fontsize=TEXT_SIZE + 1, color=INK, y=1)
     ax.set_xlabel(literal(x), fontsize=TEXT_SIZE, color=INK)
     ax.set_ylabel(literal(y), fontsize=TEXT_SIZE, color=INK)
     ax.tick_params(labelsize=TEXT_SIZE - 0.5, color=GREY, labelcolor=INK)
@@ -90,7 +90,7 @@ def legend(ax: Axes, entries: Mapping[str, Any], *, columns: int = 1, drop: floa
     """A legend `drop` lines under the axes, where it cannot hide any data."""
     ax.legend(
         list(entries.values()),
-        [literal(label, 48) for label in entries],
+        [literal(label, 32) for label in entries],
         loc="upper left",
         bbox_to_anchor=(0, 0),
         borderaxespad=0,
@@ -99,7 +99,9 @@ def legend(ax: Axes, entries: Mapping[str, Any], *, columns: int = 1, drop: floa
         frameon=False,
         fontsize=TEXT_SIZE - 0.5,
         labelcolor=INK,
-        columnspacing=1.2,
+        columnspacing=1.0,
+        handlelength=1.8,
+        handletextpad=0.5,
         borderpad=0,
     )
 

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from netlab.study.results import Results
 
 MOST_POPULATIONS = 3
+NEARLY = 0.2
+"""A design is a bargain if it is this much cheaper than the best, and surely this near it."""
 
 
 def findings(results: "Results") -> list[str]:
@@ -61,13 +63,15 @@ def _error(results: "Results", parameter: str, conditions: list[str]) -> str:
         f"under “{worst['condition']}”."
     )
     if worst["condition"] not in worse:
-        return f"{sentence} That gap is within Monte Carlo error."
-    cheaper = table[~table["condition"].isin(worse) & (table["cost"] < best["cost"])]
-    if len(cheaper):
-        cheapest = cheaper.sort_values("cost", kind="stable").iloc[0]
+        return f"{sentence} These replicates are too few to be sure of that order."
+    excess = uncertainty.interval(gaps.assign(scored=gaps["pairs"]), "difference")[1]
+    close = gaps.index[excess < ((1 + NEARLY) ** 2 - 1) * gaps["baseline_value"]]
+    bargains = table[table["condition"].isin(close) & (table["cost"] < (1 - NEARLY) * best["cost"])]
+    if len(bargains):
+        cheapest = bargains.sort_values("cost", kind="stable").iloc[0]
         sentence += (
-            f" “{cheapest['condition']}” ({number(cheapest['rmse'], 2)}) costs less than the best, "
-            "and this many replicates cannot tell the two apart."
+            f" “{cheapest['condition']}” comes within {NEARLY:.0%} of the best, at "
+            f"{percent(cheapest['cost'] / best['cost'])} of its cost."
         )
     return sentence
 
@@ -99,7 +103,7 @@ def _ignorability(conditions: pd.DataFrame) -> str:
         return "Every design is ignorable by construction, so a fit need not model it."
     sentences = {
         "non-ignorable": "Not ignorable: {}. A fit that leaves out how the data were selected can "
-        "be biased, however many there are.",
+        "be biased, even in a large study.",
         "no-violation-found": "No violation of ignorability was found for {}, which is no proof.",
         "not-checked": "Ignorability could not be checked for {}.",
     }

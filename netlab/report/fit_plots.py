@@ -28,8 +28,9 @@ def trace(posterior: "Posterior", parameter: str, *, ax: Axes | None = None) -> 
     for chain, values in enumerate(draws):
         colour = canvas.series_style(chain)["color"]
         ax.plot(shown + 1, values[shown], color=colour, linewidth=0.6, alpha=0.8)
-    ax.margins(x=0)
-    return canvas.finish(ax, title=parameter_label(parameter), x="Draw")
+    ax.set_xlim(1, draws.shape[1])
+    ax.set_xticks([])
+    return canvas.finish(ax, title=parameter_label(parameter), x=f"Draws 1 to {draws.shape[1]:,}")
 
 
 def density(posterior: "Posterior", parameter: str, *, ax: Axes | None = None) -> Axes:
@@ -89,7 +90,7 @@ def epidemic_curve(prediction: "Prediction", *, ax: Axes | None = None) -> Axes:
     took_off = prediction.outbreaks["took_off"].to_numpy()
     curves = prediction.curves[took_off] if took_off.any() else prediction.curves
     lower, median, upper = np.quantile(curves, BAND, axis=0)
-    label = "Predicted if it takes off" if took_off.any() else "Predicted"
+    label = "If it takes off" if took_off.any() else "Predicted"
     entries = {
         f"{label}, median and 95%": (
             ax.fill_between(times, lower, upper, **_BAND_STYLE),
@@ -127,7 +128,7 @@ def _histogram(prediction: "Prediction", column: str, title: str, x: str, ax: Ax
         "Died out": died_out,
         f"Observed, {observed:,}": ax.axvline(observed, color=INK, linestyle="--"),
     }
-    canvas.legend(ax, entries, columns=2)
+    canvas.legend(ax, entries)
     return canvas.finish(ax, title=title, x=x, y="Predicted outbreaks")
 
 

@@ -37,13 +37,14 @@ def write_fit_report(posterior: Posterior, folder: Path) -> Path:
         "transmission-tree",
         "The transmission tree, with each case as a pie of class probabilities",
         partial(tree_plot.transmission_tree, posterior),
-        size=(8.2, float(np.clip(3.2 + len(data.cases) / 14, 3.6, 8.2))),
-        margins=(0.15, 1.3, 0.15, 0.3),
+        size=(8.2, float(np.clip(2.4 + len(data.cases) / 14, 2.8, 7.4))),
+        margins=(0.15, 0.5, 0.3, 0.3),
     )
     return page.write(
         "fit.html",
         title="Fit to an outbreak",
         posterior=posterior,
+        warning=words.spelt_out(posterior.warning or "", summary.index),
         data=data,
         recorded=_recorded(posterior),
         findings=_findings(posterior, summary, ranking, prediction),
@@ -96,14 +97,13 @@ def _predictions(page: Page, prediction: Prediction) -> dict[str, Any]:
     return {
         "outbreaks": len(prediction.outbreaks),
         "unit": prediction.time_unit,
+        "recorded_peak": prediction.recorded_peak,
         "rows": prediction.summary().reset_index().to_dict("records"),
         "figures": [
             page.figure(
                 f"predicted-{plot.__name__.replace('_', '-')}",
                 f"The predicted {plot.__name__.replace('_', ' ')} against the observed",
                 partial(plot, prediction),
-                size=(3.7, 3.2),
-                margins=(0.75, 0.95, 0.15, 0.3),
             )
             for plot in plots
         ],
@@ -115,7 +115,7 @@ def _draws(page: Page, posterior: Posterior, summary: pd.DataFrame) -> dict[str,
     drawn = words.worth_showing(summary, posterior.model.classes)
     kinds = {
         "densities": (fit_plots.density, (0.15, 0.3, 0.15, 0.3)),
-        "traces": (fit_plots.trace, (0.55, 0.45, 0.15, 0.3)),
+        "traces": (fit_plots.trace, (0.6, 0.3, 0.15, 0.3)),
     }
     return {
         kind: [
@@ -163,6 +163,11 @@ def _findings(
         f"{estimate('beta')}, and the mean number of contacts is {estimate('mean_degree')}. "
         "These are posterior medians with 95% intervals."
     ]
+    if len(posterior.data.cases) == posterior.data.size:
+        found.append(
+            "Everyone in these data was infected. If others were at risk and escaped, the "
+            "estimates overstate the spread: count them in the population."
+        )
     if UNKNOWN in posterior.data.status:
         found.append(f"With those never seen, the number of cases is {estimate('final_size')}.")
     likely = posterior.people()["p_superspreader"].gt(0.5).sum()

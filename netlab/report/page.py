@@ -13,13 +13,16 @@ import jinja2
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
+from matplotlib.transforms import Bbox
 
 import netlab
 from netlab.report import words
 from netlab.report.files import FIGURES, REPORT, write_text
 
-PANEL = (3.9, 2.7)
-"""The size of an ordinary figure in inches. On a phone its text keeps nearly its full size."""
+PANEL = (3.2, 2.5)
+"""The size of an ordinary figure in inches. In a row of four, or on a phone, it is near that."""
+MARGINS = (0.72, 0.5, 0.15, 0.3)
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "netlab"}
 
 
@@ -30,6 +33,13 @@ class Picture:
     file: str
     address: str
     description: str
+
+
+class _Environment(jinja2.Environment):
+    """`row.name` is the cell of that name, even where a dict has a method of that name."""
+
+    def getattr(self, obj: Any, attribute: str) -> Any:
+        return self.getitem(obj, attribute)
 
 
 class Page:
@@ -47,27 +57,26 @@ class Page:
         draw: Callable[..., Axes],
         *,
         size: tuple[float, float] = PANEL,
-        margins: tuple[float, float, float, float] | None = None,
+        margins: tuple[float, float, float, float] = MARGINS,
     ) -> Picture:
         """Call `draw` with fresh axes as `ax`, and save the result.
 
-        The figure grows to hold its labels and legend. Giving `margins` (left, bottom, right and
-        top, in inches) saves measuring them, which is half the work.
+        `margins` are left, bottom, right and top, in inches: an automatic layout would double the
+        work. The figure grows to hold its title and legend.
         """
         content = io.StringIO()
-        left, bottom, right, top = margins or (0.65, 0.5, 0.1, 0.3)
+        left, bottom, right, top = margins
         width, height = size
         with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser draws the text.
             figure = Figure(figsize=size)
             inside = 1 - (left + right) / width, 1 - (bottom + top) / height
             box = (left / width, bottom / height, *inside)
-            draw(ax=figure.add_axes(box))
+            ax = draw(ax=figure.add_axes(box))
             figure.savefig(
                 content,
                 format="svg",
-                bbox_inches=None if margins else "tight",
-                pad_inches=0.05,
+                bbox_inches=_extent(figure, ax),
                 metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]),
             )
         file = f"{FIGURES}/{words.file_stem(name)}.svg"
@@ -80,7 +89,7 @@ class Page:
 
     def write(self, template: str, **values: Any) -> Path:
         """Fill in a template, in which all text is escaped, and save it as the report."""
-        environment = jinja2.Environment(
+        environment = _Environment(
             loader=jinja2.PackageLoader("netlab.report"),
             autoescape=True,
             undefined=jinja2.StrictUndefined,
@@ -101,3 +110,13 @@ class Page:
             old = (self.folder / REPORT).read_text(encoding="utf-8", errors="replace")
             for file in set(re.findall(rf'title="({FIGURES}/[\w-]+\.svg)"', old)) - self.files:
                 (self.folder / file).unlink(missing_ok=True)
+
+
+def _extent(figure: Figure, ax: Axes) -> Bbox | None:
+    """The figure with its title and legend, in inches, if they reach beyond it."""
+    parts = [ax.get_legend(), *(each for each in ax.get_children() if isinstance(each, Text))]
+    boxes = [part.get_window_extent().padded(3) for part in parts if part is not None]
+    whole = Bbox.union([figure.bbox, *boxes])
+    if whole.bounds == figure.bbox.bounds:
+        return None
+    return whole.transformed(figure.dpi_scale_trans.inverted())

@@ -1,7 +1,7 @@
 """Posterior predictions: new outbreaks under the fitted model, beside what was seen."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,7 @@ class Prediction:
             `index_has_contacts`.
         observed: The `peak`, `peak_time` and `final_size` of the known cases. A time that was not
             recorded exactly is taken at its posterior mean.
+        recorded_peak: The peak among the cases whose onset and removal are both on record.
         times: Times since the first onset.
         curves, observed_curve: How many people are infectious at those times.
         degrees, observed_degrees: How many people have 0, 1, 2, … contacts: in each simulated
@@ -50,6 +51,7 @@ class Prediction:
 
     outbreaks: pd.DataFrame
     observed: dict[str, float]
+    recorded_peak: float
     times: Floats
     curves: Floats
     observed_curve: Floats
@@ -105,7 +107,7 @@ def predict(posterior: "Posterior", *, simulations: int | None = None, seed: int
     if simulations < 1:
         raise InputError(f"simulations is {simulations}. Give 1 or more.")
     cases = posterior.people().iloc[data.cases]
-    seen = _Course(cases["infectious"].to_numpy(), cases["removed"].to_numpy())
+    seen = _Course.of(cases)
     population = _population(posterior, float(cases["exposed"].min()))
     rng = stream(seed, "predict")
     courses, degrees, connected = [], [], []
@@ -130,6 +132,7 @@ def predict(posterior: "Posterior", *, simulations: int | None = None, seed: int
     return Prediction(
         outbreaks=outbreaks,
         observed=seen.measures(),
+        recorded_peak=_recorded_peak(data, cases),
         times=times,
         curves=np.array([course.infectious_at(times) for course in courses], dtype=np.float64),
         observed_curve=seen.infectious_at(times).astype(np.float64),
@@ -147,6 +150,10 @@ class _Course:
             np.sort(onsets) - onsets.min(),
             np.sort(removals) - onsets.min(),
         )
+
+    @classmethod
+    def of(cls, cases: pd.DataFrame) -> Self:
+        return cls(cases["infectious"].to_numpy(), cases["removed"].to_numpy())
 
     def infectious_at(self, times: Floats) -> Ints:
         return self.onsets.searchsorted(times, "right") - self.removals.searchsorted(times, "right")
@@ -186,6 +193,12 @@ def _work(posterior: "Posterior") -> float:
     if posterior.model.covariates:
         return size * size * 3
     return size * (1 + float(posterior.parameters()["mean_degree"].mean()))
+
+
+def _recorded_peak(data: ObservedData, cases: pd.DataFrame) -> float:
+    bounded = np.isfinite(data.latest[data.cases] - data.earliest[data.cases])
+    complete = cases[bounded[:, 1:].all(axis=1)]
+    return _Course.of(complete).measures()["peak"] if len(complete) else 0
 
 
 def _interviewed_degrees(data: ObservedData) -> Ints:

@@ -20,16 +20,16 @@ if TYPE_CHECKING:
 
 MEASURES = {
     "mse_mean": "Mean squared error",
-    "mse_median": "Mean squared error of the median",
+    "mse_median": "MSE of the median",
     "rmse": "Root mean squared error",
     "bias": "Bias",
-    "coverage": "Coverage of 95% intervals",
-    "width": "Width of 95% intervals",
+    "coverage": "Coverage",
+    "width": "Interval width",
 }
 RECOVERY = {
-    "superspreader_recall": "Superspreaders who are found (recall)",
-    "superspreader_precision": "Flagged people who are superspreaders (precision)",
-    "infector_hit_rate": "Cases whose true infector is found",
+    "superspreader_recall": "Recall of superspreaders",
+    "superspreader_precision": "Precision for superspreaders",
+    "infector_hit_rate": "True infector found",
 }
 EFFORT = {"sample_size": "People interviewed, on average", "cost": "Cost, on average"}
 ZIP_LINES = 200
@@ -128,6 +128,11 @@ def plan(answer: "Plan", *, ax: Axes | None = None) -> Axes:
     return _label(ax, words.parameter_label(target.parameter), answer.setting, MEASURES[measure])
 
 
+def row_label(name: str) -> str:
+    """A condition's label, wrapped to stand beside a row."""
+    return canvas.literal(name, 18)
+
+
 def _points(table: pd.DataFrame, measure: str) -> pd.DataFrame:
     lower, upper = uncertainty.interval(table, measure)
     return pd.DataFrame({"value": table[measure].astype(float), "lower": lower, "upper": upper})
@@ -166,9 +171,11 @@ def _curves(ax: Axes, points: pd.DataFrame) -> dict[str, Any]:
     import seaborn as sns
 
     names, entries = list(points["series"].unique()), dict[str, Any]()
+    points = points.dropna(subset="value").sort_values("x", kind="stable")
+    lone = points.drop_duplicates("series", keep=False).set_index("series")["x"]
     for place, name in enumerate(names):
         style = canvas.series_style(place)
-        rows = points[points["series"] == name].dropna(subset="value").sort_values("x")
+        rows = points[points["series"] == name]
         if rows.empty:
             continue
         first = rows.iloc[0]
@@ -179,7 +186,8 @@ def _curves(ax: Axes, points: pd.DataFrame) -> dict[str, Any]:
                 ax.axhspan(first["lower"], first["upper"], color=style["color"], alpha=0.1, lw=0)
         elif len(rows) == 1:
             style["linestyle"] = ""
-            aside = (place - len(names) / 2) / len(names) * min(len(names) - 1, 4) / 30
+            rivals = list(lone.index[lone == first["x"]])
+            aside = (rivals.index(name) - (len(rivals) - 1) / 2) / 14  # Inches.
             shifted = ax.transData + ScaledTranslation(aside, 0, ax.figure.dpi_scale_trans)
             x, bounds = first["x"], [first["lower"], first["upper"]]
             ax.plot([x, x], bounds, color=style["color"], linewidth=1.2, transform=shifted)
@@ -199,7 +207,7 @@ def _dots(ax: Axes, points: pd.DataFrame) -> None:
     rows = np.arange(len(points))
     ax.hlines(rows, points["lower"], points["upper"], color=canvas.BLUE, linewidth=1.2)
     ax.plot(points["value"], rows, "o", color=canvas.BLUE, markersize=5)
-    ax.set_yticks(rows, [canvas.literal(name, 20) for name in points["series"]])
+    ax.set_yticks(rows, [row_label(name) for name in points["series"]])
     ax.set_ylim(len(rows) - 0.5, -0.5)
 
 
@@ -218,11 +226,12 @@ def _scale(ax: Axes, measure: str, values: "pd.Series[float]", *, upright: bool)
     else:
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 12):g}"))
         if measure != "bias":
-            limit(0, None)
+            limit(0, max(1.06 * axis.get_data_interval()[1], 1e-9) if len(values) else 1)
 
 
 def _label(ax: Axes, title: str, along: str | None, measure: str) -> Axes:
     if along is None:
         return canvas.finish(ax, title=title, x=measure)
-    name = "Sample size n" if along == "n" else along.removeprefix(layout.POPULATION)
-    return canvas.finish(ax, title=title, x=EFFORT.get(along, name), y=measure)
+    name = words.parameter_label(along.removeprefix(layout.POPULATION).replace(".", "_"))
+    x = {"n": "Planned sample size n", **EFFORT}.get(along, name.replace("_", " "))
+    return canvas.finish(ax, title=title, x=x[:1].upper() + x[1:], y=measure)

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from netlab.designs.ignorability import ASSUMPTION
 from netlab.report import layout, mask_plot, study_plots, uncertainty, words
 from netlab.report.findings import findings
 from netlab.report.page import PANEL, Page, Picture
@@ -35,7 +36,7 @@ def write_study_report(results: Results, folder: Path, plan: Plan | None = None)
     sections = [
         {
             "parameter": name,
-            "open": name in main[:3] or low[performance["parameter"] == name].any(),
+            "open": name in main[:6] or low[performance["parameter"] == name].any(),
             "figures": _curves(page, results, name, panels) if name in drawn else {},
             "rows": performance[performance["parameter"] == name].to_dict("records"),
         }
@@ -50,13 +51,14 @@ def write_study_report(results: Results, folder: Path, plan: Plan | None = None)
         results=results,
         findings=findings(results),
         sections=sections,
-        effort=_effort(page, results, main[:3], panels),
+        effort=_effort(page, results, main[:2], panels),
         comparisons=_comparisons(results, main[:3]),
         zips=_zips(page, results, performance, parameters),
         recovery=results.recovery.to_dict("records"),
         recovery_figures=_recovery(page, results, panels),
         flagged_above=FLAGGED_ABOVE,
         verdicts=_verdicts(results),
+        assumption=ASSUMPTION,
         errors=errors["replicate"].agg(["size", "min"]).reset_index().to_dict("records"),
         most_errors=MOST_ERRORS,
         masks=_masks(page, results),
@@ -78,13 +80,15 @@ def _panels(results: Results) -> dict[str, list[str]]:
     return layout.populations(results)
 
 
-def _size(results: Results, conditions: list[str]) -> tuple[float, float]:
-    """Conditions that are listed one under the other need a row each."""
+def _shape(results: Results, conditions: list[str]) -> dict[str, Any]:
+    """Conditions that are listed one under the other need a row each, and room for their labels."""
     settings = layout.chosen(results, conditions)
     if layout.swept(settings) is not None:
-        return PANEL
-    lines = max(min(-(-len(label) // 18), 3) for label in layout.series(settings, None))
-    return 2.9, 0.9 + len(settings) * (0.15 + 0.16 * lines)
+        return {}
+    labels = [study_plots.row_label(name).split("\n") for name in layout.series(settings, None)]
+    left = 0.2 + 0.08 * max(len(line) for label in labels for line in label)
+    height = 0.8 + len(labels) * (0.15 + 0.15 * max(map(len, labels)))
+    return {"size": (max(left + 2.2, PANEL[0]), height), "margins": (left, 0.5, 0.25, 0.3)}
 
 
 def _curves(
@@ -92,7 +96,7 @@ def _curves(
 ) -> dict[str, list[Picture]]:
     figures = {}
     for population, conditions in panels.items():
-        rows, size = results.performance, _size(results, conditions)
+        rows, shape = results.performance, _shape(results, conditions)
         rows = rows[(rows["parameter"] == parameter) & rows["condition"].isin(conditions)]
         figures[population] = [
             page.figure(
@@ -101,7 +105,7 @@ def _curves(
                 partial(
                     study_plots.performance, results, parameter, measure, conditions=conditions
                 ),
-                size=size,
+                **shape,
             )
             for measure in MEASURES
             if rows[measure].notna().any()
@@ -126,8 +130,8 @@ def _effort(
                 f"{words.parameter_label(parameter)}: error against {against.replace('_', ' ')}",
                 partial(plot, parameter, against=against),
             )
-            for against in axes
             for parameter in parameters
+            for against in axes
         ]
     return {population: each for population, each in figures.items() if each}
 
@@ -176,7 +180,7 @@ def _recovery(
                 f"{measure} {population}",
                 description,
                 partial(study_plots.recovery, results, measure, conditions=conditions),
-                size=_size(results, conditions),
+                **_shape(results, conditions),
             )
             for measure, description in study_plots.RECOVERY.items()
             if rows[measure].notna().any()
@@ -200,8 +204,8 @@ def _masks(page: Page, results: Results) -> list[Picture]:
             f"revealed {label}",
             f"What {label} reveals of one outbreak",
             partial(mask_plot.revealed, outbreak, masks[label], title=label),
-            size=(3.7, 4.4),
-            margins=(0.1, 0.85, 0.1, 0.45),
+            size=(3.2, 3.3),
+            margins=(0.1, 0.05, 0.1, 0.3),
         )
         for label in list(masks)[:: -(-len(masks) // MOST_PANELS) or 1]
     ]

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from netlab.inference.posterior import Posterior
 
 MOST_CASES = 400
-MOST_LABELS = 8
+MOST_LABELS = 10
 FEW_CASES = 25
 """Up to this many cases, all are labelled."""
 COLUMNS, LANES = 60, 44
@@ -29,8 +29,8 @@ COLUMNS, LANES = 60, 44
 def transmission_tree(posterior: "Posterior", *, ax: Axes | None = None) -> Axes:
     """Cases by their onset, each joined to its likeliest infector and cut into class probabilities.
 
-    A link is dashed where its probability is under one half. Those who infected most are larger and
-    labelled. Of a large outbreak, the 400 cases with most descendants are shown.
+    A link is dashed where its probability is under one half. Likely superspreaders and those who
+    infected most are labelled. Of a large outbreak, the 400 cases with most descendants are shown.
     """
     ax, tree, origin = canvas.axes(ax), spread.transmission_tree(posterior), posterior.data.origin
     offspring = dict(tree.out_degree)
@@ -40,8 +40,10 @@ def transmission_tree(posterior: "Posterior", *, ax: Axes | None = None) -> Axes
         tree = _trunk(tree)
     onset = dict(tree.nodes(data="infectious", default=0.0))
     ranked = sorted(tree, key=offspring.__getitem__, reverse=True)
-    hubs = [case for case in ranked[:MOST_LABELS] if offspring[case] > 2]
-    labels = {case: _shorten(case) for case in (ranked if len(tree) <= FEW_CASES else hubs)}
+    likely = [case for case in ranked if tree.nodes[case]["p_superspreader"] > 0.5]
+    hubs = [*dict.fromkeys([*(case for case in ranked[:5] if offspring[case] > 2), *likely])]
+    labelled = ranked if len(tree) <= FEW_CASES else hubs[:MOST_LABELS]
+    labels = {case: _shorten(case) for case in labelled}
     lane = _lanes(tree, onset, labels)
     start = dates.date2num(origin) if origin else 0.0
     place = {case: (start + onset[case], lane[case]) for case in tree}
@@ -81,9 +83,8 @@ def transmission_tree(posterior: "Posterior", *, ax: Axes | None = None) -> Axes
     ax.set_yticks([])
     ax.spines["left"].set_visible(False)
     if origin:
-        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
-        ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        ax.xaxis.set_major_locator(dates.AutoDateLocator(minticks=3, maxticks=7))
+        ax.xaxis.set_major_formatter(dates.DateFormatter("%d %b %Y" if span > 4 else "%d %b %H:%M"))
     _legend(ax, colours)
     return canvas.finish(ax, title=title, x="Onset of infectiousness")
 

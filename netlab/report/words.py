@@ -20,8 +20,8 @@ _NAMES = {
     "infectious_shape": "Infectious period, shape",
     "infectious_scale": "Infectious period, scale",
     "concentration": "Concentration α",
-    "base_mean": "Mean of the degree parameters μ",
-    "base_precision": "Precision of the degree parameters 1/σ²",
+    "base_mean": "Prior mean μ of γ",
+    "base_precision": "Prior precision 1/σ² of γ",
     "background_rate": "Background rate of infection",
     "threshold": "Selection threshold δ",
     "gamma": "Degree parameters γ",
@@ -60,6 +60,13 @@ def in_sentence(name: str) -> str:
     if ", " in label:
         label = "{1} of the {0}".format(*label.lower().split(", ", 1))
     return "the " + label[0].lower() + label[1:]
+
+
+def spelt_out(text: str, parameters: Iterable[str]) -> str:
+    """`text` with the names of `parameters` in words."""
+    names = "|".join(map(re.escape, parameters))
+    pattern = rf"(?<!\w)(?:{names})(?!\w)"
+    return re.sub(pattern, lambda name: in_sentence(name[0]).removeprefix("the "), text)
 
 
 def number(value: Any, digits: int = 3) -> str:
