@@ -11,6 +11,7 @@ import json
 import sys
 import tomllib
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -38,7 +39,7 @@ def _option(metavar: str, text: str, *names: str, **more: Any) -> Any:
     return Option(*names, metavar=metavar, help=text, show_default=False, **more)
 
 
-def _command(*examples: str) -> Any:
+def _command(*examples: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     return app.command(epilog="\b\nExample:\n  " + "\n  ".join(examples))
 
 

@@ -118,7 +118,7 @@ def predict(posterior: "Posterior", *, simulations: int | None = None, seed: int
             _Course(outbreak.infectious[outbreak.cases], outbreak.removed[outbreak.cases])
         )
         degrees.append(np.bincount(degree))
-        connected.append(degree[outbreak.index_cases].any())
+        connected.append(bool(degree[outbreak.index_cases].any()))
 
     outbreaks = pd.DataFrame([course.measures() for course in courses])
     enough = max(population.index_cases + 1, TAKE_OFF * len(cases))
@@ -156,7 +156,8 @@ class _Course:
         return cls(cases["infectious"].to_numpy(), cases["removed"].to_numpy())
 
     def infectious_at(self, times: Floats) -> Ints:
-        return self.onsets.searchsorted(times, "right") - self.removals.searchsorted(times, "right")
+        begun, over = (each.searchsorted(times, "right") for each in (self.onsets, self.removals))
+        return np.asarray(begun - over)
 
     def measures(self) -> dict[str, float]:
         infectious = self.infectious_at(self.onsets)  # The curve rises only at an onset.
@@ -197,7 +198,7 @@ def _work(posterior: "Posterior") -> float:
 
 def _recorded_peak(data: ObservedData, cases: pd.DataFrame) -> float:
     bounded = np.isfinite(data.latest[data.cases] - data.earliest[data.cases])
-    complete = cases[bounded[:, 1:].all(axis=1)]
+    complete = cases.take(np.flatnonzero(bounded[:, 1:].all(axis=1)))
     return _Course.of(complete).measures()["peak"] if len(complete) else 0
 
 

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from netlab._base.errors import InputError
-from netlab.observation.data import EVENTS
 
 if TYPE_CHECKING:
     from netlab.inference.posterior import Posterior
@@ -25,7 +24,7 @@ def likeliest_infectors(infectors: pd.DataFrame, cases: set[int]) -> pd.DataFram
     """
     ranked = infectors[infectors["case"].isin(cases)]
     ranked = ranked.sort_values("probability", ascending=False, kind="stable")
-    families = nx.utils.UnionFind()
+    families: nx.utils.UnionFind[int] = nx.utils.UnionFind()
     chosen: dict[int, int] = {}
     for row, (case, infector) in enumerate(zip(ranked["case"], ranked["infector"], strict=True)):
         if case in chosen or families[case] == families[infector]:
@@ -74,7 +73,7 @@ def newick(tree: "nx.DiGraph[str]") -> str:
     """
     if not tree.is_directed() or (len(tree) and not nx.is_branching(tree)):
         raise InputError("Newick needs a directed forest, such as netlab.transmission_tree gives.")
-    exposed = dict(tree.nodes(data=EVENTS[0], default=np.nan))
+    exposed = nx.get_node_attributes(tree, "exposed", default=np.nan)
     written: dict[str, str] = {}
     for case in reversed(list(nx.topological_sort(tree))):
         label = re.sub(r"[\r\n]+", " ", str(case))

@@ -1,10 +1,11 @@
 """The transmission tree on a time axis, with each case as a pie of class probabilities."""
 
-from typing import TYPE_CHECKING
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
 
+import matplotlib.dates
 import networkx as nx
 import numpy as np
-from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.lines import Line2D
@@ -38,14 +39,14 @@ def transmission_tree(posterior: "Posterior", *, ax: Axes | None = None) -> Axes
     if len(tree) > MOST_CASES:
         title += f": {MOST_CASES} of {len(tree):,} cases"
         tree = _trunk(tree)
-    onset = dict(tree.nodes(data="infectious", default=0.0))
+    onset = nx.get_node_attributes(tree, "infectious")
     ranked = sorted(tree, key=offspring.__getitem__, reverse=True)
     likely = [case for case in ranked if tree.nodes[case]["p_superspreader"] > 0.5]
     hubs = [*dict.fromkeys([*(case for case in ranked[:5] if offspring[case] > 2), *likely])]
     labelled = ranked if len(tree) <= FEW_CASES else hubs[:MOST_LABELS]
     labels = {case: _shorten(case) for case in labelled}
     lane = _lanes(tree, onset, labels)
-    start = dates.date2num(origin) if origin else 0.0
+    start = _date_axis(ax, origin, _span(onset)) if origin else 0.0
     place = {case: (start + onset[case], lane[case]) for case in tree}
 
     links = list(tree.edges(data="probability", default=1.0))
@@ -82,11 +83,16 @@ def transmission_tree(posterior: "Posterior", *, ax: Axes | None = None) -> Axes
     ax.set_ylim(min(lane.values()) - 1.5, max(lane.values()) + 1.5)
     ax.set_yticks([])
     ax.spines["left"].set_visible(False)
-    if origin:
-        ax.xaxis.set_major_locator(dates.AutoDateLocator(minticks=3, maxticks=7))
-        ax.xaxis.set_major_formatter(dates.DateFormatter("%d %b %Y" if span > 4 else "%d %b %H:%M"))
     _legend(ax, colours)
     return canvas.finish(ax, title=title, x="Onset of infectiousness")
+
+
+def _date_axis(ax: Axes, origin: datetime, span: float) -> float:
+    """Label the horizontal axis with dates, and return where `origin` is on it."""
+    dates: Any = matplotlib.dates  # It has no annotations.
+    ax.xaxis.set_major_locator(dates.AutoDateLocator(minticks=3, maxticks=7))
+    ax.xaxis.set_major_formatter(dates.DateFormatter("%d %b %Y" if span > 4 else "%d %b %H:%M"))
+    return float(dates.date2num(origin))
 
 
 def _trunk(tree: "nx.DiGraph[str]") -> "nx.DiGraph[str]":

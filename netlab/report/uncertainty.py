@@ -21,7 +21,10 @@ def interval(table: pd.DataFrame, measure: str) -> "tuple[pd.Series[float], pd.S
         hits = (value * count).round()
         lower = special.betaincinv(hits, count - hits + 1, 0.025)
         upper = special.betaincinv(hits + 1, count - hits, 0.975)
-        return value.where(hits == 0, lower), value.where(hits == count, upper)
+        return (
+            pd.Series(lower, table.index).where(hits != 0, 0.0),
+            pd.Series(upper, table.index).where(hits != count, 1.0),
+        )
     reach = special.stdtrit(count - 1, 0.975) * table[f"{measure}_mcse"].astype(float)
     if measure in SKEWED:
         factor = np.exp(reach / value.where(value > 0, 1))
@@ -42,4 +45,4 @@ def undercovers(performance: pd.DataFrame) -> "pd.Series[bool]":
 def beyond_chance(differences: pd.DataFrame, tests: int = 1) -> "pd.Series[bool]":
     """The rows of `Results.compare` that differ from 0, as one of `tests` comparisons."""
     critical = special.stdtrit(differences["pairs"].astype(float) - 1, 1 - 0.025 / tests)
-    return differences["difference"].abs() > critical * differences["difference_mcse"]
+    return differences["difference"].abs().gt(critical * differences["difference_mcse"])
