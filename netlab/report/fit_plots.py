@@ -78,6 +78,7 @@ def degrees(prediction: "Prediction", *, ax: Axes | None = None) -> Axes:
         share = _at_least(prediction.observed_degrees)[seen]
         entries["Interviewed people"] = ax.plot(seen, share, "o", color=INK, markersize=3)[0]
     ax.set_ylim(floor, 1.2)
+    ax.locator_params("x", integer=True)
     canvas.logarithmic(ax, "y")
     ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: number(100 * share, 1) + "%"))
     canvas.legend(ax, entries)
@@ -96,7 +97,7 @@ def epidemic_curve(prediction: "Prediction", *, ax: Axes | None = None) -> Axes:
             ax.fill_between(times, lower, upper, **_BAND_STYLE),
             ax.plot(times, median, color=BLUE)[0],
         ),
-        "Observed": ax.plot(times, prediction.observed_curve, color=INK, linestyle="--")[0],
+        _seen(prediction): ax.plot(times, prediction.observed_curve, "--", color=INK)[0],
     }
     ax.margins(x=0)
     ax.set_ylim(bottom=0)
@@ -126,10 +127,15 @@ def _histogram(prediction: "Prediction", column: str, title: str, x: str, ax: Ax
     entries = {
         "Took off": ax.stairs(took_off, edges, fill=True, color=BLUE, linewidth=0),
         "Died out": died_out,
-        f"Observed, {observed:,}": ax.axvline(observed, color=INK, linestyle="--"),
+        f"{_seen(prediction)}, {observed:,}": ax.axvline(observed, color=INK, linestyle="--"),
     }
+    ax.locator_params(integer=True)
     canvas.legend(ax, entries)
     return canvas.finish(ax, title=title, x=x, y="Predicted outbreaks")
+
+
+def _seen(prediction: "Prediction") -> str:
+    return "Observed" if prediction.all_seen else "Known cases only"
 
 
 def _draws(posterior: "Posterior", parameter: str) -> Floats:

@@ -37,7 +37,7 @@ def write_fit_report(posterior: Posterior, folder: Path) -> Path:
         "transmission-tree",
         "The transmission tree, with each case as a pie of class probabilities",
         partial(tree_plot.transmission_tree, posterior),
-        size=(8.2, float(np.clip(2.4 + len(data.cases) / 14, 2.8, 7.4))),
+        size=(8.2, float(np.clip(2.4 + len(data.cases) / 8, 2.8, 7.4))),
         margins=(0.15, 0.5, 0.3, 0.3),
     )
     return page.write(
@@ -97,7 +97,7 @@ def _predictions(page: Page, prediction: Prediction) -> dict[str, Any]:
     return {
         "outbreaks": len(prediction.outbreaks),
         "unit": prediction.time_unit,
-        "recorded_peak": prediction.recorded_peak,
+        "all_seen": prediction.all_seen,
         "rows": prediction.summary().reset_index().to_dict("records"),
         "figures": [
             page.figure(
@@ -190,10 +190,17 @@ def _prediction_finding(prediction: Prediction) -> str:
     if peaks.empty:
         return f"None of {len(outbreaks):,} outbreaks simulated from the fit took off."
     lower, upper = peaks.quantile([0.025, 0.975]).round()
-    return (
+    sentence = (
         f"Of {len(outbreaks):,} outbreaks simulated from the fit, "
         f"{words.percent(len(peaks) / len(outbreaks))} took off. These peaked at "
         f"{peaks.mean():,.0f} infectious people on average (95% between {lower:,.0f} and "
-        f"{upper:,.0f}), against {observed:,} observed."
-        + ("" if lower <= observed <= upper else " The model does not reproduce the observed peak.")
+        f"{upper:,.0f}), against {observed:,} "
     )
+    if not prediction.all_seen:
+        return sentence + "among the known cases alone."
+    if prediction.recorded_peak != observed:
+        sentence += f"observed, or {prediction.recorded_peak:,} without cases that lack a time."
+    else:
+        sentence += "observed."
+    missed = observed < lower or prediction.recorded_peak > upper
+    return sentence + " The model does not reproduce that peak." * bool(missed)

@@ -3,7 +3,6 @@
 import base64
 import dataclasses
 import io
-import re
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -23,6 +22,7 @@ from netlab.report.files import FIGURES, REPORT, write_text
 PANEL = (3.2, 2.5)
 """The size of an ordinary figure in inches. In a row of four, or on a phone, it is near that."""
 MARGINS = (0.72, 0.5, 0.15, 0.3)
+_NO_METADATA: dict[str, str | None] = dict.fromkeys(["Creator", "Date", "Format", "Type"])
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "netlab"}
 
 
@@ -64,6 +64,10 @@ class Page:
         `margins` are left, bottom, right and top, in inches: an automatic layout would double the
         work. The figure grows to hold its title and legend.
         """
+        file = f"{FIGURES}/{words.file_stem(name)}.svg"
+        if file in self.files:
+            file = file.replace(".svg", f"-{len(self.files)}.svg")
+        self.files.add(file)
         content = io.StringIO()
         left, bottom, right, top = margins
         width, height = size
@@ -77,12 +81,8 @@ class Page:
                 content,
                 format="svg",
                 bbox_inches=_extent(figure, ax),
-                metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]),
+                metadata=_NO_METADATA | {"Identifier": _mark(file)},
             )
-        file = f"{FIGURES}/{words.file_stem(name)}.svg"
-        if file in self.files:
-            file = file.replace(".svg", f"-{len(self.files)}.svg")
-        self.files.add(file)
         write_text(self.folder / file, content.getvalue())
         encoded = base64.b64encode(content.getvalue().encode()).decode()
         return Picture(file, f"data:image/svg+xml;base64,{encoded}", description)
@@ -105,11 +105,16 @@ class Page:
         return self.folder / REPORT
 
     def _drop_old_figures(self) -> None:
-        """Remove what the report that is being replaced drew, and this one does not."""
-        if (self.folder / REPORT).is_file():
-            old = (self.folder / REPORT).read_text(encoding="utf-8", errors="replace")
-            for file in set(re.findall(rf'title="({FIGURES}/[\w-]+\.svg)"', old)) - self.files:
-                (self.folder / file).unlink(missing_ok=True)
+        """Remove what an earlier report drew and this one does not. Users' own files stay."""
+        for path in (self.folder / FIGURES).glob("*.svg"):
+            file = f"{FIGURES}/{path.name}"
+            if file not in self.files and _mark(file) in path.read_text("utf-8", "replace"):
+                path.unlink()
+
+
+def _mark(file: str) -> str:
+    """What a figure says of itself. A copy under another name no longer matches it."""
+    return f"netlab:{file}"
 
 
 def _extent(figure: Figure, ax: Axes) -> Bbox | None:

@@ -10,7 +10,7 @@ from netlab._base.arrays import Floats, Ints
 from netlab._base.covariates import Term
 from netlab._base.errors import InputError
 from netlab._base.streams import stream
-from netlab.observation.data import ObservedData
+from netlab.observation.data import UNKNOWN, ObservedData
 from netlab.population.population import Population, simulate
 from netlab.report.spread import OUTSIDE
 
@@ -36,6 +36,7 @@ class Prediction:
         observed: The `peak`, `peak_time` and `final_size` of the known cases. A time that was not
             recorded exactly is taken at its posterior mean.
         recorded_peak: The peak among the cases whose onset and removal are both on record.
+        all_seen: Whether everyone's status is known. If not, `observed` falls short of the whole.
         times: Times since the first onset.
         curves, observed_curve: How many people are infectious at those times.
         degrees, observed_degrees: How many people have 0, 1, 2, … contacts: in each simulated
@@ -52,6 +53,7 @@ class Prediction:
     outbreaks: pd.DataFrame
     observed: dict[str, float]
     recorded_peak: float
+    all_seen: bool
     times: Floats
     curves: Floats
     observed_curve: Floats
@@ -133,6 +135,7 @@ def predict(posterior: "Posterior", *, simulations: int | None = None, seed: int
         outbreaks=outbreaks,
         observed=seen.measures(),
         recorded_peak=_recorded_peak(data, cases),
+        all_seen=UNKNOWN not in data.status,
         times=times,
         curves=np.array([course.infectious_at(times) for course in courses], dtype=np.float64),
         observed_curve=seen.infectious_at(times).astype(np.float64),

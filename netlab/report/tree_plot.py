@@ -37,7 +37,7 @@ def transmission_tree(posterior: "Posterior", *, ax: Axes | None = None) -> Axes
     offspring = dict(tree.out_degree)
     title = "Transmission tree"
     if len(tree) > MOST_CASES:
-        title += f": {MOST_CASES} of {len(tree):,} cases"
+        title = f"Tree, {MOST_CASES} of {len(tree):,} cases"
         tree = _trunk(tree)
     onset = nx.get_node_attributes(tree, "infectious")
     ranked = sorted(tree, key=offspring.__getitem__, reverse=True)

@@ -1,5 +1,6 @@
 import html
 import re
+import shutil
 from xml.etree import ElementTree
 
 import matplotlib
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 
 import netlab
 from netlab.report import fit_report, tree_plot
+from netlab.report.page import Page
 
 
 def test_tables_have_the_promised_columns_under_the_users_ids_and_dates(fitted, awkward):
@@ -57,10 +59,8 @@ def test_ids_stay_text_in_the_page_and_the_figure(fitted, awkward):
 def test_rebuilding_gives_the_same_page_and_drops_only_its_own_old_figures(fitted, tmp_path):
     folder, posterior = fitted
     posterior.save(tmp_path / "posterior.nc")
-    (tmp_path / "figures").mkdir()
-    for name in ("old", "mine"):
-        (tmp_path / "figures" / f"{name}.svg").touch()
-    (tmp_path / "report.html").write_text('<img title="figures/old.svg">')
+    old = Page(tmp_path).figure("old", "A figure of an earlier report", lambda ax: ax)
+    shutil.copy(tmp_path / old.file, tmp_path / "figures" / "mine.svg")
     before = dict(matplotlib.rcParams.copy())
     page = netlab.commands.report(tmp_path).read_text("utf-8")
     assert dict(matplotlib.rcParams.copy()) == before

@@ -1,9 +1,12 @@
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
 
 import netlab
+from netlab.report.fit_report import _prediction_finding
 
 pytestmark = pytest.mark.filterwarnings("ignore::netlab.ConvergenceWarning")
 
@@ -80,3 +83,18 @@ def test_a_seed_fixes_the_predictions(fitted):
     first, again, other = (netlab.predict(fitted[1], simulations=20, seed=s) for s in (1, 1, 2))
     assert first.outbreaks.equals(again.outbreaks)
     assert not first.outbreaks.equals(other.outbreaks)
+
+
+@pytest.mark.parametrize(
+    ("all_seen", "recorded", "blamed"), [(True, 90, True), (False, 90, False), (True, 1, False)]
+)
+def test_the_model_is_blamed_for_a_peak_only_if_the_data_show_it(
+    fitted, all_seen, recorded, blamed
+):
+    prediction = dataclasses.replace(
+        netlab.predict(fitted[1], simulations=50),
+        observed={"peak": 90},
+        recorded_peak=recorded,
+        all_seen=all_seen,
+    )
+    assert ("does not reproduce" in _prediction_finding(prediction)) == blamed
