@@ -9,6 +9,9 @@ from scipy.optimize import isotonic_regression
 
 from netlab._base.arrays import Floats, Ints
 
+BAND = 1.96
+"""The half-width of a 95% band, in standard errors."""
+
 MOST_FAILED = 0.5
 """An n at which more than this share of fits fail does not meet any target."""
 
@@ -68,17 +71,25 @@ class Curve:
         """The standard error of the mean loss in a usable row."""
         return float(np.nanstd(self.losses[row], ddof=1) / math.sqrt(self.scored[row]))
 
-    def smooth(self, weights: Floats | None = None) -> Floats:
-        """The mean loss at each n, made to fall with n. It is infinite where fits are unusable."""
+    def smooth(self, weights: Floats | None = None, shift: float = 0) -> Floats:
+        """The mean loss at each n, made to fall with n. It is infinite where fits are unusable.
+
+        `shift` moves each mean by that many standard errors. A positive mean moves on the log
+        scale, since squared errors are skewed.
+        """
         smooth, rows = np.full(len(self.sizes), np.inf), self.usable
         if len(rows):
             means = _mean(self.losses[rows], weights)
+            if shift:
+                step = shift * np.array([self.error(row) for row in rows])
+                scale = np.where(means > 0, means, np.inf)
+                means = np.where(means > 0, means * np.exp(step / scale), means + step)
             smooth[rows] = isotonic_regression(means, weights=self.scored[rows], increasing=False).x
         return smooth
 
-    def crossing(self, loss: float, weights: Floats | None = None) -> float:
+    def crossing(self, loss: float, weights: Floats | None = None, shift: float = 0) -> float:
         """The smallest n whose mean loss is at most `loss`, by interpolation, or infinity."""
-        smooth = self.smooth(weights)
+        smooth = self.smooth(weights, shift)
         if not (smooth <= loss).any():
             return math.inf
         row = int(np.argmax(smooth <= loss))
@@ -86,6 +97,10 @@ class Curve:
             return float(self.sizes[row])
         share = (smooth[row - 1] - loss) / (smooth[row - 1] - smooth[row])
         return float(self.sizes[row - 1] + math.ceil(share * np.diff(self.sizes)[row - 1]))
+
+    def interval(self, loss: float) -> tuple[float, float]:
+        """Where the edges of the curve's 95% band cross. Bootstrapping `crossing` covers less."""
+        return self.crossing(loss, shift=-BAND), self.crossing(loss, shift=BAND)
 
     def cost(self, size: float, weights: Floats | None = None) -> float:
         """The mean cost at n = `size`, by interpolation."""

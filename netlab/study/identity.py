@@ -56,6 +56,8 @@ def describe(value: Any, *, defaults: bool = True, _within: tuple[int, ...] = ()
     inner = functools.partial(describe, defaults=defaults, _within=(*_within, id(value)))
     if hasattr(value, "nodes") and hasattr(value, "edges"):
         return inner(Network.from_networkx(value))
+    if _is_netlab(type(value)) and hasattr(value, "summary"):  # A posterior.
+        return f"posterior, {digest(inner(value.parameters()))}"
     if isinstance(value, pd.DataFrame | pd.Series):
         return f"table of {len(value)} rows, {digest(value.to_csv(lineterminator=chr(10)))}"
     if isinstance(value, np.ndarray) and value.size > LONGEST_LIST and value.dtype.kind in "biuf":

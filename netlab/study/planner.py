@@ -36,7 +36,7 @@ class Plan:
         candidates: A row per design, cheapest first: whether it `meets` the target, its smallest
             `n` with the 95% interval `n_lower` to `n_upper`, its `cost` there, the probabilities
             `p_meets` and `p_cheapest`, and the `measure`, `coverage` and `failed` fits at the
-            next value tried, `n_tried`. A value that no n reaches is infinite.
+            nearest value tried, `n_tried`. A value that no n reaches is infinite.
         curve: A row per design and n tried, with the measure and its standard error.
         results: All the fits.
 
@@ -241,7 +241,7 @@ def _answer(
     target: Target,
     setting: str,
 ) -> Plan:
-    """The uncertainty is a Bayesian bootstrap of replicates, which keeps designs and n paired."""
+    """The probabilities are from a Bayesian bootstrap of replicates, which keeps designs paired."""
     study = results.study
     weights = stream(study.seed, "plan").exponential(size=(RESAMPLES, study.replicates))
     sizes = np.array([[curve.crossing(target.loss, w) for w in weights] for curve in curves])
@@ -263,8 +263,8 @@ def _answer(
         ]
         points += rows
         size = curve.crossing(target.loss)
-        nearest = rows[min(int(np.searchsorted(curve.sizes, size)), len(rows) - 1)]
-        lower, upper = np.sort(sizes[place])[[RESAMPLES // 40 - 1, -(RESAMPLES // 40)]]
+        nearest = rows[int(np.argmin(np.abs(curve.sizes - min(size, curve.sizes[-1]))))]
+        lower, upper = curve.interval(target.loss)
         candidates.append(
             {"candidate": name, "meets": math.isfinite(size), "n": size * unit}
             | {"n_lower": lower * unit, "n_upper": upper * unit, "cost": curve.cost(size)}

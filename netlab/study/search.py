@@ -10,7 +10,7 @@ import pandas as pd
 from netlab._base.errors import InputError
 from netlab.designs.registry import validate
 from netlab.study.conditions import Condition
-from netlab.study.curve import Curve
+from netlab.study.curve import BAND, Curve
 
 FIRST_REPLICATES = 20
 CLEAR = 3
@@ -22,7 +22,8 @@ class Search:
     """A bisection that spends replicates beside the crossing.
 
     It halves the interval around the crossing while its ends clearly differ, and otherwise doubles
-    their replicates, up to `most`. A design without the setting has the one "size" 0.
+    their replicates, up to `most`. Last, it tries the interpolated answer itself. A design without
+    the setting has the one "size" 0.
     """
 
     template: Condition
@@ -31,6 +32,7 @@ class Search:
     folder: Path | None
     replicates: dict[int, int] = dataclasses.field(default_factory=dict)
     conditions: dict[int, Condition] = dataclasses.field(default_factory=dict)
+    confirmed: bool = False
 
     def start(self, between: tuple[int, int] | None) -> None:
         """Try both ends and the middle of `between`, or of all the values that the design takes."""
@@ -57,8 +59,19 @@ class Search:
             return True
         if math.isinf(smooth[row - 1]):
             return self._double(above)
-        fewest = min(self.replicates[below], self.replicates[above])
-        return any([self._double(n) for n in (below, above) if self.replicates[n] == fewest])  # noqa: C419
+        if (fewest := min(self.replicates[below], self.replicates[above])) < self.most:
+            for size in (below, above):
+                self._ask(size, max(self.replicates[size], 2 * fewest))
+            return True
+        low, high = curve.smooth(shift=-BAND), curve.smooth(shift=BAND)
+        doubtful = curve.sizes[(low <= loss) & (loss < high)].tolist()
+        if sum(self._double(size) for size in doubtful):  # These set the ends of the interval.
+            return True
+        if self.confirmed or (answer := int(curve.crossing(loss))) in self.replicates:
+            return False
+        self.confirmed = True
+        self._ask(answer, self.most)
+        return True
 
     def curve(self, fits: pd.DataFrame) -> Curve:
         """The curve so far, from `fits`: key, replicate, loss, cost and failed."""

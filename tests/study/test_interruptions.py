@@ -117,7 +117,8 @@ def test_a_dask_cluster_gives_the_same_tables_though_a_worker_is_killed(desk):
     pytest.importorskip("distributed")
     file = desk.folder / "scheduler.json"
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    desk.start("-m", "dask", "scheduler", *local, "--port", "0", "--scheduler-file", file)
+    any_port = ["--port", "0", "--scheduler-file", file]
+    scheduler = desk.start("-m", "dask", "scheduler", *local, *any_port)
     desk.wait(lambda: file.exists() and file.read_text().endswith("}"))
     address = json.loads(file.read_text())["address"]
     alone = ["--nthreads", "1", "--no-nanny", "--local-directory", desk.folder]
@@ -132,3 +133,14 @@ def test_a_dask_cluster_gives_the_same_tables_though_a_worker_is_killed(desk):
     assert process.wait() == 0
     (desk.folder / "away.py").rename(desk.folder / "mine.py")
     assert_as_if_undisturbed(desk)
+
+    desk.edit("replicates = 10", "replicates = 12")
+    (desk.folder / "hold").touch()
+    held = len(desk.lines("held"))
+    impatient = "import dask; dask.config.set({'distributed.comm.timeouts.connect': '5s'})"
+    process = desk.start_run(before=impatient, scheduler=address)
+    desk.wait(lambda: len(desk.lines("held")) > held)
+    scheduler.kill()
+    assert process.wait() != 0
+    assert "Lost the Dask scheduler" in (desk.folder / "log4").read_text()
+    assert stored(desk) == 30

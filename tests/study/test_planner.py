@@ -65,7 +65,7 @@ def test_the_interval_of_the_answer_covers_the_true_n():
         def _at(self, size):
             return size
 
-    rng, covered, trials = np.random.default_rng(0), 0, 80
+    rng, covered, trials = np.random.default_rng(0), 0, 300
     for _ in range(trials):
         shared, own = rng.normal(size=320), rng.normal(size=(188, 320))
         losses = (shared + own) ** 2 / 2 / (1 + np.arange(188))[:, None]
@@ -78,8 +78,8 @@ def test_the_interval_of_the_answer_covers_the_true_n():
             curve = Curve(sizes, seen, seen, tried, 0 * tried)
             if not search.advance(curve, 1 / 50.5):
                 break
-        answers = [curve.crossing(1 / 50.5, w) for w in rng.exponential(size=(120, 320))]
-        covered += sorted(answers)[2] <= 50 <= sorted(answers)[-3]
+        lower, upper = curve.interval(1 / 50.5)
+        covered += lower <= 50 <= upper
     assert covered / trials > 0.95 - 3 * (0.95 * 0.05 / trials) ** 0.5
 
 

@@ -228,6 +228,15 @@ def test_shards_merge_into_the_whole_and_gaps_and_duplicates_are_reported(desk):
     assert len(desk.lines("calls")) == 2 * 18
 
 
+def test_results_without_a_single_fit_yet_can_be_read(desk):
+    results = desk.run(shard="7/7")
+    assert "0 of 18 fits" in repr(results)
+    assert [len(each) for each in (results.performance, results.recovery, results.compare())] == [
+        0
+    ] * 3
+    assert len(results.conditions) == 3
+
+
 def test_shards_of_different_studies_are_not_merged(desk):
     first = desk.run("first", shard="1/2").folder
     desk.edit("beta = 2", "beta = 3")

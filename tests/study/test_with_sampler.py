@@ -35,9 +35,8 @@ def test_what_is_scored_depends_on_the_model_and_the_data(run):
 def test_workers_give_the_same_tables_and_a_replay_the_same_fit(desk):
     desk.edit('estimator = "mine.py:noisy"', "classes = 2\n[sampling]\nchains = 2\ndraws = 30")
     desk.edit("replicates = 6", "replicates = 2")
-    results = desk.run()
-    assert desk.start_run(jobs=2, overwrite=True, progress=False).wait() == 0
-    desk.run("alone")
+    results = desk.run("alone")
+    assert desk.start_run(jobs=2, progress=False).wait() == 0
     assert desk.tables() == desk.tables("alone")
     assert (desk.folder / "log0").read_text() == ""
     unconverged = results.fits.query("status == 'unconverged'")
@@ -95,16 +94,16 @@ def test_a_population_can_come_from_a_saved_posterior(desk, population):
 
 
 @pytest.mark.filterwarnings("ignore::netlab.ConvergenceWarning")
-def test_a_posteriors_covariates_carry_over_to_its_population(population):
+def test_a_posteriors_covariates_carry_over_to_its_population(run, population):
     term = {"kind": "same", "columns": "ward"}
     wards = {"attributes": pd.DataFrame({"ward": list("AB") * 20})}
     source = netlab.Population(**population, **wards, covariates=[term | {"coefficient": 1}])
     data = netlab.observe(netlab.simulate(source), netlab.designs.Ego(n=20))
     model = netlab.Model(covariates=[term])
     posterior = netlab.fit(data, model, sampling=netlab.Sampling(**SHORT), jobs=1)
-    study = netlab.Study(population={"network": posterior}, design={"kind": "ego", "n": 5})
-    truth = netlab.simulate(study.conditions[0].scenario.population).truth()
-    assert truth["same_ward"] in posterior.parameters()["same_ward"]
+    results = run(lambda data, model, rng: {"same_ward": 0}, population={"network": posterior})
+    assert len(results.estimates) == 8
+    assert results.estimates["truth"].isin(posterior.parameters()["same_ward"].ravel()).all()
 
 
 def test_recovery_of_a_star_worked_by_hand():
