@@ -40,6 +40,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(**_KERNEL, forceinline=True)(function))
 
 
+def vectorised(function: Function) -> Function:
+    """Compile a kernel whose sums and products may be reordered, so that its loops use SIMD."""
+    return cast(Function, numba.njit(**_KERNEL, fastmath={"reassoc", "nsz", "contract"})(function))
+
+
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls. It is cached on disk, and releases the GIL."""
     previous = numba.config.CACHE_DIR

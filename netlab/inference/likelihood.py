@@ -8,15 +8,17 @@ import math
 
 import numpy as np
 
+from netlab._base.arrays import Floats
 from netlab._base.compiled import inlined, kernel
-from netlab.inference.numerics import log_sum, multiply, remainder, uniform
+from netlab.inference.crowd import escape_sources
+from netlab.inference.numerics import log_sum, multiply, uniform
 from netlab.inference.pairs import (
-    chance,
+    dyad_odds,
     from_contacts,
-    is_introduced,
-    log_not_in_contact,
+    infection_factor,
+    is_irregular,
     log_observed_pairs,
-    overlap,
+    log_own_pairs,
     total_hazard,
 )
 from netlab.inference.state import BACKGROUND, BETA, Cache, Data, State
@@ -27,77 +29,78 @@ HOLD, ENCODE, DECODE = range(3)
 
 
 @inlined
-def incoming(
+def decay_factors(
+    state: State, cache: Cache, exposed: float, fall: float, first: int, last: int
+) -> tuple[Floats, float]:
+    """The sources' growth and a target's fall: as cached, or counted afresh where those overflow."""
+    if cache.factorises[0]:
+        return cache.growth, fall
+    for slot in range(first, last):
+        wait = exposed - cache.onset[slot]
+        cache.row_decay[slot] = math.exp(-state.value[BETA] * wait) if wait > 0 else 1.0
+    return cache.row_decay, 1.0
+
+
+@inlined
+def weigh_fate(
     data: Data,
     state: State,
     cache: Cache,
     person: int,
-    k: int,
-    exposed: float,
-    first: int,
-    last: int,
-) -> tuple[float, float, float]:
-    """For a person of class k: the chance to escape until `exposed`, and the hazard then.
+    slots: tuple[int, int],
+    classes: tuple[int, int],
+) -> None:
+    """For each class in a range: the person's chance to escape until their exposure, and the hazard.
 
-    The chance is exp(first result) × second result. Slots before `first` must have been pooled.
+    They go to `class_log` and `class_factor`, and to `class_hazard`. The slots in the range are taken
+    one by one, and those before it must have been pooled.
     """
-    beta, escape = state.value[BETA], 1.0
-    log_escape, contacts = from_contacts(data, state, person, exposed)
-    pressure = 0.0
-    if not data.interviewed[person]:
-        log_escape += cache.removed_escape[first, k]
-        decay = math.exp(-beta * (exposed - cache.onset[last - 1])) if last > first else 0.0
-        for back in range(last - first):
-            slot = np.uint64(last - 1 - back)  # Unsigned, so that indexing needs no sign check.
-            source, source_class = cache.by_onset[slot], cache.source_class[slot]
-            contact, apart = chance(data, cache, person, source, k, source_class)
-            through = contact * max(decay, cache.survival[slot])
-            pressure += (cache.removal[slot] > exposed) * through / (apart + through)
-            log_escape, escape = multiply(log_escape, escape, apart + through)
-            decay *= cache.step[slot]
-        if data.has_single_pair[person]:  # Those pairs were just counted as unobserved: undo it.
-            counted = 0.0
-            for position in range(data.pair_start[person], data.pair_start[person + 1]):
-                source = data.pair_other[position]
-                if not data.interviewed[source]:
-                    contact, apart = chance(data, cache, person, source, k, state.member[source])
-                    tau = overlap(state.infectious[source], state.removed[source], exposed)
-                    through = contact * math.exp(-beta * tau)
-                    log_escape -= math.log(apart + through)
-                    if tau > 0 and exposed < state.removed[source]:
-                        counted += through / (apart + through)
-            pressure = remainder(pressure, counted)
-    if exposed == math.inf:
-        return log_escape, escape, 1.0
-    hazard = total_hazard(data, state, cache, person, k, exposed, contacts + pressure)
-    return log_escape, escape, hazard
+    exposed, (first, last) = state.exposed[person], slots
+    log_contacts, live_contacts = from_contacts(data, state, person, exposed)
+    odds = cache.source_activity
+    if data.interviewed[person]:
+        first = last = 0
+    elif is_irregular(data, person):
+        first, odds = 0, cache.row_odds
+        for slot in range(last):
+            odds[slot] = cache.source_activity[slot] * dyad_odds(
+                data, cache, person, cache.by_onset[slot]
+            )
+        for position in range(data.pair_start[person], data.pair_start[person + 1]):
+            if data.pair_other[position] < data.possible_cases:
+                odds[cache.slot[data.pair_other[position]]] = 0.0
+    growth, fall = decay_factors(state, cache, exposed, cache.fall[person], first, last)
+    for k in range(*classes):
+        log_escape, escape, pressure = 0.0, 1.0, 0.0
+        if first < last:
+            log_escape, escape, pressure = escape_sources(
+                cache.activity[k],
+                fall,
+                exposed,
+                odds,
+                growth,
+                cache.survival,
+                cache.onset,
+                cache.removal,
+                first,
+                last,
+            )
+        cache.class_log[k], cache.class_factor[k] = multiply(
+            log_contacts + log_escape + cache.pooled_log[first, k],
+            cache.pooled_factor[first, k],
+            escape,
+        )
+        cache.class_hazard[k] = total_hazard(
+            data, state, cache, person, k, exposed, live_contacts + pressure
+        )
 
 
 @inlined
-def infection_factor(data: Data, state: State, person: int, hazard: float) -> float:
-    """The hazard; or for a case that needs no infector, φ of a source outside the population."""
-    return data.other_weight[person] + data.leak if is_introduced(data, state, person) else hazard
-
-
-@inlined
-def weigh_class_by_past(data: Data, state: State, cache: Cache, person: int, k: int) -> float:
-    """Weigh class k by π, observed pairs and the person's own fate. Returns the hazard."""
-    log_escape, escape, hazard = incoming(
-        data,
-        state,
-        cache,
-        person,
-        k,
-        state.exposed[person],
-        cache.first[person],
-        cache.last[person],
-    )
-    observed = data.degree[person] * state.gamma[k] + log_not_in_contact(
-        data, state, cache, person, k
-    )
-    cache.class_log[k] = state.log_weight[k] + observed + log_escape
-    cache.class_factor[k] = escape * infection_factor(data, state, person, hazard)
-    return hazard
+def weigh_class(data: Data, state: State, cache: Cache, person: int, k: int) -> None:
+    """After `weigh_fate`, make class k's weight all that involves the person but not later people."""
+    observed = data.degree[person] * state.gamma[k] + log_own_pairs(data, state, cache, person, k)
+    cache.class_log[k] += state.log_weight[k] + observed
+    cache.class_factor[k] *= infection_factor(data, state, person, cache.class_hazard[k])
 
 
 @inlined
@@ -107,7 +110,8 @@ def normalise_classes(cache: Cache) -> tuple[float, float]:
     for k in range(len(cache.class_log)):
         top = max(top, cache.class_log[k])
     for k in range(len(cache.class_log)):
-        cache.class_factor[k] *= math.exp(cache.class_log[k] - top)
+        if cache.class_log[k] != top:
+            cache.class_factor[k] *= math.exp(cache.class_log[k] - top)
         total += cache.class_factor[k]
     scale = 1 / total
     for k in range(len(cache.class_log)):
@@ -135,13 +139,13 @@ def _quantile_of(cache: Cache, k: int, share: float) -> float:
     return float(quantile)
 
 
-@kernel
+@inlined
 def weigh_anonymous(state: State, cache: Cache) -> None:
     """Put in `class_log` the log chance that an anonymous person is of each class, and escapes."""
+    cases = cache.cases[0]
     for k in range(len(state.gamma)):
-        cache.class_log[k] = state.log_weight[k] + cache.removed_escape[cache.cases[0], k]
-        for c in range(len(state.gamma)):
-            cache.class_log[k] += cache.interviewed_count[c] * cache.log_no_contact[k, c]
+        escape = cache.pooled_log[cases, k] + math.log(cache.pooled_factor[cases, k])
+        cache.class_log[k] = state.log_weight[k] + escape + cache.apart_from_interviewed[k]
 
 
 @kernel
@@ -159,20 +163,22 @@ def log_likelihood(
     which is the probability above divided by ∏ w.
     """
     tabulate(data, state, cache)
-    total, product, pooled = 0.0, 1.0, 0
+    total, product, pooled, classes = 0.0, 1.0, 0, len(state.gamma)
     for rank in range(len(state.member)):
         person = cache.by_exposure[rank]
         pooled = pool_removed(cache, pooled, cache.first[person])
-        k = state.member[person]
-        if mode == HOLD or data.interviewed[person] or data.has_single_pair[person]:
-            exposed, first, last = state.exposed[person], cache.first[person], cache.last[person]
-            log_part, factor, hazard = incoming(data, state, cache, person, k, exposed, first, last)
-            cache.hazard[person] = hazard
-            factor *= infection_factor(data, state, person, hazard)
-            log_part += state.log_weight[k]
+        k, slots = state.member[person], (cache.first[person], cache.last[person])
+        held = mode == HOLD or data.interviewed[person] or data.has_single_pair[person]
+        weigh_fate(data, state, cache, person, slots, (k, k + 1) if held else (0, classes))
+        if held:
+            cache.hazard[person] = cache.class_hazard[k]
+            log_part = cache.class_log[k] + state.log_weight[k]
+            factor = cache.class_factor[k] * infection_factor(
+                data, state, person, cache.hazard[person]
+            )
         else:
-            for c in range(len(state.gamma)):
-                weigh_class_by_past(data, state, cache, person, c)
+            for c in range(classes):
+                weigh_class(data, state, cache, person, c)
             log_part, factor = normalise_classes(cache)
             if mode == ENCODE:
                 cache.quantile[person] = _quantile_of(cache, k, uniform(rng))
@@ -181,7 +187,7 @@ def log_likelihood(
                 assign_class(data, state, cache, person, k)
             # The weight included the person's observed pairs, which are added for everyone below.
             log_part -= data.degree[person] * state.gamma[k]
-            log_part -= log_not_in_contact(data, state, cache, person, k)
+            log_part -= log_own_pairs(data, state, cache, person, k)
         total, product = multiply(total + log_part, product, factor)
     total += math.log(product) + log_observed_pairs(data, state, cache)
     pool_removed(cache, pooled, cache.cases[0])

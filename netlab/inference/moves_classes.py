@@ -5,18 +5,26 @@ import math
 import numpy as np
 
 from netlab._base.compiled import inlined, kernel
+from netlab.inference.crowd import reweigh_targets
 from netlab.inference.likelihood import (
     class_at,
     normalise_classes,
     weigh_anonymous,
-    weigh_class_by_past,
+    weigh_class,
+    weigh_fate,
 )
 from netlab.inference.numerics import binomial, multiply, remainder, uniform
-from netlab.inference.pairs import chance, is_introduced, is_observed, report_weight
+from netlab.inference.pairs import (
+    dyad_odds,
+    is_introduced,
+    is_irregular,
+    is_observed,
+    report_weight,
+)
 from netlab.inference.state import BETA, Cache, Data, Scratch, State
-from netlab.inference.tables import assign_class, pool_removed, tabulate
+from netlab.inference.tables import assign_class, pool_removed, tabulate, whole_escape
 
-DECAY, SHARE, REST = range(3)
+ODDS, DECAY, SHARE, REST = range(4)
 
 
 @kernel
@@ -50,47 +58,44 @@ def scan_classes(
     """
     tabulate(data, state, cache)
     _count_later(data, state, cache, scratch)
-    classes, pooled = len(state.gamma), 0
+    classes, pooled, window = len(state.gamma), 0, scratch.window
     for rank in range(len(state.member)):
         person = cache.by_exposure[rank]
         pooled = pool_removed(cache, pooled, cache.first[person])
-        for k in range(classes):
-            scratch.class_hazard[k] = weigh_class_by_past(data, state, cache, person, k)
-        targets = 0
-        if data.interviewed[person]:
-            for k in range(classes):
-                for c in range(classes):
-                    cache.class_log[k] += state.anonymous[c] * cache.log_no_contact[k, c]
-        elif rank < cache.cases[0]:
+        weigh_fate(
+            data, state, cache, person, (cache.first[person], cache.last[person]), (0, classes)
+        )
+        targets, beyond = 0, -1
+        if rank < cache.cases[0] and not data.interviewed[person]:
             targets, beyond = _gather_targets(data, state, cache, scratch, person, rank)
-            _weigh_by_future(data, state, cache, scratch, person, targets, beyond)
+        for k in range(classes):
+            weigh_class(data, state, cache, person, k)
+            if beyond >= 0:
+                _weigh_by_later_people(data, state, cache, scratch, person, k, targets, beyond)
+            for c in range(classes if data.interviewed[person] else 0):
+                cache.class_log[k] += state.anonymous[c] * cache.log_no_contact[k, c]
         normalise_classes(cache)
         for k in range(classes):
             scratch.probability[person, k] = cache.class_factor[k]
         k = class_at(cache, uniform(rng))
-        cache.hazard[person] = scratch.class_hazard[k]
-        if k != state.member[person]:
-            assign_class(data, state, cache, person, k)
-            for entry in range(targets):
-                target, window = scratch.target[entry], scratch.window[entry]
-                contact, apart = chance(data, cache, person, target, k, state.member[target])
-                through = contact * window[DECAY]
-                cache.hazard[target] *= window[REST] + window[SHARE] * through / (apart + through)
+        cache.hazard[person] = cache.class_hazard[k]
+        for entry in range(targets if k != state.member[person] else 0):
+            odds = cache.activity[k] * window[ODDS, entry] * window[DECAY, entry]
+            change = window[REST, entry] + window[SHARE, entry] * odds / (1 + odds)
+            cache.hazard[scratch.target[entry]] *= change
+        assign_class(data, state, cache, person, k)
     pool_removed(cache, pooled, cache.cases[0])
 
 
-@kernel
+@inlined
 def _count_later(data: Data, state: State, cache: Cache, scratch: Scratch) -> None:
     cases = cache.cases[0]
     for k in range(len(state.gamma)):
         scratch.later[cases, k] = state.anonymous[k]
     for rank in range(len(state.member) - 1, -1, -1):
         person = cache.by_exposure[rank]
-        if rank < cases:
-            for k in range(len(state.gamma)):
-                scratch.later[rank, k] = scratch.later[rank + 1, k]
-            wait = state.exposed[person] - state.exposed[cache.by_exposure[max(rank - 1, 0)]]
-            scratch.gap[rank] = math.exp(-state.value[BETA] * wait)
+        for k in range(len(state.gamma) if rank < cases else 0):
+            scratch.later[rank, k] = scratch.later[rank + 1, k]
         scratch.later[min(rank, cases), state.member[person]] += not data.interviewed[person]
 
 
@@ -100,68 +105,60 @@ def _gather_targets(
 ) -> tuple[int, int]:
     """List the unobserved pairs in which `source` was infectious first and that need their own term.
 
-    Returns their number, and the rank from which on people can be pooled by class.
+    A target's hazard, relative to what it is now, is REST + SHARE × q. Returns the number of targets,
+    and the rank from which on people are pooled by class.
     """
-    beta, cases = state.value[BETA], cache.cases[0]
-    onset, removal = state.infectious[source], state.removed[source]
+    beta, slot, cases = state.value[BETA], cache.slot[source], cache.cases[0]
+    onset, removal, irregular = cache.onset[slot], cache.removal[slot], is_irregular(data, source)
     while rank < cases and state.exposed[cache.by_exposure[rank]] <= onset:
         rank += 1
-    targets, opening, decay = 0, rank, 1.0
+    targets = 0
     while rank < len(state.member):
         target = cache.by_exposure[rank]
         live = state.exposed[target] < removal
-        if not live:
-            if not data.has_covariates:
-                break
-            decay = cache.survival[cache.slot[source]]
-        elif rank == opening:
-            decay = math.exp(-beta * (state.exposed[target] - onset))
-        else:
-            decay *= scratch.gap[rank]
+        if not (live or irregular):
+            break
         rank += 1
         if is_observed(data, source, target):
             continue
-        share, rest = 0.0, 1.0
-        if live and not is_introduced(data, state, target):
-            contact, apart = chance(
-                data, cache, source, target, state.member[source], state.member[target]
-            )
-            share = beta * report_weight(data, source, target) / cache.hazard[target]
-            rest = remainder(1.0, share * contact * decay / (apart + contact * decay))
+        odds = cache.open_activity[target] * dyad_odds(data, cache, source, target)
+        decay, share, rest = cache.survival[slot], 0.0, 1.0
+        if live:
+            decay = cache.growth[slot] * cache.fall[target]
+            if not cache.factorises[0]:
+                decay = math.exp(-beta * (state.exposed[target] - onset))
+            if not is_introduced(data, state, target):
+                share = beta * report_weight(data, source, target) / cache.hazard[target]
+                now = cache.open_activity[source] * odds * decay
+                rest = remainder(1.0, share * now / (1 + now))
         scratch.target[targets] = target
-        scratch.window[targets, DECAY] = decay
-        scratch.window[targets, SHARE] = share
-        scratch.window[targets, REST] = rest
+        scratch.window[ODDS, targets], scratch.window[DECAY, targets] = odds, decay
+        scratch.window[SHARE, targets], scratch.window[REST, targets] = share, rest
         targets += 1
-    return targets, rank
+    return targets, min(rank, cases)
 
 
 @inlined
-def _weigh_by_future(
-    data: Data, state: State, cache: Cache, scratch: Scratch, source: int, targets: int, beyond: int
+def _weigh_by_later_people(
+    data: Data,
+    state: State,
+    cache: Cache,
+    scratch: Scratch,
+    source: int,
+    k: int,
+    targets: int,
+    beyond: int,
 ) -> None:
-    """Multiply each class's weight by m, and by the relative hazard, of all later people."""
-    survival = cache.survival[cache.slot[source]]
-    for k in range(len(state.gamma)):
-        total, product = cache.class_log[k], cache.class_factor[k]
-        for entry in range(targets):
-            target = scratch.target[entry]
-            contact, apart = chance(data, cache, source, target, k, state.member[target])
-            through = contact * scratch.window[entry, DECAY]
-            rest, share = scratch.window[entry, REST], scratch.window[entry, SHARE]
-            total, product = multiply(total, product, rest * (apart + through) + share * through)
-        if not data.has_covariates:
-            for c in range(len(state.gamma)):
-                if scratch.later[beyond, c] > 0:
-                    escape = cache.no_contact[k, c] + cache.contact[k, c] * survival
-                    total += scratch.later[beyond, c] * math.log(escape)
-            if data.has_single_pair[source]:  # Those pairs were just pooled as unobserved: undo it.
-                for position in range(data.pair_start[source], data.pair_start[source + 1]):
-                    target = data.pair_other[position]
-                    if (
-                        not data.interviewed[target]
-                        and state.exposed[target] >= state.removed[source]
-                    ):
-                        c = state.member[target]
-                        total -= math.log(cache.no_contact[k, c] + cache.contact[k, c] * survival)
-        cache.class_log[k], cache.class_factor[k] = total, product
+    """Multiply class k's weight by m, and by the relative hazard, of all later people."""
+    activity, window = cache.activity[k], scratch.window
+    total, factor = reweigh_targets(
+        activity, window[ODDS], window[DECAY], window[SHARE], window[REST], targets
+    )
+    for c in range(len(cache.activity)):
+        pooled = state.anonymous[c] if is_irregular(data, source) else scratch.later[beyond, c]
+        if pooled > 0:
+            survival = cache.survival[cache.slot[source]]
+            total += pooled * math.log(whole_escape(activity * cache.activity[c], survival))
+    cache.class_log[k], cache.class_factor[k] = multiply(
+        cache.class_log[k] + total, cache.class_factor[k], factor
+    )

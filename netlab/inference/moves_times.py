@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from netlab._base.compiled import inlined, kernel
-from netlab.inference.likelihood import HOLD, incoming, infection_factor, log_likelihood
-from netlab.inference.numerics import accept, any_scale_step, gamma_variate, pick, uniform
+from netlab._base.arrays import Floats
+from netlab._base.compiled import inlined, kernel, vectorised
+from netlab.inference.likelihood import weigh_fate
+from netlab.inference.numerics import any_scale_step, gamma_variate, pick, uniform
+from netlab.inference.pairs import infection_factor
 from netlab.inference.state import (
     BACKGROUND,
     EXPOSED,
     EXPOSURES,
-    INDEX_SWAP,
     INFECTIOUS,
     INFECTIOUS_SCALE,
     INFECTIOUS_SHAPE,
@@ -26,23 +27,18 @@ from netlab.inference.state import (
     Scratch,
     State,
 )
-from netlab.inference.tables import locate, order_events
-from netlab.inference.timeline import ESCAPED, Times, log_allowed, set_times, times_of, try_times
+from netlab.inference.tables import exposure_floor, fall_at, locate
+from netlab.inference.timeline import (
+    ESCAPED,
+    Times,
+    log_periods,
+    times_of,
+    try_times,
+    width_of,
+)
 
 CHILD, PARENT, FROM_OUTSIDE = 0.7, 0.2, 0.1
 """How often a new timeline is placed after another case, before one, or at large."""
-
-
-@kernel
-def _log_periods(data: Data, state: State, times: Times) -> float:
-    """Up to a constant, the log density of a case's two periods."""
-    latent, infectious, value = times[1] - times[0], times[2] - times[1], state.value
-    total = (value[INFECTIOUS_SHAPE] - 1) * math.log(infectious) - infectious / value[
-        INFECTIOUS_SCALE
-    ]
-    if data.has_latent:
-        total += (value[LATENT_SHAPE] - 1) * math.log(latent) - latent / value[LATENT_SCALE]
-    return float(total)
 
 
 @inlined
@@ -57,7 +53,7 @@ def _propose_time(
     old = exposed, infectious, removed = times_of(state, person)
     earliest, width = (
         data.earliest[person, event],
-        data.latest[person, event] - data.earliest[person, event],
+        width_of(data, person, event),
     )
     law = LATENT_SHAPE if event == EXPOSED else INFECTIOUS_SHAPE
     shape, scale, afresh = state.value[law], state.value[law + 1], uniform(rng) < 0.8
@@ -75,7 +71,7 @@ def _propose_time(
         new = (time, infectious, removed)
     else:
         new = (exposed if data.has_latent else time, time, removed)
-    return new, _log_periods(data, state, new) - _log_periods(data, state, old)
+    return new, log_periods(data, state, new) - log_periods(data, state, old)
 
 
 @kernel
@@ -87,37 +83,40 @@ def update_exposures(
     That holds so long as the index case and the start of the outbreak stay as they are, so this move
     keeps to later times. It needs the cache up to date, and leaves the exposures out of order.
     """
-    floor = state.exposed[cache.by_exposure[0]]
-    if state.first_case[0] >= 0:
-        floor = state.exposed[state.first_case[0]]
+    floor = exposure_floor(state, cache)
     for person in range(data.possible_cases):
         if data.effort[person, EXPOSED] == 0 or not floor < state.exposed[person] < math.inf:
             continue
-        k, first, last = state.member[person], cache.first[person], cache.last[person]
+        k, slots = state.member[person], (cache.first[person], cache.last[person])
         current_log, current = 0.0, 0.0
         for attempt in range(
             schedule.repeats[EXPOSURES] + 1
         ):  # The first finds the current factor.
-            exposed, log_ratio = state.exposed[person], 0.0
+            old, old_fall, log_ratio = state.exposed[person], cache.fall[person], 0.0
             if attempt:
                 times, log_ratio = _propose_time(data, state, person, EXPOSED, rng)
-                exposed = times[0]
                 schedule.tried[EXPOSURES] += 1
-                after, before = (
-                    max(floor, data.earliest[person, EXPOSED]),
-                    data.latest[person, EXPOSED],
-                )
-                if not after < exposed < min(before, times[1]):
+                after = max(floor, data.earliest[person, EXPOSED])
+                if not after < times[0] < min(data.latest[person, EXPOSED], times[1]):
                     continue
-                first, last = locate(data, cache, exposed, first, last)
-            log_part, factor, hazard = incoming(data, state, cache, person, k, exposed, first, last)
-            factor *= infection_factor(data, state, person, hazard)
-            log_part -= state.value[BACKGROUND] * min(exposed, data.until)
-            if not attempt or uniform(rng) * current < factor * math.exp(
+                state.exposed[person], cache.fall[person] = (
+                    times[0],
+                    fall_at(state, cache, times[0]),
+                )
+                slots = locate(cache, times[0], *slots)
+            weigh_fate(data, state, cache, person, slots, (k, k + 1))
+            factor = cache.class_factor[k] * infection_factor(
+                data, state, person, cache.class_hazard[k]
+            )
+            log_part = cache.class_log[k] - state.value[BACKGROUND] * min(
+                state.exposed[person], data.until
+            )
+            if attempt and not uniform(rng) * current < factor * math.exp(
                 log_ratio + log_part - current_log
             ):
-                state.exposed[person], cache.hazard[person] = exposed, hazard
-                current_log, current = log_part, factor
+                state.exposed[person], cache.fall[person] = old, old_fall
+            else:
+                current_log, current, cache.hazard[person] = log_part, factor, cache.class_hazard[k]
                 schedule.accepted[EXPOSURES] += attempt > 0
 
 
@@ -139,7 +138,7 @@ def update_timelines(
         if state.exposed[person] == math.inf:
             continue
         effort = data.effort[person]
-        is_open = data.latest[person, INFECTIOUS] - data.earliest[person, INFECTIOUS] == math.inf
+        is_open = width_of(data, person, INFECTIOUS) == math.inf
         for kind in range(6):
             keep_index = kind == 3
             if kind <= REMOVED:  # `update_exposures` does most of the work on exposures, faster.
@@ -165,22 +164,22 @@ def update_timelines(
             )
 
 
-@kernel
+@inlined
 def _propose_shift(
     data: Data, state: State, person: int, rng: np.random.Generator
 ) -> tuple[Times, float]:
     """Shift an open onset, and with it the exposure and the removal if they are open too."""
     old = exposed, infectious, removed = times_of(state, person)
     step = 2 * any_scale_step(rng) * state.value[INFECTIOUS_SHAPE] * state.value[INFECTIOUS_SCALE]
-    if data.latest[person, EXPOSED] - data.earliest[person, EXPOSED] == math.inf:
+    if width_of(data, person, EXPOSED) == math.inf:
         exposed += step
-    if data.latest[person, REMOVED] - data.earliest[person, REMOVED] == math.inf:
+    if width_of(data, person, REMOVED) == math.inf:
         removed += step
     new = (exposed, infectious + step, removed)
-    return new, _log_periods(data, state, new) - _log_periods(data, state, old)
+    return new, log_periods(data, state, new) - log_periods(data, state, old)
 
 
-@kernel
+@inlined
 def _propose_timeline(data: Data, state: State, person: int, rng: np.random.Generator) -> Times:
     """Draw both periods from their laws, and place them against another case chosen at random.
 
@@ -208,20 +207,35 @@ def _propose_timeline(data: Data, state: State, person: int, rng: np.random.Gene
     return exposed, exposed + latent, exposed + latent + period
 
 
-@kernel
+@inlined
 def _log_placement(data: Data, state: State, person: int, times: Times) -> float:
     """The log density of `_propose_timeline`, without the periods' densities."""
-    exposed, infectious, removed = times
-    density, others = 0.0, 0.0
-    for other in range(data.possible_cases):
-        if other != person and state.exposed[other] < math.inf:
-            others += 1
-            if state.infectious[other] < exposed < state.removed[other]:
-                density += CHILD / (state.removed[other] - state.infectious[other])
-            if infectious < state.exposed[other] < removed:
-                density += PARENT / (removed - infectious)
-            if state.value[BACKGROUND] > 0 and state.exposed[other] < exposed < data.until:
-                density += FROM_OUTSIDE / (data.until - state.exposed[other])
+    until = data.until if state.value[BACKGROUND] > 0 else -math.inf
+    people = data.possible_cases
+    return _placement(state.exposed, state.infectious, state.removed, people, person, times, until)
+
+
+@vectorised
+def _placement(
+    exposed: Floats,
+    onset: Floats,
+    removal: Floats,
+    people: int,
+    person: int,
+    times: Times,
+    until: float,
+) -> float:
+    density, others, as_parent = 0.0, 0.0, PARENT / (times[2] - times[1])
+    for other in range(np.uint64(people)):
+        is_child = (onset[other] < times[0]) & (times[0] < removal[other])
+        is_parent = (times[1] < exposed[other]) & (exposed[other] < times[2])
+        is_later = (exposed[other] < times[0]) & (times[0] < until)
+        term = CHILD / (removal[other] - onset[other]) if is_child else 0.0
+        term += as_parent if is_parent else 0.0
+        term += FROM_OUTSIDE / (until - exposed[other]) if is_later else 0.0
+        counts = (other != np.uint64(person)) & (exposed[other] < math.inf)
+        density += term if counts else 0.0
+        others += 1.0 if counts else 0.0
     return math.log(density / others)
 
 
@@ -252,39 +266,3 @@ def update_unseen_cases(
         schedule.accepted[UNSEEN_CASES] += try_times(
             data, state, cache, scratch, person, times, log_ratio, np.bool_(False), rng
         )
-
-
-@kernel
-def swap_index(
-    data: Data, state: State, cache: Cache, schedule: Schedule, rng: np.random.Generator
-) -> None:
-    """Propose that the index case and another exchange their exposures, and perhaps later times.
-
-    The other is one of the first few cases, or any case. It is chosen by its rank of exposure, which
-    the old index takes over, so the proposal is symmetric. Events must be in order, and stay so.
-    """
-    index, cases = state.first_case[0], cache.cases[0]
-    other = cache.by_exposure[pick(rng, min(cases, 4) if uniform(rng) < 0.7 else cases)]
-    if other == index or data.imported[other]:
-        return
-    a, b = times_of(state, index), times_of(state, other)
-    last = pick(rng, 3) if data.has_latent else 1 + pick(rng, 2)
-    new_a = (b[0], b[1] if last >= INFECTIOUS else a[1], b[2] if last == REMOVED else a[2])
-    new_b = (a[0], a[1] if last >= INFECTIOUS else b[1], a[2] if last == REMOVED else b[2])
-    log_ratio = log_allowed(data, state, index, new_a) + log_allowed(data, state, other, new_b)
-    schedule.tried[INDEX_SWAP] += 1
-    if log_ratio == -math.inf:
-        return
-    log_ratio -= log_allowed(data, state, index, a) + log_allowed(data, state, other, b)
-    log_ratio += _log_periods(data, state, new_a) + _log_periods(data, state, new_b)
-    log_ratio -= _log_periods(data, state, a) + _log_periods(data, state, b)
-    log_ratio -= log_likelihood(data, state, cache, np.int64(HOLD), rng)
-    set_times(state, index, new_a)
-    set_times(state, other, new_b)
-    order_events(data, state, cache)
-    if accept(rng, log_ratio + log_likelihood(data, state, cache, np.int64(HOLD), rng)):
-        schedule.accepted[INDEX_SWAP] += 1
-    else:
-        set_times(state, index, a)
-        set_times(state, other, b)
-        order_events(data, state, cache)

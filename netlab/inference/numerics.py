@@ -28,6 +28,11 @@ def remainder(total: float, term: float) -> float:
     return rest if rest > ROUNDING * total else 0.0
 
 
+@inlined
+def bounded_exp(exponent: float, most: float) -> float:
+    return math.exp(min(max(exponent, -most), most))
+
+
 @kernel
 def log_add(a: float, b: float) -> float:
     """log(eᵃ + eᵇ)."""

@@ -8,22 +8,9 @@ from netlab.inference.state import BACKGROUND, BETA, Cache, Data, State
 
 
 @inlined
-def chance(
-    data: Data, cache: Cache, one: int, other: int, one_class: int, other_class: int
-) -> tuple[float, float]:
-    """p and 1 - p for a pair."""
-    contact, apart = cache.contact[one_class, other_class], cache.no_contact[one_class, other_class]
-    if data.has_covariates:
-        contact *= cache.dyad_odds[data.dyad[one, other]]
-        scale = 1 / (contact + apart)
-        return contact * scale, apart * scale
-    return contact, apart
-
-
-@inlined
-def overlap(infectious: float, removed: float, exposed: float) -> float:
-    """τ: how long a source was infectious before a target's exposure."""
-    return min(exposed, removed) - infectious if exposed > infectious else 0.0
+def dyad_odds(data: Data, cache: Cache, one: int, other: int) -> float:
+    """What covariates multiply a pair's odds of contact by."""
+    return float(cache.dyad_odds[data.dyad[one, other]]) if data.has_covariates else 1.0
 
 
 @inlined
@@ -41,6 +28,12 @@ def is_observed(data: Data, one: int, other: int) -> bool:
         return True
     both = data.has_single_pair[one] and data.has_single_pair[other]
     return bool(both and find_pair(data, one, other) >= 0)
+
+
+@inlined
+def is_irregular(data: Data, person: int) -> bool:
+    """Whether a person's unobserved pairs cannot be pooled by the other's class."""
+    return bool(data.has_covariates or data.has_single_pair[person])
 
 
 @inlined
@@ -70,9 +63,9 @@ def source_weight(
     if is_observed(data, target, source):
         position = find_pair(data, target, source)
         return 1.0 if position >= 0 and data.pair_contact[position] else 0.0
-    contact, apart = chance(data, cache, target, source, k, state.member[source])
-    through = contact * math.exp(-state.value[BETA] * (exposed - state.infectious[source]))
-    return through / (apart + through)
+    odds = cache.activity[k] * cache.open_activity[source] * dyad_odds(data, cache, target, source)
+    odds *= math.exp(-state.value[BETA] * (exposed - state.infectious[source]))
+    return float(odds / (1 + odds))
 
 
 @inlined
@@ -81,9 +74,9 @@ def from_contacts(data: Data, state: State, person: int, exposed: float) -> tupl
     time, live = 0.0, 0.0
     for position in range(data.pair_start[person], data.pair_start[person + 1]):
         source = data.pair_other[position]
-        if data.pair_contact[position] and state.infectious[source] < exposed:
-            time += min(exposed, state.removed[source]) - state.infectious[source]
-            live += exposed < state.removed[source]
+        begun = data.pair_contact[position] & (state.infectious[source] < exposed)
+        time += min(exposed, state.removed[source]) - state.infectious[source] if begun else 0.0
+        live += begun & (exposed < state.removed[source])
     return -state.value[BETA] * time, live
 
 
@@ -91,10 +84,15 @@ def from_contacts(data: Data, state: State, person: int, exposed: float) -> tupl
 def total_hazard(
     data: Data, state: State, cache: Cache, person: int, k: int, exposed: float, pressure: float
 ) -> float:
-    """ε + β Σ q with each source weighted by φ, where `pressure` is the unweighted Σ q."""
+    """ε + β Σ q with each source weighted by φ, where `pressure` is the unweighted Σ q.
+
+    It is 1 for a person who escaped, and so has no such factor.
+    """
+    if exposed == math.inf:
+        return 1.0
     beta, other = state.value[BETA], data.other_weight[person]
     background = state.value[BACKGROUND] if exposed <= data.until else 0.0
-    hazard = other * (background + beta * pressure)
+    hazard = data.outside_weight[person] * background + other * beta * pressure
     for position in range(data.report_start[person], data.report_start[person + 1]):
         named = source_weight(data, state, cache, data.report_source[position], person, k, exposed)
         hazard += (data.named_weight[person] - other) * beta * named
@@ -102,24 +100,30 @@ def total_hazard(
 
 
 @inlined
-def log_not_in_contact(data: Data, state: State, cache: Cache, person: int, k: int) -> float:
+def infection_factor(data: Data, state: State, person: int, hazard: float) -> float:
+    """The hazard; or for a case that needs no infector, φ of a source outside the population."""
+    return data.outside_weight[person] + data.leak if is_introduced(data, state, person) else hazard
+
+
+@inlined
+def log_own_pairs(data: Data, state: State, cache: Cache, person: int, k: int) -> float:
     """Σ log(1 - p) over a person's observed pairs with tracked people, were they of class k.
 
     Observed contacts are included: each then needs only its log odds to become log p.
     """
-    total, product = 0.0, 1.0
     if data.has_covariates:
-        for other in range(len(state.member)):
+        total, product = 0.0, 1.0
+        for other in range(len(state.member) if data.has_observed_pairs else 0):
             if other != person and is_observed(data, person, other):
-                apart = chance(data, cache, person, other, k, state.member[other])[1]
-                total, product = multiply(total, product, apart)
-        return total + math.log(product)
-    counts = cache.tracked_count if data.interviewed[person] else cache.interviewed_count
-    for c in range(len(counts)):
-        total += counts[c] * cache.log_no_contact[k, c]
+                odds = cache.activity[k] * cache.activity[state.member[other]]
+                total, product = multiply(
+                    total, product, 1 + odds * dyad_odds(data, cache, person, other)
+                )
+        return -total - math.log(product)
     if data.interviewed[person]:
-        total -= cache.log_no_contact[k, state.member[person]]
-    elif data.has_single_pair[person]:
+        return float(cache.apart_from_tracked[k] - cache.log_no_contact[k, state.member[person]])
+    total = cache.apart_from_interviewed[k]
+    if data.has_single_pair[person]:
         for position in range(data.pair_start[person], data.pair_start[person + 1]):
             other = data.pair_other[position]
             if not data.interviewed[other]:
@@ -131,13 +135,14 @@ def log_not_in_contact(data: Data, state: State, cache: Cache, person: int, k: i
 def log_observed_pairs(data: Data, state: State, cache: Cache) -> float:
     """The log probability of all observed pairs among tracked people."""
     total = 0.0
-    for person in range(len(state.member)):
+    for person in range(len(state.member) if data.has_observed_pairs else 0):
         k = state.member[person]
         total += data.degree[person] * state.gamma[k]
-        total += 0.5 * log_not_in_contact(data, state, cache, person, k)
+        total += 0.5 * log_own_pairs(data, state, cache, person, k)
         if data.has_covariates:
             for position in range(data.pair_start[person], data.pair_start[person + 1]):
                 if data.pair_contact[position]:
-                    dyad = data.dyad[person, data.pair_other[position]]
-                    total += 0.5 * math.log(cache.dyad_odds[dyad])
+                    total += 0.5 * math.log(
+                        dyad_odds(data, cache, person, data.pair_other[position])
+                    )
     return total

@@ -78,8 +78,7 @@ class Posterior:
         """
         row = np.full(self.data.size, len(self._people) - 1)
         row[self._people.index[:-1]] = np.arange(len(self._people) - 1)
-        ids = pd.Index([self.data.name(person) for person in range(self.data.size)], name="id")
-        return self._people.iloc[row].set_axis(ids)
+        return self._people.iloc[row].set_axis(self._ids)
 
     def infectors(self) -> pd.DataFrame:
         """Who infected whom: each known case's possible infectors, likeliest first.
@@ -110,6 +109,10 @@ class Posterior:
         """What is wrong with this fit, if anything."""
         priors = self.model.parameter_priors(self.data.size)
         return warning_text(self.parameters(), self._monitored, priors)
+
+    @functools.cached_property
+    def _ids(self) -> "pd.Index[str]":
+        return pd.Index([self.data.name(person) for person in range(self.data.size)], name="id")
 
     @functools.cached_property
     def _monitored(self) -> dict[str, tuple[float, float]]:

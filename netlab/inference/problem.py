@@ -10,7 +10,7 @@ from netlab._base.errors import InputError, some
 from netlab.inference import state as s
 from netlab.inference.model import Model
 from netlab.inference.priors import Gamma, LogNormal, Normal, Prior, Uniform
-from netlab.observation.data import CASE, UNKNOWN, ObservedData
+from netlab.observation.data import CASE, ESCAPED, UNKNOWN, ObservedData
 
 MOST_CLASS_ENTRIES = 100_000_000
 """The limit on classes × people who are followed one by one, which keeps memory to a few GB."""
@@ -91,6 +91,7 @@ def _tracked(observed: ObservedData, everyone: bool) -> Ints:
 
 def _lay_out(observed: ObservedData, model: Model, tracked: Ints) -> s.Data:
     count, cases = len(tracked), len(observed.cases)
+    possible, has_latent = int((observed.status != ESCAPED).sum()), model.compartments == "SEIR"
     number = np.full(observed.size, -1)
     number[tracked] = np.arange(count)
     earliest, latest = _bounds(observed, model, tracked)
@@ -107,7 +108,10 @@ def _lay_out(observed: ObservedData, model: Model, tracked: Ints) -> s.Data:
     reports = number[observed.infectors[: 0 if model.infector_reports == "ignored" else None]]
     report_start, report_source, _ = _rows(reports, count)
     named_weight, other_weight = _report_weights(model, np.diff(report_start), cases)
-    imported, has_index = _introductions(np.isin(tracked, observed.imported), earliest, latest)
+    marked, outside_weight = np.isin(tracked, observed.imported), other_weight.copy()
+    if model.priors.background_rate != 0:  # Then an import is a known case of background infection.
+        other_weight[marked], marked = 0.0, np.zeros_like(marked)
+    imported, has_index = _introductions(marked, earliest, latest)
     dyad, dyad_values = _dyads(observed, model, tracked)
     known_times = np.concatenate(
         [earliest[np.isfinite(earliest)], latest[np.isfinite(latest)], [0]]
@@ -116,10 +120,10 @@ def _lay_out(observed: ObservedData, model: Model, tracked: Ints) -> s.Data:
     return s.Data(
         anonymous=observed.size - count,
         known_cases=cases,
-        possible_cases=cases + int((observed.status == UNKNOWN).sum()),
+        possible_cases=possible,
         earliest=earliest,
         latest=latest,
-        effort=_effort(earliest, latest, has_latent=model.compartments == "SEIR"),
+        effort=_effort(earliest, latest, has_latent),
         imported=imported,
         has_index=has_index,
         interviewed=interviewed,
@@ -127,15 +131,18 @@ def _lay_out(observed: ObservedData, model: Model, tracked: Ints) -> s.Data:
         pair_other=pair_other,
         pair_contact=np.tile(is_contact, 2)[order],
         degree=np.bincount(contacts.ravel(), minlength=count).astype(np.float64),
+        has_observed_pairs=bool(len(pairs) or interviewed.any()),
         has_single_pair=np.isin(np.arange(count), singles),
         report_start=report_start,
         report_source=report_source,
         named_weight=named_weight,
         other_weight=other_weight,
+        outside_weight=outside_weight,
         has_covariates=bool(model.covariates),
         dyad=dyad,
         dyad_values=dyad_values,
-        has_latent=model.compartments == "SEIR",
+        has_latent=has_latent,
+        has_missing_exposures=has_latent and not recorded[:possible, s.EXPOSED].all(),
         has_selection=model.selection is not None,
         softness=model.selection.softness if model.selection else 0.0,
         selected=recorded.any(axis=1),

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from netlab._base.arrays import Floats
-from netlab.inference.chain import Chain, Tuning
+from netlab.inference.chain import Chain
 from netlab.inference.diagnostics import diagnose, is_monitored
 from netlab.inference.problem import Problem
 from netlab.inference.sampling import Sampling
 from netlab.inference.start import find_skeleton
 from netlab.inference.sweep import Record
 from netlab.inference.trace import Trace
+from netlab.inference.tuning import Tuning
 
 WARM_UP = (15, 25, 50)
 """The sweeps in the first stages of warm-up. Longer stages follow where the chains need them."""
@@ -26,7 +27,6 @@ BATCH_ENTRIES = 500_000
 """The most draws × people × classes in memory for a chain at one time."""
 BATCH_WORK = 200_000
 """The most sweeps × people between chances to report progress or to be interrupted."""
-ACCEPTANCE = 0.27
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
@@ -46,11 +46,14 @@ class Sampler:
         self.problem, self.sampling, self.ranks = problem, sampling, ranks
         self._rng, self._map, self._progress = rng, map_chains, progress
         self._status = "warming up"
-        self.tuning, skeleton = Tuning.initial(problem, rng), find_skeleton(problem)
-        streams = map(np.random.default_rng, rng.integers(2**63, size=(sampling.chains, 2)))
-        self.chains = list(
-            map_chains(lambda r: Chain.start(problem, skeleton, self.tuning, r), streams)
-        )
+        self.tuning, skeleton = Tuning.initial(problem), find_skeleton(problem)
+        seeds = rng.integers(2**63, size=(sampling.chains, 2))
+
+        def start(number: int) -> Chain:
+            own, place = np.random.default_rng(seeds[number]), (number + 0.5) / sampling.chains
+            return Chain.start(problem, skeleton, self.tuning, own, place)
+
+        self.chains = list(map_chains(start, range(sampling.chains)))
         self.sweeps = 0
 
     def sample(self) -> Trace:
@@ -81,9 +84,9 @@ class Sampler:
             left = self.sampling.max_sweeps - self.sweeps
             if shortfall <= 1 or left < 2 * thin:
                 return trace
-            if shortfall > 5 and left > 12 * length:
-                self._adapt(trace["coordinates"][:, len(trace) // 4 :])
-                trace, thin, sweeps = self._new_trace(), 1, 3 * length
+            if shortfall > 5 and left > 4 * length:
+                self._adapt(trace["coordinates"][:, len(trace) // 3 :])
+                trace, thin, sweeps = self._new_trace(), 1, 2 * length
             else:
                 sweeps = min(int(length * np.clip(1.1 * shortfall - 1, 0.25, 1.5)), left)
 
@@ -106,14 +109,8 @@ class Sampler:
         self._adapt(np.concatenate(batches, axis=1)[:, sweeps // 3 :])
 
     def _adapt(self, coordinates: Floats) -> None:
-        """Take recent draws as the archive, and scale steps toward the target rate of acceptance."""
-        archive = coordinates.reshape(-1, coordinates.shape[2])
-        self.tuning.archive = archive + self._rng.normal(0, 1e-4, archive.shape)
-        tried, accepted = sum(c.tried for c in self.chains), sum(c.accepted for c in self.chains)
-        rate = (accepted + ACCEPTANCE) / (tried + 1)
-        self.tuning.scale = np.clip(
-            self.tuning.scale * np.clip(rate / ACCEPTANCE, 0.25, 2), 0.01, 2
-        )
+        tried, accepted = np.sum([(chain.tried, chain.accepted) for chain in self.chains], axis=0)
+        self.tuning = self.tuning.adapted(coordinates, tried, accepted, self._rng)
         for chain in self.chains:
             chain.tried[:] = chain.accepted[:] = 0
 

@@ -26,7 +26,7 @@ def find_skeleton(problem: Problem) -> Skeleton:
     low, high = tightened(data.earliest[:cases], data.latest[:cases])
     if (low == high).all():  # Nothing to choose: the likelihood itself shows any orphans.
         return Skeleton(np.arange(cases), np.full(cases, -1))
-    unreported = data.other_weight[:cases] > 0
+    unreported = data.outside_weight[:cases] > 0
     roots = data.imported[:cases].copy()
     if "background_rate" in problem.parameters:
         roots |= unreported & (low[:, s.EXPOSED] <= data.until)
@@ -55,7 +55,7 @@ def find_skeleton(problem: Problem) -> Skeleton:
 def no_infector(problem: Problem, orphans: Ints) -> InputError:
     """The error for cases that nobody can have infected."""
     data = problem.data
-    reported = orphans[data.other_weight[orphans] == 0]
+    reported = orphans[data.outside_weight[orphans] == 0]
     lines = [
         f"No outbreak fits these data: nobody can have infected case(s) {problem.names(orphans)}. "
         "An infector must be infectious at the time of exposure, and not a known non-contact."
@@ -105,10 +105,12 @@ def _grow(problem: Problem, low: Floats, high: Floats, roots: Bools) -> tuple[Sk
     return Skeleton(np.array([*order, *np.flatnonzero(waiting)], dtype=np.int64), parent), onset
 
 
-def initial_state(problem: Problem, skeleton: Skeleton, rng: np.random.Generator) -> s.State:
+def initial_state(
+    problem: Problem, skeleton: Skeleton, rng: np.random.Generator, place: float = 0.5
+) -> s.State:
     """A random start near what the data suggest. Chains get different ones, so that R-hat can tell."""
     data, priors, classes = problem.data, problem.model.priors, problem.model.classes
-    value = _initial_values(problem, rng)
+    value = _initial_values(problem, rng, place)
     times = np.full((3, len(data.degree)), np.inf)
     times[:, : data.known_cases] = _initial_times(problem, skeleton, value, rng).T
     if data.has_selection and data.softness == 0:
@@ -134,7 +136,7 @@ def initial_state(problem: Problem, skeleton: Skeleton, rng: np.random.Generator
     )
 
 
-def _initial_values(problem: Problem, rng: np.random.Generator) -> Floats:
+def _initial_values(problem: Problem, rng: np.random.Generator, place: float) -> Floats:
     data, priors = problem.data, problem.priors
     value = np.zeros(len(priors.family))
 
@@ -158,7 +160,9 @@ def _initial_values(problem: Problem, rng: np.random.Generator) -> Floats:
         if len(recorded) and value[shape] > 0:
             near(shape + 1, recorded.mean() / value[shape])
     mean_period = value[s.INFECTIOUS_SHAPE] * value[s.INFECTIOUS_SCALE]
-    near(s.BETA, 1.5 / mean_period)
+    # Without exposure times, slow and fast transmission can both fit, so chains start far apart.
+    slowest, fastest = (0.5, 200) if data.has_missing_exposures else (0.5, 5)
+    near(s.BETA, slowest * (fastest / slowest) ** place / mean_period)
     near(s.BACKGROUND, 0.1 / mean_period / problem.observed.size)
     return value
 

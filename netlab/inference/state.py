@@ -34,18 +34,19 @@ MOVES = (
     "timelines",
     "unseen_cases",
     "index_swap",
+    "branches",
     "periods",
     "rates",
-    "latent_stretch",
     "class_gamma",
+    "latent",
     "joint",
     "reshape",
     "weights",
     "hyperparameters",
     "classes",
 )
-EXPOSURES, TIMELINES, UNSEEN_CASES, INDEX_SWAP, PERIODS, RATES, LATENT_STRETCH = range(7)
-CLASS_GAMMA, JOINT, RESHAPE, WEIGHTS, HYPERPARAMETERS, CLASSES = range(7, 13)
+EXPOSURES, TIMELINES, UNSEEN_CASES, INDEX_SWAP, BRANCHES, PERIODS, RATES, CLASS_GAMMA = range(8)
+LATENT, JOINT, RESHAPE, WEIGHTS, HYPERPARAMETERS, CLASSES = range(8, 14)
 
 
 class Data(NamedTuple):
@@ -65,16 +66,20 @@ class Data(NamedTuple):
     pair_other: Ints
     pair_contact: Bools
     degree: Floats  # The number of observed contacts.
+    has_observed_pairs: bool
     has_single_pair: Bools  # In an observed pair of which neither was interviewed.
-    # Reported infectors, likewise, and the paper's φ for those named and for any other source.
+    # Reported infectors, likewise, and the paper's φ for those named, for any other case and for
+    # a source outside the population.
     report_start: Ints
     report_source: Ints
     named_weight: Floats
     other_weight: Floats
+    outside_weight: Floats
     has_covariates: bool
     dyad: Ints  # [person, person]: the pair's row in `dyad_values`. Empty without covariates.
     dyad_values: Floats
     has_latent: bool
+    has_missing_exposures: bool
     has_selection: bool
     softness: float
     selected: Bools
@@ -122,40 +127,86 @@ class Cache(NamedTuple):
     onset: Floats  # [slot]
     removal: Floats  # [slot]
     reach: Floats  # [slot]: the latest removal up to this slot.
-    step: Floats  # [slot]: exp(-β × time since the previous slot's onset)
-    survival: Floats  # [slot]: exp(-β × infectious period)
-    source_class: Ints  # [slot]: the class, or K if interviewed: a class with no unknown contacts.
-    removed_escape: Floats  # [slot, class]: log chance to escape all earlier slots' whole periods.
-    contact: Floats  # [class, class]: p
-    no_contact: Floats  # 1 - p
-    log_no_contact: Floats
-    dyad_odds: Floats  # What each kind of dyad multiplies the odds of a contact by.
-    computed_for: Floats  # The `State.value` that `step`, `survival` and `dyad_odds` hold for.
+    # Activity, growth, fall and survival are defined in `crowd.py`.
+    growth: Floats  # [slot]
+    survival: Floats  # [slot]
+    fall: Floats  # [person]
+    middle: Floats  # One number: the moment from which growth and fall count time.
+    factorises: Bools  # One flag: whether they can do so without overflow.
+    activity: Floats  # [class]
+    open_activity: Floats  # [person]: zero if interviewed, and so in no unobserved pair.
+    source_activity: Floats  # [slot]: the same.
+    row_odds: Floats  # Stand-ins for activities and for growth or fall, made for one person.
+    row_decay: Floats
+    # [slot, class]: the chance to escape all earlier slots' whole periods is exp(log) × factor.
+    pooled_log: Floats
+    pooled_factor: Floats
+    log_no_contact: Floats  # [class, class]: log(1 - p)
+    apart_from_tracked: Floats  # [class]: the log chance of no contact with any of these people.
+    apart_from_interviewed: Floats
     tracked_count: Floats  # [class]
-    interviewed_count: Floats  # [class]
+    interviewed_count: Floats
+    dyad_odds: Floats  # What each kind of dyad multiplies the odds of a contact by.
+    computed_for: Floats  # The `State.value` that the exponentials and `dyad_odds` hold for.
     hazard: Floats  # [person]: the rate of infection at the moment of exposure.
     by_gamma: Ints  # The classes in ascending order of γ.
     quantile: Floats  # [person]: the uniform number behind the class, in joint moves.
-    class_log: Floats  # [class]: a weight is exp(class_log) × class_factor.
+    class_log: Floats  # [class]: one person's weight for a class is exp(log) × factor.
     class_factor: Floats
+    class_hazard: Floats
+
+
+class Grid(NamedTuple):
+    """The arrays of `exposure_grid.py`."""
+
+    by_removal: Ints
+    edge: Floats  # [cell]: where it starts.
+    end: Ints  # [person]: the cell that starts at their onset.
+    escape: Floats  # [class, cell, side]
+    pressure: Floats  # [class, cell, side]: Σ q
+    mass: Floats  # [class, cell]: the chance to be exposed there, for someone of whom nothing is known.
+    latent: Floats  # The latent period's density, in bins.
+    order: Ints  # The possible cases, with those of one reported infector together.
+    own_mass: Floats  # [cell]: the mass for the last such group,
+    own_key: Ints  # and which group and class that was.
+    running: Floats  # [cell]: one person's masses, summed.
+    quantile: Floats  # [person]
 
 
 class Scratch(NamedTuple):
     """Room for proposals."""
 
-    value: Floats
+    value: Floats  # The state before a step of the parameters.
     gamma: Floats
     log_weight: Floats
     member: Ints
     exposed: Floats
-    hazard: Floats
-    class_hazard: Floats  # [class]
+    step: Floats  # In the coordinates of `moves_parameters.py`.
+    room: Floats  # For `proposals.py`.
+    ranks: Ints  # [pivot]
+    grid: Grid
+    infector: Ints  # [person]
+    term: Floats  # [before or after, person]: one source's φq for each target.
+    target: Ints  # The people whose hazards a proposal changes,
+    hazard: Floats  # their new hazards,
+    window: Floats  # and [field, target]: what `crowd.reweigh_targets` needs of them.
     later: Floats  # [rank of exposure, class]: uninterviewed people from this rank on.
-    gap: Floats  # [rank of exposure]: exp(-β × time since the previous exposure)
-    survival: Floats  # [person]: exp(-β × infectious period)
-    target: Ints  # The people whom one case could have infected,
-    window: Floats  # and for each of them (e^(-βτ), the case's share of hazard, the rest).
     probability: Floats  # [person, class]: from the last scan. The last row is the anonymous.
+
+
+class Mixtures(NamedTuple):
+    """A Gaussian mixture for each move that takes its steps from `proposals.py`."""
+
+    walk_share: float  # How many of the steps are random walks.
+    dimension: Ints  # [move]
+    components: Ints  # [move]
+    columns: Ints  # [move, dimension]: which coordinates it steps in.
+    weight: Floats  # [move, component]
+    log_height: Floats  # [move, component]: log(weight / √determinant)
+    mean: Floats  # [move, component, dimension]
+    root: Floats  # [move, component, dimension, dimension]: the covariance's Cholesky factor.
+    pivots: Ints  # The people whose classes the LATENT move proposes too.
+    rank_chance: Floats  # [component, pivot, rank of γ]
 
 
 class Schedule(NamedTuple):
@@ -163,6 +214,6 @@ class Schedule(NamedTuple):
 
     repeats: Ints  # [move]
     scale: Floats  # [move]
-    archive: Floats  # Earlier draws, in the coordinates of `moves_parameters.coordinates`.
+    mixtures: Mixtures
     tried: Floats  # [move]
     accepted: Floats  # [move]

@@ -9,24 +9,21 @@ from netlab._base.arrays import Floats, Ints
 from netlab._base.compiled import entry_point, kernel
 from netlab._base.measures import SUPERSPREADER_RATIO
 from netlab.inference.likelihood import HOLD, log_likelihood
+from netlab.inference.moves_branches import update_branches
 from netlab.inference.moves_classes import draw_anonymous, scan_classes
 from netlab.inference.moves_parameters import coordinates, update_parameters
 from netlab.inference.moves_scalars import update_hyperparameters, update_periods, update_weights
 from netlab.inference.moves_times import (
-    swap_index,
     update_exposures,
     update_timelines,
     update_unseen_cases,
 )
-from netlab.inference.numerics import copy, uniform
-from netlab.inference.pairs import chance, is_introduced, report_weight, source_weight
+from netlab.inference.numerics import copy
+from netlab.inference.pairs import dyad_odds
 from netlab.inference.state import (
-    BACKGROUND,
-    BETA,
     CLASSES,
     EXPOSURES,
     HYPERPARAMETERS,
-    INDEX_SWAP,
     PERIODS,
     TIMELINES,
     UNSEEN_CASES,
@@ -39,7 +36,7 @@ from netlab.inference.state import (
     State,
 )
 from netlab.inference.tables import order_events
-from netlab.inference.timeline import note_survival
+from netlab.inference.tree import draw_tree
 
 # Columns of `Record.person`.
 PERSON_FIELDS = (
@@ -51,7 +48,6 @@ PERSON_FIELDS = (
     "infectious",
     "removed",
 )
-OUTSIDE, NOT_A_CASE = -1, -3
 
 
 class Record(NamedTuple):
@@ -62,7 +58,7 @@ class Record(NamedTuple):
     log_weight: Floats
     class_size: Floats
     totals: Floats  # [draw]: mean degree, Σd²/Σd, and the number of cases.
-    coordinates: Floats  # [draw]: rows for the archive.
+    coordinates: Floats  # [draw]: from which warm-up learns.
     probability: Floats  # [draw, person, class]
     member: Ints  # [draw, person]
     person: Floats  # [person, field]: sums over the draws.
@@ -92,7 +88,7 @@ def run(
         coordinates(state, cache, priors, record.coordinates[draw])
         _record(data, state, cache, scratch, record, draw)
         if draw < len(record.infector):
-            _draw_tree(data, state, cache, record.infector[draw], rng)
+            draw_tree(data, state, cache, record.infector[draw], rng)
     return start
 
 
@@ -111,14 +107,12 @@ def _sweep(
     if repeats[EXPOSURES]:
         update_exposures(data, state, cache, schedule, rng)
     if repeats[EXPOSURES] or repeats[TIMELINES] or repeats[UNSEEN_CASES]:
-        note_survival(data, state, scratch)
         for _ in range(repeats[TIMELINES]):
             update_timelines(data, state, cache, scratch, schedule, rng)
         for _ in range(repeats[UNSEEN_CASES]):
             update_unseen_cases(data, state, cache, scratch, schedule, rng)
         order_events(data, state, cache)
-    for _ in range(repeats[INDEX_SWAP]):
-        swap_index(data, state, cache, schedule, rng)
+    update_branches(data, state, cache, scratch, schedule, rng)
     for _ in range(repeats[PERIODS]):
         update_periods(data, state, priors, rng)
     update_parameters(data, state, cache, scratch, priors, schedule, rng)
@@ -146,9 +140,9 @@ def _record(
         sizes[k] = cache.tracked_count[k] + state.anonymous[k]
     total, squares = 0.0, 0.0
     for k in range(classes):
-        class_degree[k] = -cache.contact[k, k]
+        class_degree[k] = 0.0
         for c in range(classes):
-            class_degree[k] += sizes[c] * cache.contact[k, c]
+            class_degree[k] -= (sizes[c] - (c == k)) * math.expm1(cache.log_no_contact[k, c])
         total += state.anonymous[k] * class_degree[k]
         squares += state.anonymous[k] * class_degree[k] ** 2
     for person in range(tracked):
@@ -158,7 +152,8 @@ def _record(
             degree = 0.0
             for other in range(tracked):
                 if other != person:
-                    degree += chance(data, cache, person, other, k, state.member[other])[0]
+                    odds = cache.activity[k] * cache.activity[state.member[other]]
+                    degree += 1 / (1 + 1 / (odds * dyad_odds(data, cache, person, other)))
         record.degree[person], total, squares = degree, total + degree, squares + degree**2
     mean = total / (tracked + data.anonymous)
     record.totals[draw, 0], record.totals[draw, 1] = mean, squares / total
@@ -180,26 +175,3 @@ def _record(
         sums[0] += share * state.gamma[k]
         sums[1] += share * class_degree[k]
         sums[2] += share * (class_degree[k] >= SUPERSPREADER_RATIO * mean)
-
-
-@kernel
-def _draw_tree(
-    data: Data, state: State, cache: Cache, infector: Ints, rng: np.random.Generator
-) -> None:
-    """Draw each case's infector in proportion to that source's term in the hazard."""
-    for person in range(data.possible_cases):
-        exposed, k = state.exposed[person], state.member[person]
-        infector[person] = OUTSIDE if exposed < math.inf else NOT_A_CASE
-        if exposed == math.inf or is_introduced(data, state, person):
-            continue
-        left = uniform(rng) * cache.hazard[person]
-        if exposed <= data.until:
-            left -= data.other_weight[person] * state.value[BACKGROUND]
-        for slot in range(cache.last[person] - 1, cache.first[person] - 1, -1):
-            if left < 0:
-                break
-            source = cache.by_onset[slot]
-            weight = source_weight(data, state, cache, source, person, k, exposed)
-            weight *= state.value[BETA] * report_weight(data, source, person)
-            if weight > 0:
-                infector[person], left = source, left - weight

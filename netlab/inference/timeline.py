@@ -4,19 +4,27 @@ import math
 
 import numpy as np
 
+from netlab._base.arrays import Floats
 from netlab._base.compiled import inlined, kernel
+from netlab.inference.crowd import spare_targets
+from netlab.inference.likelihood import weigh_fate
 from netlab.inference.moves_scalars import log_selection
-from netlab.inference.numerics import accept, copy, multiply, remainder
-from netlab.inference.pairs import (
-    chance,
-    from_contacts,
-    is_observed,
-    overlap,
-    report_weight,
-    total_hazard,
+from netlab.inference.numerics import accept, multiply, remainder
+from netlab.inference.pairs import dyad_odds, is_introduced, is_irregular, report_weight
+from netlab.inference.state import (
+    BACKGROUND,
+    BETA,
+    INFECTIOUS_SCALE,
+    INFECTIOUS_SHAPE,
+    LATENT_SCALE,
+    LATENT_SHAPE,
+    THRESHOLD,
+    Cache,
+    Data,
+    Scratch,
+    State,
 )
-from netlab.inference.state import BACKGROUND, BETA, THRESHOLD, Cache, Data, Scratch, State
-from netlab.inference.tables import earliest_case, time_at_risk
+from netlab.inference.tables import earliest_case, tabulate_times, time_at_risk, whole_escape
 
 Times = tuple[float, float, float]
 ESCAPED = (math.inf, math.inf, math.inf)
@@ -32,7 +40,25 @@ def set_times(state: State, person: int, times: Times) -> None:
     state.exposed[person], state.infectious[person], state.removed[person] = times
 
 
-@kernel
+@inlined
+def log_periods(data: Data, state: State, times: Times) -> float:
+    """Up to a constant, the log density of a case's two periods."""
+    latent, infectious, value = times[1] - times[0], times[2] - times[1], state.value
+    total = (value[INFECTIOUS_SHAPE] - 1) * math.log(infectious) - infectious / value[
+        INFECTIOUS_SCALE
+    ]
+    if data.has_latent:
+        total += (value[LATENT_SHAPE] - 1) * math.log(latent) - latent / value[LATENT_SCALE]
+    return float(total)
+
+
+@inlined
+def width_of(data: Data, person: int, event: int) -> float:
+    """How uncertain a time is: 0 if it is exact, and infinite if it is *open* on either side."""
+    return float(data.latest[person, event] - data.earliest[person, event])
+
+
+@inlined
 def log_allowed(data: Data, state: State, person: int, times: Times) -> float:
     """The log chance of a case's selection, or -inf if the times break their bounds or order."""
     exposed, infectious, removed = times
@@ -49,80 +75,38 @@ def log_allowed(data: Data, state: State, person: int, times: Times) -> float:
     return log_selection(selected, removed - infectious, threshold, data.softness)
 
 
-@kernel
-def note_survival(data: Data, state: State, scratch: Scratch) -> None:
-    """Call this before `try_times`, after β or any times have changed."""
-    for person in range(data.possible_cases):
-        if state.exposed[person] < math.inf:
-            period = state.removed[person] - state.infectious[person]
-            scratch.survival[person] = math.exp(-state.value[BETA] * period)
-
-
-@kernel
-def _as_target(
-    data: Data, state: State, cache: Cache, scratch: Scratch, person: int, exposed: float
-) -> tuple[float, float]:
-    """The log chance that a person, for now no source, escapes until `exposed`; and the hazard."""
-    k, escape = state.member[person], 1.0
-    log_escape, pressure = from_contacts(data, state, person, exposed)
-    for source in range(0 if data.interviewed[person] else data.possible_cases):
-        if state.infectious[source] < exposed and not is_observed(data, person, source):
-            contact, apart = chance(data, cache, person, source, k, state.member[source])
-            through = contact * scratch.survival[source]
-            if exposed < state.removed[source]:
-                through = contact * math.exp(
-                    -state.value[BETA] * (exposed - state.infectious[source])
-                )
-                pressure += through / (apart + through)
-            log_escape, escape = multiply(log_escape, escape, apart + through)
-    hazard = 1.0
-    if exposed < math.inf:
-        hazard = total_hazard(data, state, cache, person, k, exposed, pressure)
-    return log_escape + math.log(escape), hazard
-
-
-@kernel
-def _as_source(
-    data: Data, state: State, cache: Cache, scratch: Scratch, person: int, times: Times, sign: float
-) -> float:
-    """The log chance that everyone else escapes a case with these times.
-
-    Its part in their hazards is added to `scratch.hazard`, or taken away if `sign` is negative.
-    """
-    _, infectious, removed = times
-    if infectious == math.inf:
-        return 0.0
-    beta, k = state.value[BETA], state.member[person]
-    survival = math.exp(-beta * (removed - infectious))
-    log_escape, escape = 0.0, 1.0
+@inlined
+def _as_source(data: Data, state: State, cache: Cache, person: int, term: Floats) -> float:
+    """The log chance that all others escape a person. `term` gets the person's φq for each of them."""
+    beta, slot = state.value[BETA], cache.slot[person]
+    onset, removal, survival = cache.onset[slot], cache.removal[slot], cache.survival[slot]
+    activity = cache.open_activity[person] if onset < math.inf else 0.0
+    odds, fall, growth = cache.open_activity, cache.fall, cache.growth[slot]
+    if is_irregular(data, person):
+        odds = cache.row_odds
+        for target in range(len(state.member)):
+            odds[target] = cache.open_activity[target] * dyad_odds(data, cache, person, target)
+        for position in range(data.pair_start[person], data.pair_start[person + 1]):
+            odds[data.pair_other[position]] = 0.0
+    if not cache.factorises[0]:
+        fall, growth = cache.row_decay, 1.0
+        for target in range(len(state.member)):
+            exposed = state.exposed[target]
+            fall[target] = math.exp(-beta * (exposed - onset)) if onset < exposed else 1.0
+    total = spare_targets(
+        activity, growth, survival, onset, removal, odds, fall, state.exposed, term
+    )
+    for c in range(len(state.gamma) if data.anonymous else 0):
+        total += state.anonymous[c] * math.log(whole_escape(activity * cache.activity[c], survival))
     for position in range(data.pair_start[person], data.pair_start[person + 1]):
         target = data.pair_other[position]
-        if data.pair_contact[position]:
-            log_escape -= beta * overlap(infectious, removed, state.exposed[target])
-            if infectious < state.exposed[target] < removed:
-                _shift_hazard(scratch, target, beta * report_weight(data, person, target), sign)
-    if data.interviewed[person]:
-        return log_escape
-    for target in range(len(state.member)):
-        exposed = state.exposed[target]
-        if exposed > infectious and target != person and not is_observed(data, person, target):
-            contact, apart = chance(data, cache, person, target, k, state.member[target])
-            through = contact * survival
-            if exposed < removed:
-                through = contact * math.exp(-beta * (exposed - infectious))
-                weight = report_weight(data, person, target) * through / (apart + through)
-                _shift_hazard(scratch, target, beta * weight, sign)
-            log_escape, escape = multiply(log_escape, escape, apart + through)
-    for c in range(len(state.gamma) if data.anonymous else 0):
-        anonymous_escape = cache.no_contact[k, c] + cache.contact[k, c] * survival
-        log_escape += state.anonymous[c] * math.log(anonymous_escape)
-    return log_escape + math.log(escape)
-
-
-@inlined
-def _shift_hazard(scratch: Scratch, target: int, term: float, sign: float) -> None:
-    hazard = scratch.hazard[target]
-    scratch.hazard[target] = hazard + term if sign > 0 else remainder(hazard, term)
+        if data.pair_contact[position] and onset < state.exposed[target]:
+            total -= beta * (min(state.exposed[target], removal) - onset)
+            term[target] = state.exposed[target] < removal
+    for target in range(data.known_cases if len(data.report_source) else 0):
+        if term[target] > 0:
+            term[target] *= report_weight(data, person, target)
+    return total
 
 
 @kernel
@@ -143,46 +127,55 @@ def try_times(
     periods' densities. The rest is the likelihood of all pairs with this person, every hazard that
     changes, selection, and the background. With `keep_index`, a change of index case is refused.
     """
-    old, old_index = times_of(state, person), state.first_case[0]
-    log_ratio += log_allowed(data, state, person, times)
+    old, old_index, k = times_of(state, person), state.first_case[0], state.member[person]
+    log_ratio += log_allowed(data, state, person, times) - log_allowed(data, state, person, old)
     if not log_ratio > -math.inf:
         return False
-    log_ratio -= log_allowed(data, state, person, old)
-    copy(scratch.hazard, cache.hazard)
-    background = state.value[BACKGROUND]
-    if background > 0:
-        log_ratio += background * time_at_risk(data, state)
-    set_times(state, person, ESCAPED)
-    if times[0] != old[0]:
-        log_escape, scratch.hazard[person] = _as_target(
-            data, state, cache, scratch, person, times[0]
-        )
-        may_be_first = old_index >= 0 and (
-            person == old_index or times[0] < state.exposed[old_index]
-        )
-        if scratch.hazard[person] == 0 and not (may_be_first or data.imported[person]):
-            set_times(state, person, old)
-            return False
-        log_ratio += log_escape - _as_target(data, state, cache, scratch, person, old[0])[0]
-    if times[1] != old[1] or times[2] != old[2]:
-        log_ratio -= _as_source(data, state, cache, scratch, person, old, -1.0)
-        log_ratio += _as_source(data, state, cache, scratch, person, times, 1.0)
-    set_times(state, person, times)
-    if background > 0:
-        log_ratio -= background * time_at_risk(data, state)
-    index = old_index if times[0] == old[0] else earliest_case(data, state)
-    product = 1.0
-    for case in range(data.possible_cases):
-        outside = data.other_weight[case] + data.leak
-        before = outside if case == old_index else cache.hazard[case]
-        after = outside if case == index else scratch.hazard[case]
-        if after != before and not data.imported[case]:
-            log_ratio, product = multiply(log_ratio, product, after / before)
+    as_target, as_source = times[0] != old[0], times[1] != old[1] or times[2] != old[2]
+    own_hazard = cache.hazard[person]
+    for after in range(2):  # The person's terms as they are, and then with the new times.
+        if after:
+            set_times(state, person, times)
+            tabulate_times(state, cache, person)
+        total = 0.0
+        if as_target:
+            weigh_fate(data, state, cache, person, (0, data.possible_cases), (k, k + 1))
+            total += cache.class_log[k] + math.log(cache.class_factor[k])
+            own_hazard = cache.class_hazard[k]
+            if state.value[BACKGROUND] > 0:
+                total -= state.value[BACKGROUND] * time_at_risk(data, state)
+        if as_source:
+            total += _as_source(data, state, cache, person, scratch.term[after])
+        log_ratio += total if after else -total
+
+    index = old_index
+    if as_target and index >= 0 and (person == index or times[0] < state.exposed[index]):
+        index = earliest_case(data, state)
+    beta, changes, product = state.value[BETA], 1, 1.0
+    scratch.target[0], scratch.hazard[0] = person, own_hazard
+    for case in range(data.possible_cases if as_source else 0):
+        scratch.target[changes] = case
+        changes += scratch.term[0, case] != scratch.term[1, case]
+    for change in range(changes):
+        case = scratch.target[change]
+        if change:
+            rest = remainder(cache.hazard[case], beta * scratch.term[0, case])
+            scratch.hazard[change] = rest + beta * scratch.term[1, case]
+        if case != index and not is_introduced(data, state, case):
+            log_ratio, product = multiply(
+                log_ratio, product, scratch.hazard[change] / cache.hazard[case]
+            )
+    if index != old_index:
+        hazard = cache.hazard[old_index]
+        for change in range(changes):
+            hazard = scratch.hazard[change] if scratch.target[change] == old_index else hazard
+        product *= hazard / (data.outside_weight[old_index] + data.leak)
+        product *= (data.outside_weight[index] + data.leak) / cache.hazard[index]
     if (keep_index and index != old_index) or not accept(rng, log_ratio + math.log(product)):
         set_times(state, person, old)
+        tabulate_times(state, cache, person)
         return False
-    copy(cache.hazard, scratch.hazard)
+    for change in range(changes):
+        cache.hazard[scratch.target[change]] = scratch.hazard[change]
     state.first_case[0] = index
-    if times[0] < math.inf:
-        scratch.survival[person] = math.exp(-state.value[BETA] * (times[2] - times[1]))
     return True

@@ -10,7 +10,8 @@ from netlab._base.measures import reproduction_number
 from netlab.inference import state as s
 from netlab.inference.problem import Problem
 from netlab.inference.relabel import Relabeller
-from netlab.inference.sweep import NOT_A_CASE, OUTSIDE, PERSON_FIELDS, Record
+from netlab.inference.sweep import PERSON_FIELDS, Record
+from netlab.inference.tree import NOT_A_CASE, OUTSIDE
 
 UNSEEN = -2
 """The infector's number where it is a case that the data do not list."""

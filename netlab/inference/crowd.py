@@ -1,0 +1,106 @@
+"""The inner loops: one person's unobserved pairs with a run of others, without calls or branches.
+
+With odds r = p / (1 - p) and x = e^(-βτ), a pair's factor is m = (1 + rx) / (1 + r) and its weight is
+q = rx / (1 + rx). Both r and x split into a part for each of the two people: r is the product of their
+*activities* e^θ, and x is the source's *growth* e^(βI) times the target's *fall* e^(-βE), held between
+1 and the source's *survival* e^(-β(R - I)). An activity of zero takes a pair out.
+
+Each product of factors comes back as (a, b), meaning exp(a) × b.
+"""
+
+import math
+
+import numpy as np
+
+from netlab._base.arrays import Floats
+from netlab._base.compiled import inlined, vectorised
+
+LANES = 8
+"""Runs of a multiple of this length are fastest."""
+LARGE = 1e150
+
+
+@inlined
+def _decay(growth: float, fall: float, survival: float) -> float:
+    decay = growth * fall
+    decay = decay if decay > survival else survival
+    return decay if decay < 1.0 else 1.0
+
+
+@vectorised
+def escape_sources(
+    activity: float,
+    fall: float,
+    exposed: float,
+    odds: Floats,
+    growth: Floats,
+    survival: Floats,
+    onset: Floats,
+    removal: Floats,
+    first: int,
+    last: int,
+) -> tuple[float, float, float]:
+    """For one target: ∏ m over the sources from `first` to `last`, and Σ q over the live ones."""
+    escaped, total, pressure = 1.0, 1.0, 0.0
+    for source in range(np.uint64(first), np.uint64(last)):  # Unsigned indices need no sign check.
+        r = activity * odds[source]
+        rx = r * _decay(growth[source], fall, survival[source])
+        escaped, total = escaped * (1 + rx), total * (1 + r)
+        live = (onset[source] < exposed) & (exposed < removal[source])
+        pressure += (rx if live else 0.0) / (1 + rx)
+    if total < LARGE:
+        return 0.0, escaped / total, pressure
+    log_escape = 0.0
+    for source in range(first, last):
+        r = activity * odds[source]
+        log_escape += math.log((1 + r * _decay(growth[source], fall, survival[source])) / (1 + r))
+    return log_escape, 1.0, pressure
+
+
+@vectorised
+def spare_targets(
+    activity: float,
+    growth: float,
+    survival: float,
+    onset: float,
+    removal: float,
+    odds: Floats,
+    fall: Floats,
+    exposed: Floats,
+    weight: Floats,
+) -> float:
+    """For one source: Σ log m over all targets. Each live target's q is put in `weight`."""
+    escaped, total = 1.0, 1.0
+    for target in range(np.uint64(len(exposed))):
+        r = activity * odds[target]
+        rx = r * _decay(growth, fall[target], survival)
+        escaped, total = escaped * (1 + rx), total * (1 + r)
+        live = (onset < exposed[target]) & (exposed[target] < removal)
+        weight[target] = (rx if live else 0.0) / (1 + rx)
+    if total < LARGE:
+        return math.log(escaped / total)
+    log_escape = 0.0
+    for target in range(len(exposed)):
+        r = activity * odds[target]
+        log_escape += math.log((1 + r * _decay(growth, fall[target], survival)) / (1 + r))
+    return log_escape
+
+
+@vectorised
+def reweigh_targets(
+    activity: float, odds: Floats, decay: Floats, share: Floats, rest: Floats, count: int
+) -> tuple[float, float]:
+    """For one source of a new activity: ∏ m × (rest + share × q) over some listed targets."""
+    weighted, total = 1.0, 1.0
+    for target in range(np.uint64(count)):
+        r = activity * odds[target]
+        rx = r * decay[target]
+        weighted, total = weighted * (rest[target] * (1 + rx) + share[target] * rx), total * (1 + r)
+    if total < LARGE and 1 / LARGE < weighted < LARGE:
+        return 0.0, weighted / total
+    log_weight = 0.0
+    for target in range(count):
+        r = activity * odds[target]
+        rx = r * decay[target]
+        log_weight += math.log((rest[target] * (1 + rx) + share[target] * rx) / (1 + r))
+    return log_weight, 1.0

@@ -1,0 +1,153 @@
+"""Metropolis–Hastings moves of several cases' times at once, on the whole likelihood.
+
+Both proposals are symmetric with Jacobian 1, so the ratio is that of the posterior densities.
+"""
+
+import math
+
+import numpy as np
+
+from netlab._base.compiled import inlined, kernel
+from netlab.inference.likelihood import HOLD, log_likelihood
+from netlab.inference.numerics import accept, any_scale_step, pick, uniform
+from netlab.inference.state import (
+    BRANCHES,
+    EXPOSED,
+    INDEX_SWAP,
+    INFECTIOUS,
+    INFECTIOUS_SCALE,
+    INFECTIOUS_SHAPE,
+    REMOVED,
+    Cache,
+    Data,
+    Schedule,
+    Scratch,
+    State,
+)
+from netlab.inference.tables import order_events
+from netlab.inference.timeline import log_allowed, log_periods, set_times, times_of, width_of
+from netlab.inference.tree import draw_tree, log_tree_probability
+
+
+@kernel
+def update_branches(
+    data: Data,
+    state: State,
+    cache: Cache,
+    scratch: Scratch,
+    schedule: Schedule,
+    rng: np.random.Generator,
+) -> None:
+    """Make the scheduled INDEX_SWAP and BRANCHES moves. Events must be in order, and stay so.
+
+    BRANCHES holds a transmission tree drawn for it, whose probability joins the target.
+    """
+    for move in range(INDEX_SWAP, BRANCHES + 1):
+        current = math.nan
+        for _ in range(schedule.repeats[move]):
+            if math.isnan(current):
+                current = log_likelihood(data, state, cache, np.int64(HOLD), rng)
+                if move == BRANCHES:
+                    draw_tree(data, state, cache, scratch.infector, rng)
+                    current += log_tree_probability(data, state, cache, scratch.infector)
+            if move == BRANCHES:
+                changes = _shift_branch(data, state, cache, scratch, rng)
+            else:
+                changes = _swap_index(data, state, cache, scratch, rng)
+            index, log_ratio, proposed = (
+                state.first_case[0],
+                _exchange(data, state, scratch, changes),
+                -math.inf,
+            )
+            possible = changes > 0 and log_ratio > -math.inf
+            if possible:
+                order_events(data, state, cache)
+                proposed = log_likelihood(data, state, cache, np.int64(HOLD), rng)
+                if move == BRANCHES:
+                    tree = log_tree_probability(data, state, cache, scratch.infector)
+                    proposed += tree if index == state.first_case[0] else -math.inf
+            schedule.tried[move] += 1
+            if possible and accept(rng, log_ratio + proposed - current):
+                current = proposed
+                schedule.accepted[move] += 1
+            else:
+                _exchange(data, state, scratch, changes)
+                if possible:
+                    order_events(data, state, cache)
+
+
+@kernel
+def _exchange(data: Data, state: State, scratch: Scratch, changes: int) -> float:
+    """Swap the listed times with the state's. Returns the log ratio of all but the likelihood."""
+    log_ratio, listed = 0.0, scratch.window
+    for change in range(changes):
+        person = scratch.target[change]
+        old, new = (
+            times_of(state, person),
+            (listed[0, change], listed[1, change], listed[2, change]),
+        )
+        set_times(state, person, new)
+        listed[0, change], listed[1, change], listed[2, change] = old
+        log_ratio += log_allowed(data, state, person, new) + log_periods(data, state, new)
+        log_ratio -= log_allowed(data, state, person, old) + log_periods(data, state, old)
+    return log_ratio
+
+
+@inlined
+def _swap_index(
+    data: Data, state: State, cache: Cache, scratch: Scratch, rng: np.random.Generator
+) -> int:
+    """The index case and another exchange their exposures, and perhaps their later times.
+
+    The other is chosen by its rank of exposure, which the old index takes over.
+    """
+    index, cases = state.first_case[0], cache.cases[0]
+    other = cache.by_exposure[pick(rng, min(cases, 4) if uniform(rng) < 0.7 else cases)]
+    if other == index or data.imported[other]:
+        return 0
+    last = pick(rng, 3) if data.has_latent else 1 + pick(rng, 2)
+    scratch.target[0], scratch.target[1] = index, other
+    for change in range(2):
+        own, swapped = (
+            times_of(state, scratch.target[change]),
+            times_of(state, scratch.target[1 - change]),
+        )
+        for event in range(3):
+            scratch.window[event, change] = swapped[event] if event <= last else own[event]
+    return 2
+
+
+@inlined
+def _shift_branch(
+    data: Data, state: State, cache: Cache, scratch: Scratch, rng: np.random.Generator
+) -> int:
+    """Shift an infector's onset, and with it every open time that hangs from it in the tree.
+
+    When β is high, exposures crowd just behind their infector's onset and pin it. Cases are chosen in
+    proportion to how many they infected, since those with many are pinned hardest.
+    """
+    root = scratch.infector[pick(rng, data.possible_cases)]
+    if root < 0 or data.effort[root, INFECTIOUS] == 0:
+        return 0
+    period = state.value[INFECTIOUS_SHAPE] * state.value[INFECTIOUS_SCALE]
+    step = any_scale_step(rng) * min(width_of(data, root, INFECTIOUS), period)
+    changes, onset_moves = 0, scratch.term[0]
+    for rank in range(cache.cases[0]):
+        person = cache.by_exposure[rank]
+        source, is_open = scratch.infector[person], width_of(data, person, INFECTIOUS) == math.inf
+        follows = (
+            source >= 0 and onset_moves[source] > 0 and width_of(data, person, EXPOSED) == math.inf
+        )
+        onset_moves[person] = person == root or (follows and is_open)
+        if follows or person == root:
+            removal_moves = onset_moves[person] > 0 and width_of(data, person, REMOVED) == math.inf
+            scratch.target[changes] = person
+            scratch.window[EXPOSED, changes] = state.exposed[person] + step * (
+                follows or not data.has_latent
+            )
+            scratch.window[INFECTIOUS, changes] = (
+                state.infectious[person] + step * onset_moves[person]
+            )
+            scratch.window[REMOVED, changes] = state.removed[person] + step * removal_moves
+            changes += 1
+    return changes

@@ -1,0 +1,114 @@
+"""Steps for blocks of parameters, shaped by a Gaussian mixture that warm-up fitted to the posterior.
+
+The parameters lie on curved ridges, and sometimes in several modes. A mixture follows both. Where the
+modes also differ in the classes of a few people, the *pivots*, each component has its own chances for
+those people's classes, counted by rank of γ.
+"""
+
+import math
+
+import numpy as np
+
+from netlab._base.arrays import Floats, Ints
+from netlab._base.compiled import inlined, kernel
+from netlab.inference.numerics import normal, uniform
+from netlab.inference.state import Mixtures
+
+SWITCH = 0.5
+"""The share of steps, other than random walks, that draw a new component."""
+POINT, NEW, SCORE, SHARES = range(4)
+
+
+@inlined
+def _standardise(
+    mixtures: Mixtures, move: int, component: int, point: Floats, score: Floats
+) -> float:
+    """Put a point's standard scores in `score`, and return its weighted log density in a component."""
+    root, squares = mixtures.root[move, component], 0.0
+    for row in range(mixtures.dimension[move]):
+        offset = point[row] - mixtures.mean[move, component, row]
+        for column in range(row):
+            offset -= root[row, column] * score[column]
+        score[row] = offset / root[row, row]
+        squares += score[row] ** 2
+    return float(mixtures.log_height[move, component] - squares / 2)
+
+
+@kernel
+def _weigh_components(
+    mixtures: Mixtures, move: int, point: Floats, ranks: Ints, room: Floats
+) -> float:
+    """Put each component's share of a point in `room[SHARES]`. Returns the mixture's log density."""
+    shares, top, total = room[SHARES], -math.inf, 0.0
+    for component in range(mixtures.components[move]):
+        shares[component] = _standardise(mixtures, move, component, point, room[SCORE])
+        for pivot in range(len(ranks)):
+            shares[component] += math.log(mixtures.rank_chance[component, pivot, ranks[pivot]])
+        top = max(top, shares[component])
+    for component in range(mixtures.components[move]):
+        shares[component] = math.exp(shares[component] - top)
+        total += shares[component]
+    for component in range(mixtures.components[move]):
+        shares[component] /= total
+    return top + math.log(total)
+
+
+@kernel
+def _choose(shares: Floats, rng: np.random.Generator) -> int:
+    choice, left = 0, uniform(rng) - shares[0]
+    while left >= 0 and choice < len(shares) - 1:
+        choice += 1
+        left -= shares[choice]
+    return choice
+
+
+@kernel
+def mixture_step(
+    mixtures: Mixtures,
+    move: int,
+    row: Floats,
+    ranks: Ints,
+    scale: float,
+    room: Floats,
+    rng: np.random.Generator,
+) -> tuple[float, bool]:
+    """Replace a row of coordinates by a step from it, and the pivots' `ranks` by new ones.
+
+    Returns log q(back) / q(forth), and whether the step was a local one.
+
+    A component is drawn given the point. A random walk then takes that component's shape, and the
+    ratio is that of its responsibilities. Otherwise the standard scores make an autoregressive step
+    (Cotter et al. 2013), perhaps in a newly drawn component with newly drawn ranks. That is reversible
+    with respect to the mixture, so the ratio is that of the mixture's densities.
+    """
+    dimension, count, columns = (
+        mixtures.dimension[move],
+        mixtures.components[move],
+        mixtures.columns[move],
+    )
+    point, new, score, shares = room[POINT], room[NEW], room[SCORE], room[SHARES, :count]
+    for place in range(dimension):
+        point[place] = row[columns[place]]
+    log_density = _weigh_components(mixtures, move, point, ranks, room)
+    target = component = _choose(shares, rng)
+    responsibility, walks = shares[component], uniform(rng) < mixtures.walk_share
+    _standardise(mixtures, move, component, point, score)
+    size = min(scale * math.exp(0.5 * normal(rng)), 1.0)
+    for place in range(dimension):
+        score[place] = (1.0 if walks else math.sqrt(1 - size**2)) * score[place] + size * normal(
+            rng
+        )
+    switches = not walks and uniform(rng) < SWITCH
+    if switches:
+        target = _choose(mixtures.weight[move, :count], rng)
+        for pivot in range(len(ranks)):
+            ranks[pivot] = _choose(mixtures.rank_chance[target, pivot], rng)
+    for column in range(len(row)):
+        row[column] = 0.0
+    for place in range(dimension):
+        new[place] = mixtures.mean[move, target, place]
+        for other in range(place + 1):
+            new[place] += mixtures.root[move, target, place, other] * score[other]
+        row[columns[place]] = new[place] - point[place]
+    log_ratio = log_density - _weigh_components(mixtures, move, new, ranks, room)
+    return math.log(shares[component] / responsibility) if walks else log_ratio, not switches
