@@ -40,6 +40,14 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(**_KERNEL, forceinline=True)(function))
 
 
+def merged(function: Function) -> Function:
+    """Compile a large function as part of its one caller.
+
+    Each level of calls optimises all the code beneath it again, so fewer levels compile faster.
+    """
+    return cast(Function, numba.njit(**_KERNEL, inline="always")(function))
+
+
 def vectorised(function: Function) -> Function:
     """Compile a kernel whose sums and products may be reordered, so that its loops use SIMD."""
     return cast(Function, numba.njit(**_KERNEL, fastmath={"reassoc", "nsz", "contract"})(function))

@@ -19,8 +19,8 @@ class Term(Settings):
     """A number for each pair of people, from columns of a table of people.
 
     `same` is 1 where two people agree in all `columns`, and 0 where they differ or where either
-    value is blank or listed in `exclude`. `difference` is the absolute difference in one column, and
-    `distance` the Euclidean distance over several; both are divided by `unit`.
+    value is blank or listed in `exclude`. `difference` is the absolute difference in one column,
+    and `distance` the Euclidean distance over several; both are divided by `unit`.
     """
 
     kind: Literal["same", "difference", "distance"]
@@ -85,7 +85,7 @@ class Term(Settings):
 
 
 def pair_values(terms: Sequence[Term], people: pd.DataFrame | None) -> Floats:
-    """A row for each pair, in the order of `np.triu_indices(size, 1)`, and a column for each term."""
+    """A row per pair, in the order of `np.triu_indices(size, 1)`, and a column per term."""
     if people is None:
         raise InputError("Covariates need a table of people, with a row for everyone. Give one.")
     if len(people) > MOST_PEOPLE_WITH_COVARIATES:

@@ -1,4 +1,4 @@
-"""Frozen, validated settings, from keywords or from a TOML file, with errors a person can act on."""
+"""Frozen, validated settings, from keywords or a TOML file, with errors a person can act on."""
 
 import codecs
 import os
@@ -100,7 +100,7 @@ def _explain(
 
 
 def _describe(root: type[Settings], detail: ErrorDetails, values: Any) -> str:
-    """One problem, at its path in the user's input. Pydantic's names of union members are dropped."""
+    """One problem, at its path in the user's input, without pydantic's tags of unions."""
     path, models, owners = "", [root], [root]
     for depth, step in enumerate(detail["loc"], start=1):
         if isinstance(step, int) and isinstance(values, list | tuple) and step < len(values):

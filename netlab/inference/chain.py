@@ -45,7 +45,7 @@ class Chain:
         return chain
 
     def advance(self, tuning: Tuning, draws: int, thin: int = 1, trees: int = 0) -> Record:
-        """Make draws × thin sweeps, with a transmission tree for each of the first `trees` draws."""
+        """Make draws × thin sweeps, with a transmission tree for the first `trees` draws."""
         record = self._record(draws, trees)
         self._run(self.problem.data, tuning, record, thin)
         return record._replace(coordinates=tuning.features(record))
@@ -65,7 +65,8 @@ class Chain:
     def _adopt_orphans(self, tuning: Tuning) -> None:
         """Find infectors by sampling with a small hazard from nowhere, which is lowered steadily.
 
-        The skeleton leaves orphans only where it takes unseen cases, or short periods, to avoid them.
+        The skeleton leaves orphans only where it takes unseen cases, or short periods, to avoid
+        them.
         """
         value = self.state.value
         typical = 1 / (

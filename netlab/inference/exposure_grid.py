@@ -1,12 +1,13 @@
 """Missing exposure times as quantiles of their conditional laws, which a grid approximates.
 
-Given the exposure times, β and the latent law are known far better than they are a posteriori, so on
-their own they crawl. But given all onsets, removals and classes the exposures are independent, each
-with density ∝ (chance to escape until e) × (hazard at e) × f_latent(I - e). Holding each exposure's
-quantile while the parameters step comes close to integrating the exposures out.
+Given the exposure times, β and the latent law are known far better than they are a posteriori, so
+on their own they crawl. But given all onsets, removals and classes the exposures are independent,
+each with density ∝ (chance to escape until e) × (hazard at e) × f_latent(I - e). Holding each
+exposure's quantile while the parameters step comes close to integrating the exposures out.
 
-The grid breaks at every onset and removal, so that this density is smooth within a cell, where it is
-taken to be exponential. The caller divides by the approximate density, so the grid's error costs only
+The grid breaks at every onset and removal, so that this density is smooth within a cell, where it
+is taken to be exponential. The caller divides by the approximate density, so the grid's error costs
+only
 acceptances: the move is exact.
 """
 
@@ -40,8 +41,8 @@ NEGLIGIBLE = 1e-3
 def transport_exposures(data: Data, state: State, cache: Cache, grid: Grid, mode: int) -> float:
     """ENCODE exposures as quantiles, or DECODE them. Returns their approximate log density.
 
-    The result is not finite where the grid cannot express a time, and the step must then be refused.
-    Index and imported cases stay as they are.
+    The result is not finite where the grid cannot express a time, and the step must then be
+    refused. Index and imported cases stay as they are.
     """
     tabulate(data, state, cache)
     pool_removed(cache, 0, cache.cases[0])
@@ -119,8 +120,8 @@ def transport_exposures(data: Data, state: State, cache: Cache, grid: Grid, mode
 def _group(data: Data, state: State, person: int) -> int:
     """A number shared by people whose escape and hazard are the same at all times.
 
-    Those are the people of one class with no observed pairs, and with the same one reported infector
-    or (PLAIN) with none.
+    Those are the people of one class with no observed pairs, and with the same one reported
+    infector or (PLAIN) with none.
     """
     reports = data.report_start[person + 1] - data.report_start[person]
     if not (data.interviewed[person] or data.pair_start[person] < data.pair_start[person + 1]):
@@ -179,7 +180,7 @@ def _ends(
 def _lay_cells(
     data: Data, state: State, cache: Cache, grid: Grid, floor: float, widest: float
 ) -> None:
-    """Cut time into cells, and find each class's escape and pressure from unobserved pairs there."""
+    """Cut time into cells, and find each class's escape and pressure in them."""
     cases, beta, background = cache.cases[0], state.value[BETA], state.value[BACKGROUND]
     sort_by(grid.by_removal, state.removed, data.possible_cases)
     narrowest = (cache.onset[cases - 1] - floor) / (len(grid.edge) - 2 * cases - 3)

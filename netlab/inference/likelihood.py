@@ -1,7 +1,8 @@
 """The compiled likelihood, with the network, the tree and anonymous people's classes summed out.
 
-It is a product over people in order of exposure: each one's chance to escape all earlier cases until
-their own exposure, times their hazard at that moment. `reference.py` is the same thing, plainly.
+It is a product over people in order of exposure: each one's chance to escape all earlier cases
+until their own exposure, times their hazard at that moment. `reference.py` is the same thing,
+plainly.
 """
 
 import math
@@ -32,7 +33,7 @@ HOLD, ENCODE, DECODE = range(3)
 def decay_factors(
     state: State, cache: Cache, exposed: float, fall: float, first: int, last: int
 ) -> tuple[Floats, float]:
-    """The sources' growth and a target's fall: as cached, or counted afresh where those overflow."""
+    """The sources' growth and a target's fall: as cached, or afresh where those overflow."""
     if cache.factorises[0]:
         return cache.growth, fall
     for slot in range(first, last):
@@ -50,10 +51,10 @@ def weigh_fate(
     slots: tuple[int, int],
     classes: tuple[int, int],
 ) -> None:
-    """For each class in a range: the person's chance to escape until their exposure, and the hazard.
+    """For each class in a range: the person's chance to escape until exposed, and the hazard.
 
-    They go to `class_log` and `class_factor`, and to `class_hazard`. The slots in the range are taken
-    one by one, and those before it must have been pooled.
+    They go to `class_log` and `class_factor`, and to `class_hazard`. The slots in the range are
+    taken one by one, and those before it must have been pooled.
     """
     exposed, (first, last) = state.exposed[person], slots
     log_contacts, live_contacts = from_contacts(data, state, person, exposed)
@@ -97,7 +98,7 @@ def weigh_fate(
 
 @inlined
 def weigh_class(data: Data, state: State, cache: Cache, person: int, k: int) -> None:
-    """After `weigh_fate`, make class k's weight all that involves the person but not later people."""
+    """After `weigh_fate`, add to class k's weight all that does not involve later people."""
     observed = data.degree[person] * state.gamma[k] + log_own_pairs(data, state, cache, person, k)
     cache.class_log[k] += state.log_weight[k] + observed
     cache.class_factor[k] *= infection_factor(data, state, person, cache.class_hazard[k])
@@ -158,9 +159,9 @@ def log_likelihood(
     brought up to date.
 
     Beyond HOLD, the classes of people with no pairs of their own observed are written as quantiles
-    of their distribution given the past, w(k). ENCODE draws quantiles that give the present classes;
-    DECODE sets the classes from the quantiles. Both return the density in terms of the quantiles,
-    which is the probability above divided by ∏ w.
+    of their distribution given the past, w(k). ENCODE draws quantiles that give the present
+    classes; DECODE sets the classes from the quantiles. Both return the density in terms of the
+    quantiles, which is the probability above divided by ∏ w.
     """
     tabulate(data, state, cache)
     total, product, pooled, classes = 0.0, 1.0, 0, len(state.gamma)

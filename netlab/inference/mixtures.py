@@ -1,9 +1,10 @@
-"""Fitting the mixtures that shape proposals. A rough fit is enough: it cannot bias the posterior."""
+"""Fitting the mixtures that shape proposals. A rough fit is enough: it can cause no bias."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from netlab._base.arrays import Floats, Ints
@@ -35,7 +36,7 @@ def choose_pivots(points: Floats, ranks: Floats) -> Ints:
     centred = ranks - ranks.mean(axis=0)
     explained = ((basis.T @ centred) ** 2).sum(axis=0) / ((centred**2).sum(axis=0) + 3)
     best = np.argsort(-explained, kind="stable")[:MOST_PIVOTS]
-    return best[explained[best] > 0.15]
+    return np.asarray(best[explained[best] > 0.15])
 
 
 def fit_mixture(points: Floats, ranks: Floats, classes: int, rng: np.random.Generator) -> Mixture:
@@ -95,5 +96,5 @@ def pack(columns: Sequence[Ints], fitted: Sequence[Mixture], pivots: Ints) -> Mi
     return mixtures
 
 
-def _log_height(weight: Floats, root: Floats) -> Floats:
+def _log_height(weight: Floats, root: NDArray[np.floating]) -> Floats:
     return np.asarray(np.log(weight) - np.log(root.diagonal(axis1=1, axis2=2)).sum(axis=1))

@@ -57,8 +57,8 @@ class Covariate(Term):
 class Selection(Settings):
     """How cases came to be recorded: by the length of their infectious period, R − I.
 
-    With `softness` 0, a case is recorded exactly when R − I > `threshold` (the paper's δ). Otherwise
-    it is recorded with probability expit((R − I − threshold) / softness).
+    With `softness` 0, a case is recorded exactly when R − I > `threshold` (the paper's δ).
+    Otherwise it is recorded with probability expit((R − I − threshold) / softness).
     """
 
     threshold: PositivePrior

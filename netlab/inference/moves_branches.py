@@ -9,7 +9,7 @@ import numpy as np
 
 from netlab._base.compiled import inlined, kernel
 from netlab.inference.likelihood import HOLD, log_likelihood
-from netlab.inference.numerics import accept, any_scale_step, pick, uniform
+from netlab.inference.numerics import accept, any_scale_step, pick, plain, uniform
 from netlab.inference.state import (
     BRANCHES,
     EXPOSED,
@@ -46,7 +46,7 @@ def update_branches(
         current = math.nan
         for _ in range(schedule.repeats[move]):
             if math.isnan(current):
-                current = log_likelihood(data, state, cache, np.int64(HOLD), rng)
+                current = log_likelihood(data, state, cache, plain(HOLD), rng)
                 if move == BRANCHES:
                     draw_tree(data, state, cache, scratch.infector, rng)
                     current += log_tree_probability(data, state, cache, scratch.infector)
@@ -62,7 +62,7 @@ def update_branches(
             possible = changes > 0 and log_ratio > -math.inf
             if possible:
                 order_events(data, state, cache)
-                proposed = log_likelihood(data, state, cache, np.int64(HOLD), rng)
+                proposed = log_likelihood(data, state, cache, plain(HOLD), rng)
                 if move == BRANCHES:
                     tree = log_tree_probability(data, state, cache, scratch.infector)
                     proposed += tree if index == state.first_case[0] else -math.inf
@@ -123,8 +123,8 @@ def _shift_branch(
 ) -> int:
     """Shift an infector's onset, and with it every open time that hangs from it in the tree.
 
-    When β is high, exposures crowd just behind their infector's onset and pin it. Cases are chosen in
-    proportion to how many they infected, since those with many are pinned hardest.
+    When β is high, exposures crowd just behind their infector's onset and pin it. Cases are chosen
+    in proportion to how many they infected, since those with many are pinned hardest.
     """
     root = scratch.infector[pick(rng, data.possible_cases)]
     if root < 0 or data.effort[root, INFECTIOUS] == 0:

@@ -13,7 +13,7 @@ from netlab.inference.likelihood import (
     weigh_class,
     weigh_fate,
 )
-from netlab.inference.numerics import binomial, multiply, remainder, uniform
+from netlab.inference.numerics import binomial, multiply, plain, remainder, uniform
 from netlab.inference.pairs import (
     dyad_odds,
     is_introduced,
@@ -63,7 +63,12 @@ def scan_classes(
         person = cache.by_exposure[rank]
         pooled = pool_removed(cache, pooled, cache.first[person])
         weigh_fate(
-            data, state, cache, person, (cache.first[person], cache.last[person]), (0, classes)
+            data,
+            state,
+            cache,
+            person,
+            (cache.first[person], cache.last[person]),
+            (plain(0), classes),
         )
         targets, beyond = 0, -1
         if rank < cache.cases[0] and not data.interviewed[person]:
@@ -103,10 +108,10 @@ def _count_later(data: Data, state: State, cache: Cache, scratch: Scratch) -> No
 def _gather_targets(
     data: Data, state: State, cache: Cache, scratch: Scratch, source: int, rank: int
 ) -> tuple[int, int]:
-    """List the unobserved pairs in which `source` was infectious first and that need their own term.
+    """List the unobserved pairs of `source` and later people that need their own term.
 
-    A target's hazard, relative to what it is now, is REST + SHARE × q. Returns the number of targets,
-    and the rank from which on people are pooled by class.
+    A target's hazard, relative to what it is now, is REST + SHARE × q. Returns the number of
+    targets, and the rank from which on people are pooled by class.
     """
     beta, slot, cases = state.value[BETA], cache.slot[source], cache.cases[0]
     onset, removal, irregular = cache.onset[slot], cache.removal[slot], is_irregular(data, source)

@@ -1,4 +1,4 @@
-"""Metropolis–Hastings moves of β, γ, π, ε, the coefficients and the latent law, on the whole likelihood.
+"""Metropolis–Hastings moves of β, γ, π, ε, the coefficients and the latent law.
 
 Steps are taken in `coordinates`, in which `_log_priors` is a density. The moves differ in what they
 hold still while the parameters step:
@@ -72,7 +72,7 @@ def coordinates(state: State, cache: Cache, priors: PriorTable, row: Floats) -> 
 
 @inlined
 def _take_step(state: State, cache: Cache, priors: PriorTable, step: Floats, ranked: bool) -> bool:
-    """Add a step to the coordinates. If it is `ranked`, the reverse step needs γ in the same order."""
+    """Add a step to the coordinates. One that is `ranked` must leave γ in the same order."""
     values, classes = len(state.value), len(state.gamma)
     for parameter in range(values):
         if priors.positive[parameter]:

@@ -16,6 +16,7 @@ from netlab.inference.numerics import (
     multiply,
     normal,
     pick,
+    plain,
     uniform,
 )
 from netlab.inference.state import (
@@ -140,7 +141,7 @@ def update_periods(data: Data, state: State, priors: PriorTable, rng: np.random.
 def _update_threshold(
     data: Data, state: State, priors: PriorTable, rng: np.random.Generator
 ) -> None:
-    """A random walk on log δ. A hard threshold is hemmed in by the periods, so steps vary widely."""
+    """A random walk on log δ. The periods hem a hard threshold in, so steps vary widely."""
     current = state.value[THRESHOLD]
     proposed = current * math.exp(any_scale_step(rng) * uniform(rng) ** 2)
     log_ratio = log_prior(priors, THRESHOLD, proposed) - log_prior(priors, THRESHOLD, current)
@@ -201,4 +202,4 @@ def update_hyperparameters(
         sums = (classes, total, squares)
         if parameter == CONCENTRATION:
             sums = (classes - 1, state.log_weight[state.stick_order[-1]], 0.0)
-        _slice(state.value, priors, parameter, np.int64(-1), sums, rng)
+        _slice(state.value, priors, parameter, plain(-1), sums, rng)

@@ -7,7 +7,7 @@ import numpy as np
 from netlab._base.arrays import Floats
 from netlab._base.compiled import inlined, kernel, vectorised
 from netlab.inference.likelihood import weigh_fate
-from netlab.inference.numerics import any_scale_step, gamma_variate, pick, uniform
+from netlab.inference.numerics import any_scale_step, gamma_variate, pick, plain, uniform
 from netlab.inference.pairs import infection_factor
 from netlab.inference.state import (
     BACKGROUND,
@@ -37,6 +37,8 @@ from netlab.inference.timeline import (
     width_of,
 )
 
+INDEX_EXPOSURE, SHIFT, AFRESH = range(3, 6)
+"""Kinds of proposal for a case, after those for its three times one by one."""
 CHILD, PARENT, FROM_OUTSIDE = 0.7, 0.2, 0.1
 """How often a new timeline is placed after another case, before one, or at large."""
 
@@ -80,8 +82,8 @@ def update_exposures(
 ) -> None:
     """Update exposure times, which given all onsets and removals touch only their own factor.
 
-    That holds so long as the index case and the start of the outbreak stay as they are, so this move
-    keeps to later times. It needs the cache up to date, and leaves the exposures out of order.
+    That holds so long as the index case and the start of the outbreak stay as they are, so this
+    move keeps to later times. It needs the cache up to date, and leaves the exposures out of order.
     """
     floor = exposure_floor(state, cache)
     for person in range(data.possible_cases):
@@ -137,23 +139,17 @@ def update_timelines(
     for person in range(data.possible_cases):
         if state.exposed[person] == math.inf:
             continue
-        effort = data.effort[person]
-        is_open = width_of(data, person, INFECTIOUS) == math.inf
-        for kind in range(6):
-            keep_index = kind == 3
-            if kind <= REMOVED:  # `update_exposures` does most of the work on exposures, faster.
-                rare = kind == EXPOSED and not data.imported[person]
-                if effort[kind] == 0 or uniform(rng) >= effort[kind] * (0.03 if rare else 1.0):
-                    continue
-            elif keep_index:
-                if person != state.first_case[0] or effort[EXPOSED] == 0:
-                    continue
-            elif not is_open or (kind == 5 and data.selected[person]):
+        for kind in range(AFRESH + 1):
+            if not _is_due(data, state, person, kind, rng):
                 continue
-            if kind <= 3:
-                times, log_ratio = _propose_time(data, state, person, kind % 3, rng)
-            elif kind == 4:
+            log_ratio, keep_index = 0.0, kind == INDEX_EXPOSURE
+            if kind < SHIFT:
+                event = EXPOSED if keep_index else kind
+                times, log_ratio = _propose_time(data, state, person, event, rng)
+            elif kind == SHIFT:
                 times, log_ratio = _propose_shift(data, state, person, rng)
+            elif data.selected[person]:
+                times = _propose_periods(data, state, person, rng)
             else:
                 times = _propose_timeline(data, state, person, rng)
                 log_ratio = _log_placement(data, state, person, times_of(state, person))
@@ -162,6 +158,36 @@ def update_timelines(
             schedule.accepted[TIMELINES] += try_times(
                 data, state, cache, scratch, person, times, log_ratio, keep_index, rng
             )
+
+
+@inlined
+def _is_due(data: Data, state: State, person: int, kind: int, rng: np.random.Generator) -> bool:
+    if kind == INDEX_EXPOSURE:
+        return bool(person == state.first_case[0] and data.effort[person, EXPOSED] > 0)
+    if kind >= SHIFT:
+        return width_of(data, person, INFECTIOUS) == math.inf
+    effort = data.effort[person, kind]
+    if kind == EXPOSED and not data.imported[person]:
+        effort *= 0.03  # `update_exposures` does most of this work, and faster.
+    return bool(effort > 0 and uniform(rng) < effort)
+
+
+@inlined
+def _draw_periods(data: Data, state: State, rng: np.random.Generator) -> tuple[float, float]:
+    value, latent = state.value, 0.0
+    if data.has_latent:
+        latent = gamma_variate(rng, value[LATENT_SHAPE], value[LATENT_SCALE])
+    return latent, gamma_variate(rng, value[INFECTIOUS_SHAPE], value[INFECTIOUS_SCALE])
+
+
+@inlined
+def _propose_periods(data: Data, state: State, person: int, rng: np.random.Generator) -> Times:
+    """Keep the exposure or the removal, and draw both periods from their laws, which cancel."""
+    latent, period = _draw_periods(data, state, rng)
+    exposed, removed = state.exposed[person], state.removed[person]
+    if width_of(data, person, EXPOSED) < width_of(data, person, REMOVED):
+        return exposed, exposed + latent, exposed + latent + period
+    return removed - period - latent, removed - period, removed
 
 
 @inlined
@@ -183,24 +209,22 @@ def _propose_shift(
 def _propose_timeline(data: Data, state: State, person: int, rng: np.random.Generator) -> Times:
     """Draw both periods from their laws, and place them against another case chosen at random.
 
-    As its CHILD, the exposure is uniform on that case's infectious period. As its PARENT, that case's
-    exposure is uniform on the new infectious period. FROM_OUTSIDE, the exposure is uniform from that
-    case's until background infection stops. The result is not a number if it cannot be placed.
+    As its CHILD, the exposure is uniform on that case's infectious period. As its PARENT, that
+    case's exposure is uniform on the new infectious period. FROM_OUTSIDE, the exposure is uniform
+    from that case's until background infection stops. The result is not a number if it cannot be
+    placed.
     """
     other, kind = person, uniform(rng)
     if data.known_cases == 1 and person == 0:  # There may be no other case to place it against.
         return math.nan, math.nan, math.nan
     while other == person or state.exposed[other] == math.inf:
         other = pick(rng, data.possible_cases)
-    value, latent, share = state.value, 0.0, uniform(rng)
-    if data.has_latent:
-        latent = gamma_variate(rng, value[LATENT_SHAPE], value[LATENT_SCALE])
-    period = gamma_variate(rng, value[INFECTIOUS_SHAPE], value[INFECTIOUS_SCALE])
+    (latent, period), share = _draw_periods(data, state, rng), uniform(rng)
     if kind < CHILD:
         exposed = state.infectious[other] + share * (state.removed[other] - state.infectious[other])
     elif kind < CHILD + PARENT:
         exposed = state.exposed[other] - share * period - latent
-    elif value[BACKGROUND] > 0 and state.exposed[other] < data.until:
+    elif state.value[BACKGROUND] > 0 and state.exposed[other] < data.until:
         exposed = state.exposed[other] + share * (data.until - state.exposed[other])
     else:
         exposed = math.nan
@@ -251,8 +275,10 @@ def update_unseen_cases(
     """Propose that each person of unknown status was infected if now they escaped, or the reverse.
 
     This is a reversible jump with Jacobian 1. A new case's periods come from their own laws and
-    cancel, so the proposal's part of the ratio is 1 / placement for adding and placement for removing.
+    cancel, so the proposal's part of the ratio is 1 / placement for adding and placement for
+    removing.
     """
+    keep_index = bool(plain(0))
     for person in range(data.known_cases, data.possible_cases):
         if uniform(rng) < 0.1:  # Staying put now and then keeps the chain aperiodic.
             continue
@@ -264,5 +290,5 @@ def update_unseen_cases(
             log_ratio = _log_placement(data, state, person, times_of(state, person))
         schedule.tried[UNSEEN_CASES] += 1
         schedule.accepted[UNSEEN_CASES] += try_times(
-            data, state, cache, scratch, person, times, log_ratio, np.bool_(False), rng
+            data, state, cache, scratch, person, times, log_ratio, keep_index, rng
         )

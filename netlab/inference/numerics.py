@@ -13,6 +13,12 @@ ROUNDING = 1e-9
 
 
 @inlined
+def plain(constant: int) -> int:
+    """A constant argument as an ordinary number. Numba would compile the callee anew for it."""
+    return constant + 0
+
+
+@inlined
 def multiply(log_part: float, product: float, factor: float) -> tuple[float, float]:
     """Multiply exp(log_part) × product by a factor, taking a logarithm only to avoid underflow."""
     product *= factor

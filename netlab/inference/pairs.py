@@ -128,7 +128,7 @@ def log_own_pairs(data: Data, state: State, cache: Cache, person: int, k: int) -
             other = data.pair_other[position]
             if not data.interviewed[other]:
                 total += cache.log_no_contact[k, state.member[other]]
-    return total
+    return float(total)
 
 
 @kernel

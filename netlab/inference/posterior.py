@@ -30,7 +30,7 @@ class Posterior:
 
     >>> import netlab
     >>> times = [[0.0, 1.0, 3.0], [2.0, 2.5, 4.0], [2.7, 3.1, 5.0]]
-    >>> data = netlab.ObservedData(status=[1, 1, 1], earliest=times, latest=times, infectors=[(2, 1)])
+    >>> data = netlab.ObservedData([1, 1, 1], times, times, infectors=[(2, 1)])
     >>> netlab.fit(data, netlab.Model(classes=1)).infectors()
        case  infector  probability
     0     0        -1          1.0
@@ -73,8 +73,8 @@ class Posterior:
     def people(self) -> pd.DataFrame:
         """A row per person, by id: posterior means, and probabilities of each class.
 
-        `p_superspreader` is the probability that the person's expected degree is at least three times
-        the population's mean. The times are means given that the person was infected.
+        `p_superspreader` is the probability that the person's expected degree is at least three
+        times the population's mean. The times are means given that the person was infected.
         """
         row = np.full(self.data.size, len(self._people) - 1)
         row[self._people.index[:-1]] = np.arange(len(self._people) - 1)
@@ -145,4 +145,4 @@ class Posterior:
     def _main_rows(self) -> pd.DataFrame:
         summary = self.summary()
         shown = [is_monitored(name) or name.startswith("gamma[") for name in summary.index]
-        return summary[np.array(shown) & (summary["sd"] > 0)]
+        return summary.loc[(summary["sd"] > 0) & np.array(shown)]

@@ -145,7 +145,7 @@ def _lay_out(observed: ObservedData, model: Model, tracked: Ints) -> s.Data:
         has_missing_exposures=has_latent and not recorded[:possible, s.EXPOSED].all(),
         has_selection=model.selection is not None,
         softness=model.selection.softness if model.selection else 0.0,
-        selected=recorded.any(axis=1),
+        selected=np.asarray(recorded.any(axis=1)),
         until=float(last_recorded if model.observed_until is None else model.observed_until),
         leak=0.0,
     )

@@ -1,8 +1,8 @@
-"""Steps for blocks of parameters, shaped by a Gaussian mixture that warm-up fitted to the posterior.
+"""Steps for blocks of parameters, shaped by a Gaussian mixture fitted during warm-up.
 
-The parameters lie on curved ridges, and sometimes in several modes. A mixture follows both. Where the
-modes also differ in the classes of a few people, the *pivots*, each component has its own chances for
-those people's classes, counted by rank of γ.
+The parameters lie on curved ridges, and sometimes in several modes. A mixture follows both. Where
+the modes also differ in the classes of a few people, the *pivots*, each component has its own
+chances for those people's classes, counted by rank of γ.
 """
 
 import math
@@ -23,7 +23,7 @@ POINT, NEW, SCORE, SHARES = range(4)
 def _standardise(
     mixtures: Mixtures, move: int, component: int, point: Floats, score: Floats
 ) -> float:
-    """Put a point's standard scores in `score`, and return its weighted log density in a component."""
+    """Put a point's standard scores in `score`, and return its weighted log density."""
     root, squares = mixtures.root[move, component], 0.0
     for row in range(mixtures.dimension[move]):
         offset = point[row] - mixtures.mean[move, component, row]
@@ -38,7 +38,7 @@ def _standardise(
 def _weigh_components(
     mixtures: Mixtures, move: int, point: Floats, ranks: Ints, room: Floats
 ) -> float:
-    """Put each component's share of a point in `room[SHARES]`. Returns the mixture's log density."""
+    """Put each component's share of a point in `room[SHARES]`. Returns the log density."""
     shares, top, total = room[SHARES], -math.inf, 0.0
     for component in range(mixtures.components[move]):
         shares[component] = _standardise(mixtures, move, component, point, room[SCORE])
@@ -78,8 +78,8 @@ def mixture_step(
 
     A component is drawn given the point. A random walk then takes that component's shape, and the
     ratio is that of its responsibilities. Otherwise the standard scores make an autoregressive step
-    (Cotter et al. 2013), perhaps in a newly drawn component with newly drawn ranks. That is reversible
-    with respect to the mixture, so the ratio is that of the mixture's densities.
+    (Cotter et al. 2013), perhaps in a newly drawn component with newly drawn ranks. That is
+    reversible with respect to the mixture, so the ratio is that of the mixture's densities.
     """
     dimension, count, columns = (
         mixtures.dimension[move],

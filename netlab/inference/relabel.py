@@ -11,8 +11,9 @@ MOST_ITERATIONS = 20
 class Relabeller:
     """Relabels batches of draws so that their class probabilities agree with the running mean.
 
-    Each draw gets the permutation with the least Kullback–Leibler divergence from that mean, and the
-    two are iterated within a batch. Only the mean is kept, so memory does not grow with the draws.
+    Each draw gets the permutation with the least Kullback–Leibler divergence from that mean, and
+    the two are iterated within a batch. Only the mean is kept, so memory does not grow with the
+    draws.
     """
 
     def __init__(self, multiplicity: Floats, classes: int) -> None:
@@ -27,7 +28,7 @@ class Relabeller:
         return self._total / self._draws
 
     def add(self, probability: Floats, guess: Ints, *, keep_guess: bool = False) -> Ints:
-        """Take probabilities [draw, person, class]. Returns each draw's old label of each new one."""
+        """Take probabilities [draw, person, class]. Returns the old labels in new order."""
         order = guess
         if self._draws and not keep_guess:
             order = self._best_order(probability, self.mean)

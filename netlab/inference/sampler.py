@@ -1,6 +1,7 @@
 """Running chains: warm-up, then sampling until the stopping rule is met."""
 
 import math
+import operator
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -32,7 +33,7 @@ Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
 class Sampler:
-    """Several chains that advance in step, so that results do not depend on the number of threads."""
+    """Several chains that advance in step, so that results do not depend on the threads."""
 
     def __init__(
         self,
@@ -127,10 +128,7 @@ class Sampler:
             trees = max(
                 int(batch * tree_share + self._rng.random()), tree_share > 0 and draws == batch
             )
-            yield list(
-                self._map(
-                    lambda c, n=batch, t=trees: c.advance(self.tuning, n, thin, t), self.chains
-                )
-            )
+            advance = operator.methodcaller("advance", self.tuning, batch, thin, trees)
+            yield list(self._map(advance, self.chains))
             self.sweeps += batch * thin
             self._progress(f"{self.sweeps:,} sweeps: {self._status}")

@@ -30,7 +30,7 @@ def find_skeleton(problem: Problem) -> Skeleton:
     roots = data.imported[:cases].copy()
     if "background_rate" in problem.parameters:
         roots |= unreported & (low[:, s.EXPOSED] <= data.until)
-    attempts = []
+    attempts: list[tuple[Ints, Skeleton]] = []
     dominated = ~unreported | data.imported[:cases]
     second_exposure = np.partition(np.append(high[:, s.EXPOSED], np.inf), 1)[1]
     for index in np.argsort(high[:, s.EXPOSED], kind="stable") if data.has_index else [-1]:
@@ -63,7 +63,8 @@ def no_infector(problem: Problem, orphans: Ints) -> InputError:
     for case in reported[:8]:
         sources = data.report_source[data.report_start[case] : data.report_start[case + 1]]
         lines.append(
-            f"  {problem.names(np.array([case]))} is reported to be infected by {problem.names(sources)}."
+            f"  {problem.names(np.array([case]))} is reported to be infected by "
+            f"{problem.names(sources)}."
         )
     remedy = (
         "Check their times and contacts, mark them as imported, or give background_rate a prior"
@@ -108,7 +109,7 @@ def _grow(problem: Problem, low: Floats, high: Floats, roots: Bools) -> tuple[Sk
 def initial_state(
     problem: Problem, skeleton: Skeleton, rng: np.random.Generator, place: float = 0.5
 ) -> s.State:
-    """A random start near what the data suggest. Chains get different ones, so that R-hat can tell."""
+    """A random start near what the data suggest. Chains' starts differ, so that R-hat can tell."""
     data, priors, classes = problem.data, problem.model.priors, problem.model.classes
     value = _initial_values(problem, rng, place)
     times = np.full((3, len(data.degree)), np.inf)

@@ -164,7 +164,7 @@ class Grid(NamedTuple):
     end: Ints  # [person]: the cell that starts at their onset.
     escape: Floats  # [class, cell, side]
     pressure: Floats  # [class, cell, side]: Σ q
-    mass: Floats  # [class, cell]: the chance to be exposed there, for someone of whom nothing is known.
+    mass: Floats  # [class, cell]: the chance to be exposed there, with no pairs or reports known.
     latent: Floats  # The latent period's density, in bins.
     order: Ints  # The possible cases, with those of one reported infector together.
     own_mass: Floats  # [cell]: the mass for the last such group,

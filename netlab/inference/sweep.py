@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netlab._base.arrays import Floats, Ints
-from netlab._base.compiled import entry_point, kernel
+from netlab._base.compiled import entry_point, kernel, merged
 from netlab._base.measures import SUPERSPREADER_RATIO
 from netlab.inference.likelihood import HOLD, log_likelihood
 from netlab.inference.moves_branches import update_branches
@@ -18,7 +18,7 @@ from netlab.inference.moves_times import (
     update_timelines,
     update_unseen_cases,
 )
-from netlab.inference.numerics import copy
+from netlab.inference.numerics import copy, plain
 from netlab.inference.pairs import dyad_odds
 from netlab.inference.state import (
     CLASSES,
@@ -78,9 +78,9 @@ def run(
     thin: int,
     rng: np.random.Generator,
 ) -> float:
-    """Fill `record`, making `thin` sweeps for each draw. Returns the log likelihood at the start."""
+    """Fill `record`, with `thin` sweeps per draw. Returns the log likelihood at the start."""
     order_events(data, state, cache)
-    start = log_likelihood(data, state, cache, np.int64(HOLD), rng)
+    start = log_likelihood(data, state, cache, plain(HOLD), rng)
     draw_anonymous(data, state, cache, scratch, rng)
     for draw in range(len(record.value)):
         for _ in range(thin):
@@ -92,7 +92,7 @@ def run(
     return start
 
 
-@kernel
+@merged
 def _sweep(
     data: Data,
     state: State,
@@ -116,7 +116,7 @@ def _sweep(
     for _ in range(repeats[PERIODS]):
         update_periods(data, state, priors, rng)
     update_parameters(data, state, cache, scratch, priors, schedule, rng)
-    log_likelihood(data, state, cache, np.int64(HOLD), rng)
+    log_likelihood(data, state, cache, plain(HOLD), rng)
     draw_anonymous(data, state, cache, scratch, rng)
     for _ in range(repeats[WEIGHTS]):
         update_weights(state, cache, rng)

@@ -47,14 +47,14 @@ def time_at_risk(data: Data, state: State) -> float:
 
 @inlined
 def exposure_floor(state: State, cache: Cache) -> float:
-    """Exposures after this moment can move without changing the index case or the outbreak's start."""
+    """Exposures after this moment can move and leave the index case and the start as they are."""
     index = state.first_case[0]
     return float(state.exposed[index if index >= 0 else cache.by_exposure[0]])
 
 
 @inlined
 def locate(cache: Cache, exposed: float, first: int, last: int) -> tuple[int, int]:
-    """A range of slots with all that are infectious at a moment, found by walking from a nearby one."""
+    """A range with all the slots infectious at a moment, found by walking from a nearby one."""
     cases = cache.cases[0]
     while last < cases and cache.onset[last] < exposed:
         last += 1
@@ -151,8 +151,7 @@ def tabulate(data: Data, state: State, cache: Cache) -> None:
         cache.tracked_count[state.member[person]] += 1
         if data.interviewed[person]:
             cache.interviewed_count[state.member[person]] += 1
-        else:
-            _note_activity(data, cache, person, state.member[person])
+        _note_activity(data, cache, person, state.member[person])
     tabulate_apart(cache)
 
 
@@ -169,9 +168,9 @@ def tabulate_apart(cache: Cache) -> None:
 
 @inlined
 def _note_activity(data: Data, cache: Cache, person: int, k: int) -> None:
-    cache.open_activity[person] = cache.activity[k]
+    cache.open_activity[person] = 0.0 if data.interviewed[person] else cache.activity[k]
     if person < data.possible_cases:
-        cache.source_activity[cache.slot[person]] = cache.activity[k]
+        cache.source_activity[cache.slot[person]] = cache.open_activity[person]
 
 
 @inlined
@@ -202,7 +201,7 @@ def whole_escape(odds: float, survival: float) -> float:
 
 @inlined
 def pool_removed(cache: Cache, pooled: int, slots: int) -> int:
-    """Extend the pooled escapes from `pooled` slots to `slots`, and return how far they now hold."""
+    """Extend the pooled escapes from `pooled` slots to `slots`, and return how far they hold."""
     for slot in range(pooled, slots):
         for k in range(len(cache.activity)):
             escape = whole_escape(

@@ -9,7 +9,7 @@ from netlab._base.compiled import inlined, kernel
 from netlab.inference.crowd import spare_targets
 from netlab.inference.likelihood import weigh_fate
 from netlab.inference.moves_scalars import log_selection
-from netlab.inference.numerics import accept, multiply, remainder
+from netlab.inference.numerics import accept, multiply, plain, remainder
 from netlab.inference.pairs import dyad_odds, is_introduced, is_irregular, report_weight
 from netlab.inference.state import (
     BACKGROUND,
@@ -77,7 +77,7 @@ def log_allowed(data: Data, state: State, person: int, times: Times) -> float:
 
 @inlined
 def _as_source(data: Data, state: State, cache: Cache, person: int, term: Floats) -> float:
-    """The log chance that all others escape a person. `term` gets the person's φq for each of them."""
+    """The log chance that all others escape a person. `term` gets the person's φq for each."""
     beta, slot = state.value[BETA], cache.slot[person]
     onset, removal, survival = cache.onset[slot], cache.removal[slot], cache.survival[slot]
     activity = cache.open_activity[person] if onset < math.inf else 0.0
@@ -139,7 +139,7 @@ def try_times(
             tabulate_times(state, cache, person)
         total = 0.0
         if as_target:
-            weigh_fate(data, state, cache, person, (0, data.possible_cases), (k, k + 1))
+            weigh_fate(data, state, cache, person, (plain(0), data.possible_cases), (k, k + 1))
             total += cache.class_log[k] + math.log(cache.class_factor[k])
             own_hazard = cache.class_hazard[k]
             if state.value[BACKGROUND] > 0:

@@ -28,7 +28,7 @@ class Trace:
         self._relabeller = Relabeller(multiplicity, problem.model.classes)
         self._batches: list[dict[str, Floats]] = []
         self._person = np.zeros((tracked + 1, len(PERSON_FIELDS)))
-        self._infectors = sparse.csr_array((cases, cases + 2))
+        self._infectors = sparse.csr_array((cases, cases + 2), dtype=np.float64)
         self._summed = self._trees = 0
 
     def add(self, records: Sequence[Record]) -> None:
@@ -109,5 +109,7 @@ class Trace:
             assert (source != NOT_A_CASE).all()
             column = np.where(source == OUTSIDE, cases + 1, np.minimum(source, cases))
             entries = (np.ones(len(source)), (np.tile(np.arange(cases), len(trees)), column))
-            self._infectors += sparse.csr_array(entries, shape=self._infectors.shape)
+            self._infectors = self._infectors + sparse.csr_array(
+                entries, shape=self._infectors.shape
+            )
             self._trees += len(trees)

@@ -50,7 +50,7 @@ class Tuning:
     def adapted(
         self, features: Floats, tried: Floats, accepted: Floats, rng: np.random.Generator
     ) -> "Tuning":
-        """Mixtures fitted to recent draws [chain, draw, feature], and steps scaled by their record."""
+        """Mixtures fitted to recent draws [chain, draw, feature], and steps rescaled."""
         points = features.reshape(-1, features.shape[2])
         points = points[:: -(-len(points) // MOST_POINTS)]
         ranks = points[:, points.shape[1] - len(self.candidates) :]
@@ -78,7 +78,7 @@ def _columns(problem: Problem) -> tuple[Ints, ...]:
     """The coordinates of each block move, as `moves_parameters.coordinates` lays them out."""
     data, priors, classes = problem.data, problem.priors, problem.model.classes
     values = len(priors.family)
-    free = np.flatnonzero(priors.family != s.FIXED)
+    free: list[int] = np.flatnonzero(priors.family != s.FIXED).tolist()
     rates = [p for p in free if p <= s.BACKGROUND or p >= s.COEFFICIENTS]
     level = [values] * priors.free_gamma
     gamma = [values + 1 + rank for rank in range(classes * priors.free_gamma)]

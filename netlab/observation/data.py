@@ -166,7 +166,7 @@ class ObservedData:
         wrong = (np.maximum.accumulate(earliest, axis=1) > latest) | (earliest == np.inf)
         self._refuse(
             cases[(wrong | (latest == -np.inf)).any(axis=1)],
-            "The times of cases {} are out of order. Exposure comes first, then onset, then removal.",
+            "The times of cases {} are out of order. Put exposure, then onset, then removal.",
         )
 
     def _check_pairs(self) -> None:

@@ -1,0 +1,195 @@
+"""The compiled likelihood equals the plain one, and the plain one equals brute force."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import event, given, settings
+from hypothesis import strategies as st
+from scipy import special, stats
+
+import netlab
+from netlab.inference import reference
+from netlab.inference import state as s
+from netlab.inference.chain import Chain
+from netlab.inference.problem import pose
+from netlab.inference.tuning import Tuning
+
+LAWS = {"latent_shape": 3, "latent_scale": 0.3, "infectious_shape": 2, "infectious_scale": 0.8}
+
+
+def random_outbreak(size, cases, rng):
+    """Times in which each case was exposed while an earlier one was infectious; and the tree."""
+    times, infector = np.full((size, 3), np.inf), np.full(size, -1)
+    people = rng.permutation(size)[:cases]
+    for count, case in enumerate(people):
+        exposed = 0.0
+        if count:
+            infector[case] = rng.choice(people[:count])
+            exposed = rng.uniform(*times[infector[case], 1:])
+        times[case] = exposed + np.cumsum([0, rng.gamma(3, 0.3), rng.gamma(2, 0.8)])
+    return times, infector
+
+
+def observe(times, infector, rng, interviews, singles, **more):
+    size, case = len(times), np.isfinite(times[:, 0])
+    network = np.triu(rng.random((size, size)) < 0.3, 1)
+    network[infector[infector >= 0], np.flatnonzero(infector >= 0)] = True
+    network |= network.T
+    interviewed = rng.random(size) < interviews
+    single = np.triu(rng.random((size, size)) < singles, 1)
+    return netlab.ObservedData(
+        status=case.astype(int),
+        earliest=np.where(case[:, None], times, -np.inf),
+        latest=times,
+        interviewed=np.flatnonzero(interviewed),
+        contacts=np.argwhere(network & (single | interviewed[:, None])),
+        non_contacts=np.argwhere(~network & single),
+        **more,
+    )
+
+
+def log_periods(times):
+    periods = np.diff(times[np.isfinite(times[:, 0])])
+    return stats.gamma.logpdf(periods, [3, 2], scale=[0.3, 0.8]).sum()
+
+
+def enumerate_networks(data, times, log_odds, beta, background, phi):
+    """Sum the paper's complete-data likelihood over every network that agrees with the data."""
+    pairs = list(itertools.combinations(range(data.size), 2))
+    exposed, infectious, removed = times.T
+    contacts, apart = set(map(tuple, data.contacts)), set(map(tuple, data.non_contacts))
+    apart |= {pair for pair in pairs if set(pair) & set(data.interviewed)} - contacts
+    total = 0.0
+    for present in itertools.product([False, True], repeat=len(pairs)):
+        edges = set(itertools.compress(pairs, present))
+        if not contacts <= edges or edges & apart:
+            continue
+        chance = np.prod(
+            [special.expit(log_odds[pair] * (1 if pair in edges else -1)) for pair in pairs]
+        )
+        for j in range(data.size):
+            sources = [i for i in data.cases if tuple(sorted((i, j))) in edges]
+            pressure = sum(max(min(exposed[j], removed[i]) - infectious[i], 0) for i in sources)
+            chance *= np.exp(-beta * pressure - background * min(exposed[j], 3))
+            if 0 < exposed[j] < np.inf:
+                live = sum(phi[i, j] for i in sources if infectious[i] < exposed[j] < removed[i])
+                chance *= beta * live + phi[-1, j] * background * (exposed[j] <= 3)
+        total += chance
+    return np.log(total) + log_periods(times)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_plain_likelihood_equals_the_sum_over_all_networks_of_five_people(seed):
+    rng = np.random.default_rng(seed)
+    times, infector = random_outbreak(5, 2 + seed % 4, rng)
+    data = observe(times, infector, rng, interviews=0.2 * (seed % 3), singles=0.2 * (seed % 2))
+    noise = rng.normal(size=(5, 5))
+    log_odds, background = noise + noise.T, 0.1 * (seed % 2)
+    phi = rng.uniform(0.1, 1, (6, 5))
+    phi[:, times[:, 0] == 0] = 1
+    found = reference.log_likelihood(
+        data,
+        times,
+        log_odds,
+        LAWS | {"beta": 1.3, "background_rate": background},
+        introduced=times[:, 0] == 0,
+        report_weight=phi,
+        until=3,
+    )
+    assert found == pytest.approx(
+        enumerate_networks(data, times, log_odds, 1.3, background, phi), abs=1e-11
+    )
+
+
+@settings(max_examples=300)
+@given(
+    seed=st.integers(0, 2**32),
+    cases=st.sampled_from([1, 2, 5, 12, 40]),
+    escaped=st.integers(1, 3),
+    classes=st.integers(1, 3),
+    beta=st.sampled_from([0.01, 1.3, 9.0, 70.0]),
+    spread=st.sampled_from([0.3, 2.0, 9.0]),
+    interviews=st.sampled_from([0, 0.3, 1]),
+    singles=st.sampled_from([0, 0, 0.1]),
+    right=st.sampled_from([None, 1.0, 0.8, 0.01]),
+    background=st.sampled_from([0.0, 0.05]),
+    covariates=st.booleans(),
+    imports=st.booleans(),
+)
+def test_compiled_likelihood_equals_the_plain_one(
+    seed,
+    cases,
+    escaped,
+    classes,
+    beta,
+    spread,
+    interviews,
+    singles,
+    right,
+    background,
+    covariates,
+    imports,
+):
+    rng, size = np.random.default_rng(seed), cases + escaped
+    times, infector = random_outbreak(size, cases, rng)
+    introduced = times[:, 0] == 0
+    imported = (introduced | (rng.random(size) < 0.2)) & np.isfinite(times[:, 0]) & imports
+    phi, reports = np.ones((size + 1, size)), []
+    for case in (
+        np.flatnonzero((infector >= 0) & ~imported & (rng.random(size) < 0.6)) if right else ()
+    ):
+        named = {infector[case], rng.choice(np.flatnonzero(np.isfinite(times[:, 0])))} - {case}
+        reports += [(case, source) for source in named]
+        phi[:, case] = (1 - right) / max(cases - 1 - len(named), 1)
+        phi[list(named), case] = right / len(named)
+    if background:  # An import is then known to be a case of background infection.
+        phi[:-1, imported] = 0
+    else:
+        introduced |= imported
+    age = rng.random(size)
+    data = observe(
+        times,
+        infector,
+        rng,
+        interviews,
+        singles,
+        infectors=np.array(reports, dtype=int),
+        imported=np.flatnonzero(imported),
+        attributes=pd.DataFrame({"age": age}),
+    )
+    values = LAWS | {"beta": beta, "background_rate": background}
+    model = netlab.Model(
+        classes=classes,
+        priors=values,
+        infector_reports=right or "certain",
+        observed_until=6,
+        covariates=[{"kind": "difference", "columns": "age", "coefficient": -2}] * covariates,
+    )
+    problem = pose(data, model)
+    gamma, weight = rng.normal(-1, spread, classes), rng.dirichlet(np.ones(classes))
+    member = rng.integers(classes, size=size)
+    state = s.State(
+        problem.priors.first.copy(),
+        gamma,
+        np.log(weight),
+        np.arange(classes),
+        member[problem.tracked],
+        np.zeros(classes),
+        *times[problem.tracked].T.copy(),
+        np.array([-1]),
+    )
+    chain = Chain(problem, state, rng)
+    found = chain.log_likelihood(Tuning.initial(problem)) + log_periods(times)
+
+    anonymous, terms = np.setdiff1d(np.arange(size), problem.tracked), []
+    for assignment in itertools.product(range(classes), repeat=len(anonymous)):
+        member[anonymous] = assignment
+        log_odds = gamma[member] + gamma[member, None] - 2 * covariates * np.abs(age - age[:, None])
+        plain = reference.log_likelihood(
+            data, times, log_odds, values, introduced=introduced, report_weight=phi, until=6
+        )
+        terms.append(plain + np.log(weight[member]).sum())
+    event(f"finite: {np.isfinite(found)}, factorises: {chain.cache.factorises[0]}")
+    assert found == pytest.approx(special.logsumexp(terms), rel=1e-9)

@@ -1,0 +1,134 @@
+"""Whether a move leaves the posterior invariant, without waiting for any chain to converge.
+
+A world's truth is an exact draw from the posterior given its data. So it still is after any valid
+move, and every statistic has the same mean before and after (Geweke 2004).
+"""
+
+import dataclasses
+
+import numpy as np
+from scipy import stats
+from verification.worlds import LONGEST_BACKGROUND, SCENARIOS
+
+from netlab._base.streams import stream
+from netlab.inference import state as s
+from netlab.inference.chain import Chain
+from netlab.inference.mixtures import Mixture, pack
+from netlab.inference.problem import pose
+from netlab.inference.tuning import Tuning
+
+SIZE = 9
+
+
+def chain_at_truth(world, rng):
+    problem = pose(world.data, world.model)
+    value = problem.priors.first.copy()
+    for name, position in problem.position.items():
+        value[position] = world.values[name]
+    theta = world.outbreak.network.theta[problem.tracked]
+    exposed, infectious, removed = world.times[problem.tracked].T.copy()
+    state = s.State(
+        value=value,
+        gamma=world.gamma.copy(),
+        log_weight=np.log(world.weights),
+        stick_order=np.arange(len(world.gamma)),
+        member=np.abs(theta[:, None] - world.gamma).argmin(axis=1),
+        anonymous=np.zeros(len(world.gamma)),
+        exposed=exposed,
+        infectious=infectious,
+        removed=removed,
+        first_case=np.array([-1]),
+    )
+    return Chain(problem, state, rng)
+
+
+def arbitrary_tuning(problem, moves, rng):
+    """Lopsided mixtures that know nothing of the posterior, so that every Hastings term matters."""
+    tuning, classes = Tuning.initial(problem), problem.model.classes
+    pivots = np.arange(min(2, problem.data.known_cases))
+    typical = np.append(np.zeros(len(problem.priors.family) + 1), np.zeros(2 * classes))
+    typical[[s.BACKGROUND, s.LATENT_SHAPE, s.LATENT_SCALE]] = -3, 1.5, -1.2
+    fitted = []
+    for columns in tuning.columns:
+        spread = np.array([0.3, 0.6, 1.0])[:, None, None] ** 2
+        fitted.append(
+            Mixture(
+                np.array([0.5, 0.2, 0.3]),
+                typical[columns] + np.array([[0.3], [-0.4], [0]]),
+                spread * (0.7 * np.eye(len(columns)) + 0.3),
+                rng.dirichlet(np.full(classes, 2.0), (3, len(pivots))),
+            )
+        )
+    repeats = tuning.repeats.copy()
+    if moves is not None:
+        repeats[:] = 0
+        repeats[list(moves)] = 2
+    else:
+        repeats[s.LATENT] = len(tuning.columns[s.LATENT]) > 0
+    mixtures = pack(tuning.columns, fitted, pivots)
+    return dataclasses.replace(tuning, repeats=repeats, scale=tuning.scale * 2.5, mixtures=mixtures)
+
+
+def statistics(chain, tuning):
+    """Things to compare, none of which depends on class labels or on the clock's origin."""
+    likelihood = chain.log_likelihood(tuning)
+    state, problem = chain.state, chain.problem
+    case = np.isfinite(state.exposed)
+    exposed, infectious, removed = state.exposed[case], state.infectious[case], state.removed[case]
+    theta, weight = state.gamma[state.member], np.exp(state.log_weight)
+    found = {name: state.value[position] for name, position in problem.position.items()} | {
+        "likelihood": likelihood,
+        "log_beta_squared": np.log(state.value[s.BETA] / 1.5) ** 2,
+        "gamma_mean": state.gamma.mean(),
+        "gamma_spread": np.ptp(state.gamma),
+        "base_fit": (state.gamma - state.value[s.BASE_MEAN]).var() * state.value[s.BASE_PRECISION],
+        "weighted_gamma": weight @ state.gamma,
+        "largest_weight": weight.max(),
+        "first_stick": weight[state.stick_order[0]],
+        "theta_cases": theta[case].mean(),
+        "theta_first": theta[state.exposed.argmin()],
+        "theta_spread": theta.std(),
+        "cases": case.sum(),
+        "latent_mean": (infectious - exposed).mean(),
+        "latent_spread": (infectious - exposed).std(),
+        "first_latent": (infectious - exposed)[exposed.argmin()],
+        "infectious_mean": (removed - infectious).mean(),
+        "infectious_spread": (removed - infectious).std(),
+        "first_infectious": (removed - infectious)[exposed.argmin()],
+        "first_is_recorded": problem.data.selected[state.exposed.argmin()],
+        "span": np.ptp(exposed),
+    }
+    # Near the longest background, the worlds' prior on its length is not flat as the model's is.
+    counts = (
+        problem.model.observed_until is None
+        or 0 < problem.data.until - exposed.min() < LONGEST_BACKGROUND / 2
+    )
+    return {name: float(value) * counts for name, value in found.items()}
+
+
+@dataclasses.dataclass(frozen=True)
+class Drift:
+    statistic: str  # The one that drifted most.
+    p_value: float  # For no drift in any statistic, by Bonferroni's bound.
+    moved: float  # The share of worlds in which anything changed.
+
+
+def drift(scenario, moves, worlds, sweeps=8, seed=0):
+    """Test for a change in the statistics' means under some moves, or (None) under all."""
+    rng, changes = stream(seed, "invariance", scenario, moves), []
+    for _ in range(worlds):
+        chain = chain_at_truth(SCENARIOS[scenario].world(SIZE, rng), rng)
+        tuning = arbitrary_tuning(chain.problem, moves, rng)
+        before = statistics(chain, tuning)
+        assert np.isfinite(before["likelihood"])
+        chain.advance(tuning, draws=1, thin=sweeps)
+        kept = chain.cache.hazard.copy()
+        after = statistics(chain, tuning)
+        assert np.isfinite(after["likelihood"])
+        np.testing.assert_allclose(kept, chain.cache.hazard, rtol=1e-6)
+        changes.append([after[name] - before[name] for name in before])
+    changes = np.where(np.abs(changes) > 1e-9, changes, 0)
+    varies = (changes != 0).sum(axis=0) >= 20
+    p_values = stats.ttest_1samp(changes[:, varies], 0).pvalue
+    name = np.array(list(before))[varies][p_values.argmin()]
+    return Drift(str(name), min(p_values.min() * len(p_values), 1), changes.any(axis=1).mean())

@@ -1,0 +1,213 @@
+"""Small worlds drawn from a model's own prior, so that the truth is an exact posterior draw.
+
+The priors are drawn here in plain NumPy and the outbreaks by the simulator: nothing is shared with
+the sampler under test.
+"""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+import netlab
+from netlab import designs
+
+LONGEST_BACKGROUND = 10.0
+
+
+def about(median, spread=0.3):
+    return netlab.LogNormal(log_mean=np.log(median), log_sd=spread)
+
+
+PRIORS = {
+    "beta": about(1.5, 0.5),
+    "latent_shape": netlab.Uniform(lower=2, upper=8),
+    "latent_scale": about(0.3),
+    "infectious_shape": netlab.Gamma(shape=12, rate=3),
+    "infectious_scale": about(0.3),
+    "concentration": netlab.Gamma(shape=3, rate=2),
+    "base_mean": netlab.Normal(mean=-0.7, sd=0.3),
+    "base_precision": netlab.Gamma(shape=5, rate=3),
+}
+
+
+def model(classes=2, priors=None, **settings):
+    return netlab.Model(classes=classes, priors=PRIORS | (priors or {}), **settings)
+
+
+def draw(prior, rng):
+    match prior:
+        case netlab.Uniform():
+            return rng.uniform(prior.lower, prior.upper)
+        case netlab.Gamma():
+            return rng.gamma(prior.shape, 1 / prior.inverse_scale)
+        case netlab.Normal():
+            return rng.normal(prior.mean, prior.sd)
+        case netlab.LogNormal():
+            return rng.lognormal(prior.log_mean, prior.log_sd)
+    return prior
+
+
+@dataclasses.dataclass(frozen=True)
+class World:
+    """Parameters, an outbreak, and what was seen of it."""
+
+    values: dict
+    gamma: np.ndarray
+    weights: np.ndarray
+    outbreak: netlab.Outbreak
+    times: np.ndarray  # On the data's clock.
+    data: netlab.ObservedData
+    model: netlab.Model
+
+
+@dataclasses.dataclass(frozen=True)
+class Scenario:
+    """A model, and a way to observe the worlds that it makes."""
+
+    model: netlab.Model
+    design: Callable  # From the true values to a design.
+    alter: Callable = lambda data, outbreak, rng: data
+    fewest_cases: int = (
+        1  # Known cases. Choosing on what is observed leaves the posterior as it is.
+    )
+
+    def world(self, size, rng):
+        while True:
+            world = self._any_world(size, rng)
+            if len(world.data.cases) >= self.fewest_cases:
+                return dataclasses.replace(world, data=self.alter(world.data, world.outbreak, rng))
+
+    def _any_world(self, size, rng):
+        model = self.model
+        values = {name: draw(p, rng) for name, p in model.parameter_priors(size).items()}
+        gamma = rng.normal(values["base_mean"], values["base_precision"] ** -0.5, model.classes)
+        breaks = np.append(rng.beta(1, values.get("concentration", 1), model.classes - 1), 1)
+        breaks[:-1] = np.minimum(breaks[:-1], 1 - 1e-12)
+        weights = breaks * np.append(1, np.cumprod(1 - breaks[:-1]))
+        theta = rng.choice(gamma, size, p=weights)
+        settings = {
+            period: {"shape": values[f"{period}_shape"], "scale": values[f"{period}_scale"]}
+            for period in ("latent", "infectious")
+            if f"{period}_shape" in values
+        }
+        if model.covariates:
+            settings["attributes"] = pd.DataFrame(
+                {"home": np.arange(size) // 3, "age": rng.random(size)}
+            )
+            settings["covariates"] = [
+                {"kind": term.kind, "columns": term.columns, "coefficient": values[term.name]}
+                for term in model.covariates
+            ]
+        if "background_rate" in values:
+            # The model's flat prior on the first exposure is a flat prior on the background's
+            # length.
+            until = rng.uniform(0, LONGEST_BACKGROUND)
+            settings |= {"background_rate": values["background_rate"], "background_until": until}
+            model = model.replace(observed_until=until)
+        network = {"kind": "beta", "theta": theta.tolist()}
+        population = netlab.Population(network=network, beta=values["beta"], **settings)
+        outbreak = netlab.simulate(population, seed=rng)
+        mask = netlab.collect(outbreak, self.design(values), seed=rng)
+        times = np.column_stack([outbreak.exposed, outbreak.infectious, outbreak.removed])
+        return World(
+            values, gamma, weights, outbreak, times + mask.phase, mask.apply(outbreak), model
+        )
+
+
+def hide(*shares):
+    """Blank each case's exposure, onset and removal with these chances."""
+
+    def alter(data, outbreak, rng):
+        hidden = rng.random((data.size, 3)) < shares
+        return data.replace(
+            earliest=np.where(hidden, -np.inf, data.earliest),
+            latest=np.where(hidden, np.inf, data.latest),
+        )
+
+    return alter
+
+
+def report(right, then, asked=0.7):
+    """Add reported infectors: right with some chance, and else another case at random."""
+
+    def alter(data, outbreak, rng):
+        cases, reports = data.cases, []
+        for case in cases:
+            source = outbreak.infector[case]
+            wrong = np.setdiff1d(cases, [case, source])
+            naming = asked * (right * (source >= 0) + (1 - right) * len(wrong) / (len(cases) - 2))
+            if rng.random() < naming / (naming + 1 - asked):
+                is_right = source >= 0 and rng.random() < right
+                reports.append((case, source if is_right else rng.choice(wrong)))
+        return then(data.replace(infectors=np.array(reports, dtype=int)), outbreak, rng)
+
+    return alter
+
+
+@dataclasses.dataclass(frozen=True)
+class SinglePairs:
+    """All cases' times, two interviews, and some pairs asked about one by one."""
+
+    def collect(self, field, rng):
+        for case in field.cases():
+            field.times(case)
+        for person in rng.choice(field.size, 2, replace=False):
+            field.contacts(person)
+        for _ in range(field.size):
+            field.pair(*rng.choice(field.size, 2, replace=False))
+
+
+def always(design):
+    return lambda values: design
+
+
+def hospital(**settings):
+    return lambda values: designs.Hospital(threshold=values.get("threshold", 1.0), **settings)
+
+
+EGO = always(designs.Ego(n=3))
+COVARIATES = [
+    {"kind": "same", "columns": "home", "coefficient": netlab.Normal(mean=1, sd=0.7)},
+    {"kind": "difference", "columns": "age", "coefficient": netlab.Normal(mean=-0.5, sd=0.7)},
+]
+BACKGROUND = {"background_rate": about(0.04, 0.5)}
+UNSEEN = always(designs.Ego(n=6, times="sampled", status="sampled"))
+
+SCENARIOS = {
+    "no_contacts": Scenario(model(3), always(designs.Ego(n=0)), fewest_cases=3),
+    "ego": Scenario(model(3), EGO, fewest_cases=3),
+    "link_tracing": Scenario(model(), always(designs.LinkTracing(n=1, waves=1, times="sampled"))),
+    "single_pairs": Scenario(model(), always(SinglePairs()), hide(0.5, 0.2, 0.2), 3),
+    "hidden_exposures": Scenario(model(), EGO, hide(1, 0, 0), 3),
+    "missing_times": Scenario(model(), EGO, hide(0.7, 0.4, 0.4), 3),
+    "few_times": Scenario(model(), always(designs.Ego(n=1)), hide(0.9, 0.8, 0.8), 3),
+    "whole_days": Scenario(
+        model(), always(designs.WholeDays(design=designs.Ego(n=3))), hide(0.5, 0, 0), 3
+    ),
+    "known_infectors": Scenario(model(), EGO, report(1.0, hide(1, 0.2, 0.2)), 3),
+    "reported_infectors": Scenario(
+        model(infector_reports=0.7), EGO, report(0.7, hide(1, 0.2, 0.2)), 3
+    ),
+    "unseen_cases": Scenario(model(), UNSEEN),
+    "hospital_hard": Scenario(
+        model(selection={"threshold": about(0.9, 0.2)}), hospital(), fewest_cases=3
+    ),
+    "hospital_smooth_unseen": Scenario(
+        model(selection={"threshold": about(0.9, 0.2), "softness": 0.2}),
+        hospital(softness=0.2, mild="unknown"),
+    ),
+    "covariates": Scenario(model(covariates=COVARIATES), EGO, hide(0.5, 0.2, 0.2), 3),
+    "sir": Scenario(
+        model(compartments="SIR"),
+        always(designs.Ego(n=3, events=("infectious", "removed"))),
+        hide(0, 0.4, 0.3),
+        3,
+    ),
+    "background": Scenario(model(priors=BACKGROUND), EGO, hide(0.6, 0.1, 0.1), 2),
+    "background_unseen": Scenario(
+        model(priors=BACKGROUND),
+        always(designs.Ego(n=6, times="sampled", status="sampled", infectors=True)),
+    ),
+}
