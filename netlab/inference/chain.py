@@ -7,11 +7,9 @@ from netlab.inference import state as s
 from netlab.inference.exposure_grid import LATENT_BINS
 from netlab.inference.mixtures import MOST_COMPONENTS, MOST_PIVOTS
 from netlab.inference.problem import Problem
-from netlab.inference.start import Skeleton, initial_state, no_infector
+from netlab.inference.series import MOST_TERMS
 from netlab.inference.sweep import PERSON_FIELDS, Record, run
 from netlab.inference.tuning import Tuning
-
-REPAIR_ROUNDS, REPAIR_SWEEPS = 200, 20
 
 
 class Chain:
@@ -21,28 +19,6 @@ class Chain:
         self.problem, self.state, self.rng = problem, state, rng
         self.cache, self.scratch = _allocate(problem.data, state)
         self.tried, self.accepted = np.zeros((2, len(s.MOVES)))
-
-    @classmethod
-    def start(
-        cls,
-        problem: Problem,
-        skeleton: Skeleton,
-        tuning: Tuning,
-        rng: np.random.Generator,
-        place: float = 0.5,
-    ) -> "Chain":
-        """A chain at a state of positive probability. `place`, from 0 to 1, spreads chains' β."""
-        chain = cls(problem, initial_state(problem, skeleton, rng, place), rng)
-        times_only = tuning.only(s.EXPOSURES, s.TIMELINES, s.UNSEEN_CASES, s.INDEX_SWAP, s.CLASSES)
-        if times_only.repeats[s.TIMELINES]:
-            chain._adopt_orphans(times_only)
-        if orphans := chain._orphans(tuning):
-            raise no_infector(problem, np.array(orphans))
-        if times_only.repeats[
-            s.TIMELINES
-        ]:  # Let the times settle before the parameters follow them.
-            chain.advance(times_only, draws=1, thin=REPAIR_SWEEPS)
-        return chain
 
     def advance(self, tuning: Tuning, draws: int, thin: int = 1, trees: int = 0) -> Record:
         """Make draws × thin sweeps, with a transmission tree for the first `trees` draws."""
@@ -54,29 +30,9 @@ class Chain:
         """The compiled likelihood at the present state."""
         return self._run(self.problem.data, tuning, self._record(0, 0), 0)
 
-    def _orphans(self, tuning: Tuning) -> list[int]:
-        """The cases whose factor in the likelihood is zero."""
-        self.log_likelihood(tuning)
-        data, factor = self.problem.data, self.cache.hazard.copy()
-        if (index := self.state.first_case[0]) >= 0:
-            factor[index] = data.outside_weight[index]
-        return [int(case) for case in np.flatnonzero(~(factor > 0) & ~data.imported)]
-
-    def _adopt_orphans(self, tuning: Tuning) -> None:
-        """Find infectors by sampling with a small hazard from nowhere, which is lowered steadily.
-
-        The skeleton leaves orphans only where it takes unseen cases, or short periods, to avoid
-        them.
-        """
-        value = self.state.value
-        typical = 1 / (
-            value[s.INFECTIOUS_SHAPE] * value[s.INFECTIOUS_SCALE] * self.problem.observed.size
-        )
-        for attempt in range(REPAIR_ROUNDS):
-            if not self._orphans(tuning):
-                return
-            leaky = self.problem.data._replace(leak=float(typical * 0.5 ** min(attempt, 16)))
-            self._run(leaky, tuning, self._record(1, 0), REPAIR_SWEEPS)
+    def advance_with_leak(self, tuning: Tuning, leak: float, sweeps: int) -> None:
+        """Sample as if every case had this further hazard, so that none needs an infector."""
+        self._run(self.problem.data._replace(leak=float(leak)), tuning, self._record(1, 0), sweeps)
 
     def _run(self, data: s.Data, tuning: Tuning, record: Record, thin: int) -> float:
         schedule = s.Schedule(
@@ -116,6 +72,7 @@ def _allocate(data: s.Data, state: s.State) -> tuple[s.Cache, s.Scratch]:
         cases=np.zeros(1, dtype=np.int64),
         by_exposure=in_order(state.exposed),
         by_onset=in_order(state.infectious),
+        by_removal=in_order(state.removed),
         slot=np.zeros(people, dtype=np.int64),
         first=np.zeros(people, dtype=np.int64),
         last=np.zeros(people, dtype=np.int64),
@@ -128,6 +85,7 @@ def _allocate(data: s.Data, state: s.State) -> tuple[s.Cache, s.Scratch]:
         middle=np.zeros(1),
         factorises=np.zeros(1, dtype=bool),
         activity=np.zeros(classes),
+        log_activity=np.zeros(classes),
         open_activity=np.zeros(people),
         source_activity=np.zeros(slots),
         row_odds=np.zeros(people),
@@ -147,10 +105,12 @@ def _allocate(data: s.Data, state: s.State) -> tuple[s.Cache, s.Scratch]:
         class_log=np.zeros(classes),
         class_factor=np.zeros(classes),
         class_hazard=np.ones(classes),
+        moments=np.zeros((2, MOST_TERMS)),
+        cursor=np.zeros(3, dtype=np.int64),
+        running=np.zeros(3),
     )
     cells = 3 * slots + 400 if data.has_missing_exposures else 0
     grid = s.Grid(
-        by_removal=in_order(state.removed),
         edge=np.zeros(cells),
         end=np.zeros(slots, dtype=np.int64),
         escape=np.zeros((classes, cells, 2)),
@@ -181,6 +141,8 @@ def _allocate(data: s.Data, state: s.State) -> tuple[s.Cache, s.Scratch]:
         hazard=np.ones(people + 2),
         window=np.zeros((4, people + 1)),
         later=np.zeros((slots + 1, classes)),
+        later_moments=np.zeros((slots + 1 if data.long_run >= 0 else 0, 2, MOST_TERMS)),
+        children=np.zeros((2, slots), dtype=np.int64),
         probability=np.full((people + 1, classes), 1 / classes),
     )
     return cache, scratch

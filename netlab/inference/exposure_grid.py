@@ -16,8 +16,7 @@ import math
 from netlab._base.compiled import inlined, kernel
 from netlab.inference.crowd import escape_sources
 from netlab.inference.likelihood import ENCODE, decay_factors
-from netlab.inference.numerics import sort_by
-from netlab.inference.pairs import from_contacts, total_hazard
+from netlab.inference.pairs import from_contacts, has_no_pairs, is_plain, total_hazard
 from netlab.inference.state import (
     BACKGROUND,
     BETA,
@@ -123,13 +122,14 @@ def _group(data: Data, state: State, person: int) -> int:
     Those are the people of one class with no observed pairs, and with the same one reported
     infector or (PLAIN) with none.
     """
-    reports = data.report_start[person + 1] - data.report_start[person]
-    if not (data.interviewed[person] or data.pair_start[person] < data.pair_start[person + 1]):
-        if reports == 0 and data.other_weight[person] > 0:
-            return PLAIN
-        if reports == 1:
-            source = data.report_source[data.report_start[person]]
-            return int(data.possible_cases + source * len(state.gamma) + state.member[person])
+    if is_plain(data, person):
+        return PLAIN
+    if (
+        has_no_pairs(data, person)
+        and data.report_start[person + 1] == data.report_start[person] + 1
+    ):
+        source = data.report_source[data.report_start[person]]
+        return int(data.possible_cases + source * len(state.gamma) + state.member[person])
     return person
 
 
@@ -182,13 +182,12 @@ def _lay_cells(
 ) -> None:
     """Cut time into cells, and find each class's escape and pressure in them."""
     cases, beta, background = cache.cases[0], state.value[BETA], state.value[BACKGROUND]
-    sort_by(grid.by_removal, state.removed, data.possible_cases)
     narrowest = (cache.onset[cases - 1] - floor) / (len(grid.edge) - 2 * cases - 3)
     cell, slot, removals, last_onset = 0, 0, 0, -math.inf
     first, last = 0, 0
     grid.edge[0] = floor
     while slot < cases:
-        now, removal = grid.edge[cell], state.removed[grid.by_removal[removals]]
+        now, removal = grid.edge[cell], state.removed[cache.by_removal[removals]]
         if cache.onset[slot] <= now:
             grid.end[cache.by_onset[slot]] = cell
             slot, last_onset = slot + 1, cache.onset[slot]

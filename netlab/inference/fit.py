@@ -15,13 +15,13 @@ from netlab._base.compiled import cache_folder
 from netlab._base.errors import ConvergenceWarning, InputError
 from netlab._base.streams import stream
 from netlab.inference import sweep
-from netlab.inference.chain import Chain
 from netlab.inference.model import Model
 from netlab.inference.posterior import Posterior
 from netlab.inference.problem import pose
 from netlab.inference.sampler import Sampler
 from netlab.inference.sampling import Sampling
-from netlab.inference.start import find_skeleton
+from netlab.inference.skeleton import find_skeleton
+from netlab.inference.start import start_chain
 from netlab.inference.trace import Trace
 from netlab.inference.tuning import Tuning
 from netlab.observation.data import ObservedData
@@ -99,7 +99,7 @@ def compile_sampler(notice: Callable[[str], None] | None = None) -> None:
     data = ObservedData(status=np.array([1, 1]), earliest=np.array(times), latest=np.array(times))
     problem, rng = pose(data, Model()), np.random.default_rng(0)
     with filelock.FileLock(folder / "compiling.lock"):
-        Chain.start(problem, find_skeleton(problem), Tuning.initial(problem), rng)
+        start_chain(problem, find_skeleton(problem), Tuning.initial(problem), rng, 0.5)
 
 
 def _check_arguments(

@@ -22,6 +22,7 @@ from netlab.inference.pairs import (
     log_own_pairs,
     total_hazard,
 )
+from netlab.inference.series import advance_moments, escape_by_series, series_holds, start_moments
 from netlab.inference.state import BACKGROUND, BETA, Cache, Data, State
 from netlab.inference.tables import assign_class, pool_removed, tabulate, time_at_risk
 
@@ -50,19 +51,21 @@ def weigh_fate(
     person: int,
     slots: tuple[int, int],
     classes: tuple[int, int],
+    summed: bool,
 ) -> None:
     """For each class in a range: the person's chance to escape until exposed, and the hazard.
 
     They go to `class_log` and `class_factor`, and to `class_hazard`. The slots in the range are
-    taken one by one, and those before it must have been pooled.
+    taken one by one, and those before it must have been pooled. If `summed`, the sums of
+    `series.py` are at this person's exposure, and serve instead where they can.
     """
     exposed, (first, last) = state.exposed[person], slots
     log_contacts, live_contacts = from_contacts(data, state, person, exposed)
-    odds = cache.source_activity
+    odds, growth, fall, prepared = cache.source_activity, cache.growth, 0.0, False
     if data.interviewed[person]:
-        first = last = 0
+        first, last, summed = 0, 0, False
     elif is_irregular(data, person):
-        first, odds = 0, cache.row_odds
+        first, odds, summed = 0, cache.row_odds, False
         for slot in range(last):
             odds[slot] = cache.source_activity[slot] * dyad_odds(
                 data, cache, person, cache.by_onset[slot]
@@ -70,11 +73,19 @@ def weigh_fate(
         for position in range(data.pair_start[person], data.pair_start[person + 1]):
             if data.pair_other[position] < data.possible_cases:
                 odds[cache.slot[data.pair_other[position]]] = 0.0
-    growth, fall = decay_factors(state, cache, exposed, cache.fall[person], first, last)
     for k in range(*classes):
-        log_escape, escape, pressure = 0.0, 1.0, 0.0
-        if first < last:
-            log_escape, escape, pressure = escape_sources(
+        log_escape, escape, pressure = (
+            cache.pooled_log[first, k],
+            cache.pooled_factor[first, k],
+            0.0,
+        )
+        if summed and series_holds(cache, cache.activity[k]):
+            (log_escape, pressure), escape = escape_by_series(cache, cache.activity[k]), 1.0
+        elif first < last:
+            if not prepared:
+                growth, fall = decay_factors(state, cache, exposed, cache.fall[person], first, last)
+                prepared = True
+            log_part, factor, pressure = escape_sources(
                 cache.activity[k],
                 fall,
                 exposed,
@@ -86,20 +97,33 @@ def weigh_fate(
                 first,
                 last,
             )
-        cache.class_log[k], cache.class_factor[k] = multiply(
-            log_contacts + log_escape + cache.pooled_log[first, k],
-            cache.pooled_factor[first, k],
-            escape,
-        )
+            log_escape, escape = multiply(log_escape + log_part, escape, factor)
+        cache.class_log[k], cache.class_factor[k] = log_contacts + log_escape, escape
         cache.class_hazard[k] = total_hazard(
             data, state, cache, person, k, exposed, live_contacts + pressure
         )
 
 
 @inlined
+def weigh_fate_in_turn(
+    data: Data, state: State, cache: Cache, person: int, classes: tuple[int, int], pooled: int
+) -> int:
+    """`weigh_fate` in a pass in order of exposure. Takes and returns how many slots are pooled."""
+    first, last = cache.first[person], cache.last[person]
+    pooled = pool_removed(cache, pooled, first)
+    summed = 0 <= data.long_run <= last - first and state.exposed[person] < math.inf
+    if summed:
+        advance_moments(state, cache, state.exposed[person])
+    weigh_fate(data, state, cache, person, (first, last), classes, summed)
+    return pooled
+
+
+@inlined
 def weigh_class(data: Data, state: State, cache: Cache, person: int, k: int) -> None:
     """After `weigh_fate`, add to class k's weight all that does not involve later people."""
-    observed = data.degree[person] * state.gamma[k] + log_own_pairs(data, state, cache, person, k)
+    observed = data.degree[person] * cache.log_activity[k] + log_own_pairs(
+        data, state, cache, person, k
+    )
     cache.class_log[k] += state.log_weight[k] + observed
     cache.class_factor[k] *= infection_factor(data, state, person, cache.class_hazard[k])
 
@@ -164,13 +188,15 @@ def log_likelihood(
     quantiles, which is the probability above divided by ∏ w.
     """
     tabulate(data, state, cache)
+    start_moments(cache)
     total, product, pooled, classes = 0.0, 1.0, 0, len(state.gamma)
     for rank in range(len(state.member)):
         person = cache.by_exposure[rank]
-        pooled = pool_removed(cache, pooled, cache.first[person])
-        k, slots = state.member[person], (cache.first[person], cache.last[person])
+        k = state.member[person]
         held = mode == HOLD or data.interviewed[person] or data.has_single_pair[person]
-        weigh_fate(data, state, cache, person, slots, (k, k + 1) if held else (0, classes))
+        pooled = weigh_fate_in_turn(
+            data, state, cache, person, (k, k + 1) if held else (0, classes), pooled
+        )
         if held:
             cache.hazard[person] = cache.class_hazard[k]
             log_part = cache.class_log[k] + state.log_weight[k]
@@ -187,7 +213,7 @@ def log_likelihood(
                 k = class_at(cache, cache.quantile[person])
                 assign_class(data, state, cache, person, k)
             # The weight included the person's observed pairs, which are added for everyone below.
-            log_part -= data.degree[person] * state.gamma[k]
+            log_part -= data.degree[person] * cache.log_activity[k]
             log_part -= log_own_pairs(data, state, cache, person, k)
         total, product = multiply(total + log_part, product, factor)
     total += math.log(product) + log_observed_pairs(data, state, cache)

@@ -75,6 +75,7 @@ class Model(Settings):
         priors: A prior or a fixed number for each parameter.
         covariates: Dyadic terms that add to the log odds of a contact.
         selection: The mechanism that decided which cases have recorded times, if it matters.
+        unseen_cases: Whether people of unknown status may have been cases. If not, they escaped.
         observed_until: When background infection stops. By default, the last recorded time.
 
     >>> import netlab
@@ -89,6 +90,7 @@ class Model(Settings):
     priors: Priors = Priors()
     covariates: tuple[Covariate, ...] = ()
     selection: Selection | None = None
+    unseen_cases: bool = True
     observed_until: float | None = None
 
     @classmethod

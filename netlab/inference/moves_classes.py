@@ -11,18 +11,21 @@ from netlab.inference.likelihood import (
     normalise_classes,
     weigh_anonymous,
     weigh_class,
-    weigh_fate,
+    weigh_fate_in_turn,
 )
 from netlab.inference.numerics import binomial, multiply, plain, remainder, uniform
 from netlab.inference.pairs import (
+    decay_between,
     dyad_odds,
     is_introduced,
     is_irregular,
     is_observed,
     report_weight,
 )
+from netlab.inference.series import spare_by_series, start_moments, sum_later_cases
 from netlab.inference.state import BETA, Cache, Data, Scratch, State
 from netlab.inference.tables import assign_class, pool_removed, tabulate, whole_escape
+from netlab.inference.tree import list_children
 
 ODDS, DECAY, SHARE, REST = range(4)
 
@@ -55,30 +58,29 @@ def scan_classes(
 
     The scan goes in order of exposure. So when a person's turn comes, all who could have infected
     them have had theirs and can be pooled, and those whom they could infect have not.
+
+    Summing the tree out ties a case to everyone exposed in its infectious period. So in a large
+    outbreak the scan is given the tree in `scratch.infector` instead, freshly drawn.
     """
     tabulate(data, state, cache)
+    start_moments(cache)
     _count_later(data, state, cache, scratch)
+    given_tree = data.long_run >= 0
+    by_series = given_tree and sum_later_cases(state, cache, scratch)
+    if given_tree:
+        list_children(scratch.infector, scratch.children)
     classes, pooled, window = len(state.gamma), 0, scratch.window
     for rank in range(len(state.member)):
-        person = cache.by_exposure[rank]
-        pooled = pool_removed(cache, pooled, cache.first[person])
-        weigh_fate(
-            data,
-            state,
-            cache,
-            person,
-            (cache.first[person], cache.last[person]),
-            (plain(0), classes),
-        )
-        targets, beyond = 0, -1
-        if rank < cache.cases[0] and not data.interviewed[person]:
-            targets, beyond = _gather_targets(data, state, cache, scratch, person, rank)
+        person, targets = cache.by_exposure[rank], 0
+        pooled = weigh_fate_in_turn(data, state, cache, person, (plain(0), classes), pooled)
         for k in range(classes):
             weigh_class(data, state, cache, person, k)
-            if beyond >= 0:
-                _weigh_by_later_people(data, state, cache, scratch, person, k, targets, beyond)
             for c in range(classes if data.interviewed[person] else 0):
                 cache.class_log[k] += state.anonymous[c] * cache.log_no_contact[k, c]
+        if rank < cache.cases[0] and not data.interviewed[person]:
+            targets = _weigh_by_later_people(data, state, cache, scratch, person, by_series)
+            if given_tree:
+                _weigh_by_children(data, state, cache, scratch, person)
         normalise_classes(cache)
         for k in range(classes):
             scratch.probability[person, k] = cache.class_factor[k]
@@ -105,34 +107,77 @@ def _count_later(data: Data, state: State, cache: Cache, scratch: Scratch) -> No
 
 
 @inlined
-def _gather_targets(
-    data: Data, state: State, cache: Cache, scratch: Scratch, source: int, rank: int
-) -> tuple[int, int]:
-    """List the unobserved pairs of `source` and later people that need their own term.
+def _ranks_before(state: State, cache: Cache, moment: float, inclusive: bool) -> int:
+    """How many cases were exposed before a moment."""
+    low, high = 0, cache.cases[0]
+    while low < high:
+        middle = (low + high) // 2
+        exposed = state.exposed[cache.by_exposure[middle]]
+        before = exposed <= moment if inclusive else exposed < moment
+        low, high = middle + 1 if before else low, high if before else middle
+    return low
 
-    A target's hazard, relative to what it is now, is REST + SHARE × q. Returns the number of
-    targets, and the rank from which on people are pooled by class.
+
+@inlined
+def _weigh_by_later_people(
+    data: Data, state: State, cache: Cache, scratch: Scratch, source: int, by_series: bool
+) -> int:
+    """Multiply each class's weight by m, and by the relative hazard, of all later people.
+
+    Returns how many targets were listed one by one.
     """
-    beta, slot, cases = state.value[BETA], cache.slot[source], cache.cases[0]
-    onset, removal, irregular = cache.onset[slot], cache.removal[slot], is_irregular(data, source)
-    while rank < cases and state.exposed[cache.by_exposure[rank]] <= onset:
-        rank += 1
-    targets = 0
-    while rank < len(state.member):
+    slot, irregular, window = cache.slot[source], is_irregular(data, source), scratch.window
+    first = _ranks_before(state, cache, cache.onset[slot], True)
+    beyond = (
+        len(state.member) if irregular else _ranks_before(state, cache, cache.removal[slot], False)
+    )
+    targets, decays, by_series = 0, (0.0, 0.0), by_series and not irregular
+    if not by_series:
+        targets = _list_targets(data, state, cache, scratch, source, first, beyond)
+    elif first < beyond:
+        last = state.exposed[cache.by_exposure[beyond]] if beyond < cache.cases[0] else math.inf
+        waits = (
+            state.exposed[cache.by_exposure[first]] - cache.onset[slot],
+            last - cache.onset[slot],
+        )
+        decays = math.exp(-state.value[BETA] * waits[0]), math.exp(-state.value[BETA] * waits[1])
+    for k in range(len(state.gamma)):
+        activity = cache.activity[k]
+        total, factor = reweigh_targets(
+            activity, window[ODDS], window[DECAY], window[SHARE], window[REST], targets
+        )
+        if by_series:
+            total += spare_by_series(cache, scratch, activity, (first, beyond), decays)
+        for c in range(len(state.gamma)):
+            pooled = state.anonymous[c] if irregular else scratch.later[beyond, c]
+            if pooled > 0:
+                total += pooled * math.log(
+                    whole_escape(activity * cache.activity[c], cache.survival[slot])
+                )
+        cache.class_log[k], cache.class_factor[k] = multiply(
+            cache.class_log[k] + total, cache.class_factor[k], factor
+        )
+    return targets
+
+
+@inlined
+def _list_targets(
+    data: Data, state: State, cache: Cache, scratch: Scratch, source: int, first: int, beyond: int
+) -> int:
+    """List the source's unobserved pairs in a range of ranks, and return their number.
+
+    A target's hazard, relative to what it is now, is REST + SHARE × q.
+    """
+    beta, slot, targets = state.value[BETA], cache.slot[source], 0
+    for rank in range(first, beyond):
         target = cache.by_exposure[rank]
-        live = state.exposed[target] < removal
-        if not (live or irregular):
-            break
-        rank += 1
         if is_observed(data, source, target):
             continue
         odds = cache.open_activity[target] * dyad_odds(data, cache, source, target)
         decay, share, rest = cache.survival[slot], 0.0, 1.0
-        if live:
-            decay = cache.growth[slot] * cache.fall[target]
-            if not cache.factorises[0]:
-                decay = math.exp(-beta * (state.exposed[target] - onset))
-            if not is_introduced(data, state, target):
+        if state.exposed[target] < cache.removal[slot]:
+            decay = decay_between(state, cache, slot, target)
+            if data.long_run < 0 and not is_introduced(data, state, target):
                 share = beta * report_weight(data, source, target) / cache.hazard[target]
                 now = cache.open_activity[source] * odds * decay
                 rest = remainder(1.0, share * now / (1 + now))
@@ -140,30 +185,23 @@ def _gather_targets(
         scratch.window[ODDS, targets], scratch.window[DECAY, targets] = odds, decay
         scratch.window[SHARE, targets], scratch.window[REST, targets] = share, rest
         targets += 1
-    return targets, min(rank, cases)
+    return targets
 
 
 @inlined
-def _weigh_by_later_people(
-    data: Data,
-    state: State,
-    cache: Cache,
-    scratch: Scratch,
-    source: int,
-    k: int,
-    targets: int,
-    beyond: int,
+def _weigh_by_children(
+    data: Data, state: State, cache: Cache, scratch: Scratch, source: int
 ) -> None:
-    """Multiply class k's weight by m, and by the relative hazard, of all later people."""
-    activity, window = cache.activity[k], scratch.window
-    total, factor = reweigh_targets(
-        activity, window[ODDS], window[DECAY], window[SHARE], window[REST], targets
-    )
-    for c in range(len(cache.activity)):
-        pooled = state.anonymous[c] if is_irregular(data, source) else scratch.later[beyond, c]
-        if pooled > 0:
-            survival = cache.survival[cache.slot[source]]
-            total += pooled * math.log(whole_escape(activity * cache.activity[c], survival))
-    cache.class_log[k], cache.class_factor[k] = multiply(
-        cache.class_log[k] + total, cache.class_factor[k], factor
-    )
+    """Multiply each class's weight by q for everyone whom the source infected."""
+    child = scratch.children[0, source]
+    while child >= 0:
+        if not is_observed(data, source, child):
+            lever = cache.open_activity[child] * decay_between(
+                state, cache, cache.slot[source], child
+            )
+            for k in range(len(state.gamma)):
+                odds = cache.activity[k] * lever
+                cache.class_log[k], cache.class_factor[k] = multiply(
+                    cache.class_log[k], cache.class_factor[k], odds / (1 + odds)
+                )
+        child = scratch.children[1, child]

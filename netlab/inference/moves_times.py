@@ -106,7 +106,7 @@ def update_exposures(
                     fall_at(state, cache, times[0]),
                 )
                 slots = locate(cache, times[0], *slots)
-            weigh_fate(data, state, cache, person, slots, (k, k + 1))
+            weigh_fate(data, state, cache, person, slots, (k, k + 1), False)
             factor = cache.class_factor[k] * infection_factor(
                 data, state, person, cache.class_hazard[k]
             )

@@ -37,17 +37,47 @@ def is_irregular(data: Data, person: int) -> bool:
 
 
 @inlined
+def has_no_pairs(data: Data, person: int) -> bool:
+    """Whether a person was not interviewed, and is in no list of pairs."""
+    return bool(
+        not data.interviewed[person] and data.pair_start[person] == data.pair_start[person + 1]
+    )
+
+
+@inlined
+def is_plain(data: Data, person: int) -> bool:
+    """Whether nothing is known of a person's contacts or infector."""
+    unreported = data.report_start[person] == data.report_start[person + 1]
+    return bool(unreported and data.other_weight[person] > 0 and has_no_pairs(data, person))
+
+
+@inlined
 def is_introduced(data: Data, state: State, person: int) -> bool:
     return bool(data.imported[person] or person == state.first_case[0])
 
 
 @inlined
-def report_weight(data: Data, source: int, target: int) -> float:
-    """The paper's φ."""
+def is_named(data: Data, source: int, target: int) -> bool:
     for position in range(data.report_start[target], data.report_start[target + 1]):
         if data.report_source[position] == source:
-            return float(data.named_weight[target])
-    return float(data.other_weight[target])
+            return True
+    return False
+
+
+@inlined
+def report_weight(data: Data, source: int, target: int) -> float:
+    """The paper's φ."""
+    return float(
+        data.named_weight[target] if is_named(data, source, target) else data.other_weight[target]
+    )
+
+
+@inlined
+def decay_between(state: State, cache: Cache, slot: int, target: int) -> float:
+    """e^(-βτ) for a source that was infectious at the target's exposure."""
+    if cache.factorises[0]:
+        return float(cache.growth[slot] * cache.fall[target])
+    return math.exp(-state.value[BETA] * (state.exposed[target] - cache.onset[slot]))
 
 
 @inlined
@@ -137,7 +167,7 @@ def log_observed_pairs(data: Data, state: State, cache: Cache) -> float:
     total = 0.0
     for person in range(len(state.member) if data.has_observed_pairs else 0):
         k = state.member[person]
-        total += data.degree[person] * state.gamma[k]
+        total += data.degree[person] * cache.log_activity[k]
         total += 0.5 * log_own_pairs(data, state, cache, person, k)
         if data.has_covariates:
             for position in range(data.pair_start[person], data.pair_start[person + 1]):

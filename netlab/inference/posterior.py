@@ -117,7 +117,11 @@ class Posterior:
     @functools.cached_property
     def _monitored(self) -> dict[str, tuple[float, float]]:
         parameters = self.parameters()
-        return {name: diagnose(parameters[name]) for name in parameters if is_monitored(name)}
+        found = {name: diagnose(parameters[name]) for name in parameters if is_monitored(name)}
+        for name, prior in self.model.parameter_priors(self.data.size).items():
+            if name in found and not isinstance(prior, float) and np.isnan(found[name][1]):
+                found[name] = (1.0, np.inf)  # A free parameter that never moved.
+        return found
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a netCDF file that `Posterior.load` and ArviZ open. It holds the data, too."""

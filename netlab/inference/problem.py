@@ -12,6 +12,8 @@ from netlab.inference.model import Model
 from netlab.inference.priors import Gamma, LogNormal, Normal, Prior, Uniform
 from netlab.observation.data import CASE, ESCAPED, UNKNOWN, ObservedData
 
+MANY_CASES, LONG_RUN = 800, 64
+"""From this many possible cases on, runs of this many sources or more are summed by series."""
 MOST_CLASS_ENTRIES = 100_000_000
 """The limit on classes × people who are followed one by one, which keeps memory to a few GB."""
 
@@ -37,6 +39,8 @@ def pose(observed: ObservedData, model: Model) -> Problem:
     """Check that the model can be fitted to the data, and lay both out for the kernels."""
     if not len(observed.cases):
         raise InputError("The data hold no case, so there is no outbreak to fit. Add the cases.")
+    if not model.unseen_cases:
+        observed = observed.replace(status=np.where(observed.status == CASE, CASE, ESCAPED))
     parameters = model.parameter_priors(observed.size)
     names = [*s.PARAMETERS, *(covariate.name for covariate in model.covariates)]
     tracked = _tracked(observed, everyone=bool(model.covariates))
@@ -96,6 +100,7 @@ def _lay_out(observed: ObservedData, model: Model, tracked: Ints) -> s.Data:
     number[tracked] = np.arange(count)
     earliest, latest = _bounds(observed, model, tracked)
     recorded = np.isfinite(earliest) | np.isfinite(latest)
+    last_recorded = max(_recorded_times(earliest, latest), default=0.0)
     interviewed = np.isin(tracked, observed.interviewed)
 
     non_contacts = number[observed.non_contacts]
@@ -112,11 +117,15 @@ def _lay_out(observed: ObservedData, model: Model, tracked: Ints) -> s.Data:
     if model.priors.background_rate != 0:  # Then an import is a known case of background infection.
         other_weight[marked], marked = 0.0, np.zeros_like(marked)
     imported, has_index = _introductions(marked, earliest, latest)
-    dyad, dyad_values = _dyads(observed, model, tracked)
-    known_times = np.concatenate(
-        [earliest[np.isfinite(earliest)], latest[np.isfinite(latest)], [0]]
+    _confine_imports(
+        observed,
+        tracked,
+        imported & ~recorded.any(axis=1),
+        imported.sum() + has_index,
+        earliest,
+        latest,
     )
-    last_recorded = known_times[: max(len(known_times) - 1, 1)].max()
+    dyad, dyad_values = _dyads(observed, model, tracked)
     return s.Data(
         anonymous=observed.size - count,
         known_cases=cases,
@@ -138,9 +147,11 @@ def _lay_out(observed: ObservedData, model: Model, tracked: Ints) -> s.Data:
         named_weight=named_weight,
         other_weight=other_weight,
         outside_weight=outside_weight,
+        has_weights=bool(len(reports) or (other_weight != 1).any()),
         has_covariates=bool(model.covariates),
         dyad=dyad,
         dyad_values=dyad_values,
+        long_run=LONG_RUN if possible >= MANY_CASES and not model.covariates else -1,
         has_latent=has_latent,
         has_missing_exposures=has_latent and not recorded[:possible, s.EXPOSED].all(),
         has_selection=model.selection is not None,
@@ -221,6 +232,33 @@ def _introductions(imported: Bools, earliest: Floats, latest: Floats) -> tuple[B
     if not imported.any():
         return imported, True
     return imported, bool((high[~imported, s.EXPOSED] <= low[imported, s.INFECTIOUS].min()).any())
+
+
+def _confine_imports(
+    observed: ObservedData,
+    tracked: Ints,
+    untimed: Bools,
+    introductions: int,
+    earliest: Floats,
+    latest: Floats,
+) -> None:
+    """Bound the exposure of imports without times, which nothing else ties to the outbreak.
+
+    They get the span of the recorded times, and as long again before it.
+    """
+    if introductions > 1 and untimed.any():
+        times = _recorded_times(earliest, latest)
+        if len(np.unique(times)) < 2:
+            raise InputError(
+                f"The imported cases {some(map(observed.name, tracked[untimed]))} have no times, "
+                "and the other cases too few to place them. Give each of them at least one time."
+            )
+        earliest[untimed, s.EXPOSED] = times.min() - np.ptp(times)
+        latest[untimed, s.EXPOSED] = times.max()
+
+
+def _recorded_times(earliest: Floats, latest: Floats) -> Floats:
+    return np.concatenate([earliest[np.isfinite(earliest)], latest[np.isfinite(latest)]])
 
 
 def _dyads(observed: ObservedData, model: Model, tracked: Ints) -> tuple[Ints, Floats]:

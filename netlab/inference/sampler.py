@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from netlab._base.arrays import Floats
+from netlab._base.errors import InputError
 from netlab.inference.chain import Chain
 from netlab.inference.diagnostics import diagnose, is_monitored
 from netlab.inference.problem import Problem
 from netlab.inference.sampling import Sampling
-from netlab.inference.start import find_skeleton
+from netlab.inference.skeleton import find_skeleton
+from netlab.inference.start import restarted, start_chain
 from netlab.inference.sweep import Record
 from netlab.inference.trace import Trace
 from netlab.inference.tuning import Tuning
@@ -50,11 +52,20 @@ class Sampler:
         self.tuning, skeleton = Tuning.initial(problem), find_skeleton(problem)
         seeds = rng.integers(2**63, size=(sampling.chains, 2))
 
-        def start(number: int) -> Chain:
-            own, place = np.random.default_rng(seeds[number]), (number + 0.5) / sampling.chains
-            return Chain.start(problem, skeleton, self.tuning, own, place)
+        streams = [np.random.default_rng(seed) for seed in seeds]
 
-        self.chains = list(map_chains(start, range(sampling.chains)))
+        def start(number: int) -> Chain | InputError:
+            place = (number + 0.5) / sampling.chains
+            return start_chain(problem, skeleton, self.tuning, streams[number], place)
+
+        starts = list(map_chains(start, range(sampling.chains)))
+        found = [chain for chain in starts if isinstance(chain, Chain)]
+        if not found:
+            raise starts[0]
+        self.chains = [
+            chain if isinstance(chain, Chain) else restarted(found[0], stream)
+            for chain, stream in zip(starts, streams, strict=True)
+        ]
         self.sweeps = 0
 
     def sample(self) -> Trace:

@@ -1,280 +1,69 @@
-"""A plausible state to start a chain from, or the cases that rule every state out."""
-
-import dataclasses
-import math
+"""Starting chains at states of positive probability."""
 
 import numpy as np
-from scipy import special
 
-from netlab._base.arrays import Bools, Floats, Ints
+from netlab._base.arrays import Ints
 from netlab._base.errors import InputError
 from netlab.inference import state as s
-from netlab.inference.problem import Problem, tightened
+from netlab.inference.chain import Chain
+from netlab.inference.guess import initial_state
+from netlab.inference.problem import Problem
+from netlab.inference.skeleton import Skeleton, no_infector
+from netlab.inference.tuning import Tuning
+
+ATTEMPTS, ROUNDS, SWEEPS = 6, 60, 20
+"""A search for a start makes up to this many attempts, of so many rounds, of so many sweeps."""
 
 
-@dataclasses.dataclass(frozen=True)
-class Skeleton:
-    """A transmission tree that the bounds on times allow, among the known cases."""
-
-    order: Ints  # Every case comes after its parent.
-    parent: Ints  # -1 for a root.
-
-
-def find_skeleton(problem: Problem) -> Skeleton:
-    """Find a feasible tree. Cases that none reaches are an error, unless unseen cases may help."""
-    data, cases = problem.data, problem.data.known_cases
-    low, high = tightened(data.earliest[:cases], data.latest[:cases])
-    if (low == high).all():  # Nothing to choose: the likelihood itself shows any orphans.
-        return Skeleton(np.arange(cases), np.full(cases, -1))
-    unreported = data.outside_weight[:cases] > 0
-    roots = data.imported[:cases].copy()
-    if "background_rate" in problem.parameters:
-        roots |= unreported & (low[:, s.EXPOSED] <= data.until)
-    attempts: list[tuple[Ints, Skeleton]] = []
-    dominated = ~unreported | data.imported[:cases]
-    second_exposure = np.partition(np.append(high[:, s.EXPOSED], np.inf), 1)[1]
-    for index in np.argsort(high[:, s.EXPOSED], kind="stable") if data.has_index else [-1]:
-        too_late = not roots.any() and low[index, s.INFECTIOUS] >= second_exposure
-        if index >= 0 and (dominated[index] or (attempts and too_late)):
-            continue
-        skeleton, onset = _grow(problem, low, high, roots | (np.arange(cases) == index))
-        attempts.append((np.flatnonzero(onset == np.inf), skeleton))
-        if not len(attempts[-1][0]):
-            return skeleton
-        dominated |= onset == low[:, s.INFECTIOUS]  # As the index, these could reach no one new.
-    orphans, skeleton = min(
-        attempts,
-        key=lambda attempt: len(attempt[0]),
-        default=(np.arange(cases), Skeleton(np.arange(cases), np.full(cases, -1))),
-    )
-    if data.possible_cases == cases:
-        raise no_infector(problem, orphans)
-    return skeleton
-
-
-def no_infector(problem: Problem, orphans: Ints) -> InputError:
-    """The error for cases that nobody can have infected."""
+def start_chain(
+    problem: Problem, skeleton: Skeleton, tuning: Tuning, rng: np.random.Generator, place: float
+) -> Chain | InputError:
+    """A chain at a valid state, or why none was found. `place`, from 0 to 1, spreads chains' β."""
     data = problem.data
-    reported = orphans[data.outside_weight[orphans] == 0]
-    lines = [
-        f"No outbreak fits these data: nobody can have infected case(s) {problem.names(orphans)}. "
-        "An infector must be infectious at the time of exposure, and not a known non-contact."
-    ]
-    for case in reported[:8]:
-        sources = data.report_source[data.report_start[case] : data.report_start[case + 1]]
-        lines.append(
-            f"  {problem.names(np.array([case]))} is reported to be infected by "
-            f"{problem.names(sources)}."
-        )
-    remedy = (
-        "Check their times and contacts, mark them as imported, or give background_rate a prior"
+    times_only = tuning.only(s.EXPOSURES, s.TIMELINES, s.UNSEEN_CASES, s.INDEX_SWAP, s.CLASSES)
+    # The skeleton knows nothing of unseen cases, or of a limit on infectious periods.
+    searching = data.possible_cases > data.known_cases or (
+        data.has_selection and data.softness == 0
     )
-    if len(reported):
-        remedy += "; or set infector_reports to a probability, such as 0.9, if reports can be wrong"
-    return InputError("\n".join([*lines, remedy + "."]))
+    failures = []
+    for attempt in range(ATTEMPTS):
+        chain = Chain(problem, initial_state(problem, skeleton, rng, place, attempt > 0), rng)
+        if searching and times_only.repeats[s.TIMELINES]:
+            _adopt_orphans(chain, times_only, attempt)
+        if np.isfinite(chain.log_likelihood(tuning)):
+            if times_only.repeats[s.TIMELINES]:  # Let times settle before parameters follow them.
+                chain.advance(times_only, draws=1, thin=SWEEPS)
+            return chain
+        failures.append(_orphans(chain))
+    return no_infector(problem, min(failures, key=len), certain=not searching)
 
 
-def _grow(problem: Problem, low: Floats, high: Floats, roots: Bools) -> tuple[Skeleton, Floats]:
-    """Dijkstra's algorithm for each case's earliest possible onset, infinite if there is none.
+def restarted(chain: Chain, rng: np.random.Generator) -> Chain:
+    """Another chain from the same state."""
+    return Chain(chain.problem, s.State._make(array.copy() for array in chain.state), rng)
 
-    An earlier onset never rules out a transmission, so this reaches every case that any tree does.
-    Among equally early infectors it takes one that fell ill shortly before.
+
+def _orphans(chain: Chain) -> Ints:
+    """The cases whose factor in the likelihood was zero when it was last computed."""
+    data = chain.problem.data
+    introduced = data.imported | (np.arange(len(data.imported)) == chain.state.first_case[0])
+    return np.flatnonzero(~(np.where(introduced, data.outside_weight, chain.cache.hazard) > 0))
+
+
+def _adopt_orphans(chain: Chain, tuning: Tuning, attempt: int) -> None:
+    """Find infectors by sampling with a small hazard from nowhere, which is lowered steadily.
+
+    Later attempts also allow ever longer periods, with which an unseen case can bridge a gap.
     """
-    data, cases = problem.data, len(roots)
-    onset = np.where(roots, low[:, s.INFECTIOUS], np.inf)
-    parent, waiting = np.full(cases, -1), np.ones(cases, dtype=bool)
-    reporter = np.repeat(np.arange(len(data.degree)), np.diff(data.report_start))
-    order = []
-    while waiting.any() and onset[waiting].min() < np.inf:
-        source = int(np.where(waiting, onset, np.inf).argmin())
-        waiting[source] = False
-        order.append(source)
-        allowed = data.other_weight[:cases] > 0
-        allowed[reporter[data.report_source == source]] = True
-        in_touch = ~(data.interviewed | data.interviewed[source])
-        pairs = slice(data.pair_start[source], data.pair_start[source + 1])
-        in_touch[data.pair_other[pairs]] = data.pair_contact[pairs]
-        allowed &= waiting & ~roots & in_touch[:cases]
-        allowed &= (onset[source] < high[:, s.EXPOSED]) & (
-            low[:, s.EXPOSED] < high[source, s.REMOVED]
-        )
-        allowed &= onset[source] < high[source, s.REMOVED]
-        through = np.maximum(onset[source], low[:, s.INFECTIOUS])
-        likelier = (through == onset) & (low[source, s.REMOVED] > low[parent, s.REMOVED])
-        better = allowed & ((through < onset) | likelier)
-        onset[better], parent[better] = through[better], source
-    return Skeleton(np.array([*order, *np.flatnonzero(waiting)], dtype=np.int64), parent), onset
-
-
-def initial_state(
-    problem: Problem, skeleton: Skeleton, rng: np.random.Generator, place: float = 0.5
-) -> s.State:
-    """A random start near what the data suggest. Chains' starts differ, so that R-hat can tell."""
-    data, priors, classes = problem.data, problem.model.priors, problem.model.classes
-    value = _initial_values(problem, rng, place)
-    times = np.full((3, len(data.degree)), np.inf)
-    times[:, : data.known_cases] = _initial_times(problem, skeleton, value, rng).T
-    if data.has_selection and data.softness == 0:
-        _respect_threshold(problem, times, value, rng)
-
-    size, interviews = problem.observed.size, data.interviewed.sum()
-    escape = (1 + value[s.BETA] * value[s.INFECTIOUS_SCALE]) ** -value[s.INFECTIOUS_SHAPE]
-    degree = data.degree[data.interviewed].mean() + 0.1 if interviews else 2 / max(1 - escape, 0.05)
-    level = special.logit(min(degree / (size - 1), 0.7)) / 2
-    gamma = np.sort(level + rng.normal(0, 0.7 if classes > 1 else 0.1, classes))
-    weights = np.array(priors.weights or rng.dirichlet(np.full(classes, 5.0)))
-    return s.State(
-        value=value,
-        gamma=np.array(priors.gamma or gamma, dtype=np.float64),
-        log_weight=np.log(weights),
-        stick_order=rng.permutation(classes),
-        member=rng.choice(classes, size=len(data.degree), p=weights / weights.sum()),
-        anonymous=np.zeros(classes),
-        exposed=times[0].copy(),
-        infectious=times[1].copy(),
-        removed=times[2].copy(),
-        first_case=np.array([-1]),
-    )
-
-
-def _initial_values(problem: Problem, rng: np.random.Generator, place: float) -> Floats:
-    data, priors = problem.data, problem.priors
-    value = np.zeros(len(priors.family))
-
-    def near(parameter: int, wanted: float | None = None) -> None:
-        """Take the wanted value, or the middle of the prior, moved into the prior's bulk."""
-        low, high = _bulk(priors, parameter)
-        if wanted is None:
-            wanted = math.sqrt(low * high) if priors.positive[parameter] else (low + high) / 2
-        jittered = wanted * math.exp(rng.normal(0, 0.2))
-        inside = min(max(jittered, low), high)
-        value[parameter] = inside + (
-            0 if inside == jittered else 0.05 * rng.random() * (low + high - 2 * inside)
-        )
-
-    for parameter in range(len(value)):
-        near(parameter)
-    with np.errstate(invalid="ignore"):
-        periods = np.diff((data.earliest + data.latest)[: data.known_cases] / 2)
-    for shape, period in zip((s.LATENT_SHAPE, s.INFECTIOUS_SHAPE), periods.T, strict=True):
-        recorded = period[np.isfinite(period) & (period > 0)]
-        if len(recorded) and value[shape] > 0:
-            near(shape + 1, recorded.mean() / value[shape])
-    mean_period = value[s.INFECTIOUS_SHAPE] * value[s.INFECTIOUS_SCALE]
-    # Without exposure times, slow and fast transmission can both fit, so chains start far apart.
-    slowest, fastest = (0.5, 200) if data.has_missing_exposures else (0.5, 5)
-    near(s.BETA, slowest * (fastest / slowest) ** place / mean_period)
-    near(s.BACKGROUND, 0.1 / mean_period / problem.observed.size)
-    return value
-
-
-def _bulk(priors: s.PriorTable, parameter: int) -> tuple[float, float]:
-    """An interval that holds most of a prior, and lies inside its support."""
-    family, first, second = (
-        priors.family[parameter],
-        priors.first[parameter],
-        priors.second[parameter],
-    )
-    if family == s.FIXED:
-        return first, first
-    if family == s.UNIFORM:
-        return first + 0.02 * (second - first), second - 0.02 * (second - first)
-    if family == s.GAMMA:
-        low, high = special.gammaincinv(first, [0.02, 0.98]) / second
-        return max(low, 1e-3 * first / second), max(high, first / second)
-    low, high = first - 2 * second, first + 2 * second
-    if family == s.LOG_NORMAL:
-        return math.exp(low), math.exp(high)
-    return (
-        (max(low, 0.02 * second), max(high, second)) if priors.positive[parameter] else (low, high)
-    )
-
-
-def _initial_times(
-    problem: Problem, skeleton: Skeleton, value: Floats, rng: np.random.Generator
-) -> Floats:
-    """Times that follow the skeleton, with periods as near their means as the bounds allow."""
-    data, cases = problem.data, problem.data.known_cases
-    low, high = (bound.copy() for bound in tightened(data.earliest[:cases], data.latest[:cases]))
-    if (low == high).all():
-        return low
-    latent = value[s.LATENT_SHAPE] * value[s.LATENT_SCALE]
-    period = value[s.INFECTIOUS_SHAPE] * value[s.INFECTIOUS_SCALE]
-
-    def choose(after: float, before: float, wanted: float) -> float:
-        if after == before or after < wanted < before:
-            return min(max(wanted, after), before)
-        margin = rng.uniform(0.1, 0.5) * min(before - after, period)
-        return after + margin if wanted <= after else before - margin
-
-    if "background_rate" in problem.parameters:
-        in_time = (skeleton.parent < 0) & (low[:, s.EXPOSED] < data.until)
-        high[in_time, s.EXPOSED] = np.minimum(high[in_time, s.EXPOSED], data.until)
-    for case in skeleton.order[::-1]:
-        if (parent := skeleton.parent[case]) >= 0:
-            high[parent, :2] = np.minimum(high[parent, :2], high[case, s.EXPOSED])
-    times = np.empty((cases, 3))
-    for case in skeleton.order:
-        parent, (after, before) = (
-            skeleton.parent[case],
-            (low[case, s.EXPOSED], high[case, s.EXPOSED]),
-        )
-        wanted = min(
-            data.until, high[case, s.INFECTIOUS] - latent, high[case, s.REMOVED] - latent - period
-        )
-        if parent >= 0:
-            after, before = (
-                max(after, times[parent, s.INFECTIOUS]),
-                min(before, high[parent, s.REMOVED]),
-            )
-            if not data.selected[case]:
-                wanted = after + period * rng.random()
-        exposed = onset = choose(after, before, wanted)
-        if data.has_latent:
-            onset = choose(
-                max(exposed, low[case, s.INFECTIOUS]), high[case, s.INFECTIOUS], exposed + latent
-            )
-        times[case, :2] = exposed, onset
-        low[case, s.REMOVED] = max(low[case, s.REMOVED], onset)
-        if parent >= 0:
-            low[parent, s.REMOVED] = max(low[parent, s.REMOVED], exposed)
-    for case in range(cases):
-        wanted = times[case, s.INFECTIOUS] + period
-        times[case, s.REMOVED] = choose(low[case, s.REMOVED], high[case, s.REMOVED], wanted)
-    return times
-
-
-def _respect_threshold(
-    problem: Problem, times: Floats, value: Floats, rng: np.random.Generator
-) -> None:
-    """Under a hard threshold, put δ below the recorded cases' periods and above the others'."""
-    data, priors = problem.data, problem.priors
-    seen = np.flatnonzero(data.selected)
-    low, high = tightened(data.earliest[seen], data.latest[seen])
-    longest = high[:, s.REMOVED] - low[:, s.INFECTIOUS]
-    floor = priors.first[s.THRESHOLD] if priors.family[s.THRESHOLD] in (s.FIXED, s.UNIFORM) else 0.0
-    if (longest <= floor).any():
-        raise InputError(
-            f"The model records only cases infectious for more than {floor:g}, but "
-            f"{problem.names(seen[longest <= floor])} were recorded with less. "
-            "Lower selection.threshold, or give it some softness."
-        )
-    if value[s.THRESHOLD] >= longest.min(initial=np.inf):
-        value[s.THRESHOLD] = floor + (longest.min() - floor) * rng.uniform(0.8, 1)
-    threshold = value[s.THRESHOLD]
-    for case, lower, upper, room in zip(seen, low, high, longest, strict=True):
-        if times[s.REMOVED, case] - times[s.INFECTIOUS, case] <= threshold:
-            period = min(1.1 * threshold, (threshold + room) / 2)
-            onset = max(
-                min(times[s.INFECTIOUS, case], upper[s.REMOVED] - period), lower[s.INFECTIOUS]
-            )
-            if onset <= times[s.EXPOSED, case]:
-                times[s.EXPOSED, case] = (
-                    (onset + max(lower[s.EXPOSED], onset - period)) / 2
-                    if data.has_latent
-                    else onset
-                )
-            times[1:, case] = onset, np.clip(onset + period, lower[s.REMOVED], upper[s.REMOVED])
-    mild = np.flatnonzero(~data.selected[: data.known_cases])
-    cut = times[s.INFECTIOUS, mild] + threshold * rng.uniform(0.5, 1, len(mild))
-    times[s.REMOVED, mild] = np.minimum(times[s.REMOVED, mild], cut)
+    value, data = chain.state.value, chain.problem.data
+    kept = value.copy()
+    leak = 1 / (value[s.INFECTIOUS_SHAPE] * value[s.INFECTIOUS_SCALE] * chain.problem.observed.size)
+    if attempt > 1:
+        law = s.LATENT_SHAPE if data.has_latent else s.INFECTIOUS_SHAPE
+        span = np.ptp(chain.state.exposed[: data.known_cases]) * 2.0 ** (attempt + 1 - ATTEMPTS)
+        value[law], value[law + 1] = 1.0, max(span, value[law] * value[law + 1])
+    for lowered in range(ROUNDS):
+        if np.isfinite(chain.log_likelihood(tuning)):
+            break
+        chain.advance_with_leak(tuning, leak * 0.5**lowered, SWEEPS)
+    value[:] = kept

@@ -75,9 +75,11 @@ class Data(NamedTuple):
     named_weight: Floats
     other_weight: Floats
     outside_weight: Floats
+    has_weights: bool  # Whether any φ differs from 1.
     has_covariates: bool
     dyad: Ints  # [person, person]: the pair's row in `dyad_values`. Empty without covariates.
     dyad_values: Floats
+    long_run: int  # Runs of this many sources are summed by `series.py`; or -1, if none are.
     has_latent: bool
     has_missing_exposures: bool
     has_selection: bool
@@ -119,6 +121,7 @@ class Cache(NamedTuple):
     cases: Ints  # One number: how many there are.
     by_exposure: Ints
     by_onset: Ints
+    by_removal: Ints
     slot: Ints  # [person]
     # [person]: all slots before `first` were removed before this person's exposure, and all slots
     # from `last` on fell ill after it.
@@ -134,6 +137,7 @@ class Cache(NamedTuple):
     middle: Floats  # One number: the moment from which growth and fall count time.
     factorises: Bools  # One flag: whether they can do so without overflow.
     activity: Floats  # [class]
+    log_activity: Floats  # [class]: γ, cut off as the activity is.
     open_activity: Floats  # [person]: zero if interviewed, and so in no unobserved pair.
     source_activity: Floats  # [slot]: the same.
     row_odds: Floats  # Stand-ins for activities and for growth or fall, made for one person.
@@ -154,12 +158,14 @@ class Cache(NamedTuple):
     class_log: Floats  # [class]: one person's weight for a class is exp(log) × factor.
     class_factor: Floats
     class_hazard: Floats
+    moments: Floats  # The sums of `series.py`, how far they have come, and their checks.
+    cursor: Ints
+    running: Floats
 
 
 class Grid(NamedTuple):
     """The arrays of `exposure_grid.py`."""
 
-    by_removal: Ints
     edge: Floats  # [cell]: where it starts.
     end: Ints  # [person]: the cell that starts at their onset.
     escape: Floats  # [class, cell, side]
@@ -191,6 +197,8 @@ class Scratch(NamedTuple):
     hazard: Floats  # their new hazards,
     window: Floats  # and [field, target]: what `crowd.reweigh_targets` needs of them.
     later: Floats  # [rank of exposure, class]: uninterviewed people from this rank on.
+    later_moments: Floats  # [rank of exposure, kind, power]
+    children: Ints  # [first child or next sibling, person]: the tree, as linked lists.
     probability: Floats  # [person, class]: from the last scan. The last row is the anonymous.
 
 

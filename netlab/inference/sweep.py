@@ -123,6 +123,8 @@ def _sweep(
     for _ in range(repeats[HYPERPARAMETERS]):
         update_hyperparameters(state, cache, priors, rng)
     for _ in range(repeats[CLASSES]):
+        if data.long_run >= 0:
+            draw_tree(data, state, cache, scratch.infector, rng)
         scan_classes(data, state, cache, scratch, rng)
 
 

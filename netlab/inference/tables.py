@@ -86,6 +86,7 @@ def order_exposures(data: Data, state: State, cache: Cache) -> None:
 def order_events(data: Data, state: State, cache: Cache) -> None:
     """Call this after any times, or who is a case, have changed."""
     sort_by(cache.by_onset, state.infectious, data.possible_cases)
+    sort_by(cache.by_removal, state.removed, data.possible_cases)
     cases, reach = 0, -math.inf
     for slot in range(data.possible_cases):
         person = cache.by_onset[slot]
@@ -122,7 +123,8 @@ def tabulate(data: Data, state: State, cache: Cache) -> None:
     """Call this after parameters or classes have changed, with events in order."""
     classes, value = len(state.gamma), state.value
     for k in range(classes):
-        cache.activity[k] = bounded_exp(state.gamma[k], MOST_LOG_ODDS)
+        cache.log_activity[k] = min(max(state.gamma[k], -MOST_LOG_ODDS), MOST_LOG_ODDS)
+        cache.activity[k] = math.exp(cache.log_activity[k])
         cache.tracked_count[k] = cache.interviewed_count[k] = 0.0
         for c in range(k + 1):
             log_no_contact = -math.log1p(cache.activity[k] * cache.activity[c])

@@ -103,7 +103,7 @@ def _as_source(data: Data, state: State, cache: Cache, person: int, term: Floats
         if data.pair_contact[position] and onset < state.exposed[target]:
             total -= beta * (min(state.exposed[target], removal) - onset)
             term[target] = state.exposed[target] < removal
-    for target in range(data.known_cases if len(data.report_source) else 0):
+    for target in range(data.known_cases if data.has_weights else 0):
         if term[target] > 0:
             term[target] *= report_weight(data, person, target)
     return total
@@ -139,7 +139,9 @@ def try_times(
             tabulate_times(state, cache, person)
         total = 0.0
         if as_target:
-            weigh_fate(data, state, cache, person, (plain(0), data.possible_cases), (k, k + 1))
+            weigh_fate(
+                data, state, cache, person, (plain(0), data.possible_cases), (k, k + 1), False
+            )
             total += cache.class_log[k] + math.log(cache.class_factor[k])
             own_hazard = cache.class_hazard[k]
             if state.value[BACKGROUND] > 0:

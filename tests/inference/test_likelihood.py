@@ -1,5 +1,6 @@
 """The compiled likelihood equals the plain one, and the plain one equals brute force."""
 
+import dataclasses
 import itertools
 
 import numpy as np
@@ -117,6 +118,7 @@ def test_plain_likelihood_equals_the_sum_over_all_networks_of_five_people(seed):
     background=st.sampled_from([0.0, 0.05]),
     covariates=st.booleans(),
     imports=st.booleans(),
+    by_series=st.booleans(),
 )
 def test_compiled_likelihood_equals_the_plain_one(
     seed,
@@ -131,6 +133,7 @@ def test_compiled_likelihood_equals_the_plain_one(
     background,
     covariates,
     imports,
+    by_series,
 ):
     rng, size = np.random.default_rng(seed), cases + escaped
     times, infector = random_outbreak(size, cases, rng)
@@ -168,7 +171,12 @@ def test_compiled_likelihood_equals_the_plain_one(
         covariates=[{"kind": "difference", "columns": "age", "coefficient": -2}] * covariates,
     )
     problem = pose(data, model)
-    gamma, weight = rng.normal(-1, spread, classes), rng.dirichlet(np.ones(classes))
+    if by_series and not covariates:
+        problem = dataclasses.replace(problem, data=problem.data._replace(long_run=0))
+    gamma, weight = (
+        rng.normal(-2 if by_series else -1, spread, classes),
+        rng.dirichlet(np.ones(classes)),
+    )
     member = rng.integers(classes, size=size)
     state = s.State(
         problem.priors.first.copy(),

@@ -25,6 +25,8 @@ CASES = [
     ("hyperparameters", "ego"),
     ("classes", "single_pairs"),
     ("classes", "no_contacts"),
+    ("classes", "sparse"),
+    ("timelines", "background_imports"),
 ]
 
 

@@ -17,11 +17,12 @@ from netlab.inference.mixtures import Mixture, pack
 from netlab.inference.problem import pose
 from netlab.inference.tuning import Tuning
 
-SIZE = 9
 
-
-def chain_at_truth(world, rng):
+def chain_at_truth(scenario, rng):
+    world = scenario.world(scenario.size, rng)
     problem = pose(world.data, world.model)
+    if scenario.by_series:
+        problem = dataclasses.replace(problem, data=problem.data._replace(long_run=0))
     value = problem.priors.first.copy()
     for name, position in problem.position.items():
         value[position] = world.values[name]
@@ -117,7 +118,7 @@ def drift(scenario, moves, worlds, sweeps=8, seed=0):
     """Test for a change in the statistics' means under some moves, or (None) under all."""
     rng, changes = stream(seed, "invariance", scenario, moves), []
     for _ in range(worlds):
-        chain = chain_at_truth(SCENARIOS[scenario].world(SIZE, rng), rng)
+        chain = chain_at_truth(SCENARIOS[scenario], rng)
         tuning = arbitrary_tuning(chain.problem, moves, rng)
         before = statistics(chain, tuning)
         assert np.isfinite(before["likelihood"])

@@ -73,11 +73,16 @@ class Scenario:
         1  # Known cases. Choosing on what is observed leaves the posterior as it is.
     )
 
+    size: int = 9
+    by_series: bool = False  # Whether to take the path of large outbreaks.
+
     def world(self, size, rng):
         while True:
             world = self._any_world(size, rng)
             if len(world.data.cases) >= self.fewest_cases:
-                return dataclasses.replace(world, data=self.alter(world.data, world.outbreak, rng))
+                data = self.alter(world.data, world.outbreak, rng)
+                if data is not None:
+                    return dataclasses.replace(world, data=data)
 
     def _any_world(self, size, rng):
         model = self.model
@@ -146,16 +151,36 @@ def report(right, then, asked=0.7):
     return alter
 
 
+def mark_imports(then):
+    """Mark those of the first four people who were infected from outside, and name no infector.
+
+    Among the four, to be unmarked then means to have been infected by a case, which the model does
+    not know. So worlds are kept only if all cases among them are marked.
+    """
+
+    def alter(data, outbreak, rng):
+        asked = data.cases[data.cases < 4]
+        return (
+            then(data.replace(imported=asked), outbreak, rng)
+            if (outbreak.infector[asked] < 0).all()
+            else None
+        )
+
+    return alter
+
+
 @dataclasses.dataclass(frozen=True)
 class SinglePairs:
     """All cases' times, two interviews, and some pairs asked about one by one."""
+
+    pairs: int = 9
 
     def collect(self, field, rng):
         for case in field.cases():
             field.times(case)
         for person in rng.choice(field.size, 2, replace=False):
             field.contacts(person)
-        for _ in range(field.size):
+        for _ in range(self.pairs):
             field.pair(*rng.choice(field.size, 2, replace=False))
 
 
@@ -206,6 +231,21 @@ SCENARIOS = {
         3,
     ),
     "background": Scenario(model(priors=BACKGROUND), EGO, hide(0.6, 0.1, 0.1), 2),
+    "background_imports": Scenario(
+        model(priors=BACKGROUND), EGO, mark_imports(hide(0.3, 0.3, 0.7)), 2
+    ),
+    "sparse": Scenario(
+        model(
+            3,
+            {"base_mean": netlab.Normal(mean=-1.5, sd=0.1), "base_precision": 6.0},
+            infector_reports=0.7,
+        ),
+        always(SinglePairs(pairs=4)),
+        report(0.7, hide(0.2, 0.1, 0.1), asked=0.2),
+        fewest_cases=6,
+        size=40,
+        by_series=True,
+    ),
     "background_unseen": Scenario(
         model(priors=BACKGROUND),
         always(designs.Ego(n=6, times="sampled", status="sampled", infectors=True)),

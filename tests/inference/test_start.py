@@ -1,0 +1,125 @@
+"""Valid data always get a start, and impossible data get the names of the cases at fault."""
+
+import numpy as np
+import pytest
+from verification.worlds import SCENARIOS
+
+import netlab
+
+pytestmark = pytest.mark.filterwarnings("ignore::netlab.ConvergenceWarning")
+
+_ = np.nan
+SHORT = netlab.Sampling(chains=2, draws=8)
+
+
+def cases(times, escaped=0, unknown=0, **more):
+    times = np.vstack([times, np.full((escaped + unknown, 3), np.nan)])
+    return netlab.ObservedData(
+        status=[1] * (len(times) - escaped - unknown) + [0] * escaped + [-1] * unknown,
+        earliest=np.where(np.isnan(times), -np.inf, times),
+        latest=np.where(np.isnan(times), np.inf, times),
+        ids=list("ABCDEFGHIJKLMNOP")[: len(times)],
+        **more,
+    )
+
+
+def fits(data, seed=0, **model):
+    summary = netlab.fit(data, netlab.Model(**model), sampling=SHORT, seed=seed).summary()
+    return np.isfinite(summary["mean"]).all() and summary.loc["infectious_scale", "sd"] > 0
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_simulated_data_always_start(scenario):
+    rng = np.random.default_rng(0)
+    for seed in range(4):
+        world = SCENARIOS[scenario].world(20, rng)
+        posterior = netlab.fit(world.data, world.model, sampling=SHORT, seed=seed)
+        assert np.isfinite(posterior.summary()["mean"]).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("compartments", ["SEIR", "SIR"])
+def test_an_unseen_case_bridges_a_long_gap(seed, compartments):
+    exposed = [0, 30] if compartments == "SEIR" else [1, 31]
+    data = cases([[exposed[0], 1, 3], [exposed[1], 31, 33]], escaped=3, unknown=5)
+    assert fits(data, seed, compartments=compartments)
+
+
+def test_a_free_threshold_starts_high_enough_for_a_mild_infector():
+    data = cases([[_, _, _], [1, 2, 12], [5, 6, 16]], escaped=3, infectors=[(1, 0), (2, 0)])
+    assert fits(data, selection={"threshold": netlab.Uniform(lower=0, upper=9)})
+
+
+def test_a_long_chain_of_known_infectors_without_times():
+    data = cases([[_, 0, 1], *[[_, _, _]] * 12, [_, 3, 4]], infectors=[(i + 1, i) for i in range(13)])
+    assert fits(data)
+
+
+def test_times_far_from_the_priors_scale():
+    assert fits(cases(86_400 * np.array([[0, 1, 3], [2, 2.5, 4], [2.7, 3.1, 5]])))
+
+
+@pytest.mark.parametrize("times", [[[0, 1, 2]], [[_, _, _]], [[_, _, _]] * 3, [[_, _, 1], [_, _, 9]]])
+def test_very_little_data(times):
+    assert fits(cases(times, escaped=2))
+
+
+@pytest.mark.parametrize(
+    ("data", "model", "message"),
+    [
+        (cases([[0, 1, 2], [1.5, 2, 3], [7, 8, 9]]), {}, r"infected case\(s\) C\. "),
+        (cases([[_, 1, 2], [_, 2, 3], [7, 8, 9]]), {}, r"infected case\(s\) C\. "),
+        (cases([[_, 1, 2], [_, 2, 3], [_, 4, 5]], interviewed=[2]), {}, r"case\(s\) C\. "),
+        (
+            cases([[_, 1, 9], [_, 2, 3], [_, 4, 5]], infectors=[(1, 2)]),
+            {},
+            r"(?s)B is reported to be infected by C.*infector_reports",
+        ),
+        (
+            cases([[_, 0, 3], [_, 0, 4], [_, 2, 5]], infectors=[(1, 0)]),
+            {"compartments": "SIR"},
+            r"(?s)B is reported to be infected by A.*dates or intervals",
+        ),
+        (cases([[0, 1, 2], [1.5, 2, 2]]), {}, "Cases B have an infectious period of exactly zero"),
+        (cases([[0, 1, 2], [1.5, 1.5, 3]]), {}, "Cases B have a latent period of exactly zero"),
+        (cases([[0, 1, 2], [1.5, 2, 3]]), {"compartments": "SIR"}, "A, B were exposed before"),
+        (cases([[0, 1, 4], [1.5, 2, 3]]), {"selection": {"threshold": 2}}, "B were recorded with less"),
+        (cases([[_, _, _]] * 3, imported=[0, 1]), {}, "imported cases A, B have no times"),
+        (cases(np.empty((0, 3)), escaped=3), {}, "no case"),
+    ],
+)
+def test_impossible_data_name_the_cases(data, model, message):
+    with pytest.raises(netlab.InputError, match=message):
+        netlab.fit(data, netlab.Model(**model))
+
+
+@pytest.mark.parametrize(
+    ("more", "model"),
+    [
+        ({"imported": [2]}, {}),
+        ({}, {"priors": {"background_rate": netlab.Gamma(shape=1, rate=10)}}),
+    ],
+)
+def test_the_remedies_for_a_second_introduction_work(more, model):
+    data = cases([[0, 1, 2], [1.5, 2, 3], [7, 8, 9]], **more)
+    infectors = netlab.fit(data, netlab.Model(**model), sampling=SHORT).infectors()
+    assert infectors.query("case == 2")["infector"].tolist() == [-1]
+
+
+def test_an_import_without_times_stays_near_the_outbreak():
+    data = cases([[0, 1, 3], [2, 2.5, 4], [2.7, 3.1, 5], [_, _, _]], escaped=6, imported=[0, 3])
+    posterior = netlab.fit(data, netlab.Model(classes=1), sampling=netlab.Sampling(draws=2000))
+    assert -5 < posterior.people().loc["D", "exposed"] < 5
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_vague_base_distribution_does_not_capture_people(seed):
+    data = cases(
+        [[0, 1, 3], [2, 2.5, 4], [2.7, 3.1, 5]],
+        escaped=7,
+        interviewed=[0, 1],
+        contacts=[(0, 1), (1, 2), (0, 5), (1, 6)],
+    )
+    model = netlab.Model(priors={"base_precision": netlab.Gamma(shape=0.01, rate=0.01)})
+    posterior = netlab.fit(data, model, seed=seed, sampling=netlab.Sampling(draws=1500))
+    assert posterior.people().loc["A", "expected_degree"] < 5  # A has two contacts out of nine.
