@@ -68,6 +68,8 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         with xr.open_datatree(path, engine="h5netcdf") as tree:
             groups = {name: group.to_dataset().load() for name, group in tree.children.items()}
+            # xarray leaves empty arrays unread, and would open the file again for them.
+            arrays = {name: groups["observed_data"][name].to_numpy() for name in _ARRAYS}
         about = groups["posterior"].attrs
         version = int(about["netlab_format"])
     except (OSError, ValueError, KeyError):
@@ -77,12 +79,11 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
         ) from None
     if version > FORMAT_VERSION:
         raise InputError(f"{path} was saved by a newer netlab (format {version}). Upgrade netlab.")
-    observed = groups["observed_data"]
-    described = json.loads(observed["description"].item())
+    described = json.loads(groups["observed_data"]["description"].item())
     table, origin = described["attributes"], described["origin"]
     return {
         "data": ObservedData(
-            **{name: observed[name].to_numpy() for name in _ARRAYS},
+            **arrays,
             ids=described["ids"],
             notes=described["notes"],
             origin=origin and datetime.fromisoformat(origin),

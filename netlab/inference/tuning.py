@@ -87,7 +87,7 @@ def _columns(problem: Problem) -> tuple[Ints, ...]:
     few = classes <= MOST_JOINT_CLASSES
     if few and classes > 1:
         columns[s.JOINT] = rates + gamma + weights
-    if data.has_missing_exposures:
+    if data.has_missing_exposures and not data.has_covariates:  # The grid knows only classes.
         latent = [p for p in free if p in (s.LATENT_SHAPE, s.LATENT_SCALE)]
         columns[s.LATENT] = rates + latent + (gamma if few else level)
     return tuple(np.array(columns.get(move, []), dtype=np.int64) for move in range(len(s.MOVES)))

@@ -51,7 +51,9 @@ def test_a_free_threshold_starts_high_enough_for_a_mild_infector():
 
 
 def test_a_long_chain_of_known_infectors_without_times():
-    data = cases([[_, 0, 1], *[[_, _, _]] * 12, [_, 3, 4]], infectors=[(i + 1, i) for i in range(13)])
+    data = cases(
+        [[_, 0, 1], *[[_, _, _]] * 12, [_, 3, 4]], infectors=[(i + 1, i) for i in range(13)]
+    )
     assert fits(data)
 
 
@@ -59,7 +61,9 @@ def test_times_far_from_the_priors_scale():
     assert fits(cases(86_400 * np.array([[0, 1, 3], [2, 2.5, 4], [2.7, 3.1, 5]])))
 
 
-@pytest.mark.parametrize("times", [[[0, 1, 2]], [[_, _, _]], [[_, _, _]] * 3, [[_, _, 1], [_, _, 9]]])
+@pytest.mark.parametrize(
+    "times", [[[0, 1, 2]], [[_, _, _]], [[_, _, _]] * 3, [[_, _, 1], [_, _, 9]]]
+)
 def test_very_little_data(times):
     assert fits(cases(times, escaped=2))
 
@@ -83,7 +87,11 @@ def test_very_little_data(times):
         (cases([[0, 1, 2], [1.5, 2, 2]]), {}, "Cases B have an infectious period of exactly zero"),
         (cases([[0, 1, 2], [1.5, 1.5, 3]]), {}, "Cases B have a latent period of exactly zero"),
         (cases([[0, 1, 2], [1.5, 2, 3]]), {"compartments": "SIR"}, "A, B were exposed before"),
-        (cases([[0, 1, 4], [1.5, 2, 3]]), {"selection": {"threshold": 2}}, "B were recorded with less"),
+        (
+            cases([[0, 1, 4], [1.5, 2, 3]]),
+            {"selection": {"threshold": 2}},
+            "B were recorded with less",
+        ),
         (cases([[_, _, _]] * 3, imported=[0, 1]), {}, "imported cases A, B have no times"),
         (cases(np.empty((0, 3)), escaped=3), {}, "no case"),
     ],

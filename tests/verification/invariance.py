@@ -17,6 +17,29 @@ from netlab.inference.mixtures import Mixture, pack
 from netlab.inference.problem import pose
 from netlab.inference.tuning import Tuning
 
+MOVE_CHECKS = [
+    ("exposures", "reported_infectors"),
+    ("timelines", "missing_times"),
+    ("timelines", "link_tracing"),
+    ("unseen_cases", "unseen_cases"),
+    ("unseen_cases", "hospital_smooth_unseen"),
+    ("index_swap", "few_times"),
+    ("branches", "missing_times"),
+    ("periods", "hospital_hard"),
+    ("rates", "covariates"),
+    ("class_gamma", "ego"),
+    ("latent", "known_infectors"),
+    ("joint", "ego"),
+    ("reshape", "no_contacts"),
+    ("weights", "ego"),
+    ("hyperparameters", "ego"),
+    ("classes", "single_pairs"),
+    ("classes", "no_contacts"),
+    ("classes", "sparse"),
+    ("timelines", "background_imports"),
+]
+"""Each move, with a scenario that puts it to work."""
+
 
 def chain_at_truth(scenario, rng):
     world = scenario.world(scenario.size, rng)

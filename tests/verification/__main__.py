@@ -1,0 +1,85 @@
+"""The verification suite: `make verify`. A stopped run resumes where it was."""
+
+import argparse
+import sys
+from pathlib import Path
+
+import joblib
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy import stats
+from verification import calibration
+from verification.invariance import MOVE_CHECKS, drift
+from verification.worlds import SCENARIOS
+
+from netlab._base.compiled import cache_folder
+from netlab.inference import sweep
+from netlab.inference.fit import compile_sampler
+from netlab.inference.state import MOVES
+
+BINS = 10
+
+
+def rank_plot(table, name, path):
+    """Each quantity's histogram of ranks, over the 99% band for a uniform one's bars."""
+    columns = min(table.shape[1], 5)
+    rows = -(-table.shape[1] // columns)
+    figure = Figure(figsize=(max(2.3 * columns, 4), 1.7 * rows + 0.6), layout="constrained")
+    band = stats.binom.interval(0.99, len(table), 1 / BINS)
+    for place, (quantity, p_value) in enumerate(calibration.p_values(table).items(), start=1):
+        ax = figure.add_subplot(rows, columns, place, xticks=[0, 0.5, 1], xlim=(0, 1))
+        ax.axhspan(*band, color="0.88")
+        ax.hist(table[quantity], BINS, (0, 1), color="#0072B2", edgecolor="white")
+        ax.set_title(f"{quantity}, p = {p_value:.2g}", fontsize=9)
+    figure.suptitle(f"{name}: rank of the truth in {len(table)} worlds")
+    figure.savefig(path, dpi=90)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, required=True)
+    parser.add_argument("--replicates", type=int, default=200, help="fits for each calibration")
+    parser.add_argument("--worlds", type=int, default=3000, help="worlds for each test of a move")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--jobs", type=int, default=-1)
+    options = parser.parse_args()
+    compile_sampler(print)
+    memory = joblib.Memory(options.out / cache_folder(sweep.run).name, verbose=0)
+    parallel = joblib.Parallel(options.jobs, return_as="generator")
+    rows = []
+
+    def note(kind, name, worst, p_value, should_pass=True):
+        passed = p_value > calibration.LEVEL
+        verdict = "ok" if passed == should_pass else "FAILED"
+        rows.append((kind, name, worst, p_value, "pass" if should_pass else "fail", verdict))
+        print(f"{verdict:7}{kind:12}{name:42}p = {p_value:<9.2g}{worst}", flush=True)
+
+    checks = [(move, scenario, [MOVES.index(move)]) for move, scenario in MOVE_CHECKS]
+    checks += [("all", scenario, None) for scenario in SCENARIOS]
+    tasks = (
+        joblib.delayed(memory.cache(drift))(
+            scenario, moves, options.worlds // (1 if moves else 3), seed=options.seed
+        )
+        for _, scenario, moves in checks
+    )
+    for (move, scenario, _), result in zip(checks, parallel(tasks), strict=True):
+        note("invariance", f"{move}: {scenario}", result.statistic, result.p_value)
+
+    tasks = (
+        joblib.delayed(memory.cache(calibration.calibrate))(name, options.replicates, options.seed)
+        for name in calibration.CHECKS
+    )
+    for (name, check), table in zip(calibration.CHECKS.items(), parallel(tasks), strict=True):
+        rank_plot(table, name, options.out / f"{name}.png")
+        worst = calibration.p_values(table).idxmin()
+        note("calibration", name, worst, calibration.overall_p_value(table), check.should_pass)
+
+    verdicts = pd.DataFrame(rows, columns=["kind", "check", "worst", "p_value", "must", "verdict"])
+    verdicts.to_csv(options.out / "verdicts.csv", index=False)
+    failed = (verdicts["verdict"] != "ok").sum()
+    print(f"{len(verdicts) - failed} passed, {failed} failed. Rank plots are in {options.out}.")
+    sys.exit(int(failed > 0))
+
+
+if __name__ == "__main__":
+    main()
