@@ -68,7 +68,13 @@ class Survey:
             else:
                 self.named.add((person, contact))
                 self.contacts.setdefault(ordered(person, contact), (table, row))
-        if both := sorted(blank & {person for person, _ in self.named}):
+        naming = {person for person, _ in self.named}
+        if alone := sorted(blank - naming):  # A "?" or "unknown" is a blank too.
+            table.note(
+                f"a blank contact was read as having none, for {some(roster.ids[p] for p in alone)}"
+                ". Where the contacts are unknown, delete the row."
+            )
+        if both := sorted(blank & naming):
             names = some(roster.ids[person] for person in both)
             table.note(f"the blank contacts of {names} were skipped, since they also name some.")
 

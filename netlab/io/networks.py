@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from netlab._base.errors import InputError, some
-from netlab.io.cells import clean, text
+from netlab.io.cells import clean, text, yes_or_no
 from netlab.io.contacts import listed_pairs
 from netlab.io.reader import Table
 from netlab.io.reading import DecimalMark, Reading, Spelling
@@ -16,6 +16,8 @@ from netlab.io.roster import Roster
 from netlab.io.sources import Source, read_bytes
 from netlab.io.tables import people_table
 from netlab.population.network import Network
+
+_STRENGTHS = ("in_contact", "weight", "count", "duration")
 
 
 def read_network(
@@ -29,10 +31,10 @@ def read_network(
 ) -> Network:
     """Read a network from an edge list (CSV, TSV, Excel or a DataFrame), GraphML or GEXF.
 
-    Every edge is one contact, whatever its direction, weight or repeats. The two ends are the
-    roles `person` and `contact`, or the first two columns of a file without a header. `people` is
-    a table with a row for everyone, which adds those without contacts, and attributes. The other
-    options are those of `read_outbreak`.
+    Every edge is one contact, whatever its direction, repeats or weight; a weight of 0 is refused.
+    The two ends are the roles `person` and `contact`, or the first two columns of a file without a
+    header. `people` is a table with a row for everyone, which adds those without contacts, and
+    attributes. The other options are those of `read_outbreak`.
 
     >>> import netlab, pandas as pd
     >>> netlab.read_network(pd.DataFrame({"from": ["Ann", "Bo"], "to": ["Bo", "Cy"]}))
@@ -54,6 +56,7 @@ def read_network(
     binary = all(map(table.is_flags, range(len(table.header))))
     if table.headless and binary and len(table) == len(table.header) > 2:
         raise InputError(f"{table.name} looks like an adjacency matrix. Give a row for each edge.")
+    _refuse_non_contacts(table)
     rows = listed_pairs(table, roster, everyone)
     edges = [(person, contact) for _, person, contact in rows if contact is not None]
     if not len(table):
@@ -75,6 +78,21 @@ def read_network(
     return Network.from_edges(len(roster), edges, labels=roster.ids, attributes=attributes)
 
 
+def _refuse_non_contacts(table: Table) -> None:
+    """A table of all pairs, with 0 or "no" for those who never met, is no list of edges."""
+    named = [column for name in _STRENGTHS for column in table.named(name)]
+    for column in [2] if table.headless and len(table.header) == 3 else named:
+        meanings = {cell: yes_or_no(cell) for cell in set(table.columns[column])}
+        rows = [row for row, cell in enumerate(table.columns[column]) if meanings[cell] is False]
+        if rows and (not table.headless or None not in meanings.values()):  # Else it may be a time.
+            table.problem(
+                "this says that the two never met, but every row counts as a contact. Delete all "
+                f"{len(rows):,} such rows, or else the column.",
+                rows[0],
+                column,
+            )
+
+
 def _graph_file(path: Path) -> Network | None:
     """The network in a GraphML or GEXF file, or None for any other file."""
     if not path.is_file():
@@ -94,6 +112,11 @@ def _graph_file(path: Path) -> Network | None:
         ) from None
     if loops := list(nx.nodes_with_selfloops(graph)):
         raise InputError(f"{path.name}: {some(loops)} are their own contacts. Remove those edges.")
+    if absent := [f"{a} and {b}" for a, b, weight in graph.edges(data="weight") if weight == 0]:
+        raise InputError(
+            f"{path.name}: the edges of {some(absent)} have weight 0, but every edge counts as a "
+            "contact. Remove them."
+        )
     if len(graph) < 2:
         raise InputError(f"{path.name} has fewer than two people. Export the whole network.")
     for _, attributes in graph.nodes(data=True):

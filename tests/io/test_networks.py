@@ -63,12 +63,22 @@ def test_graph_files(tmp_path, write):
         ("from,to\n1,1\n", "edges.csv", "row 2.*own contact"),
         ("from,to\n", "edges.csv", "no contacts"),
         ("0,1,0\n1,0,1\n0,1,0\n", "matrix.csv", "adjacency matrix"),
+        ("from,to,Weight\na,b,2.5\na,c,0.0\n", "edges.csv", "row 3.*never met"),
+        ("person,contact,in_contact\na,b,no\na,c,yes\n", "pairs.csv", "row 2.*never met"),
+        ("1 2 1\n1 3 0\n2 3 0\n3 4 1\n", "dyads.txt", "row 2.*all 2 such rows"),
         ("<graphml><graph>", "cut.graphml", "cannot be read as graphml"),
     ],
 )
 def test_refusals(save, content, name, message):
     with pytest.raises(InputError, match=message):
         read_network(save(content, name))
+
+
+def test_an_edge_of_weight_zero_is_refused_but_a_time_of_zero_is_not(save, tmp_path):
+    nx.write_graphml(nx.Graph([(1, 2, {"weight": 0}), (2, 3, {"weight": 1})]), tmp_path / "g.xml")
+    with pytest.raises(InputError, match="1 and 2 have weight 0"):
+        read_network(tmp_path / "g.xml")
+    assert len(read_network(save("1 2 0\n2 3 20\n", "timed.txt")).edges()) == 2
 
 
 def test_measured_networks(shared):

@@ -216,3 +216,9 @@ def test_hagelloch_needs_only_options(shared):
     assert (data.size, len(data.infectors), data.imported.tolist()) == (188, 184, [140])
     assert data.earliest[[0, 181], 1:].tolist() == [[21, 29], [15, 19]]
     assert {"house", "school_class", "x", "y"} <= set(data.attributes)
+
+
+def test_unknown_contacts_do_not_become_none_in_silence():
+    contacts = pd.DataFrame({"person": ["a", "b"], "contact": ["unknown", "c"]})
+    data = read_outbreak(pd.DataFrame({"id": ["a", "b"]}), contacts=contacts)
+    assert any("having none, for a." in note for note in data.notes)
