@@ -8,7 +8,6 @@ from .designs.conformance import check_conformance as check_conformance
 from .designs.fieldwork import Fieldwork as Fieldwork
 from .designs.fieldwork import collect as collect
 from .designs.fieldwork import observe as observe
-from .designs.ignorability import Verdict as Verdict
 from .designs.ignorability import check_ignorability as check_ignorability
 from .inference.fit import fit as fit
 from .inference.model import Model as Model
@@ -33,11 +32,9 @@ from .report.prediction import predict as predict
 from .report.spread import newick as newick
 from .report.spread import superspreaders as superspreaders
 from .report.spread import transmission_tree as transmission_tree
-from .study.fitting import Replay as Replay
+from .study.answer import Plan as Plan
 from .study.fitting import replay as replay
-from .study.merge import Merged as Merged
 from .study.merge import merge as merge
-from .study.planner import Plan as Plan
 from .study.planner import plan as plan
 from .study.results import Results as Results
 from .study.runner import run_study as run_study

@@ -22,8 +22,11 @@ from netlab.report import files
 from netlab.report.terminal import tell
 
 if TYPE_CHECKING:
+    from netlab.designs.ignorability import Verdict
     from netlab.designs.registry import Listing
     from netlab.io.sources import Source
+    from netlab.study.fitting import Replay
+    from netlab.study.merge import Merged
 
 __all__ = [
     "check",
@@ -100,7 +103,7 @@ def check(
     *,
     study: "netlab.Study | _Path | None" = None,
     seed: int = 0,
-) -> "netlab.Verdict":
+) -> "Verdict":
     """Check the ignorability of a design given by name, in the population of `study` if any."""
     from netlab.designs.registry import make_design
 
@@ -148,7 +151,7 @@ def plan(
     return answer
 
 
-def merge(folders: Iterable[_Path], out: _Path, *, overwrite: bool = False) -> "netlab.Merged":
+def merge(folders: Iterable[_Path], out: _Path, *, overwrite: bool = False) -> "Merged":
     """Join the shards of a study in `out`, and write its tables and report."""
     merged = netlab.merge(folders, out, overwrite=overwrite)
     _study_report(merged.results, out)
@@ -156,14 +159,15 @@ def merge(folders: Iterable[_Path], out: _Path, *, overwrite: bool = False) -> "
 
 
 def report(folder: _Path) -> Path:
-    """Rebuild the tables, figures and report of a study or a fit, and return the report's path."""
+    """Rebuild the tables, figures and report of a study, plan or fit. Returns the report's path."""
+    from netlab.study.answer import stored_plan
     from netlab.study.store import FILE
 
     folder = Path(folder)
     if (folder / FILE).exists():
         results = netlab.Results.open(folder)
         results.write_tables(folder)
-        return _study_report(results, folder)
+        return _study_report(results, folder, stored_plan(results, folder))
     if (saved := folder / files.POSTERIOR).exists():
         return _fit_report(netlab.Posterior.load(saved), folder)
     raise InputError(
@@ -173,19 +177,21 @@ def report(folder: _Path) -> Path:
 
 def replay(
     study: "netlab.Study | _Path", condition: str, replicate: int, *, seed: int | None = None
-) -> "netlab.Replay":
+) -> "Replay":
     """Run one fit of a study again. Give `seed` if the run replaced the study's own."""
     return netlab.replay(_study(study, seed=seed), condition, replicate)
 
 
 def init(path: _Path = "study.toml", *, overwrite: bool = False) -> Path:
     """Write a commented study file that runs as it is. In a folder, it is `study.toml`."""
+    from netlab.io.writing import write_text
+
     is_folder = Path(path).is_dir() or str(path).endswith(("/", os.sep))
     path = Path(path, "study.toml") if is_folder else Path(path)
     _refuse_to_replace(path.parent, [path.name], overwrite)
     _make_folder(path.parent)
     template = importlib.resources.files("netlab.report") / "templates" / "study.toml"
-    files.write_text(path, template.read_text(encoding="utf-8"))
+    write_text(path, template.read_text(encoding="utf-8"))
     return path
 
 

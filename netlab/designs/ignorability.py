@@ -67,6 +67,8 @@ def check_ignorability(
     twin in which the hidden values are redrawn. An ignorable design is accused at most 1% of the
     time. Finding nothing proves nothing, and the verdict says so.
 
+    The result has the `verdict`, its `evidence`, and `to_dict()` for these and the details.
+
     >>> import netlab
     >>> netlab.check_ignorability(netlab.designs.Hospital(threshold=0.9)).verdict
     'non-ignorable'

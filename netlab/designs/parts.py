@@ -15,7 +15,7 @@ from netlab.designs.supervision import Design, peeks, validate
 
 
 def _one_is_a_list(value: Any) -> Any:
-    return (value,) if isinstance(value, str) else value
+    return value if isinstance(value, list | tuple | set | np.ndarray) else (value,)
 
 
 def _is_design(value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Designs from a user's own file, which travel to worker processes with their source."""
+"""Code from a user's own file, which travels to worker processes with its source."""
 
 import copyreg
 import dataclasses
@@ -19,16 +19,14 @@ def read_source(path: Path) -> str:
     try:
         return importlib.util.decode_source(path.read_bytes())
     except OSError as error:
-        raise InputError(
-            f"Cannot read the design file {path}: {error.strerror}. Check the path."
-        ) from None
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except (SyntaxError, UnicodeDecodeError):
-        raise InputError(f"The design file {path} is not UTF-8 text. Save it as UTF-8.") from None
+        raise InputError(f"The file {path} is not UTF-8 text. Save it as UTF-8.") from None
 
 
 def load_class(path: Path, name: str) -> type:
     """The design class `name` in the file at `path`."""
-    module = _load(str(path.resolve()), read_source(path))
+    module = load_module(str(path.resolve()), read_source(path))
     found = {
         key: value
         for key, value in vars(module).items()
@@ -40,7 +38,7 @@ def load_class(path: Path, name: str) -> type:
     return found[name]
 
 
-def _load(path: str, source: str) -> types.ModuleType:
+def load_module(path: str, source: str) -> types.ModuleType:
     """Run `source` as a module, once in each process."""
     name = "netlab_plugin_" + hashlib.sha256(f"{path}\n{source}".encode()).hexdigest()[:16]
     if name in sys.modules:
@@ -54,8 +52,7 @@ def _load(path: str, source: str) -> types.ModuleType:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [f", line {frame.lineno}" for frame in frames if frame.filename == path]
         raise InputError(
-            f"The design file {path}{''.join(lines[-1:])} fails to load: "
-            f"{type(error).__name__}: {error}"
+            f"The file {path}{''.join(lines[-1:])} fails to load: {type(error).__name__}: {error}"
         ) from error
 
     def reduce(instance: Any) -> Any:
@@ -76,7 +73,7 @@ class _Source:
     source: str
 
     def __reduce__(self) -> Any:
-        return _load, (self.path, self.source)
+        return load_module, (self.path, self.source)
 
 
 def _rebuild(module: types.ModuleType, rebuild: Any, arguments: tuple[Any, ...]) -> Any:

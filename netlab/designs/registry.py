@@ -20,7 +20,6 @@ from netlab._base.settings import Settings
 from netlab.designs import plugins
 from netlab.designs.parts import Wrapper
 from netlab.designs.supervision import Design
-from netlab.designs.supervision import validate as validate
 from netlab.designs.union import Union
 
 ENTRY_POINTS = "netlab.designs"

@@ -13,7 +13,6 @@ from netlab._base.covariates import MOST_PEOPLE_WITH_COVARIATES
 from netlab._base.errors import some
 from netlab.io.cells import clean, text
 from netlab.io.contacts import Conflicts, Pair, Survey
-from netlab.io.export import write_outbreak
 from netlab.io.linelist import event_times, transmissions
 from netlab.io.reader import Table
 from netlab.io.reading import DateOrder, DecimalMark, ExcelDates, Reading, Spelling, option
@@ -23,8 +22,6 @@ from netlab.io.sources import Source
 from netlab.io.tables import people_table
 from netlab.io.times import parse_origin
 from netlab.observation.data import CASE, ESCAPED, MOST_PEOPLE, UNKNOWN, ObservedData
-
-__all__ = ["read_outbreak", "write_outbreak"]
 
 Unlisted = Literal["escaped", "unknown"]
 _UNLISTED = {"escaped": "not infected", "unknown": "of unknown status"}

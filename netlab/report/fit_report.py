@@ -11,10 +11,9 @@ import pandas as pd
 from netlab._base.errors import InputError
 from netlab._base.measures import SUPERSPREADER_RATIO
 from netlab.inference.posterior import Posterior
-from netlab.io.writing import as_dates, write_csv
+from netlab.io.writing import as_dates, write_csv, write_text
 from netlab.observation.data import EVENTS, UNKNOWN
 from netlab.report import fit_plots, spread, tree_plot, words
-from netlab.report.files import write_text
 from netlab.report.page import Page, Picture
 from netlab.report.prediction import TAKE_OFF, Prediction, predict
 
@@ -168,8 +167,13 @@ def _findings(
             "Everyone in these data was infected. If others were at risk and escaped, the "
             "estimates overstate the spread: count them in the population."
         )
-    if UNKNOWN in posterior.data.status:
-        found.append(f"With those never seen, the number of cases is {estimate('final_size')}.")
+    if unknown := np.count_nonzero(posterior.data.status == UNKNOWN):
+        found.append(
+            f"With those never seen, the number of cases is {estimate('final_size')}."
+            if posterior.model.unseen_cases
+            else f"The model takes the {words.count(unknown, 'person', 'people')} of unknown "
+            "status to have escaped. If some were cases, the estimates are biased."
+        )
     likely = posterior.people()["p_superspreader"].gt(0.5).sum()
     if likely:
         names = words.listing([str(name) for name in ranking.index[: min(likely, 5)]], 5)

@@ -16,8 +16,9 @@ from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
 import netlab
+from netlab.io.writing import write_text
 from netlab.report import words
-from netlab.report.files import FIGURES, REPORT, write_text
+from netlab.report.files import FIGURES, REPORT
 
 PANEL = (3.2, 2.5)
 """The size of an ordinary figure in inches. In a row of four, or on a phone, it is near that."""

@@ -1,18 +1,18 @@
 """Posterior predictions: new outbreaks under the fitted model, beside what was seen."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
 
 from netlab._base.arrays import Floats, Ints
-from netlab._base.covariates import Term
 from netlab._base.errors import InputError
 from netlab._base.streams import stream
 from netlab.observation.data import UNKNOWN, ObservedData
 from netlab.population.population import Population, simulate
 from netlab.report.spread import OUTSIDE
+from netlab.study.populations import fitted_population
 
 if TYPE_CHECKING:
     from netlab.inference.posterior import Posterior
@@ -110,7 +110,7 @@ def predict(posterior: "Posterior", *, simulations: int | None = None, seed: int
         raise InputError(f"simulations is {simulations}. Give 1 or more.")
     cases = posterior.people().iloc[data.cases]
     seen = _Course.of(cases)
-    population = _population(posterior, float(cases["exposed"].min()))
+    population = _population(posterior, cases["exposed"].to_numpy())
     rng = stream(seed, "predict")
     courses, degrees, connected = [], [], []
     for _ in range(simulations):
@@ -171,20 +171,16 @@ class _Course:
         }
 
 
-def _population(posterior: "Posterior", start: float) -> Population:
-    """The fitted model as a population, in which each outbreak takes one posterior draw."""
-    data, model = posterior.data, posterior.model
-    draws = pd.DataFrame({name: each.ravel() for name, each in posterior.parameters().items()})
-    settings: dict[str, Any] = {"network": {"kind": "draws", "table": draws}}
-    if model.covariates:
-        terms = [each.model_dump(include=set(Term.model_fields)) for each in model.covariates]
-        settings |= {"covariates": terms, "attributes": data.attributes}
+def _population(posterior: "Posterior", exposed: Floats) -> Population:
+    """The fitted model as a population. `exposed` has the known cases' times of exposure."""
+    data, model, settings = posterior.data, posterior.model, fitted_population(posterior)
+    start = exposed.min()
     if "background_rate" in model.parameter_priors(data.size):
         bounds = np.array([data.earliest[data.cases], data.latest[data.cases]])
         last = bounds[np.isfinite(bounds)].max(initial=start)
         until = last if model.observed_until is None else model.observed_until
         settings["background_until"] = max(until - start, 1e-9)
-        introductions = len(data.imported)
+        introductions = int((exposed == start).sum())  # Imports are among the background's cases.
     else:
         links = posterior.infectors()
         introductions = round(links.loc[links["infector"] == OUTSIDE, "probability"].sum())

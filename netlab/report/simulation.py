@@ -7,7 +7,7 @@ import pandas as pd
 
 from netlab.io.export import write_outbreak
 from netlab.io.writing import write_csv
-from netlab.observation.data import ObservedData
+from netlab.observation.data import EVENTS, ObservedData
 from netlab.population.outbreak import Outbreak
 from netlab.report.words import file_stem
 from netlab.study.fitting import Job
@@ -52,7 +52,7 @@ class Simulation:
 def _truth(outbreak: Outbreak, data: ObservedData) -> dict[str, pd.DataFrame]:
     """Under the ids that the designs' files use."""
     ids = np.array([*map(data.name, range(outbreak.size)), ""], dtype=object)  # -1 is nobody.
-    times = {name: getattr(outbreak, name) for name in ("exposed", "infectious", "removed")}
+    times = {name: getattr(outbreak, name) for name in EVENTS}
     people = pd.DataFrame({"id": ids[:-1], **times}).replace(np.inf, np.nan)
     return {
         "parameters": pd.DataFrame(outbreak.truth().items(), columns=["parameter", "truth"]),

@@ -15,7 +15,7 @@ from netlab.report import canvas, layout, uncertainty, words
 from netlab.report.canvas import GREY, INK, RED, SKY
 
 if TYPE_CHECKING:
-    from netlab.study.planner import Plan
+    from netlab.study.answer import Plan
     from netlab.study.results import Results
 
 MEASURES = {

@@ -12,7 +12,7 @@ from netlab.report import layout, mask_plot, study_plots, uncertainty, words
 from netlab.report.findings import findings
 from netlab.report.page import PANEL, Page, Picture
 from netlab.study import identity
-from netlab.study.planner import Plan
+from netlab.study.answer import Plan
 from netlab.study.results import Results
 from netlab.study.scoring import FLAGGED_ABOVE
 

@@ -13,8 +13,9 @@ from netlab.report.files import REPORT
 from netlab.report.words import number, percent, printable
 
 if TYPE_CHECKING:
-    from netlab import Posterior, Replay, Results
+    from netlab import Posterior, Results
     from netlab.designs.registry import Listing
+    from netlab.study.fitting import Replay
 
 
 def tell(message: str) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from netlab._base.errors import InputError, suggest
 from netlab._base.settings import read_toml
-from netlab.designs.registry import validate
+from netlab.designs.supervision import validate
 from netlab.inference.model import Model
 from netlab.study import identity
 from netlab.study.arms import Arm, arms, fill_in_defaults

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from netlab.observation.data import EVENTS
 from netlab.observation.mask import Mask
 from netlab.population.network import Network
 from netlab.population.outbreak import Outbreak
@@ -12,8 +13,7 @@ from netlab.population.outbreak import Outbreak
 MOST_PEOPLE, MOST_CONTACTS = 2_000, 50_000
 """Beyond these, a picture shows nothing."""
 
-_FLAGS = ("status", "exposed", "infectious", "removed", "infector")
-_TIMES = ("exposed", "infectious", "removed")
+_FLAGS = ("status", *EVENTS, "infector")
 
 
 def can_be_pictured(outbreak: Outbreak) -> bool:
@@ -33,7 +33,7 @@ def record_outbreak(outbreak: Outbreak) -> dict[str, Any]:
         "cases": cases.tolist(),
         "parameters": dict(outbreak.parameters),
         "redrawn": outbreak.redrawn,
-    } | {name: getattr(outbreak, name)[cases].tolist() for name in (*_TIMES, "infector")}
+    } | {name: getattr(outbreak, name)[cases].tolist() for name in (*EVENTS, "infector")}
 
 
 def restore_outbreak(record: Mapping[str, Any]) -> Outbreak:
@@ -42,7 +42,7 @@ def restore_outbreak(record: Mapping[str, Any]) -> Outbreak:
     bare = Network.from_edges(size, record["edges"])
     arrays: dict[str, Any] = {name: np.array(each) for name, each in record["network"].items()}
     times, infector = np.full((3, size), np.inf), np.full(size, -1)
-    times[:, cases], infector[cases] = [record[name] for name in _TIMES], record["infector"]
+    times[:, cases], infector[cases] = [record[name] for name in EVENTS], record["infector"]
     return Outbreak(
         Network(bare.indptr, bare.indices, **arrays),
         times[0],

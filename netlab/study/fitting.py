@@ -117,12 +117,7 @@ def warm_up(jobs: Sequence[Job], notice: Callable[[str], None] | None = None) ->
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Replay:
-    """Each stage of one fit. `posterior` is what the estimator returned.
-
-    >>> import netlab
-    >>> list(netlab.Replay.__annotations__)
-    ['outbreak', 'mask', 'data', 'posterior', 'estimates']
-    """
+    """Each stage of one fit. `posterior` is what the estimator returned."""
 
     outbreak: Outbreak
     mask: Mask
@@ -135,6 +130,7 @@ def replay(study: Study | str | os.PathLike[str], condition: Choice, replicate: 
     """Run one fit of a study again, alone and exactly as it ran. If it failed, it raises here.
 
     `condition` is a label from the column `condition` of the results, or settings that pick one.
+    The result has the `outbreak`, `mask`, `data`, `posterior` and `estimates`.
 
     >>> import netlab
     >>> population = {"network": {"kind": "bernoulli", "size": 30, "mean_degree": 6}, "beta": 1,

@@ -23,10 +23,6 @@ class Merged:
         gaps: The `condition` and `replicate` of each fit that no folder had.
         duplicates: Those of each fit that several had, with the number of `copies` and whether
             they are `identical`. A fit counts once: its first copy that did not fail is kept.
-
-    >>> import netlab
-    >>> [name for name in netlab.Merged.__annotations__]
-    ['results', 'gaps', 'duplicates']
     """
 
     results: Results
@@ -57,6 +53,8 @@ def merge(
     overwrite: bool = False,
 ) -> Merged:
     """Join the fits in `folders` with any already in `out`, and write the tables there.
+
+    The result has the joined `results`, and tables of the `gaps` and the `duplicates`.
 
     >>> import netlab, tempfile
     >>> population = {"network": {"kind": "bernoulli", "size": 30, "mean_degree": 6}, "beta": 1,

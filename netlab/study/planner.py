@@ -1,6 +1,5 @@
 """The smallest n, or the cheapest design, that meets a target."""
 
-import dataclasses
 import math
 import os
 from collections.abc import Sequence
@@ -11,8 +10,8 @@ import pandas as pd
 
 from netlab._base.errors import InputError, suggest
 from netlab._base.streams import stream
-from netlab.io.writing import write_csv
 from netlab.study import measures
+from netlab.study.answer import Plan, write_plan
 from netlab.study.conditions import Condition
 from netlab.study.curve import Curve, Target
 from netlab.study.fitting import Job
@@ -24,82 +23,6 @@ from netlab.study.search import FIRST_REPLICATES, Search
 from netlab.study.spec import Study
 
 RESAMPLES = 1000
-
-
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Plan:
-    """The planner's answer. Printing it gives the answer in words.
-
-    Attributes:
-        target: What was asked for.
-        setting: The setting that was searched. The tables call its value `n` whatever its name.
-        candidates: A row per design, cheapest first: whether it `meets` the target, its smallest
-            `n` with the 95% interval `n_lower` to `n_upper`, its `cost` there, the probabilities
-            `p_meets` and `p_cheapest`, and the `measure`, `coverage` and `failed` fits at the
-            nearest value tried, `n_tried`. A value that no n reaches is infinite.
-        curve: A row per design and n tried, with the measure and its standard error.
-        results: All the fits.
-
-    >>> import netlab
-    >>> list(netlab.Plan.__annotations__)
-    ['target', 'setting', 'candidates', 'curve', 'results']
-    """
-
-    target: Target
-    setting: str
-    candidates: pd.DataFrame
-    curve: pd.DataFrame
-    results: Results
-
-    @property
-    def design(self) -> str | None:
-        """The cheapest design that meets the target, or None if none does."""
-        best = self.candidates.iloc[0]
-        return str(best["candidate"]) if best["meets"] else None
-
-    @property
-    def n(self) -> int | None:
-        """The smallest n of that design, or None if there is no such design or it has no n."""
-        size = self.candidates["n"].iloc[0]
-        return int(size) if math.isfinite(size) else None
-
-    def __repr__(self) -> str:
-        rows = self.candidates.to_dict("records")
-        lines = [f"Target: {self.target}.", *map(self._sentence, rows)]
-        if self.design is None:
-            lines.append("No design meets the target. Relax it, or collect other data.")
-        elif len(rows) > 1:
-            lines.append(f"Cheapest: {self.design}, with probability {rows[0]['p_cheapest']:.2f}.")
-        return "\n".join(lines)
-
-    def _sentence(self, row: dict[Any, Any]) -> str:
-        name, fixed = self.setting, math.isnan(row["n"])
-        if fixed:
-            text = f"meets it, at a cost of {row['cost']:,.4g}" if row["meets"] else "misses it"
-        elif row["meets"]:
-            upper = f"{row['n_upper']:,.0f}".replace("inf", "more than any tried")
-            text = (
-                f"{name} = {row['n']:,.0f} (95% interval {row['n_lower']:,.0f} to {upper}), "
-                f"at a cost of {row['cost']:,.6g}"
-            )
-        else:
-            text = f"no {name} up to {row['n_tried']:,.0f} is enough"
-        there = "It" if fixed else f"At {name} = {row['n_tried']:,.0f} it"
-        sentences = [f"{row['candidate']}: {text}"]
-        if not math.isnan(row["measure"]):
-            sentences.append(
-                f"{there} gives {row['measure']:.3g} ± {row['measure_mcse']:.2g} "
-                f"in {row['scored']:,} replicates"
-            )
-        if (fixed or not row["meets"]) and 0.025 < row["p_meets"] < 0.975:
-            sentences.append(f"That is close: it meets it with probability {row['p_meets']:.2f}")
-        if row["failed"]:
-            sentences.append(f"{row['failed']:,} fits there failed, and are left out")
-        if row["coverage"] + 3 * row["coverage_mcse"] < 0.95:
-            sentences.append(f"Its 95% intervals cover the truth in only {row['coverage']:.0%}")
-        if row["verdict"] == "non-ignorable":
-            sentences.append("The design is non-ignorable")
-        return ". ".join(sentences) + "."
 
 
 def plan(
@@ -156,8 +79,7 @@ def plan(
                 break
         answer = _answer(run.finish(), list(wanted), searches, curves, target, setting)
         if run.store.folder is not None:
-            write_csv(answer.candidates, run.store.folder / "plan.csv")
-            write_csv(answer.curve, run.store.folder / "plan_curve.csv")
+            write_plan(answer, run.store.folder)
     return answer
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from netlab._base.errors import InputError, suggest
-from netlab.designs import plugins
+from netlab.designs.plugins import load_module, read_source
 from netlab.study import identity
 
 
@@ -17,25 +17,22 @@ class Function:
         self.file: tuple[str, str] | None = None
         if callable(given):
             self._callable = given
-            self.name = self.given = str(getattr(given, "__name__", type(given).__name__))
+            self.name = str(getattr(given, "__name__", type(given).__name__))
             self.code = identity.digest(identity.describe(given))
             return
         file, _, self.name = str(given).rpartition(":")
         if not isinstance(given, str) or not file:
             raise InputError(f'{given!r} is not a function. Write "FILE.py:NAME".')
         path = (folder or Path()) / Path(file).expanduser()
-        try:
-            self.file, self.given = (str(path.resolve()), plugins.read_source(path)), given
-            members = vars(plugins._load(*self.file))
-        except InputError as error:
-            raise InputError(str(error).replace("design file", "file")) from error
+        self.file = str(path.resolve()), read_source(path)
+        members = vars(load_module(*self.file))
         if not callable(members.get(self.name)):
             names = [name for name, each in members.items() if callable(each)]
             raise InputError(f"{path} has no function {self.name!r}. {suggest(self.name, names)}")
         self.code = identity.digest(self.file[1])
 
     def __call__(self, *arguments: Any) -> Any:
-        function = getattr(plugins._load(*self.file), self.name) if self.file else self._callable
+        function = getattr(load_module(*self.file), self.name) if self.file else self._callable
         assert function is not None
         return function(*arguments)
 

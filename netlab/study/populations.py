@@ -4,7 +4,7 @@ import dataclasses
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 import pydantic
@@ -15,6 +15,9 @@ from netlab._base.settings import Settings
 from netlab.population.population import Population
 from netlab.study import identity
 from netlab.study.sweeps import cell, combinations, is_list, listed
+
+if TYPE_CHECKING:
+    from netlab.inference.posterior import Posterior
 
 _LISTS = {"sizes", "gamma", "weights", "theta", "covariates", "columns", "exclude"}
 """Keys whose one value is a list. It takes a list of lists to sweep them."""
@@ -132,7 +135,6 @@ def _measured(source: _FromFile, folder: Path) -> Any:
 
 
 def _with_posterior(table: dict[str, Any], source: _FromPosterior, folder: Path) -> dict[str, Any]:
-    """Each outbreak takes one draw. The fit's covariates come along, since its γ rests on them."""
     from netlab.inference.posterior import Posterior
 
     posterior = source.file
@@ -144,13 +146,21 @@ def _with_posterior(table: dict[str, Any], source: _FromPosterior, folder: Path)
             ConvergenceWarning,
             stacklevel=2,
         )
+    fitted = fitted_population(posterior, source.size)
+    return fitted | table | {"network": fitted["network"]}
+
+
+def fitted_population(posterior: "Posterior", size: int | None = None) -> dict[str, Any]:
+    """The settings of a population in which each outbreak takes one draw from `posterior`.
+
+    The fit's covariates come along, since its γ rests on them.
+    """
     draws = pd.DataFrame({name: each.ravel() for name, each in posterior.parameters().items()})
-    network = {"kind": "draws", "table": draws} | ({"size": source.size} if source.size else {})
-    inherited: dict[str, Any] = {}
+    settings: dict[str, Any] = {
+        "network": {"kind": "draws", "table": draws} | ({"size": size} if size else {})
+    }
     if terms := posterior.model.covariates:
-        inherited["covariates"] = [
-            each.model_dump(include=set(Term.model_fields)) for each in terms
-        ]
-    if source.size in (None, posterior.data.size):
-        inherited["attributes"] = posterior.data.attributes
-    return inherited | table | {"network": network}
+        settings["covariates"] = [each.model_dump(include=set(Term.model_fields)) for each in terms]
+    if size in (None, posterior.data.size):
+        settings["attributes"] = posterior.data.attributes
+    return settings

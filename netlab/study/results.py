@@ -244,7 +244,7 @@ class Results:
                 chosen = wanted.drop_duplicates("population").index
         else:
             chosen = choose(settings, baseline).index
-        text, pairs = settings.astype(object).fillna(""), []
+        text, pairs = settings.astype("string").fillna(""), []
         for row in settings.index.difference(chosen):
             rivals = chosen[wanted["population"][chosen] == wanted["population"][row]]
             if len(rivals):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netlab._base.errors import InputError
-from netlab.designs.registry import validate
+from netlab.designs.supervision import validate
 from netlab.study.conditions import Condition
 from netlab.study.curve import BAND, Curve
 

@@ -4,12 +4,13 @@ import functools
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import pydantic
 
 from netlab._base.errors import InputError
 from netlab._base.settings import Settings, read_toml
+from netlab.designs.parts import ONE_IS_A_LIST
 from netlab.inference.sampling import Sampling
 from netlab.study.conditions import Condition, expand
 from netlab.study.estimands import Estimand, load_estimands
@@ -54,8 +55,8 @@ class Study(Settings):
     """
 
     population: Any
-    design: tuple[Any, ...]
-    model: tuple[Any, ...] = ({},)
+    design: Annotated[tuple[Any, ...], ONE_IS_A_LIST]
+    model: Annotated[tuple[Any, ...], ONE_IS_A_LIST] = ({},)
     replicates: pydantic.PositiveInt = 100
     seed: pydantic.NonNegativeInt = 0
     sampling: Sampling = Sampling()
@@ -78,12 +79,12 @@ class Study(Settings):
             raise InputError(f"Give a netlab.Study or a study file, not {type(study).__name__}.")
         return study if isinstance(study, Study) else cls.read(study)
 
-    @pydantic.field_validator("design", "model", mode="before")
+    @pydantic.field_validator("design", "model")
     @classmethod
-    def _one_is_a_list(cls, value: Any) -> Any:
-        if isinstance(value, list | tuple) and not value:
+    def _not_empty(cls, value: tuple[Any, ...]) -> tuple[Any, ...]:
+        if not value:
             raise ValueError("the list is empty. Give at least one")
-        return value if isinstance(value, list | tuple) else (value,)
+        return value
 
     @pydantic.model_validator(mode="after")
     def _can_be_run(self) -> Self:

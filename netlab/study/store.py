@@ -19,7 +19,7 @@ FORMAT = 1
 APPLICATION = int.from_bytes(b"NLAB")
 OUTPUTS = (
     *("estimates.csv", "performance.csv", "fits.csv", "recovery.csv"),
-    *("plan.csv", "plan_curve.csv", "report.html", "figures"),
+    *("plan.csv", "plan_curve.csv", "plan.json", "report.html", "figures"),
 )
 """What is written beside a store, and so must not be there before it."""
 

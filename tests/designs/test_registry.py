@@ -126,7 +126,7 @@ def test_the_fingerprint_follows_a_nested_plug_ins_source(folder):
         ("whole_days", {"design": {"n": 1}}, "needs a kind"),
         ("whole_days", {"design": {"kind": "ego", "n": 1}, "n": 2}, "set in both"),
         ("union", {"designs": []}, "at least 1"),
-        ("absent.py:First", {}, "Cannot read the design file"),
+        ("absent.py:First", {}, "Cannot read .*absent.py"),
         ("mine.py", {}, "mine.py:CLASS"),
         ("mine.py:Frist", {}, "Did you mean 'First'"),
         ("mine.py:First", {}, "n: this key is required"),

@@ -138,6 +138,14 @@ def test_a_plan_prints_its_answer_and_opens_its_report_with_it(netlab_):
     page = Path("o/report.html").read_text("utf-8")
     assert page.index("n = 12") < page.index("<h2")
 
+    netlab_("report o")
+    assert Path("o/report.html").read_text("utf-8") == page
+    netlab_("run s.toml --out o --jobs 1")
+    netlab_("report o")
+    assert "Target:" not in Path("o/report.html").read_text("utf-8")
+    Path("o/plan.json").write_text("{")
+    assert "plan.json is damaged" in netlab_("report o", status=2).err
+
 
 @pytest.mark.filterwarnings("default::netlab.ConvergenceWarning")
 def test_fit_reads_what_simulate_wrote_and_replaces_nothing_unasked(netlab_):

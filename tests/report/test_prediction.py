@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import netlab
-from netlab.report.fit_report import _prediction_finding
+from netlab.report.fit_report import _findings, _prediction_finding
 
 pytestmark = pytest.mark.filterwarnings("ignore::netlab.ConvergenceWarning")
 
@@ -70,6 +70,22 @@ def test_background_infection_lasts_as_long_as_in_the_fit():
     priors = FIXED | {"gamma": -10, "background_rate": 0.1}
     outbreaks = netlab.predict(posterior_of(2, 2, priors=priors)).outbreaks
     assert_share(outbreaks["final_size"] == 2, 1 - np.exp(-0.1 * 5))
+
+
+def test_imports_are_not_counted_twice_under_a_background_rate():
+    priors = FIXED | {"gamma": -10, "background_rate": 0.1}
+    outbreaks = netlab.predict(posterior_of(3, 3, priors=priors, imported=[1, 2])).outbreaks
+    assert_share(outbreaks["final_size"] == 1, np.exp(-2 * 0.1 * 8))
+
+
+@pytest.mark.parametrize("unseen", [True, False])
+def test_the_findings_say_what_became_of_unknown_status(unseen):
+    data = posterior_of(2, 5).data.replace(status=[1, 1, 0, -1, -1])
+    model = netlab.Model(classes=1, priors=FIXED, unseen_cases=unseen)
+    posterior = netlab.fit(data, model, sampling=netlab.Sampling(chains=2, draws=8), jobs=1)
+    text = " ".join(_findings(posterior, posterior.summary(), posterior.people(), None))
+    assert ("With those never seen" in text) == unseen
+    assert ("2 people of unknown status to have escaped" in text) != unseen
 
 
 def test_covariates_shape_the_predicted_network():
