@@ -2,6 +2,10 @@
 
 The cache is the folder `cache`, or else that in the environment variable NETLAB_DATA, or else the
 user's cache folder. netlab's licence does not cover the data: credit their sources.
+
+>>> import netlab
+>>> len(netlab.datasets.mers().cases)  # doctest: +SKIP
+186
 """
 
 import csv
