@@ -21,6 +21,7 @@ IMPORTED = {"imported", "import", "imported case", "outside", "external", "abroa
 
 _OFFSET = re.compile(r"(.+?)\s*([+-])\s*(\d+(?:\.\d+)?)\s*(?:d|days?)?", re.I)
 _NOUNS = {"exposed": "exposure", "infectious": "onset", "removed": "removal"}
+_FEWEST_FLAGS = 5
 
 
 class Shifted(NamedTuple):
@@ -92,10 +93,23 @@ def _time_columns(table: Table, role: str) -> list[Shifted]:
         sources = [each for name in table.chosen[role] for each in _parse_choice(table, name, role)]
     else:
         sources = list(map(Shifted, table.recognise(role, holds_times, several=role == "removed")))
+        for column, _ in sources:
+            _query_flags(table, column, role)
     if len(sources) > 1 or any(source.days for source in sources):
         described = " and ".join(_describe(table, source) for source in sources)
         table.note(f"{role} is {'the earliest of ' * (len(sources) > 1)}{described}.")
     return sources
+
+
+def _query_flags(table: Table, column: int, role: str) -> None:
+    """A column called "exposed" may well say whether, and not when."""
+    filled = [cell for cell in table.columns[column] if cell is not None]
+    if len(filled) >= _FEWEST_FLAGS and set(filled) == {"0", "1"}:
+        table.problem(
+            f"it holds only 0 and 1, like yes and no. If so, use {column_option(role, 'none')}. "
+            f"If they are times, use {column_option(role, table.header[column])}.",
+            column=column,
+        )
 
 
 def _parse_choice(table: Table, choice: str, role: str) -> list[Shifted]:

@@ -112,7 +112,9 @@ def _graph_file(path: Path) -> Network | None:
         ) from None
     if loops := list(nx.nodes_with_selfloops(graph)):
         raise InputError(f"{path.name}: {some(loops)} are their own contacts. Remove those edges.")
-    if absent := [f"{a} and {b}" for a, b, weight in graph.edges(data="weight") if weight == 0]:
+    if absent := [
+        f"{a} and {b}" for a, b, edge in graph.edges(data=True) if edge.get("weight") == 0
+    ]:
         raise InputError(
             f"{path.name}: the edges of {some(absent)} have weight 0, but every edge counts as a "
             "contact. Remove them."

@@ -24,6 +24,7 @@ _SERIALS = (30_000, 60_000)
 """A spreadsheet's numbers for the days from 1982 to 2064."""
 _LARGEST_TIME = 1e9
 _MOST_YEARS = 50
+_MISSING_CODE = re.compile(r"-9{2,}|9{3,}")
 
 
 def parse_origin(origin: str | date | None) -> datetime | None:
@@ -187,12 +188,14 @@ def _settle_stored(
 
 
 def _check_numbers(table: Table, moments: Mapping[int, Moments], origin: datetime | None) -> None:
-    """Refuse numbers that are dates in disguise, or that have no place on the calendar."""
+    """Refuse numbers that are dates or blanks in disguise, or have no place on the calendar."""
     cells = {(row, c): value for c, values in moments.items() for row, value in values.items()}
     numbers = {place: value for place, value in cells.items() if isinstance(value, float)}
     dates = [place for place in cells if place not in numbers]
     serials = [p for p, n in numbers.items() if _SERIALS[0] < n < _SERIALS[1] and n.is_integer()]
     huge = [place for place, value in numbers.items() if abs(value) > _LARGEST_TIME]
+    codes = [(r, c) for r, c in numbers if _MISSING_CODE.fullmatch(str(table.columns[c][r]))]
+    usual = max((abs(numbers[place]) for place in numbers.keys() - codes), default=0)
     wrong: list[tuple[int, int]] = []
     if serials and len(serials) == len(numbers) and table.reading.spelling.excel_dates != "keep":
         wrong = serials[:1]
@@ -202,6 +205,8 @@ def _check_numbers(table: Table, moments: Mapping[int, Moments], origin: datetim
         )
     elif huge:
         wrong, cause = huge, "is too large for a time in days. Write a date, or count from nearby."
+    elif outlying := [place for place in codes if abs(numbers[place]) > 5 * usual]:
+        wrong, cause = outlying, "looks like a code for a missing time. Leave it blank."
     elif numbers and dates and origin is None:
         wrong = min(list(numbers), dates, key=len)
         cause = (

@@ -167,7 +167,7 @@ def _findings(
             "Everyone in these data was infected. If others were at risk and escaped, the "
             "estimates overstate the spread: count them in the population."
         )
-    if unknown := np.count_nonzero(posterior.data.status == UNKNOWN):
+    if unknown := int((posterior.data.status == UNKNOWN).sum()):
         found.append(
             f"With those never seen, the number of cases is {estimate('final_size')}."
             if posterior.model.unseen_cases

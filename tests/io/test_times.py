@@ -149,3 +149,18 @@ def test_removal_may_be_on_the_day_of_onset_but_not_the_day_before(save):
     assert read_outbreak(save(content.format(12))).latest[1, 2] == 2
     with pytest.raises(InputError, match=r"row 3 \(id 2\): removal .* comes before onset"):
         read_outbreak(save(content.format(11)))
+
+
+def test_a_column_of_zeros_and_ones_is_times_only_on_request(save):
+    path = save("id,exposed,onset\n1,1,3\n2,0,4\n3,1,6\n4,1,7\n5,0,8\n", "flags.csv")
+    with pytest.raises(InputError, match="column 'exposed': it holds only 0 and 1"):
+        read_outbreak(path)
+    assert read_outbreak(path, columns={"exposed": "exposed"}).latest[0, 0] == 1
+    assert read_outbreak(path, columns={"exposed": None}).latest[0, 0] == float("inf")
+
+
+def test_codes_for_missing_times_are_refused(save):
+    with pytest.raises(InputError, match=r"(?s)'-99' looks like a code.*'999' looks like a code"):
+        read_outbreak(save("id,exposed,infectious,removed\n1,-99,3,5\n2,2,4,999\n", "codes.csv"))
+    long = read_outbreak(save("id,infectious,removed\n1,3,500\n2,400,999\n", "long.csv"))
+    assert long.latest[1, 2] == 999
