@@ -15,6 +15,8 @@ ACCEPTANCE = 0.3
 MOST_JOINT_CLASSES = 8
 """With more classes than this, most are empty, and their γ and π move one at a time."""
 MOST_POINTS = 2_000
+LONG_STAGE, EARLIER_POINTS = 100, 150
+"""From each stage of warm-up with this many draws in a chain, this many are remembered."""
 MOST_CANDIDATES = 300
 """How many cases' classes warm-up follows, to choose pivots among them."""
 
@@ -29,6 +31,7 @@ class Tuning:
     candidates: Ints
     classes: int
     mixtures: s.Mixtures
+    earlier: Floats | None = None  # A few draws from each long stage of warm-up so far.
 
     @classmethod
     def initial(cls, problem: Problem) -> "Tuning":
@@ -50,28 +53,41 @@ class Tuning:
     def adapted(
         self, features: Floats, tried: Floats, accepted: Floats, rng: np.random.Generator
     ) -> "Tuning":
-        """Mixtures fitted to recent draws [chain, draw, feature], and steps rescaled."""
-        points = features.reshape(-1, features.shape[2])
-        points = points[:: -(-len(points) // MOST_POINTS)]
-        ranks = points[:, points.shape[1] - len(self.candidates) :]
-        chosen = choose_pivots(points[:, self.columns[s.LATENT]], ranks)
+        """Mixtures fitted to recent draws [chain, draw, feature], and steps rescaled.
+
+        The LATENT move also learns from earlier stages. It alone can jump between the modes of β,
+        and must not forget a minor one that the chains have since left.
+        """
+        points = _spread_over(features, MOST_POINTS)
+        wider = points if self.earlier is None else np.vstack([points, self.earlier])
+        ranks = wider[:, wider.shape[1] - len(self.candidates) :]
+        chosen = choose_pivots(wider[:, self.columns[s.LATENT]], ranks)
         fitted = [
-            fit_mixture(
-                points[:, columns], ranks[:, chosen if move == s.LATENT else []], self.classes, rng
-            )
+            fit_mixture(wider[:, columns], ranks[:, chosen], self.classes, rng)
+            if move == s.LATENT
+            else fit_mixture(points[:, columns], points[:, :0], self.classes, rng)
             for move, columns in enumerate(self.columns)
         ]
+        earlier = self.earlier
+        if self.repeats[s.LATENT] and features.shape[1] >= LONG_STAGE:
+            earlier = np.vstack([wider[len(points) :], _spread_over(features, EARLIER_POINTS)])
         rate = (accepted + ACCEPTANCE) / (tried + 1)
         scale = np.clip(self.scale * np.clip(rate / ACCEPTANCE, 0.25, 3), 0.01, 3)
         if self.mixtures.walk_share == 1:  # So far, steps were in absolute units.
             scale[:] = 0.7
         mixtures = pack(self.columns, fitted, self.candidates[chosen])
-        return dataclasses.replace(self, scale=scale, mixtures=mixtures)
+        return dataclasses.replace(self, scale=scale, mixtures=mixtures, earlier=earlier)
 
     def only(self, *moves: int) -> "Tuning":
         """The same, with all other moves left out."""
         kept = np.isin(np.arange(len(s.MOVES)), moves)
         return dataclasses.replace(self, repeats=self.repeats * kept)
+
+
+def _spread_over(features: Floats, most: int) -> Floats:
+    """At most so many evenly spaced draws, from all chains."""
+    points = features.reshape(-1, features.shape[2])
+    return points[:: -(-len(points) // most)]
 
 
 def _columns(problem: Problem) -> tuple[Ints, ...]:

@@ -1,6 +1,7 @@
 """Whole fits against exact posteriors, within Monte Carlo error."""
 
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -59,9 +60,11 @@ def assert_independent_runs_give(data, model, measure, exact):
     assert (np.abs(found.mean(axis=0) - exact) <= stats.t.isf(2e-5, RUNS - 1) * error + 1e-4).all()
 
 
-def test_bernoulli187_matches_the_posterior_by_quadrature(shared):
-    data = netlab.read_outbreak(shared / "reference/bernoulli187.csv", population=187)
-    model = netlab.Model.read(shared / "reference/bernoulli187.toml")
+def test_bernoulli187_matches_the_posterior_by_quadrature():
+    """The exact means and standard deviations were found by quadrature over β and γ."""
+    folder = Path(__file__).parents[2] / "benchmarks"
+    data = netlab.read_outbreak(folder / "bernoulli187.csv", population=187)
+    model = netlab.Model.read(folder / "bernoulli187.toml")
     draws = netlab.fit(data, model, sampling=netlab.Sampling(draws=4000)).parameters()
     for name, mean, sd, rounding in (
         ("beta", 2.770, 0.707, 5e-4),

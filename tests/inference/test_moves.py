@@ -15,7 +15,9 @@ def test_every_move_has_a_test():
 
 @pytest.mark.parametrize(("move", "scenario"), MOVE_CHECKS)
 def test_move_leaves_the_posterior_invariant(move, scenario):
-    result = drift(scenario, [MOVES.index(move)], worlds=500)
+    result = drift(
+        scenario, [MOVES.index(move)], worlds=1000 if move in ("periods", "latent") else 600
+    )
     assert result.moved > 0.15
     assert result.p_value > LEVEL, result
 

@@ -39,7 +39,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--replicates", type=int, default=200, help="fits for each calibration")
-    parser.add_argument("--worlds", type=int, default=3000, help="worlds for each test of a move")
+    parser.add_argument("--worlds", type=int, default=2400, help="worlds for each test of a move")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()

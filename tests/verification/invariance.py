@@ -20,11 +20,12 @@ from netlab.inference.tuning import Tuning
 MOVE_CHECKS = [
     ("exposures", "reported_infectors"),
     ("timelines", "missing_times"),
-    ("timelines", "link_tracing"),
+    ("timelines", "whole_days"),
     ("unseen_cases", "unseen_cases"),
     ("unseen_cases", "hospital_smooth_unseen"),
     ("index_swap", "few_times"),
     ("branches", "missing_times"),
+    ("periods", "link_tracing"),
     ("periods", "hospital_hard"),
     ("rates", "covariates"),
     ("class_gamma", "ego"),
@@ -137,7 +138,7 @@ class Drift:
     moved: float  # The share of worlds in which anything changed.
 
 
-def drift(scenario, moves, worlds, sweeps=8, seed=0):
+def drift(scenario, moves, worlds, sweeps=30, seed=0):
     """Test for a change in the statistics' means under some moves, or (None) under all."""
     rng, changes = stream(seed, "invariance", scenario, moves), []
     for _ in range(worlds):
