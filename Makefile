@@ -25,4 +25,5 @@ verify: $(READY)
 	cd tests && ../$(BIN)/python -m verification --out ../out/verification
 
 bench: $(READY)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[bench]"
 	$(BIN)/python -m benchmarks

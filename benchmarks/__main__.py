@@ -1,0 +1,137 @@
+"""Run the benchmarks and print a line for each. Nothing else should run meanwhile."""
+
+import argparse
+import functools
+import multiprocessing
+import platform
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import netlab
+from benchmarks import peers, work
+from netlab.inference.fit import compile_sampler
+
+
+class Bench:
+    """Each public method is a group of benchmarks, and yields its lines."""
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        self.options = options
+        self.epinet: dict[str, dict[str, float]] = {}
+        if not peers.has_epinet():
+            print("R's epinet is not installed, so our figures stand alone.")
+        elif "bernoulli" in options.groups:
+            results = self._each(peers.epinet, ["exact", "hidden"], [options.iterations] * 2)
+            self.epinet = dict(zip(["exact", "hidden"], results, strict=True))
+        elif {"contacts", "no_contacts", "mers"} & set(options.groups):
+            self.epinet = {"exact": peers.epinet("exact", 2_000)}
+
+    def _each(
+        self, function: Callable[..., dict[str, float]], *arguments: list[object]
+    ) -> list[dict[str, float]]:
+        """Map a function in fresh processes."""
+        with ProcessPoolExecutor(self.options.jobs, multiprocessing.get_context("spawn")) as pool:
+            return list(pool.map(function, *arguments))
+
+    def _cost(self, seconds: float) -> str:
+        if not self.epinet:
+            return f"{seconds:.3g} s"
+        iterations = seconds / self.epinet["exact"]["iteration"]
+        return f"{seconds:.3g} s = {iterations:,.0f} epinet iterations"
+
+    def _paper(self, section: str, n: int, classes: int, fits: int) -> str:
+        replicate = functools.partial(work.paper, section, n, classes)
+        table = pd.DataFrame(self._each(replicate, list(range(fits))))
+        met = (table["r_hat"] <= 1.05) & (table["ess"] >= (400 if n else 100))
+        return (
+            f"Section {section}, K = {classes}, n = {n}: {met.sum()} of {fits} met the rule; "
+            f"median {self._cost(table['seconds'].median())}"
+        )
+
+    def bernoulli(self) -> Iterator[str]:
+        kinds = ["exact", "hidden"]
+        for exposures, fit in zip(kinds, self._each(work.bernoulli, [*kinds]), strict=True):
+            rate = fit["ess"] / fit["seconds"]
+            line = f"bernoulli187, exposures {exposures}: {rate:,.0f} ESS per second"
+            if peer := self.epinet.get(exposures):
+                line += (
+                    f" = {rate / peer['ess_per_second']:,.0f} × epinet "
+                    f"({peer['ess_per_second']:.2g} per second, from an ESS of {peer['ess']:.0f}; "
+                    f"{1000 * peer['iteration']:.1f} ms an iteration)"
+                )
+            yield line
+
+    def contacts(self) -> Iterator[str]:
+        for n in (25, 50, 100, 187):
+            yield self._paper("7.2", n, 3, self.options.fits // 2)
+
+    def no_contacts(self) -> Iterator[str]:
+        for section, classes in (("7.2", 3), ("7.1", 3), ("7.1", 5)):
+            yield self._paper(section, 0, classes, self.options.fits)
+
+    def mers(self) -> Iterator[str]:
+        try:
+            fits = self._each(functools.partial(work.mers, self.options.mers), [0, 1])
+        except netlab.InputError as error:
+            yield f"MERS was not run. {error}"
+            return
+        for fit in fits:
+            cost = self._cost(fit["seconds"])
+            yield f"MERS: ESS {fit['ess']:.0f}, R-hat {fit['r_hat']:.3f} in {cost}"
+
+    def simulation(self) -> Iterator[str]:
+        for size, repeats in ((187, 300), (100_000, 3)):
+            times = work.simulation(size, repeats)
+            ours, peer = times["seconds"], times["peer"]
+            ratio = f"{peer / ours:.0f} × EoN ({1000 * peer:,.1f} ms)"
+            yield f"Simulating N = {size:,}: {1000 * ours:.3g} ms; " + (
+                "EoN is not installed" if np.isnan(peer) else ratio
+            )
+
+    def million(self) -> Iterator[str]:
+        [fit] = self._each(work.large_fit, [1_000_000])
+        yield (
+            f"N = 1,000,000 with {fit['cases']:,} cases: ESS {fit['ess']:.0f}, "
+            f"R-hat {fit['r_hat']:.3f} in {fit['seconds']:.0f} s and {fit['gigabytes']:.2f} GB"
+        )
+
+    def scaling(self) -> Iterator[str]:
+        small, large = work.sweep(100_000), work.sweep(1_000_000)
+        yield (
+            f"A sweep: {1000 * small['seconds']:.3g} ms for {small['cases']:,} cases of 100,000; "
+            f"{large['seconds'] / small['seconds']:.1f} times that for {large['cases']:,} of 10⁶"
+        )
+
+    def start_up(self) -> Iterator[str]:
+        wall = work.start_up()
+        yield (
+            f"Start-up: --help {wall['help']:.2f} s; a warm fit {wall['warm']:.1f} s; "
+            f"compiling {wall['compile']:.0f} s"
+        )
+
+
+def main() -> None:
+    groups = [name for name in vars(Bench) if not name.startswith("_")]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--groups", nargs="+", choices=groups, default=groups)
+    parser.add_argument(
+        "--iterations", type=int, default=30_000, help="the length of epinet's runs"
+    )
+    parser.add_argument("--fits", type=int, default=40, help="replicates without contact data")
+    parser.add_argument("--mers", type=Path, help="a line list in place of netlab.datasets.mers()")
+    parser.add_argument("--jobs", type=int, default=1, help="fits that are timed at once")
+    options = parser.parse_args()
+    print(platform.platform(), "Python", platform.python_version())
+    compile_sampler(print)
+    bench = Bench(options)
+    for group in options.groups:
+        for line in getattr(bench, group)():
+            print(line, flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,137 @@
+"""The pieces of work that are timed. Times are CPU seconds unless they say otherwise."""
+
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+import netlab
+from benchmarks import peers
+from netlab.inference.diagnostics import is_monitored
+from netlab.inference.fit import compile_sampler
+from netlab.inference.problem import pose
+from netlab.inference.sampler import Sampler
+
+HERE = Path(__file__).parent
+EXPERIMENTS = HERE.parent / "experiments"
+PERIODS = {"latent": {"shape": 8, "scale": 0.25}, "infectious": {"shape": 4, "scale": 0.25}}
+NETWORKS = {
+    "7.1": {"kind": "classes", "size": 187, "weights": [0.4, 0.3, 0.3], "gamma": [-2, -1, 0]},
+    "7.2": {"kind": "classes", "sizes": [127, 50, 10], "gamma": [-3.5, -1.5, 0.5]},
+}
+
+
+def _timed_fit(
+    data: netlab.ObservedData, model: netlab.Model, threads: int | None = 1, **options: Any
+) -> dict[str, float]:
+    """A whole fit, with its start, warm-up and diagnostics."""
+    compile_sampler()
+    start = time.process_time()
+    with warnings.catch_warnings(action="ignore", category=netlab.ConvergenceWarning):
+        posterior = netlab.fit(data, model, jobs=threads, **options)
+    seconds, summary = time.process_time() - start, posterior.summary()
+    summary = summary[[is_monitored(name) for name in summary.index]]
+    return {"seconds": seconds, "ess": summary["ess_bulk"].min(), "r_hat": summary["r_hat"].max()}
+
+
+def bernoulli(exposures: str) -> dict[str, float]:
+    data = netlab.read_outbreak(HERE / "bernoulli187.csv", population=187)
+    if exposures == "hidden":
+        hidden = np.array([np.inf, 0, 0])
+        data = data.replace(earliest=data.earliest - hidden, latest=data.latest + hidden)
+    sampling = netlab.Sampling(draws=3_000 if exposures == "hidden" else 20_000)
+    return _timed_fit(data, netlab.Model.read(HERE / "bernoulli187.toml"), sampling=sampling)
+
+
+def paper(section: str, n: int, classes: int, seed: int) -> dict[str, float]:
+    """One replicate of a study in the paper. Without contacts, it stops at an ESS of 100."""
+    population = netlab.Population(network=NETWORKS[section], beta=2, min_cases=10, **PERIODS)
+    outbreak = netlab.simulate(population, seed=seed)
+    data = netlab.observe(outbreak, netlab.designs.Ego(n=n), seed=seed)
+    model = netlab.Model.read(EXPERIMENTS / "priors.toml").replace(classes=classes)
+    sampling = netlab.Sampling(ess=400 if n else 100, r_hat=1.05)
+    return _timed_fit(data, model, sampling=sampling, seed=seed, ranks=outbreak.ranks())
+
+
+def mers(cases: Path | None, seed: int) -> dict[str, float]:
+    data = netlab.read_outbreak(cases) if cases else netlab.datasets.mers()
+    return _timed_fit(data, netlab.Model.read(EXPERIMENTS / "mers/a.toml"), seed=seed)
+
+
+def simulation(size: int, repeats: int) -> dict[str, float]:
+    """Outbreaks that take off on one network of mean degree 8: ours, and EoN's if it is there."""
+    graph = nx.fast_gnp_random_graph(size, 8 / (size - 1), seed=0)
+    population, rng = netlab.Population(network=graph, beta=2, **PERIODS), np.random.default_rng(0)
+    netlab.simulate(population, seed=rng)
+    spent: list[float] = []
+    while len(spent) < 5 * repeats:
+        start = time.process_time()
+        if len(netlab.simulate(population, seed=rng).cases) > size / 2:
+            spent.append(time.process_time() - start)
+    peer = peers.eon_seconds(graph, 2, repeats) if peers.has_eon() else np.nan
+    return {"seconds": float(np.mean(spent)), "peer": peer}
+
+
+def _large(size: int) -> tuple[netlab.ObservedData, netlab.Model]:
+    """Many introductions at R0 = 0.9, which infect 1% of people. A tenth have many contacts."""
+    gamma = np.log(np.array([4, 16]) / np.sqrt(5.2 * size)).tolist()
+    network = {"kind": "classes", "sizes": [size * 9 // 10, size // 10], "gamma": gamma}
+    population = netlab.Population(network=network, beta=0.13, index_cases=size // 650, **PERIODS)
+    data = netlab.observe(netlab.simulate(population), netlab.designs.Ego(n=size // 1000))
+    return data, netlab.Model(classes=2)
+
+
+def large_fit(size: int) -> dict[str, float]:
+    """Simulate, sample and fit, with the default stopping rule. Run it in a process of its own."""
+    start = time.process_time()
+    data, model = _large(size)
+    result = _timed_fit(data, model, threads=None)
+    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        2**30 if sys.platform == "darwin" else 2**20
+    )
+    return result | {
+        "seconds": time.process_time() - start,
+        "cases": len(data.cases),
+        "gigabytes": gigabytes,
+    }
+
+
+def sweep(size: int) -> dict[str, float]:
+    """The cost of one sweep after warm-up."""
+    data, model = _large(size)
+    sampling, rng = netlab.Sampling(chains=1, draws=8), np.random.default_rng(0)
+    sampler = Sampler(pose(data, model), sampling, (), rng, map, lambda line: None)
+    sampler.sample()
+    start = time.process_time()
+    sampler.chains[0].advance(sampler.tuning, draws=1, thin=100)
+    return {"seconds": (time.process_time() - start) / 100, "cases": len(data.cases)}
+
+
+def start_up() -> dict[str, float]:
+    """Wall seconds of the command: its help, a small fit with an empty cache, and a warm one."""
+
+    def wall(*arguments: object) -> float:
+        start = time.perf_counter()
+        command = [sys.executable, "-m", "netlab", *map(str, arguments)]
+        subprocess.run(command, env=environment, capture_output=True, check=True)
+        return time.perf_counter() - start
+
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+        fit = ["fit", HERE / "bernoulli187.csv", "--model", HERE / "bernoulli187.toml"]
+        fit += ["--population", "187", "--out", Path(folder, "fit"), "--overwrite"]
+        cold = wall(*fit)
+        warm = float(np.median([wall(*fit) for _ in range(3)]))
+        return {
+            "help": float(np.median([wall("--help") for _ in range(5)])),
+            "warm": warm,
+            "compile": cold - warm,
+        }
