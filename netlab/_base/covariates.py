@@ -1,7 +1,7 @@
 """Dyadic covariates: terms that add to the log odds of a contact (the paper's section 2.2)."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import pydantic
 
 from netlab._base.arrays import Floats, Ints
 from netlab._base.errors import InputError, some, suggest
-from netlab._base.settings import Settings
+from netlab._base.settings import ONE_IS_A_LIST, Settings
 
 MOST_PEOPLE_WITH_COVARIATES = 3_000
 """Covariates give every pair its own probability, so the work grows with the square of this."""
@@ -24,14 +24,9 @@ class Term(Settings):
     """
 
     kind: Literal["same", "difference", "distance"]
-    columns: tuple[str, ...] = pydantic.Field(min_length=1)
-    exclude: tuple[str, ...] = ()
+    columns: Annotated[tuple[str, ...], ONE_IS_A_LIST] = pydantic.Field(min_length=1)
+    exclude: Annotated[tuple[str, ...], ONE_IS_A_LIST] = ()
     unit: pydantic.PositiveFloat = 1.0
-
-    @pydantic.field_validator("columns", "exclude", mode="before")
-    @classmethod
-    def _one_is_a_list(cls, value: Any) -> Any:
-        return (value,) if isinstance(value, str) else value
 
     @pydantic.model_validator(mode="after")
     def _options_suit_the_kind(self) -> Self:

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from netlab._base.arrays import Floats
 
+MOST_PEOPLE = 20_000_000
 SUPERSPREADER_RATIO = 3.0
 """A potential superspreader expects at least this many times the population's mean degree."""
 

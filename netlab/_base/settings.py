@@ -8,10 +8,19 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 import pydantic
 from pydantic_core import ErrorDetails
 
 from netlab._base.errors import InputError, suggest
+
+
+def _one_is_a_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple | set | np.ndarray) else (value,)
+
+
+ONE_IS_A_LIST = pydantic.BeforeValidator(_one_is_a_list)
+"""Lets one value stand for a list of one."""
 
 
 class Settings(pydantic.BaseModel):

@@ -4,8 +4,9 @@ from typing import Annotated, Literal
 
 import numpy as np
 
+from netlab._base.settings import ONE_IS_A_LIST
 from netlab.designs.fieldwork import Fieldwork
-from netlab.designs.parts import ONE_IS_A_LIST, Event, Probability, Wrapper
+from netlab.designs.parts import Event, Probability, Wrapper
 
 
 class LostFields(Wrapper):

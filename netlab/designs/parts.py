@@ -9,13 +9,9 @@ import pydantic
 
 from netlab._base.arrays import Ints
 from netlab._base.errors import some, suggest
-from netlab._base.settings import Settings
+from netlab._base.settings import ONE_IS_A_LIST, Settings
 from netlab.designs.fieldwork import Fieldwork
 from netlab.designs.supervision import Design, peeks, validate
-
-
-def _one_is_a_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple | set | np.ndarray) else (value,)
 
 
 def _is_design(value: Any) -> Any:
@@ -24,7 +20,6 @@ def _is_design(value: Any) -> Any:
     return value
 
 
-ONE_IS_A_LIST = pydantic.BeforeValidator(_one_is_a_list)
 Event: TypeAlias = Literal["exposed", "infectious", "removed"]
 Probability: TypeAlias = Annotated[float, pydantic.Field(ge=0, le=1)]
 AnyDesign: TypeAlias = Annotated[Any, pydantic.AfterValidator(_is_design)]

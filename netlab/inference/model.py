@@ -4,6 +4,7 @@ import math
 import os
 from typing import Any, Literal, Self
 
+import numpy as np
 import pydantic
 
 from netlab._base.covariates import Term
@@ -32,7 +33,7 @@ class Priors(Settings):
 
     @pydantic.field_validator("gamma", mode="before")
     @classmethod
-    def _one_is_a_list(cls, value: Any) -> Any:
+    def _only_numbers(cls, value: Any) -> Any:
         if isinstance(value, dict):
             raise ValueError(
                 "gamma can only be fixed. Set its prior by base_mean and base_precision"
@@ -132,6 +133,17 @@ class Model(Settings):
         if self.selection is not None:
             priors["threshold"] = self.selection.threshold
         return priors | {covariate.name: covariate.coefficient for covariate in self.covariates}
+
+    def priors_in_words(self, size: int) -> dict[str, str]:
+        """Each parameter's prior, as a report prints it."""
+        lists = {name: getattr(self.priors, name) for name in ("gamma", "weights")}
+        priors = self.parameter_priors(size) | {name: v for name, v in lists.items() if v}
+        return {
+            name: str(prior)
+            if isinstance(prior, Settings)
+            else "fixed at " + ", ".join(f"{value:g}" for value in np.atleast_1d(prior))
+            for name, prior in priors.items()
+        }
 
     def _unused(self) -> set[str]:
         unused = {"gamma", "weights"}

@@ -90,14 +90,7 @@ class Posterior:
 
     def priors(self) -> dict[str, str]:
         """Each parameter's prior, in words."""
-        priors = {
-            name: f"fixed at {prior:g}" if isinstance(prior, float) else str(prior)
-            for name, prior in self.model.parameter_priors(self.data.size).items()
-        }
-        for name in ("gamma", "weights"):
-            if fixed := getattr(self.model.priors, name):
-                priors[name] = "fixed at " + ", ".join(f"{value:g}" for value in fixed)
-        return priors
+        return self.model.priors_in_words(self.data.size)
 
     @property
     def converged(self) -> bool:

@@ -13,6 +13,7 @@ import xarray as xr
 
 import netlab
 from netlab._base.errors import InputError
+from netlab._base.files import draft_of
 from netlab.inference.model import Model
 from netlab.observation.data import ObservedData
 
@@ -51,14 +52,10 @@ def write(fields: Mapping[str, Any], path: str | os.PathLike[str], overwrite: bo
         "infectors": xr.Dataset.from_dataframe(fields["_infectors"].rename_axis("row")),
     }
     large = {name: {"zlib": True} for name in ("status", "earliest", "latest")}
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
+    with draft_of(path) as draft:
         path.parent.mkdir(parents=True, exist_ok=True)
         tree = xr.DataTree.from_dict(groups)
-        tree.to_netcdf(partial, engine="h5netcdf", encoding={"/observed_data": large})
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+        tree.to_netcdf(draft, engine="h5netcdf", encoding={"/observed_data": large})
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:

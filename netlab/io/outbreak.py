@@ -11,6 +11,7 @@ import pydantic
 from netlab._base.arrays import Ints
 from netlab._base.covariates import MOST_PEOPLE_WITH_COVARIATES
 from netlab._base.errors import some
+from netlab._base.measures import MOST_PEOPLE
 from netlab.io.cells import clean, text
 from netlab.io.contacts import Conflicts, Pair, Survey
 from netlab.io.linelist import event_times, transmissions
@@ -21,7 +22,7 @@ from netlab.io.roster import Roster
 from netlab.io.sources import Source
 from netlab.io.tables import people_table
 from netlab.io.times import parse_origin
-from netlab.observation.data import CASE, ESCAPED, MOST_PEOPLE, UNKNOWN, ObservedData
+from netlab.observation.data import CASE, ESCAPED, UNKNOWN, ObservedData
 
 Unlisted = Literal["escaped", "unknown"]
 _UNLISTED = {"escaped": "not infected", "unknown": "of unknown status"}

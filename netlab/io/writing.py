@@ -1,9 +1,6 @@
 """Results out: whole files, CSV that is safe to open in a spreadsheet, and times as dates."""
 
-import contextlib
 import os
-import uuid
-from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -12,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from netlab._base.errors import InputError
+from netlab._base.files import draft_of
 from netlab.io.cells import FORMULA, PLAIN_NUMBER
 
 
@@ -28,31 +25,14 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str], *, index: bool 
             cells = [_as_text(cell) for cell in frame.iloc[:, position]]
             frame.isetitem(position, pd.array(cells, dtype=object))
     header = [_as_text(str(name)) for name in frame.columns]
-    with _draft_of(Path(path)) as draft:
+    with draft_of(Path(path)) as draft:
         frame.to_csv(draft, index=False, header=header, lineterminator="\n", compression=None)
 
 
 def write_text(path: Path, text: str) -> None:
     """Write text as UTF-8, whole or not at all."""
-    with _draft_of(path) as draft:
+    with draft_of(path) as draft:
         draft.write_text(text, encoding="utf-8", errors="replace", newline="\n")
-
-
-@contextlib.contextmanager
-def _draft_of(path: Path) -> Iterator[Path]:
-    """A file that takes the place of `path` once it is complete."""
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
-    try:
-        yield draft
-        draft.replace(path)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror or error}. Close it in other programs, and "
-            "check the folder and the free space."
-        ) from None
-    finally:
-        if draft.exists():
-            draft.unlink()
 
 
 def _as_text(cell: Any) -> Any:

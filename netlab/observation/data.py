@@ -10,10 +10,10 @@ import pandas as pd
 
 from netlab._base.arrays import Floats, Ints
 from netlab._base.errors import InputError, some
+from netlab._base.measures import MOST_PEOPLE
 
 UNKNOWN, ESCAPED, CASE = -1, 0, 1
 EVENTS = ("exposed", "infectious", "removed")
-MOST_PEOPLE = 20_000_000
 
 
 def _none() -> Ints:

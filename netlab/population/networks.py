@@ -14,11 +14,11 @@ import pydantic
 
 from netlab._base.arrays import Floats, Ints
 from netlab._base.errors import InputError, some
+from netlab._base.measures import MOST_PEOPLE
 from netlab._base.settings import Settings
 from netlab.population import kernels
 from netlab.population.network import Network, contact_probability, expected_degrees
 
-MOST_PEOPLE = 20_000_000
 MOST_CONTACTS = 200_000_000
 
 

@@ -8,8 +8,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import netlab
 from netlab._base.covariates import pair_values
 from netlab._base.errors import InputError
@@ -144,19 +142,11 @@ def _priors(conditions: list[Condition]) -> dict[str, dict[str, str]]:
     for analysis in dict.fromkeys(each.analysis for each in conditions):
         model, words = analysis.model, found.setdefault(analysis.name, {})
         if analysis.estimator is None:
-            by_size = [model.parameter_priors(size) for size in sizes]
+            by_size = [model.priors_in_words(size) for size in sizes]
             for name in by_size[0]:
-                texts = dict.fromkeys(_in_words(priors[name]) for priors in by_size)
+                texts = dict.fromkeys(priors[name] for priors in by_size)
                 words[name] = " or ".join(texts) + (", by size" if len(texts) > 1 else "")
-            fixed = {"gamma": model.priors.gamma, "weights": model.priors.weights}
-            words |= {name: _in_words(values) for name, values in fixed.items() if values}
     return found
-
-
-def _in_words(prior: Any) -> str:
-    if isinstance(prior, int | float | tuple):
-        return "fixed at " + ", ".join(f"{value:g}" for value in np.atleast_1d(prior))
-    return str(prior)
 
 
 def _versions() -> dict[str, str]:

@@ -9,8 +9,7 @@ from typing import Annotated, Any, Self
 import pydantic
 
 from netlab._base.errors import InputError
-from netlab._base.settings import Settings, read_toml
-from netlab.designs.parts import ONE_IS_A_LIST
+from netlab._base.settings import ONE_IS_A_LIST, Settings, read_toml
 from netlab.inference.sampling import Sampling
 from netlab.study.conditions import Condition, expand
 from netlab.study.estimands import Estimand, load_estimands
