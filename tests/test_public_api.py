@@ -20,6 +20,7 @@ MADE_BY_NETLAB = {"Fieldwork", "Mask", "Plan", "Posterior", "Prediction", "Resul
 """Classes whose constructors are private."""
 PRIVATE = {"Study.conditions", "Study.quantities", "Study.record", "Study.restore", "Study.of"}
 PRIVATE |= {"Results.require", "Model.parameter_priors", "Network.shuffled", "Mask.bounds"}
+PRIVATE |= {"Model.priors_in_words"}
 """What netlab's own packages call in each other."""
 
 

@@ -129,6 +129,9 @@ def _histogram(prediction: "Prediction", column: str, title: str, x: str, ax: Ax
         "Died out": died_out,
         f"{_seen(prediction)}, {observed:,}": ax.axvline(observed, color=INK, linestyle="--"),
     }
+    if column == "peak" and 0 < prediction.recorded_peak < observed:
+        line = ax.axvline(prediction.recorded_peak, color=INK, linestyle=":")
+        entries[f"Complete cases only, {prediction.recorded_peak:,.0f}"] = line
     ax.locator_params(integer=True)
     canvas.legend(ax, entries)
     return canvas.finish(ax, title=title, x=x, y="Predicted outbreaks")

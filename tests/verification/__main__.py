@@ -29,7 +29,7 @@ def rank_plot(table, name, path):
     for place, (quantity, p_value) in enumerate(calibration.p_values(table).items(), start=1):
         ax = figure.add_subplot(rows, columns, place, xticks=[0, 0.5, 1], xlim=(0, 1))
         ax.axhspan(*band, color="0.88")
-        ax.hist(table[quantity], BINS, (0, 1), color="#0072B2", edgecolor="white")
+        ax.hist(table[quantity], BINS, range=(0, 1), color="#0072B2", edgecolor="white")
         ax.set_title(f"{quantity}, p = {p_value:.2g}", fontsize=9)
     figure.suptitle(f"{name}: rank of the truth in {len(table)} worlds")
     figure.savefig(path, dpi=90)
