@@ -72,9 +72,10 @@ def cache_folder(function: Callable[..., Any]) -> Path:
 @functools.cache
 def _folder_for(package: Path) -> Path:
     digest = hashlib.sha256(numba.__version__.encode())
-    for source in [Path(__file__), *sorted(package.glob("*.py"))]:
+    shared = [Path(__file__), Path(__file__).with_name("measures.py")]
+    for source in [*shared, *sorted(package.glob("*.py"))]:
         text = source.read_bytes()
-        if b"_base.compiled" in text or b"NamedTuple" in text or source == Path(__file__):
+        if b"_base.compiled" in text or b"NamedTuple" in text or source in shared:
             digest.update(text)
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("netlab")
     folder = Path(root) / f"{package.name}-{digest.hexdigest()[:16]}"

@@ -1,6 +1,6 @@
 """Metropolis–Hastings moves of several cases' times at once, on the whole likelihood.
 
-Both proposals are symmetric with Jacobian 1, so the ratio is that of the posterior densities.
+All steps are symmetric, so the ratio is that of the posterior densities, times any Jacobian.
 """
 
 import math
@@ -9,8 +9,17 @@ import numpy as np
 
 from netlab._base.compiled import inlined, kernel
 from netlab.inference.likelihood import HOLD, log_likelihood
-from netlab.inference.numerics import accept, any_scale_step, pick, plain, uniform
+from netlab.inference.numerics import (
+    accept,
+    any_scale_step,
+    log_prior,
+    normal,
+    pick,
+    plain,
+    uniform,
+)
 from netlab.inference.state import (
+    BETA,
     BRANCHES,
     EXPOSED,
     INDEX_SWAP,
@@ -18,8 +27,10 @@ from netlab.inference.state import (
     INFECTIOUS_SCALE,
     INFECTIOUS_SHAPE,
     REMOVED,
+    WAITS,
     Cache,
     Data,
+    PriorTable,
     Schedule,
     Scratch,
     State,
@@ -35,35 +46,35 @@ def update_branches(
     state: State,
     cache: Cache,
     scratch: Scratch,
+    priors: PriorTable,
     schedule: Schedule,
     rng: np.random.Generator,
 ) -> None:
-    """Make the scheduled INDEX_SWAP and BRANCHES moves. Events must be in order, and stay so.
+    """Make the INDEX_SWAP, BRANCHES and WAITS moves. Events must be in order, and stay so.
 
-    BRANCHES holds a transmission tree drawn for it, whose probability joins the target.
+    The last two hold a transmission tree drawn for them, whose probability joins the target.
     """
-    for move in range(INDEX_SWAP, BRANCHES + 1):
+    for move in range(INDEX_SWAP, WAITS + 1):
         current = math.nan
         for _ in range(schedule.repeats[move]):
             if math.isnan(current):
                 current = log_likelihood(data, state, cache, plain(HOLD), rng)
-                if move == BRANCHES:
+                if move != INDEX_SWAP:
                     draw_tree(data, state, cache, scratch.infector, rng)
                     current += log_tree_probability(data, state, cache, scratch.infector)
-            if move == BRANCHES:
+            index, beta, log_ratio = state.first_case[0], state.value[BETA], 0.0
+            if move == INDEX_SWAP:
+                changes = _swap_index(data, state, cache, scratch, rng)
+            elif move == BRANCHES:
                 changes = _shift_branch(data, state, cache, scratch, rng)
             else:
-                changes = _swap_index(data, state, cache, scratch, rng)
-            index, log_ratio, proposed = (
-                state.first_case[0],
-                _exchange(data, state, scratch, changes),
-                -math.inf,
-            )
-            possible = changes > 0 and log_ratio > -math.inf
+                changes, log_ratio = _rescale_waits(data, state, scratch, priors, rng)
+            log_ratio += _exchange(data, state, scratch, changes)
+            possible, proposed = changes > 0 and log_ratio > -math.inf, -math.inf
             if possible:
                 order_events(data, state, cache)
                 proposed = log_likelihood(data, state, cache, plain(HOLD), rng)
-                if move == BRANCHES:
+                if move != INDEX_SWAP:
                     tree = log_tree_probability(data, state, cache, scratch.infector)
                     proposed += tree if index == state.first_case[0] else -math.inf
             schedule.tried[move] += 1
@@ -71,6 +82,7 @@ def update_branches(
                 current = proposed
                 schedule.accepted[move] += 1
             else:
+                state.value[BETA] = beta
                 _exchange(data, state, scratch, changes)
                 if possible:
                     order_events(data, state, cache)
@@ -151,3 +163,36 @@ def _shift_branch(
             scratch.window[REMOVED, changes] = state.removed[person] + step * removal_moves
             changes += 1
     return changes
+
+
+@inlined
+def _rescale_waits(
+    data: Data, state: State, scratch: Scratch, priors: PriorTable, rng: np.random.Generator
+) -> tuple[int, float]:
+    """Step log β, keeping each open exposure's wait from its infector's onset at its quantile.
+
+    The quantile is that of an Exponential(β) cut off where the wait must end. Also returns the log
+    of the ratio of priors times the Jacobian, which is the waits' old density over the new.
+    """
+    old_beta = state.value[BETA]
+    step = normal(rng) * 0.6 * math.exp(-1.5 * uniform(rng))
+    beta = state.value[BETA] = old_beta * math.exp(step)
+    changes, log_ratio = 0, log_prior(priors, BETA, beta) - log_prior(priors, BETA, old_beta)
+    for person in range(data.possible_cases):
+        source = scratch.infector[person]
+        if source >= 0 and width_of(data, person, EXPOSED) == math.inf:
+            onset = state.infectious[source]
+            room = min(state.removed[source], state.infectious[person]) - onset
+            old_mass, mass = -math.expm1(-old_beta * room), -math.expm1(-beta * room)
+            old_wait = state.exposed[person] - onset
+            wait = -math.log1p(math.expm1(-old_beta * old_wait) * mass / old_mass) / beta
+            log_ratio += math.log(old_beta * mass / (beta * old_mass))
+            log_ratio += beta * wait - old_beta * old_wait
+            if not wait < room:  # Only by rounding.
+                return 0, -math.inf
+            scratch.target[changes] = person
+            scratch.window[EXPOSED, changes] = onset + wait
+            scratch.window[INFECTIOUS, changes] = state.infectious[person]
+            scratch.window[REMOVED, changes] = state.removed[person]
+            changes += 1
+    return changes, log_ratio

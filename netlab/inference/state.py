@@ -35,6 +35,7 @@ MOVES = (
     "unseen_cases",
     "index_swap",
     "branches",
+    "waits",
     "periods",
     "rates",
     "class_gamma",
@@ -45,8 +46,8 @@ MOVES = (
     "hyperparameters",
     "classes",
 )
-EXPOSURES, TIMELINES, UNSEEN_CASES, INDEX_SWAP, BRANCHES, PERIODS, RATES, CLASS_GAMMA = range(8)
-LATENT, JOINT, RESHAPE, WEIGHTS, HYPERPARAMETERS, CLASSES = range(8, 14)
+EXPOSURES, TIMELINES, UNSEEN_CASES, INDEX_SWAP, BRANCHES, WAITS, PERIODS, RATES = range(8)
+CLASS_GAMMA, LATENT, JOINT, RESHAPE, WEIGHTS, HYPERPARAMETERS, CLASSES = range(8, 15)
 
 
 class Data(NamedTuple):

@@ -112,7 +112,7 @@ def _sweep(
         for _ in range(repeats[UNSEEN_CASES]):
             update_unseen_cases(data, state, cache, scratch, schedule, rng)
         order_events(data, state, cache)
-    update_branches(data, state, cache, scratch, schedule, rng)
+    update_branches(data, state, cache, scratch, priors, schedule, rng)
     for _ in range(repeats[PERIODS]):
         update_periods(data, state, priors, rng)
     update_parameters(data, state, cache, scratch, priors, schedule, rng)

@@ -127,6 +127,9 @@ def _repeats(problem: Problem, columns: tuple[Ints, ...]) -> Ints:
         effort[:, s.INFECTIOUS].any()
         and np.isinf(data.latest - data.earliest)[: data.possible_cases, s.EXPOSED].any()
     )
+    needs_waits = data.has_covariates and data.has_missing_exposures  # It stands in for LATENT.
+    repeats[s.WAITS] = 6 * (needs_waits and priors.family[s.BETA] != s.FIXED)
+    repeats[s.BRANCHES] *= 3 if needs_waits else 1  # Onsets within their days must keep up with β.
     repeats[s.PERIODS] = 1
     repeats[s.RATES] = len(columns[s.RATES])
     repeats[s.CLASS_GAMMA] = min(classes - 1, 10) * priors.free_gamma

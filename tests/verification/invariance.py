@@ -25,6 +25,7 @@ MOVE_CHECKS = [
     ("unseen_cases", "hospital_smooth_unseen"),
     ("index_swap", "few_times"),
     ("branches", "missing_times"),
+    ("waits", "covariates"),
     ("periods", "link_tracing"),
     ("periods", "hospital_hard"),
     ("rates", "covariates"),
