@@ -119,7 +119,8 @@ def _initial_times(
     period = value[s.INFECTIOUS_SHAPE] * value[s.INFECTIOUS_SCALE]
 
     def choose(after: float, before: float, wanted: float) -> float:
-        if after == before or after < wanted < before:
+        room = 1e-6 * period  # A time that is inside only by rounding leaves none for the next.
+        if after == before or after + room < wanted < before - room:
             return min(max(wanted, after), before)
         margin = rng.uniform(0.1, 0.5) * min(before - after, period)
         return after + margin if wanted <= after else before - margin

@@ -30,6 +30,7 @@ def find_skeleton(problem: Problem) -> Skeleton:
         roots |= unreported & (low[:, s.EXPOSED] <= data.until)
     attempts: list[tuple[Ints, Skeleton]] = []
     dominated = ~unreported | data.imported[:cases]
+    dominated |= low[:, s.EXPOSED] > high[~data.imported[:cases], s.EXPOSED].min(initial=np.inf)
     second_exposure = np.partition(np.append(high[:, s.EXPOSED], np.inf), 1)[1]
     for index in np.argsort(high[:, s.EXPOSED], kind="stable") if data.has_index else [-1]:
         too_late = not roots.any() and low[index, s.INFECTIOUS] >= second_exposure

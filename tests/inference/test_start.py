@@ -57,6 +57,17 @@ def test_a_long_chain_of_known_infectors_without_times():
     assert fits(data)
 
 
+@pytest.mark.parametrize("exposed", np.linspace(0.3, 0.5, 8))
+def test_a_chain_of_missing_onsets_is_not_squeezed_to_nothing(exposed):
+    data = cases([[_, _, 2.5], [_, _, 4.5], [exposed, 2, 3]], infectors=[(1, 0), (2, 1)])
+    assert fits(data, priors={"latent_shape": 4, "latent_scale": 0.4})
+
+
+def test_a_case_after_background_infection_stops_is_not_taken_for_the_index():
+    data = cases([[4, 6, 8], [_, _, 20], [_, 1, 2]])
+    assert fits(data, priors={"background_rate": 0.1}, observed_until=3)
+
+
 def test_times_far_from_the_priors_scale():
     assert fits(cases(86_400 * np.array([[0, 1, 3], [2, 2.5, 4], [2.7, 3.1, 5]])))
 
