@@ -119,9 +119,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--groups", nargs="+", choices=groups, default=groups)
     parser.add_argument(
-        "--iterations", type=int, default=30_000, help="the length of epinet's runs"
+        "--iterations", type=int, default=20_000, help="the length of epinet's runs"
     )
-    parser.add_argument("--fits", type=int, default=40, help="replicates without contact data")
+    parser.add_argument("--fits", type=int, default=30, help="replicates without contact data")
     parser.add_argument("--mers", type=Path, help="a line list in place of netlab.datasets.mers()")
     parser.add_argument("--jobs", type=int, default=1, help="fits that are timed at once")
     options = parser.parse_args()

@@ -1,0 +1,74 @@
+"""Write an experiment's small table and figure to experiments/results.
+
+Usage: python experiments/summarise.py NAME [FOLDER], after `netlab run experiments/NAME.toml --out
+FOLDER`. The folder is out/NAME by default, and paper_figure2 needs no run.
+"""
+
+import sys
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+import netlab
+
+HERE = Path(__file__).parent
+THETAS = ["theta_q[1]", "theta_q[2]", "theta_q[3]"]
+PANELS = {  # Each figure's parameters across, its measures down, and its horizontal axis.
+    "paper_mse": (["beta", *THETAS], ["mse_mean", "mse_median"], "n"),
+    "paper_table1": (["beta", *THETAS], ["coverage"], None),
+    "link_tracing": (["beta", "mean_degree", "theta_q[3]"], ["rmse"], "cost"),
+    "hospital_selection": (["beta", "infectious_shape"], ["bias", "coverage"], None),
+}
+MEASURES = ["bias", "mse_mean", "mse_median", "coverage", "width"]
+
+
+def study(name: str, folder: Path) -> tuple[pd.DataFrame, Figure]:
+    results = netlab.Results.open(folder)
+    parameters, measures, against = PANELS[name]
+    width = max(3.4 * len(parameters), 11)
+    figure = Figure(figsize=(width, 3.6 * len(measures)), layout="constrained")
+    grid = figure.subplots(len(measures), len(parameters), squeeze=False)
+    for (row, column), ax in np.ndenumerate(grid):
+        netlab.plots.performance(results, parameters[column], measures[row], against=against, ax=ax)
+    counts = ["condition", "verdict", "parameter", "replicates", "failed", "unconverged", "cost"]
+    columns = [column for measure in MEASURES for column in (measure, f"{measure}_mcse")]
+    return results.performance[counts + columns], figure
+
+
+def prior_degrees() -> tuple[pd.DataFrame, Figure]:
+    settings = tomllib.loads((HERE / "paper_figure2.toml").read_text(encoding="utf-8"))
+    population, rng = (
+        netlab.Population(**settings["population"]),
+        np.random.default_rng(settings["seed"]),
+    )
+    figure, rows = Figure(figsize=(8, 2 * settings["replicates"]), layout="constrained"), []
+    for draw, (left, right) in enumerate(figure.subplots(settings["replicates"], 2), start=1):
+        outbreak = netlab.simulate(population, seed=rng)
+        theta, degree = outbreak.network.theta, outbreak.expected_degree
+        for ax, values, label in ((left, theta, "θ"), (right, degree, "Expected degree")):
+            ax.hist(values, bins=40, color="#0072B2")
+            ax.set(xlabel=label, ylabel=f"People, draw {draw}")
+            ax.spines[["top", "right"]].set_visible(False)
+            ax.locator_params(nbins=5)
+        rows.append(
+            (draw, len(np.unique(theta)), degree.mean(), *np.quantile(degree, [0.5, 0.9, 1]))
+        )
+    return pd.DataFrame(rows, columns=["draw", "classes", "mean", "median", "q90", "max"]), figure
+
+
+def main(name: str, folder: str | None = None) -> None:
+    table, figure = (
+        prior_degrees() if name == "paper_figure2" else study(name, Path(folder or f"out/{name}"))
+    )
+    (HERE / "results").mkdir(exist_ok=True)
+    table.to_csv(HERE / "results" / f"{name}.csv", index=False, float_format="%.4g")
+    figure.savefig(HERE / "results" / f"{name}.png", dpi=90)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) not in (2, 3) or sys.argv[1] not in (*PANELS, "paper_figure2"):
+        sys.exit(f"{__doc__}\nNAME is paper_figure2 or one of: {', '.join(PANELS)}.")
+    main(*sys.argv[1:])
