@@ -100,10 +100,13 @@ class Bench:
         )
 
     def scaling(self) -> Iterator[str]:
-        small, large = work.sweep(100_000), work.sweep(1_000_000)
+        small, large = (
+            pd.DataFrame([work.sweep(size, seed) for seed in range(outbreaks)]).mean()
+            for size, outbreaks in ((100_000, 12), (1_000_000, 2))
+        )
         yield (
-            f"A sweep: {1000 * small['seconds']:.3g} ms for {small['cases']:,} cases of 100,000; "
-            f"{large['seconds'] / small['seconds']:.1f} times that for {large['cases']:,} of 10⁶"
+            f"A sweep: {1000 * small['seconds']:.3g} ms for {small['cases']:,.0f} cases of 10⁵; "
+            f"{large['seconds'] / small['seconds']:.1f} times that for {large['cases']:,.0f} of 10⁶"
         )
 
     def start_up(self) -> Iterator[str]:

@@ -80,12 +80,14 @@ def simulation(size: int, repeats: int) -> dict[str, float]:
     return {"seconds": float(np.mean(spent)), "peer": peer}
 
 
-def _large(size: int) -> tuple[netlab.ObservedData, netlab.Model]:
+def _large(size: int, seed: int = 0) -> tuple[netlab.ObservedData, netlab.Model]:
     """Many introductions at R0 = 0.9, which infect 1% of people. A tenth have many contacts."""
     gamma = np.log(np.array([4, 16]) / np.sqrt(5.2 * size)).tolist()
     network = {"kind": "classes", "sizes": [size * 9 // 10, size // 10], "gamma": gamma}
     population = netlab.Population(network=network, beta=0.13, index_cases=size // 650, **PERIODS)
-    data = netlab.observe(netlab.simulate(population), netlab.designs.Ego(n=size // 1000))
+    data = netlab.observe(
+        netlab.simulate(population, seed=seed), netlab.designs.Ego(n=size // 1000)
+    )
     return data, netlab.Model(classes=2)
 
 
@@ -104,9 +106,9 @@ def large_fit(size: int) -> dict[str, float]:
     }
 
 
-def sweep(size: int) -> dict[str, float]:
+def sweep(size: int, seed: int) -> dict[str, float]:
     """The cost of one sweep after warm-up."""
-    data, model = _large(size)
+    data, model = _large(size, seed)
     sampling, rng = netlab.Sampling(chains=1, draws=8), np.random.default_rng(0)
     sampler = Sampler(pose(data, model), sampling, (), rng, map, lambda line: None)
     sampler.sample()

@@ -136,9 +136,9 @@ class Sampler:
             BATCH_ENTRIES // (people * self.problem.model.classes), BATCH_WORK // (people * thin)
         )
         for batch in map(len, np.array_split(range(draws), math.ceil(draws / max(most, 1)))):
-            trees = max(
-                int(batch * tree_share + self._rng.random()), tree_share > 0 and draws == batch
-            )
+            trees = int(batch * tree_share + self._rng.random())
+            if tree_share > 0 and batch == draws:
+                trees = max(trees, 1)
             advance = operator.methodcaller("advance", self.tuning, batch, thin, trees)
             yield list(self._map(advance, self.chains))
             self.sweeps += batch * thin

@@ -1,6 +1,7 @@
 """A contact network, and what is true of the model that drew it."""
 
 import dataclasses
+import operator
 import functools
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any, Self
@@ -145,7 +146,7 @@ class Network:
 
         return type(self)(
             *kernels.renumber(self.indptr, self.indices, former),
-            labels=self.labels and tuple(map(self.labels.__getitem__, former.tolist())),
+            labels=self.labels and operator.itemgetter(*former.tolist())(self.labels),
             attributes=moved(self.attributes),
             theta=moved(self.theta),
             classes=moved(self.classes),

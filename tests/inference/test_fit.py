@@ -216,3 +216,9 @@ def test_other_files_are_refused(tmp_path, posterior):
 def test_the_truth_cannot_be_fitted(outbreak):
     with pytest.raises(netlab.InputError, match=r"netlab\.observe"):
         netlab.fit(outbreak)
+
+
+def test_a_short_extension_of_a_long_run_still_draws_a_tree(data, monkeypatch):
+    monkeypatch.setattr("netlab.inference.sampler.TREES", 1e-9)
+    infectors = netlab.fit(data, sampling=SHORT).infectors()
+    np.testing.assert_allclose(infectors.groupby("case")["probability"].sum(), 1)
