@@ -28,7 +28,7 @@ class Bench:
             results = self._each(peers.epinet, ["exact", "hidden"], [options.iterations] * 2)
             self.epinet = dict(zip(["exact", "hidden"], results, strict=True))
         elif {"contacts", "no_contacts", "mers"} & set(options.groups):
-            self.epinet = {"exact": peers.epinet("exact", 2_000)}
+            self.epinet = {"exact": peers.epinet("exact", options.iterations)}
 
     def _each(
         self, function: Callable[..., dict[str, float]], *arguments: list[object]
@@ -122,7 +122,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--groups", nargs="+", choices=groups, default=groups)
     parser.add_argument(
-        "--iterations", type=int, default=20_000, help="the length of epinet's runs"
+        "--iterations", type=int, default=62_000, help="the length of epinet's runs"
     )
     parser.add_argument("--fits", type=int, default=30, help="replicates without contact data")
     parser.add_argument("--mers", type=Path, help="a line list in place of netlab.datasets.mers()")
