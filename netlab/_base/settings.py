@@ -1,6 +1,5 @@
 """Frozen, validated settings, from keywords or a TOML file, with errors a person can act on."""
 
-import codecs
 import os
 import tomllib
 import typing
@@ -13,6 +12,7 @@ import pydantic
 from pydantic_core import ErrorDetails
 
 from netlab._base.errors import InputError, suggest
+from netlab._base.files import marked_encoding
 
 
 def _one_is_a_list(value: Any) -> Any:
@@ -70,13 +70,8 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
         raw = Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    marks = {
-        "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-        "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-    }
-    encoding = next((name for name in marks if raw.startswith(marks[name])), "utf-8-sig")
     try:
-        text = raw.decode(encoding)
+        text = raw.decode(marked_encoding(raw) or "utf-8").lstrip("\ufeff")
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: not UTF-8 text. Save the file as UTF-8.") from None

@@ -95,7 +95,6 @@ def _mask_difference(first: Mask, second: Mask) -> str:
             was, now = np.flatnonzero(was), np.flatnonzero(now)
         for verb, people in ("records", np.setdiff1d(now, was)), ("omits", np.setdiff1d(was, now)):
             if len(people):
-                return f"{verb} the {noun} of {'person' if len(people) == 1 else 'people'} " + some(
-                    people
-                )
+                who = "person" if len(people) == 1 else "people"
+                return f"{verb} the {noun} of {who} {some(people)}"
     return "records other pairs" if first.dated is None else "records other pairs or dates"

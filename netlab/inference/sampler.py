@@ -94,7 +94,11 @@ class Sampler:
             self._extend(trace, draws, thin, planned=len(trace) + draws)
             shortfall, length = self._shortfall(trace), len(trace) * thin
             left = self.sampling.max_sweeps - self.sweeps
-            if shortfall <= 1 or left < 2 * thin:
+            if shortfall <= 1:
+                self._progress(f"Stopped at {self.sweeps:,} sweeps: {self._status}")
+                return trace
+            if left < 2 * thin:
+                self._progress(f"Stopped by max_sweeps, short of the goal: {self._status}")
                 return trace
             if shortfall > 5 and left > 4 * length:
                 self._adapt(trace["coordinates"][:, len(trace) // 3 :])

@@ -67,14 +67,8 @@ def read_network(
         own = graph.attributes.rename(
             index=lambda name: roster.ids[roster.alike(text(clean(name)))[0]]
         )
-        own = own.reindex(pd.Index(roster.ids, name="id"))
-        attributes = (
-            own
-            if attributes is None
-            else pd.concat(
-                [attributes, own.drop(columns=attributes.columns, errors="ignore")], axis=1
-            )
-        )
+        both = pd.concat([attributes, own.reindex(pd.Index(roster.ids, name="id"))], axis=1)
+        attributes = both.loc[:, ~both.columns.duplicated()]  # The table of people prevails.
     return Network.from_edges(len(roster), edges, labels=roster.ids, attributes=attributes)
 
 

@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from netlab._base.errors import InputError, some, suggest
@@ -238,17 +237,7 @@ class Table:
         )
         if None not in distinct.values() and not codes:
             if mark is not None:
-                whole = all(
-                    n is not None and n.is_integer() and abs(n) < 2**53 for n in distinct.values()
-                )
-                numbers = pd.Series(
-                    np.array(
-                        [None if cell is None else distinct[cell] for cell in cells], dtype=float
-                    )
-                )
-                return (
-                    numbers.astype("Int64" if None in cells else int) if whole else numbers
-                ).array
+                return _numbers([None if cell is None else distinct[cell] for cell in cells])
             self.note(
                 f"the column {self.header[column]!r} was kept as text, since its commas could "
                 f"mark decimals or thousands. Give the decimal mark with {option('decimal')}."
@@ -322,6 +311,14 @@ class Table:
         if skipped:
             self.note(f"skipped a comment, total or repeated header in row {some(skipped)}.")
         self.columns = [[cells[column] for cells in kept] for column in range(width)]
+
+
+def _numbers(values: list[float | None]) -> Any:
+    """A column of numbers, in which whole ones stay whole even beside blanks."""
+    numbers = pd.Series(values, dtype=float)
+    if all(n is None or (n.is_integer() and abs(n) < 2**53) for n in values):
+        return numbers.astype("Int64" if None in values else int).array
+    return numbers.array
 
 
 def _is_filled(cell: object) -> bool:

@@ -1,6 +1,5 @@
 """From a text file, a workbook or a DataFrame to numbered rows of raw cells."""
 
-import codecs
 import csv
 import io
 import itertools
@@ -17,6 +16,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from netlab._base.errors import InputError, some, suggest
+from netlab._base.files import marked_encoding
 from netlab.io.reading import Reading, option
 
 MOST_BYTES = 250_000_000
@@ -30,10 +30,6 @@ Row: TypeAlias = tuple[int, Sequence[Any]]
 Score: TypeAlias = Callable[[Sequence[Any]], int]
 """How many cells of a row are names of columns that the caller knows."""
 
-_MARKS = {
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-}
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 949, 950)] + ["gb18030"]
 
 
@@ -94,10 +90,7 @@ def _within_limits(rows: Iterable[Row], name: str) -> list[Row]:
 
 
 def _decode(raw: bytes, name: str, reading: Reading) -> str:
-    encoding = next((name for name in _MARKS if raw.startswith(_MARKS[name])), None)
-    if raw.startswith(codecs.BOM_UTF8):
-        encoding = "utf-8"
-    encoding = encoding or reading.spelling.encoding or _unmarked_encoding(raw)
+    encoding = marked_encoding(raw) or reading.spelling.encoding or _unmarked_encoding(raw)
     try:
         content = raw.decode(encoding).lstrip("\ufeff")
     except UnicodeError as error:

@@ -142,9 +142,8 @@ def _comparisons(results: Results, parameters: list[str]) -> dict[str, list[dict
         table = results.compare(parameter=parameter)
         table = table[table["measure"] == "mse_mean"]
         if len(table):
-            tables[parameter] = table.assign(clear=uncertainty.beyond_chance(table)).to_dict(
-                "records"
-            )
+            clear = uncertainty.beyond_chance(table)
+            tables[parameter] = table.assign(clear=clear).to_dict("records")
     return tables
 
 

@@ -72,13 +72,14 @@ class Plan:
 
     def _sentence(self, row: dict[Any, Any]) -> str:
         name, fixed = self.setting, math.isnan(row["n"])
+        cost = f"{row['cost']:,.0f}" if row["cost"] >= 100 else f"{row['cost']:.3g}"
         if fixed:
-            text = f"meets it, at a cost of {row['cost']:,.4g}" if row["meets"] else "misses it"
+            text = f"meets it, at a cost of {cost}" if row["meets"] else "misses it"
         elif row["meets"]:
             upper = f"{row['n_upper']:,.0f}".replace("inf", "more than any tried")
             text = (
                 f"{name} = {row['n']:,.0f} (95% interval {row['n_lower']:,.0f} to {upper}), "
-                f"at a cost of {row['cost']:,.6g}"
+                f"at a cost of {cost}"
             )
         else:
             text = f"no {name} up to {row['n_tried']:,.0f} is enough"

@@ -71,8 +71,10 @@ def test_draws_fix_the_length_and_the_cap_stops_a_run(data):
         "draw": 40,
         "class": 3,
     }
-    capped = netlab.fit(data, sampling=netlab.Sampling(chains=1, ess=1e6, max_sweeps=500))
+    sampling, lines = netlab.Sampling(chains=1, ess=1e6, max_sweeps=500), []
+    capped = netlab.fit(data, sampling=sampling, progress=lines.append)
     assert 490 <= capped.sweeps <= 500
+    assert lines[-1].startswith("Stopped by max_sweeps, short of the goal: ESS ")
 
 
 def test_long_runs_are_thinned_and_keep_no_draws_by_person(data):

@@ -122,6 +122,12 @@ def test_a_design_without_n_competes_as_it_is(population):
     assert "Dozen: meets it, at a cost of 12" in str(plan)
 
 
+@pytest.mark.parametrize(("price", "cost"), [(0.1234, "1.23"), (71.11, "711"), (2e5, "2,000,000")])
+def test_costs_read_as_plain_numbers(population, price, cost):
+    study = study_of(population, prices={"interview": price})
+    assert f"at a cost of {cost}. " in str(netlab.plan(study, parameter="beta", width=40, **QUIET))
+
+
 def test_an_n_at_which_fits_fail_is_no_answer_and_poor_coverage_is_told(population):
     def needs_four(data, model, rng):
         assert len(data.interviewed) >= 4
