@@ -8,7 +8,6 @@ from pathlib import Path
 
 from netlab._base.errors import InputError
 
-
 _MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),

@@ -1,8 +1,8 @@
 """A contact network, and what is true of the model that drew it."""
 
 import dataclasses
-import operator
 import functools
+import operator
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
