@@ -17,7 +17,7 @@ import netlab
 HERE = Path(__file__).parent
 THETAS = ["theta_q[1]", "theta_q[2]", "theta_q[3]"]
 PANELS = {  # Each figure's parameters across, its measures down, and its horizontal axis.
-    "paper_mse": (["beta", *THETAS], ["mse_mean", "mse_median"], "n"),
+    "paper_mse": (["beta", "gamma[1]", "gamma[2]", "gamma[3]"], ["mse_mean", "mse_median"], "n"),
     "paper_table1": (["beta", *THETAS], ["coverage"], None),
     "link_tracing": (["beta", "mean_degree", "theta_q[3]"], ["rmse"], "cost"),
     "hospital_selection": (["beta", "infectious_shape"], ["bias", "coverage"], None),
