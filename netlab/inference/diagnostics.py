@@ -1,5 +1,6 @@
 """Whether draws can be trusted: R-hat, effective sample size, and piling against a prior bound."""
 
+import functools
 from collections.abc import Mapping
 
 import numpy as np
@@ -21,10 +22,16 @@ def is_monitored(name: str) -> bool:
 
 def diagnose(draws: Floats) -> tuple[float, float]:
     """The bulk ESS and the R-hat of [chain, draw]. A constant has neither."""
+    return _diagnose(np.asarray(draws, dtype=np.float64).tobytes(), len(draws))
+
+
+@functools.lru_cache(maxsize=32)  # A posterior asks again what the stopping rule has just asked.
+def _diagnose(values: bytes, chains: int) -> tuple[float, float]:
+    draws = np.frombuffer(values).reshape(chains, -1)
     if np.ptp(draws) <= 1e-12 * np.abs(draws).max():
         return np.nan, np.nan
     halves = draws
-    if len(draws) == 1:  # R-hat needs two chains: compare the one chain's halves.
+    if chains == 1:  # R-hat needs two chains: compare the one chain's halves.
         halves = draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1)
     with np.errstate(divide="ignore", invalid="ignore"):
         ess = float(array_stats.ess(draws, method="bulk"))

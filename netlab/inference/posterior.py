@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import os
+from collections.abc import Iterable
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from netlab._base.arrays import Floats
+from netlab._base.errors import InputError, suggest
 from netlab.inference import storage
 from netlab.inference.diagnostics import CONVERGED_R_HAT, diagnose, is_monitored, warning_text
 from netlab.inference.model import Model
@@ -57,10 +59,16 @@ class Posterior:
                 flat |= {f"{name}[{k}]": column for k, column in enumerate(columns, start=1)}
         return flat
 
-    def summary(self) -> pd.DataFrame:
-        """A row per parameter: mean, sd, median, central 95% interval, bulk ESS and R-hat."""
-        rows = {}
-        for name, draws in self.parameters().items():
+    def summary(self, names: str | Iterable[str] | None = None) -> pd.DataFrame:
+        """A row per parameter: mean, sd, median, central 95% interval, bulk ESS and R-hat.
+
+        `names` picks some of `parameters()`. The default is all of them.
+        """
+        rows, parameters = {}, self.parameters()
+        for name in parameters if names is None else [names] if isinstance(names, str) else names:
+            if name not in parameters:
+                raise InputError(f"There is no parameter {name!r}. {suggest(name, parameters)}")
+            draws = parameters[name]
             diagnostics = self._monitored[name] if name in self._monitored else diagnose(draws)
             median, lower, upper = np.quantile(draws, [0.5, 0.025, 0.975])
             mean, sd = (draws.mean(), draws.std(ddof=1)) if np.ptp(draws) else (median, 0.0)

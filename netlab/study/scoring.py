@@ -37,7 +37,7 @@ def score(result: Any, outbreak: Outbreak, estimands: Sequence[Estimand]) -> lis
         found = dict(result)
         draws = {name: each for name, each in found.items() if not isinstance(each, Mapping)}
     elif hasattr(result, "parameters"):
-        draws, found = result.parameters(), _from_posterior(result)
+        draws, found = result.parameters(), _from_posterior(result, truth)
     else:
         raise InputError(
             f"The estimator returned {type(result).__name__}. Return a dict or a netlab.Posterior."
@@ -86,8 +86,8 @@ def recovery(posterior: "Posterior", outbreak: Outbreak) -> dict[str, float | No
     return {name: float(hits / of) if of else None for name, (hits, of) in shares.items()}
 
 
-def _from_posterior(posterior: "Posterior") -> dict[str, Any]:
-    """The summary of each parameter that was estimated: not fixed, and not simply observed."""
+def _from_posterior(posterior: "Posterior", truth: Mapping[str, float]) -> dict[str, Any]:
+    """The summary of each γ and each parameter with a truth, unless fixed or simply observed."""
     model, data = posterior.model, posterior.data
     priors = model.parameter_priors(data.size)
     fixed = {name for name, prior in priors.items() if isinstance(prior, int | float)}
@@ -97,8 +97,13 @@ def _from_posterior(posterior: "Posterior") -> dict[str, Any]:
         fixed.add("gamma")
     if not (data.status == UNKNOWN).any():
         fixed.add("final_size")
-    rows = posterior.summary()[list(_GIVEN)].to_dict("index")
-    return {str(k): row for k, row in rows.items() if str(k).partition("[")[0] not in fixed}
+    names = [
+        name
+        for name in posterior.parameters()
+        if (name in truth or name.startswith("gamma[")) and name.partition("[")[0] not in fixed
+    ]
+    rows = posterior.summary(names)[list(_GIVEN)].to_dict("index")
+    return {str(name): row for name, row in rows.items()}
 
 
 def _classes(names: Mapping[str, Any]) -> int:

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from arviz_stats.base import array_stats
 from scipy import special, stats
 
 import netlab
-from netlab.inference.diagnostics import piled_bound
+from netlab.inference.diagnostics import diagnose, piled_bound
 from netlab.inference.relabel import Relabeller
 
 pytestmark = pytest.mark.filterwarnings("ignore::netlab.ConvergenceWarning")
@@ -63,6 +64,22 @@ def test_by_default_a_fit_runs_until_it_has_converged(posterior):
     assert (free["r_hat"] <= 1.01).all()
     assert posterior.converged
     assert posterior.warning is None
+
+
+def test_a_summary_can_be_of_some_parameters(posterior):
+    whole = posterior.summary()
+    pd.testing.assert_frame_equal(posterior.summary(["R0", "beta"]), whole.loc[["R0", "beta"]])
+    pd.testing.assert_frame_equal(posterior.summary("gamma[2]"), whole.loc[["gamma[2]"]])
+    with pytest.raises(netlab.InputError, match=r"no parameter 'betta'.*beta"):
+        posterior.summary("betta")
+
+
+def test_diagnostics_are_those_of_the_draws_as_they_are_now():
+    draws = np.random.default_rng(0).normal(size=(4, 100))
+    for _ in range(2):
+        for each in (draws, draws.reshape(2, -1), draws.T):
+            assert diagnose(each) == (array_stats.ess(each, method="bulk"), array_stats.rhat(each))
+        draws[0] += 1
 
 
 def test_draws_fix_the_length_and_the_cap_stops_a_run(data):
