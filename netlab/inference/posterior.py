@@ -65,7 +65,9 @@ class Posterior:
         `names` picks some of `parameters()`. The default is all of them.
         """
         rows, parameters = {}, self.parameters()
-        for name in parameters if names is None else [names] if isinstance(names, str) else names:
+        if isinstance(names, str):
+            names = [names]
+        for name in parameters if names is None else names:
             if name not in parameters:
                 raise InputError(f"There is no parameter {name!r}. {suggest(name, parameters)}")
             draws = parameters[name]
