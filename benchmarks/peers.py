@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from netlab.inference.diagnostics import diagnose
+from netlab.inference.run.diagnostics import diagnose
 
 HERE = Path(__file__).parent
 

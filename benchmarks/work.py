@@ -15,10 +15,10 @@ import numpy as np
 
 import netlab
 from benchmarks import peers
-from netlab.inference.diagnostics import is_monitored
 from netlab.inference.fit import compile_sampler
-from netlab.inference.problem import pose
-from netlab.inference.sampler import Sampler
+from netlab.inference.run.diagnostics import is_monitored
+from netlab.inference.run.sampler import Sampler
+from netlab.inference.setup.problem import pose
 
 HERE = Path(__file__).parent
 EXPERIMENTS = HERE.parent / "experiments"

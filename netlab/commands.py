@@ -22,11 +22,11 @@ from netlab.report import files
 from netlab.report.terminal import tell
 
 if TYPE_CHECKING:
-    from netlab.designs.ignorability import Verdict
+    from netlab.designs.checker.ignorability import Verdict
     from netlab.designs.registry import Listing
-    from netlab.io.sources import Source
-    from netlab.study.fitting import Replay
-    from netlab.study.merge import Merged
+    from netlab.io.parsing.sources import Source
+    from netlab.study.performance.merge import Merged
+    from netlab.study.running.fitting import Replay
 
 __all__ = [
     "check",
@@ -160,8 +160,8 @@ def merge(folders: Iterable[_Path], out: _Path, *, overwrite: bool = False) -> "
 
 def report(folder: _Path) -> Path:
     """Rebuild the tables, figures and report of a study, plan or fit. Returns the report's path."""
-    from netlab.study.answer import stored_plan
-    from netlab.study.store import FILE
+    from netlab.study.planning.answer import stored_plan
+    from netlab.study.storage.store import FILE
 
     folder = Path(folder)
     if (folder / FILE).exists():
@@ -184,7 +184,7 @@ def replay(
 
 def init(path: _Path = "study.toml", *, overwrite: bool = False) -> Path:
     """Write a commented study file that runs as it is. In a folder, it is `study.toml`."""
-    from netlab.io.writing import write_text
+    from netlab.io.writers.results import write_text
 
     is_folder = Path(path).is_dir() or str(path).endswith(("/", os.sep))
     path = Path(path, "study.toml") if is_folder else Path(path)
@@ -209,7 +209,7 @@ def _study(study: "netlab.Study | _Path", **changes: int | None) -> "netlab.Stud
 
 
 def _fit_report(posterior: "netlab.Posterior", out: Path) -> Path:
-    from netlab.report.fit_report import write_fit_report
+    from netlab.report.pages.fit_report import write_fit_report
 
     return write_fit_report(posterior, out)
 
@@ -217,7 +217,7 @@ def _fit_report(posterior: "netlab.Posterior", out: Path) -> Path:
 def _study_report(
     results: "netlab.Results", out: _Path, answer: "netlab.Plan | None" = None
 ) -> Path:
-    from netlab.report.study_report import write_study_report
+    from netlab.report.pages.study_report import write_study_report
 
     return write_study_report(results, Path(out), answer)
 

@@ -18,7 +18,7 @@ import pandas as pd
 import platformdirs
 
 from netlab._base.errors import InputError
-from netlab.io.outbreak import read_outbreak
+from netlab.io.readers.outbreak import read_outbreak
 from netlab.observation.data import ObservedData
 
 __all__ = ["hagelloch", "mers"]

@@ -9,10 +9,17 @@
 'Transmission rate β'
 """
 
-from netlab.report.fit_plots import degrees, density, epidemic_curve, final_size, peak, trace
-from netlab.report.mask_plot import revealed
-from netlab.report.study_plots import performance, plan, recovery, zip_plot
-from netlab.report.tree_plot import transmission_tree
+from netlab.report.figures.fit_plots import (
+    degrees,
+    density,
+    epidemic_curve,
+    final_size,
+    peak,
+    trace,
+)
+from netlab.report.figures.mask_plot import revealed
+from netlab.report.figures.study_plots import performance, plan, recovery, zip_plot
+from netlab.report.figures.tree_plot import transmission_tree
 
 __all__ = [
     "degrees",

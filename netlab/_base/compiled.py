@@ -1,14 +1,16 @@
 """Numba decorators, with a cache that cannot go stale.
 
 Numba checks only the file that defines a cached function, not the files of the functions it calls.
-So each package's machine code is kept in a folder named after all of its kernels' source, in the
-user's cache folder (or under NUMBA_CACHE_DIR), which also serves read-only installs.
+So machine code is kept in a folder named after the source of the entry point's file and of every
+file of its package that this imports, however indirectly. The folder is in the user's cache folder
+(or under NUMBA_CACHE_DIR), which also serves read-only installs.
 """
 
 import functools
 import hashlib
 import inspect
 import os
+import re
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -65,20 +67,33 @@ def entry_point(function: Function) -> Function:
 
 
 def cache_folder(function: Callable[..., Any]) -> Path:
-    """Where the machine code of the kernels in a function's package is kept."""
-    return _folder_for(Path(inspect.getfile(inspect.unwrap(function))).parent)
+    """Where the machine code of an entry point is kept."""
+    function = inspect.unwrap(function)
+    return _folder_for(function.__module__, Path(inspect.getfile(function)))
+
+
+def sources(module: str, file: Path) -> dict[Path, bytes]:
+    """The text of a module, and of all that it imports from its own top-level package."""
+    package, root = module.partition(".")[0], file.parents[module.count(".")]
+    imports = re.compile(rf"^(?:from|import) ({package}[\w.]*)(?: import (\([^)]*|.*))?", re.M)
+    found, waiting = dict[Path, bytes](), [file]
+    while waiting:
+        if (path := waiting.pop()) not in found and path.is_file():
+            found[path] = path.read_bytes()
+            for parent, names in imports.findall(found[path].decode()):
+                folder = root.joinpath(*parent.split("."))
+                waiting.append(folder.with_suffix(".py"))
+                waiting += [folder / f"{name}.py" for name in re.findall(r"\w+", names)]
+    return dict(sorted(found.items()))
 
 
 @functools.cache
-def _folder_for(package: Path) -> Path:
+def _folder_for(module: str, file: Path) -> Path:
     digest = hashlib.sha256(numba.__version__.encode())
-    shared = [Path(__file__), Path(__file__).with_name("measures.py")]
-    for source in [*shared, *sorted(package.glob("*.py"))]:
-        text = source.read_bytes()
-        if b"_base.compiled" in text or b"NamedTuple" in text or source in shared:
-            digest.update(text)
+    for text in sources(module, file).values():
+        digest.update(text)
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("netlab")
-    folder = Path(root) / f"{package.name}-{digest.hexdigest()[:16]}"
+    folder = Path(root) / f"{file.stem}-{digest.hexdigest()[:16]}"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -13,13 +13,24 @@ from netlab._base.arrays import Bools, Ints
 from netlab._base.errors import suggest
 from netlab._base.streams import stream
 from netlab.designs import supervision
-from netlab.designs.supervision import Design, Stop, validate
+from netlab.designs.supervision import Stop, validate
 from netlab.observation.data import EVENTS, ObservedData
 from netlab.observation.mask import Mask
 from netlab.population.outbreak import Outbreak
 
 FIELDS = (*EVENTS, "infector", "contacts")
 _DAY, _EXACT = 1, 2
+
+
+class Design(Protocol):
+    """Anything with a `collect` method.
+
+    It may also have `peeks = True`, a whole number `budget` of interviews that it may not exceed,
+    and a method `check_size(size)` that raises `ValueError` for a population that does not suit it.
+    """
+
+    def collect(self, field: "Fieldwork", rng: np.random.Generator) -> None:
+        """Ask `field` for what is to be recorded, with `rng` as the only source of chance."""
 
 
 class _Record:

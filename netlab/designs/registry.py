@@ -18,9 +18,9 @@ import netlab.designs
 from netlab._base.errors import InputError, suggest
 from netlab._base.settings import Settings
 from netlab.designs import plugins
-from netlab.designs.parts import Wrapper
-from netlab.designs.supervision import Design
-from netlab.designs.union import Union
+from netlab.designs.built_in.parts import Wrapper
+from netlab.designs.built_in.union import Union
+from netlab.designs.fieldwork import Design
 
 ENTRY_POINTS = "netlab.designs"
 BUILT_IN = {re.sub("(?<=.)([A-Z])", r"_\1", name).lower(): name for name in dir(netlab.designs)}

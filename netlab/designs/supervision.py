@@ -1,4 +1,4 @@
-"""What a design is, and what stops one that goes wrong."""
+"""What stops a design that goes wrong."""
 
 import contextlib
 import dataclasses
@@ -9,28 +9,14 @@ import threading
 import traceback
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from netlab._base.errors import InputError
 
-if TYPE_CHECKING:
-    from netlab.designs.fieldwork import Fieldwork
-
 MOST_CALLS, MORE_CALLS_PER_PERSON = 1_000_000, 100
 MOST_SECONDS, MORE_SECONDS_PER_PERSON = 30.0, 1e-3
-
-
-class Design(Protocol):
-    """Anything with a `collect` method.
-
-    It may also have `peeks = True`, a whole number `budget` of interviews that it may not exceed,
-    and a method `check_size(size)` that raises `ValueError` for a population that does not suit it.
-    """
-
-    def collect(self, field: "Fieldwork", rng: np.random.Generator) -> None:
-        """Ask `field` for what is to be recorded, with `rng` as the only source of chance."""
 
 
 class DesignError(InputError):
@@ -73,7 +59,7 @@ def budget_of(design: object) -> float:
     return int(budget) if isinstance(budget, numbers.Integral) else np.inf
 
 
-def validate(design: Design, size: int) -> None:
+def validate(design: object, size: int) -> None:
     """Refuse what is not a design, or does not suit a population of `size`, before any work."""
     if isinstance(design, type):
         raise DesignError(f"{design.__name__} is a class. Give a design: {design.__name__}(...).")
@@ -88,7 +74,7 @@ def validate(design: Design, size: int) -> None:
 
 
 @contextlib.contextmanager
-def blamed_on(design: Design, calls: Calls) -> Iterator[None]:
+def blamed_on(design: object, calls: Calls) -> Iterator[None]:
     """Turn whatever goes wrong into an error that names the design, the call and the line."""
     try:
         yield

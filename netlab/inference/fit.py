@@ -14,16 +14,16 @@ import xarray as xr
 from netlab._base.compiled import cache_folder
 from netlab._base.errors import ConvergenceWarning, InputError
 from netlab._base.streams import stream
-from netlab.inference import sweep
 from netlab.inference.model import Model
+from netlab.inference.moves import sweep
 from netlab.inference.posterior import Posterior
-from netlab.inference.problem import pose
-from netlab.inference.sampler import Sampler
-from netlab.inference.sampling import Sampling
-from netlab.inference.skeleton import find_skeleton
-from netlab.inference.start import start_chain
-from netlab.inference.trace import Trace
-from netlab.inference.tuning import Tuning
+from netlab.inference.run.length import Sampling
+from netlab.inference.run.sampler import Sampler
+from netlab.inference.run.trace import Trace
+from netlab.inference.run.tuning import Tuning
+from netlab.inference.setup.problem import pose
+from netlab.inference.setup.skeleton import find_skeleton
+from netlab.inference.setup.start import start_chain
 from netlab.observation.data import ObservedData
 
 

@@ -13,8 +13,8 @@ import xarray as xr
 from netlab._base.arrays import Floats
 from netlab._base.errors import InputError, suggest
 from netlab.inference import storage
-from netlab.inference.diagnostics import CONVERGED_R_HAT, diagnose, is_monitored, warning_text
 from netlab.inference.model import Model
+from netlab.inference.run.diagnostics import CONVERGED_R_HAT, diagnose, is_monitored, warning_text
 from netlab.observation.data import ObservedData
 
 

@@ -15,7 +15,7 @@ from netlab._base.settings import Settings
 from netlab._base.streams import stream
 from netlab.population import kernels
 from netlab.population.network import Network
-from netlab.population.networks import Brief, Draws, Graph, NetworkModel, Table
+from netlab.population.network_models import Brief, Draws, Graph, NetworkModel, Table
 from netlab.population.outbreak import Outbreak
 
 _PERIODS = ("latent_shape", "latent_scale", "infectious_shape", "infectious_scale")

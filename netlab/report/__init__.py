@@ -1,1 +1,1 @@
-"""What follows a fit or a study: predictions, the transmission tree, figures and HTML reports."""
+"""What people see: figures, HTML pages and the terminal."""

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from netlab._base.errors import InputError, suggest
-from netlab.study.labels import condition_table
+from netlab.study.specification.labels import condition_table
 
 if TYPE_CHECKING:
-    from netlab.study.results import Results
+    from netlab.study.performance.results import Results
 
 POPULATION = "population."
 

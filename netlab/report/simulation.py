@@ -5,14 +5,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from netlab.io.export import write_outbreak
-from netlab.io.writing import write_csv
+from netlab.io.writers.export import write_outbreak
+from netlab.io.writers.results import write_csv
 from netlab.observation.data import EVENTS, ObservedData
 from netlab.population.outbreak import Outbreak
 from netlab.report.words import file_stem
-from netlab.study.fitting import Job
-from netlab.study.labels import condition_table
-from netlab.study.spec import Study
+from netlab.study.running.fitting import Job
+from netlab.study.specification.labels import condition_table
+from netlab.study.specification.study import Study
 
 
 class Simulation:

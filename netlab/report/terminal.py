@@ -15,7 +15,7 @@ from netlab.report.words import number, percent, printable
 if TYPE_CHECKING:
     from netlab import Posterior, Results
     from netlab.designs.registry import Listing
-    from netlab.study.fitting import Replay
+    from netlab.study.running.fitting import Replay
 
 
 def tell(message: str) -> None:
@@ -63,7 +63,7 @@ def show_results(results: "Results") -> None:
 
 def show_posterior(posterior: "Posterior") -> None:
     """The estimates, and the likeliest superspreaders."""
-    from netlab.report.spread import superspreaders
+    from netlab.analysis.spread import superspreaders
 
     summary = posterior.summary()
     rows = [

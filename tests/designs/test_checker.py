@@ -25,8 +25,8 @@ from netlab.designs import (
     Union,
     WholeDays,
 )
-from netlab.designs.contrasts import COUNT, Contrasts
-from netlab.designs.twins import Trial, default_population
+from netlab.designs.checker.contrasts import COUNT, Contrasts
+from netlab.designs.checker.twins import Trial, default_population
 
 TINY = netlab.Population(
     network={"kind": "classes", "sizes": [4, 3], "gamma": [-0.7, 0.2]},

@@ -12,8 +12,8 @@ from arviz_stats.base import array_stats
 from scipy import special, stats
 
 import netlab
-from netlab.inference.diagnostics import diagnose, piled_bound
-from netlab.inference.relabel import Relabeller
+from netlab.inference.run.diagnostics import diagnose, piled_bound
+from netlab.inference.run.relabel import Relabeller
 
 pytestmark = pytest.mark.filterwarnings("ignore::netlab.ConvergenceWarning")
 
@@ -122,9 +122,9 @@ def test_mean_degree_and_r0_follow_their_definitions(posterior):
 @pytest.mark.parametrize("by_series", [False, True])
 def test_infectors_are_drawn_in_proportion_to_their_weights(monkeypatch, by_series):
     if by_series:
-        monkeypatch.setattr("netlab.inference.problem.MANY_CASES", 0)
-        monkeypatch.setattr("netlab.inference.problem.LONG_RUN", 0)
-    monkeypatch.setattr("netlab.inference.sampler.TREES", 8000)
+        monkeypatch.setattr("netlab.inference.setup.problem.MANY_CASES", 0)
+        monkeypatch.setattr("netlab.inference.setup.problem.LONG_RUN", 0)
+    monkeypatch.setattr("netlab.inference.run.sampler.TREES", 8000)
     times = np.array([[0, 1, 9], [1.1, 1.5, 9], [1.2, 1.9, 9], [1.3, 1.4, 1.8], [2, 3, 4]])
     priors = {"beta": 2, "gamma": -0.3, "background_rate": 0.2}
     data, model = netlab.ObservedData([1] * 5, times, times), netlab.Model(classes=1, priors=priors)
@@ -238,6 +238,6 @@ def test_the_truth_cannot_be_fitted(outbreak):
 
 
 def test_a_short_extension_of_a_long_run_still_draws_a_tree(data, monkeypatch):
-    monkeypatch.setattr("netlab.inference.sampler.TREES", 1e-9)
+    monkeypatch.setattr("netlab.inference.run.sampler.TREES", 1e-9)
     infectors = netlab.fit(data, sampling=SHORT).infectors()
     np.testing.assert_allclose(infectors.groupby("case")["probability"].sum(), 1)

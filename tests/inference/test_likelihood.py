@@ -13,9 +13,9 @@ from scipy import special, stats
 import netlab
 from netlab.inference import reference
 from netlab.inference import state as s
-from netlab.inference.chain import Chain
-from netlab.inference.problem import pose
-from netlab.inference.tuning import Tuning
+from netlab.inference.run.chain import Chain
+from netlab.inference.run.tuning import Tuning
+from netlab.inference.setup.problem import pose
 
 LAWS = {"latent_shape": 3, "latent_scale": 0.3, "infectious_shape": 2, "infectious_scale": 0.8}
 

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from netlab import InputError, ObservedData, read_outbreak, read_people, write_outbreak
-from netlab.io.writing import as_dates, write_csv
+from netlab.io.writers.results import as_dates, write_csv
 
 NAMES = ["007", "7", "=1+1", "'@x", "-3", "Lee, A", "a", "A", "김", "imported", 'say "hi"', "0"]
 

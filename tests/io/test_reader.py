@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from netlab import InputError, read_network, read_outbreak, read_people
-from netlab.io import sources
+from netlab.io.parsing import sources
 
 CLEAN = "id,infectious,removed,infector\nZoë,1.5,4,\n007,3.25,,Zoë\n14,5,1200.5,007\n"
 HEADER, BODY = CLEAN.split("\n", 1)

@@ -15,7 +15,7 @@ from scipy.special import expit
 import netlab
 from netlab.population import kernels
 from netlab.population.network import expected_degrees
-from netlab.population.networks import Bernoulli, Beta, Classes, Dirichlet, Draws, Graph
+from netlab.population.network_models import Bernoulli, Beta, Classes, Dirichlet, Draws, Graph
 
 EPIDEMIC = {"beta": 2, "infectious": {"shape": 4, "scale": 0.25}}
 

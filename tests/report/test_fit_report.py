@@ -11,8 +11,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import netlab
-from netlab.report import fit_report, tree_plot
-from netlab.report.page import Page
+from netlab.report.figures import tree_plot
+from netlab.report.pages import fit_report
+from netlab.report.pages.page import Page
 
 
 def test_tables_have_the_promised_columns_under_the_users_ids_and_dates(fitted, awkward):

@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import netlab
-from netlab.report.fit_report import _findings, _prediction_finding
+from netlab.report.pages.fit_report import _findings, _prediction_finding
 
 pytestmark = pytest.mark.filterwarnings("ignore::netlab.ConvergenceWarning")
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import netlab
-from netlab.report.spread import likeliest_infectors
+from netlab.analysis.spread import likeliest_infectors
 
 
 def links(rows):

@@ -10,7 +10,7 @@ from scipy import stats
 
 import netlab
 from netlab.report import layout, uncertainty, words
-from netlab.report.findings import findings
+from netlab.report.pages.findings import findings
 
 QUICK = {"jobs": 1, "progress": False}
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import netlab
-from netlab.study import measures
+from netlab.study.performance import measures
 
 
 def noisy(data, model, rng):

@@ -4,8 +4,8 @@ import pytest
 
 import netlab
 from netlab import InputError
-from netlab.study.curve import Curve
-from netlab.study.search import Search
+from netlab.study.planning.curve import Curve
+from netlab.study.planning.search import Search
 
 QUIET = {"jobs": 1, "progress": False}
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import netlab
-from netlab.study import scoring
+from netlab.study.running import scoring
 
 SHORT = {"chains": 2, "draws": 30}
 PERIODS = {"latent_shape", "latent_scale", "infectious_shape", "infectious_scale"}

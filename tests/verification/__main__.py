@@ -13,8 +13,8 @@ from verification.invariance import MOVE_CHECKS, drift
 from verification.worlds import SCENARIOS
 
 from netlab._base.compiled import cache_folder
-from netlab.inference import sweep
 from netlab.inference.fit import compile_sampler
+from netlab.inference.moves import sweep
 from netlab.inference.state import MOVES
 
 BINS = 10

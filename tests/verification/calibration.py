@@ -15,10 +15,10 @@ from verification import worlds
 import netlab
 from netlab._base.streams import stream
 from netlab.inference import state as s
-from netlab.inference.problem import pose
-from netlab.inference.skeleton import find_skeleton
-from netlab.inference.start import start_chain
-from netlab.inference.tuning import Tuning
+from netlab.inference.run.tuning import Tuning
+from netlab.inference.setup.problem import pose
+from netlab.inference.setup.skeleton import find_skeleton
+from netlab.inference.setup.start import start_chain
 
 SIZE = 20
 RANKS = (1, SIZE // 2, SIZE)

@@ -12,10 +12,10 @@ from verification.worlds import LONGEST_BACKGROUND, SCENARIOS
 
 from netlab._base.streams import stream
 from netlab.inference import state as s
-from netlab.inference.chain import Chain
-from netlab.inference.mixtures import Mixture, pack
-from netlab.inference.problem import pose
-from netlab.inference.tuning import Tuning
+from netlab.inference.run.chain import Chain
+from netlab.inference.run.mixtures import Mixture, pack
+from netlab.inference.run.tuning import Tuning
+from netlab.inference.setup.problem import pose
 
 MOVE_CHECKS = [
     ("exposures", "reported_infectors"),

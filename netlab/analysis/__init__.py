@@ -1,0 +1,1 @@
+"""What follows from a fit: predictions, the transmission tree and superspreaders."""

@@ -1,0 +1,205 @@
+"""Posterior predictions: new outbreaks under the fitted model, beside what was seen."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+import pandas as pd
+
+from netlab._base.arrays import Floats, Ints
+from netlab._base.errors import InputError
+from netlab._base.streams import stream
+from netlab.analysis.fitted import fitted_population
+from netlab.analysis.spread import OUTSIDE
+from netlab.observation.data import UNKNOWN, ObservedData
+from netlab.population.population import Population, simulate
+
+if TYPE_CHECKING:
+    from netlab.inference.posterior import Posterior
+
+TAKE_OFF = 0.1
+"""An outbreak takes off if it spreads, and reaches this share of the observed number of cases."""
+SIMULATIONS = (20, 500)
+WORK = 30_000_000
+"""By default, as many outbreaks as have this many people and contacts between them."""
+TIME_POINTS = 200
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Prediction:
+    """Outbreaks simulated from a posterior, and the same measures of the observed one.
+
+    Attributes:
+        outbreaks: A row for each, with its `peak` (the most people infectious at once),
+            `peak_time`, `final_size` and `largest_degree`, whether it `took_off`, and whether an
+            `index_has_contacts`.
+        observed: The `peak`, `peak_time` and `final_size` of the known cases. A time that was not
+            recorded exactly is taken at its posterior mean.
+        recorded_peak: The peak among the cases whose onset and removal are both on record.
+        all_seen: Whether everyone's status is known. If not, `observed` falls short of the whole.
+        times: Times since the first onset.
+        curves, observed_curve: How many people are infectious at those times.
+        degrees, observed_degrees: How many people have 0, 1, 2, … contacts: in each simulated
+            network, and among the interviewed.
+        time_unit: "Days" for data on a calendar, and else "Time".
+
+    >>> import netlab
+    >>> times = [[0.0, 1.0, 3.0], [2.0, 2.5, 4.0]]
+    >>> data = netlab.ObservedData(status=[1, 1], earliest=times, latest=times)
+    >>> netlab.predict(netlab.fit(data, netlab.Model(classes=1))).observed
+    {'peak': 2, 'peak_time': 1.5, 'final_size': 2}
+    """
+
+    outbreaks: pd.DataFrame
+    observed: dict[str, float]
+    recorded_peak: float
+    all_seen: bool
+    times: Floats
+    curves: Floats
+    observed_curve: Floats
+    degrees: Floats
+    observed_degrees: Floats
+    time_unit: str
+
+    def summary(self) -> pd.DataFrame:
+        """Each measure over all outbreaks, over those with an index case in contact with anyone,
+        and over those that took off: the mean with its standard error, and the middle 95%."""
+        groups = {
+            "all": self.outbreaks,
+            "index_has_contacts": self.outbreaks[self.outbreaks["index_has_contacts"]],
+            "took_off": self.outbreaks[self.outbreaks["took_off"]],
+        }
+        rows = {
+            (measure, given): {
+                "outbreaks": len(group),
+                "mean": group[measure].mean(),
+                "mean_mcse": group[measure].sem(),
+                "median": group[measure].median(),
+                "lower": group[measure].quantile(0.025),
+                "upper": group[measure].quantile(0.975),
+                "observed": observed,
+            }
+            for measure, observed in self.observed.items()
+            for given, group in groups.items()
+        }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["measure", "given"])
+
+    def __repr__(self) -> str:
+        return self.summary().to_string(float_format="{:.4g}".format)
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html(float_format="{:.4g}".format)
+
+
+def predict(posterior: "Posterior", *, simulations: int | None = None, seed: int = 0) -> Prediction:
+    """Simulate a new network and outbreak from each of many posterior draws.
+
+    Index cases are chosen at random, as many as the fit found, and no outbreak is redrawn. By
+    default there are 500 `simulations`, and fewer in a large population.
+
+    >>> import netlab
+    >>> times = [[0.0, 1.0, 3.0], [2.0, 2.5, 4.0]]
+    >>> data = netlab.ObservedData(status=[1, 1], earliest=times, latest=times)
+    >>> len(netlab.predict(netlab.fit(data, netlab.Model(classes=1)), simulations=50).outbreaks)
+    50
+    """
+    data = posterior.data
+    if simulations is None:
+        simulations = int(np.clip(WORK // _work(posterior), *SIMULATIONS))
+    if simulations < 1:
+        raise InputError(f"simulations is {simulations}. Give 1 or more.")
+    cases = posterior.people().iloc[data.cases]
+    seen = _Course.of(cases)
+    population = _population(posterior, cases["exposed"].to_numpy())
+    rng = stream(seed, "predict")
+    courses, degrees, connected = [], [], []
+    for _ in range(simulations):
+        outbreak = simulate(population, seed=rng)
+        degree = outbreak.network.degree
+        courses.append(
+            _Course(outbreak.infectious[outbreak.cases], outbreak.removed[outbreak.cases])
+        )
+        degrees.append(np.bincount(degree))
+        connected.append(bool(degree[outbreak.index_cases].any()))
+
+    outbreaks = pd.DataFrame([course.measures() for course in courses])
+    enough = max(population.index_cases + 1, TAKE_OFF * len(cases))
+    outbreaks["largest_degree"] = [len(counts) - 1 for counts in degrees]
+    outbreaks["took_off"] = outbreaks["final_size"] >= enough
+    outbreaks["index_has_contacts"] = connected
+    ends = np.array([course.removals[-1] for course in courses])[outbreaks["took_off"]]
+    end = max(seen.removals[-1], np.quantile(ends, 0.75) if len(ends) else 0)
+    times = np.linspace(0, end, TIME_POINTS, dtype=np.float64)
+    widest = max(map(len, degrees))
+    return Prediction(
+        outbreaks=outbreaks,
+        observed=seen.measures(),
+        recorded_peak=_recorded_peak(data, cases),
+        all_seen=UNKNOWN not in data.status,
+        times=times,
+        curves=np.array([course.infectious_at(times) for course in courses], dtype=np.float64),
+        observed_curve=seen.infectious_at(times).astype(np.float64),
+        degrees=np.array([np.pad(each, (0, widest - len(each))) for each in degrees], np.float64),
+        observed_degrees=np.bincount(_interviewed_degrees(data)).astype(np.float64),
+        time_unit="Time" if data.origin is None else "Days",
+    )
+
+
+class _Course:
+    """The onsets and removals of one outbreak, sorted and timed from its first onset."""
+
+    def __init__(self, onsets: Floats, removals: Floats) -> None:
+        self.onsets, self.removals = (
+            np.sort(onsets) - onsets.min(),
+            np.sort(removals) - onsets.min(),
+        )
+
+    @classmethod
+    def of(cls, cases: pd.DataFrame) -> Self:
+        return cls(cases["infectious"].to_numpy(), cases["removed"].to_numpy())
+
+    def infectious_at(self, times: Floats) -> Ints:
+        begun, over = (each.searchsorted(times, "right") for each in (self.onsets, self.removals))
+        return np.asarray(begun - over)
+
+    def measures(self) -> dict[str, float]:
+        infectious = self.infectious_at(self.onsets)  # The curve rises only at an onset.
+        return {
+            "peak": int(infectious.max()),
+            "peak_time": float(self.onsets[infectious.argmax()]),
+            "final_size": len(self.onsets),
+        }
+
+
+def _population(posterior: "Posterior", exposed: Floats) -> Population:
+    """The fitted model as a population. `exposed` has the known cases' times of exposure."""
+    data, model, settings = posterior.data, posterior.model, fitted_population(posterior)
+    start = exposed.min()
+    if "background_rate" in model.parameter_priors(data.size):
+        bounds = np.array([data.earliest[data.cases], data.latest[data.cases]])
+        last = bounds[np.isfinite(bounds)].max(initial=start)
+        until = last if model.observed_until is None else model.observed_until
+        settings["background_until"] = max(until - start, 1e-9)
+        introductions = int((exposed == start).sum())  # Imports are among the background's cases.
+    else:
+        links = posterior.infectors()
+        introductions = round(links.loc[links["infector"] == OUTSIDE, "probability"].sum())
+    return Population(**settings, index_cases=max(introductions, 1))
+
+
+def _work(posterior: "Posterior") -> float:
+    """The people and pairs that one simulation goes through."""
+    size = posterior.data.size
+    if posterior.model.covariates:
+        return size * size * 3
+    return size * (1 + float(posterior.parameters()["mean_degree"].mean()))
+
+
+def _recorded_peak(data: ObservedData, cases: pd.DataFrame) -> float:
+    bounded = np.isfinite(data.latest[data.cases] - data.earliest[data.cases])
+    complete = cases.take(np.flatnonzero(bounded[:, 1:].all(axis=1)))
+    return _Course.of(complete).measures()["peak"] if len(complete) else 0
+
+
+def _interviewed_degrees(data: ObservedData) -> Ints:
+    return np.bincount(data.contacts.ravel(), minlength=data.size)[data.interviewed]

@@ -1,0 +1,1 @@
+"""The designs that come with netlab, a file each, and the `parts` that they share."""

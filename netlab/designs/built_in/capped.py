@@ -1,0 +1,37 @@
+"""A fixed-choice survey."""
+
+from typing import ClassVar
+
+import numpy as np
+import pydantic
+
+from netlab.designs.built_in.parts import Seeded, choose
+from netlab.designs.fieldwork import Fieldwork
+
+
+class Capped(Seeded):
+    """Ask a sample of people to name at most k contacts.
+
+    A list shorter than `k` is known to be whole. Anyone else names `k` of their contacts at random,
+    and their other pairs stay unknown. The design cannot be ignored, as the chance that a given
+    contact is named depends on how many went unnamed.
+
+    >>> import netlab
+    >>> netlab.designs.Capped(n=50, k=5)
+    Capped(n=50, k=5)
+    """
+
+    peeks: ClassVar[bool] = True
+
+    k: pydantic.PositiveInt
+
+    def collect(self, field: Fieldwork, rng: np.random.Generator) -> None:
+        sample = self._seeds(field, rng)
+        for person in filter(field.enrol, sample):
+            contacts = field.peek.contacts(person)
+            if len(contacts) < self.k:
+                field.contacts(person)
+            else:
+                for contact in choose(contacts, self.k, rng):
+                    field.pair(person, contact)
+        self._note_sample(field, sample)

@@ -1,0 +1,39 @@
+"""Sampling that favours well-connected people."""
+
+from typing import ClassVar
+
+import numpy as np
+import pydantic
+
+from netlab.designs.built_in.parts import Survey, check_sample
+from netlab.designs.fieldwork import Fieldwork
+
+
+class DegreeBiased(Survey):
+    """Interview n people, drawn one by one with probability proportional to degree ** power.
+
+    People without contacts are drawn last. The design cannot be ignored, as the chance of a sample
+    depends on the degrees of the people who were left out.
+
+    >>> import netlab
+    >>> netlab.designs.DegreeBiased(n=50, power=2)
+    DegreeBiased(n=50, power=2.0)
+    """
+
+    peeks: ClassVar[bool] = True
+
+    n: pydantic.NonNegativeInt
+    power: pydantic.PositiveFloat = 1.0
+
+    def check_size(self, size: int) -> None:
+        """Refuse a population that is smaller than the sample."""
+        check_sample(self.n, size)
+
+    def collect(self, field: Fieldwork, rng: np.random.Generator) -> None:
+        degree = np.array([len(field.peek.contacts(person)) for person in range(field.size)])
+        # The largest of log weight plus Gumbel noise are successive draws without replacement.
+        score = self.power * np.log(np.maximum(degree, 1)) + rng.gumbel(size=field.size)
+        sample = np.lexsort((-score, degree == 0))[: self.n].tolist()
+        for person in sample:
+            field.contacts(person)
+        self._note_sample(field, sample)

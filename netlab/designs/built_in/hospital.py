@@ -1,0 +1,39 @@
+"""Hospital selection: the paper's example of a design that cannot be ignored (section 6.1)."""
+
+from typing import ClassVar, Literal
+
+import numpy as np
+import pydantic
+
+from netlab.designs.built_in.parts import CaseNotes
+from netlab.designs.fieldwork import Fieldwork
+
+
+class Hospital(CaseNotes):
+    """Record only the cases who are infectious for longer than a threshold.
+
+    With `softness` 0 a case is admitted exactly when R − I > `threshold` (the paper's δ), and
+    otherwise with probability expit((R − I − threshold) / softness). The `mild` cases are "known"
+    to be cases, though without times, or "unknown": then only the admitted have a known status.
+    With `interview`, the admitted also list their contacts.
+
+    >>> import netlab
+    >>> netlab.designs.Hospital(threshold=0.9, mild="unknown")
+    Hospital(threshold=0.9, mild='unknown')
+    """
+
+    peeks: ClassVar[bool] = True
+
+    threshold: pydantic.NonNegativeFloat
+    softness: pydantic.NonNegativeFloat = 0.0
+    mild: Literal["known", "unknown"] = "known"
+    interview: bool = False
+
+    def collect(self, field: Fieldwork, rng: np.random.Generator) -> None:
+        cases = field.cases() if self.mild == "known" else field.peek.cases()
+        _, onset, removal = np.array([field.peek.times(case) for case in cases.tolist()]).T
+        noise = rng.logistic(0, self.softness, len(cases)) if self.softness else 0
+        admitted = cases[removal - onset > self.threshold + noise].tolist()
+        self._note(field, admitted)
+        for case in admitted if self.interview else ():
+            field.contacts(case)

@@ -1,0 +1,180 @@
+"""What the built-in designs share: what is noted of a case, and how the first people are chosen."""
+
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+import pydantic
+
+from netlab._base.arrays import Ints
+from netlab._base.errors import some, suggest
+from netlab._base.settings import ONE_IS_A_LIST, Settings
+from netlab.designs.fieldwork import Design, Fieldwork
+from netlab.designs.supervision import peeks, validate
+
+
+def _is_design(value: Any) -> Any:
+    if isinstance(value, type) or not callable(getattr(value, "collect", None)):
+        raise ValueError(f"give a design, such as Ego(n=10), not {value!r}")
+    return value
+
+
+Event: TypeAlias = Literal["exposed", "infectious", "removed"]
+Probability: TypeAlias = Annotated[float, pydantic.Field(ge=0, le=1)]
+AnyDesign: TypeAlias = Annotated[Any, pydantic.AfterValidator(_is_design)]
+
+
+class BuiltIn(Settings):
+    """A design that prints as the call that makes it."""
+
+    def __repr_args__(self) -> Any:
+        fields = type(self).model_fields
+        given = [(name, value) for name, value in self if value != fields[name].default]
+        return sorted(given, key=lambda setting: setting[0] not in ("design", "n"))
+
+    def __str__(self) -> str:
+        return repr(self)
+
+
+class Wrapper(BuiltIn):
+    """A design that changes what another `design` gets to record."""
+
+    design: AnyDesign
+
+    @property
+    def peeks(self) -> bool:
+        """Whether the design inside peeks."""
+        return peeks(self.design)
+
+    def check_size(self, size: int) -> None:
+        """Refuse a population that does not suit the design inside."""
+        inner: Design = self.design
+        validate(inner, size)
+
+
+class CaseNotes(BuiltIn):
+    """Which `events` are timed for a case, and whether `infectors` are asked for."""
+
+    events: Annotated[tuple[Event, ...], ONE_IS_A_LIST] = ("exposed", "infectious", "removed")
+    infectors: bool = False
+
+    def _note(self, field: Fieldwork, people: Iterable[int]) -> None:
+        for person in people:
+            if field.times(person, self.events) is not None and self.infectors:
+                field.infector(person)
+
+
+class Survey(CaseNotes):
+    """Whose `times` are taken, and whose infection `status` is known."""
+
+    times: Literal["all_cases", "sampled"] = "all_cases"
+    status: Literal["everyone", "sampled"] = "everyone"
+
+    @pydantic.model_validator(mode="after")
+    def _times_need_status(self) -> Self:
+        if self.status == "sampled" and self.times == "all_cases":
+            raise ValueError(
+                'timing all cases reveals everyone\'s status. With status = "sampled", '
+                'add times = "sampled"'
+            )
+        return self
+
+    def _note_sample(self, field: Fieldwork, sample: Iterable[int]) -> None:
+        cases = field.cases().tolist() if self.status == "everyone" else []
+        self._note(field, cases if self.times == "all_cases" else sample)
+
+
+class Seeded(Survey):
+    """How the first people are chosen, from everyone or, with `seeds="cases"`, from the cases.
+
+    `n` alone is a simple random sample. `probabilities` includes each person independently.
+    `strata` shares `n` between strata in proportion to their sizes, or takes `allocation[stratum]`
+    people from each. Where there are fewer people than are asked for, all are taken.
+    """
+
+    n: pydantic.NonNegativeInt | None = None
+    seeds: Literal["random", "cases"] = "random"
+    probabilities: str | tuple[float, ...] | None = None
+    strata: str | tuple[str | int, ...] | None = None
+    allocation: dict[str, pydantic.NonNegativeInt] | None = None
+
+    @pydantic.model_validator(mode="after")
+    def _one_way_to_choose(self) -> Self:
+        if [self.n, self.probabilities, self.allocation].count(None) != 2:
+            raise ValueError("give n, or else one of probabilities and allocation")
+        if self.allocation is not None and self.strata is None:
+            raise ValueError("an allocation needs strata. Name the attribute that defines them")
+        if self.probabilities is not None and self.strata is not None:
+            raise ValueError("probabilities and strata do not go together. Remove one")
+        if isinstance(self.probabilities, tuple):
+            _as_probabilities(self.probabilities)
+        if self.seeds == "cases" and self.status == "sampled":
+            raise ValueError('seeds = "cases" needs a list of all cases. Use status = "everyone"')
+        return self
+
+    def check_size(self, size: int) -> None:
+        """Refuse a population that is too small, or that the lists do not match."""
+        check_sample(self.n or sum((self.allocation or {}).values()), size)
+        for name, values in (("probabilities", self.probabilities), ("strata", self.strata)):
+            if isinstance(values, tuple) and len(values) != size:
+                raise ValueError(f"there are {len(values)} {name} for {size} people. Give one each")
+
+    def _seeds(self, field: Fieldwork, rng: np.random.Generator) -> list[int]:
+        """The first people, in random order."""
+        pool = field.cases() if self.seeds == "cases" else np.arange(field.size)
+        if self.probabilities is not None:
+            chance = _as_probabilities(field.frame(self.probabilities))
+            pool = pool[rng.random(len(pool)) < chance[pool]]
+        elif self.strata is not None:
+            pool = self._stratified(field.frame(self.strata), pool, rng)
+        return choose(pool, self.n, rng)
+
+    def _stratified(self, strata: Any, pool: Ints, rng: np.random.Generator) -> Ints:
+        if pd.isna(strata).any():
+            raise ValueError("some people have no stratum. Fill in the blanks")
+        names = strata.astype(str)
+        if self.allocation is None:  # A systematic sample gives each stratum its share, on average.
+            pool = rng.permutation(pool)
+            pool, n = pool[np.argsort(names[pool], kind="stable")], min(self.n or 0, len(pool))
+            return pool[(np.arange(n) * len(pool) + rng.integers(max(len(pool), 1))) // max(n, 1)]
+        present = np.unique(names).tolist()
+        for name in self.allocation:
+            if name not in present:
+                raise ValueError(f"nobody is in the stratum {name!r}. {suggest(name, present)}")
+        if missing := [name for name in present if name not in self.allocation]:
+            raise ValueError(f"allocation has no number for {some(missing)}. Give one, or 0")
+        parts = [choose(pool[names[pool] == name], self.allocation[name], rng) for name in present]
+        return np.array([person for part in parts for person in part], dtype=np.int64)
+
+
+class Traced(Seeded):
+    """A sample that grows from its seeds, up to a `budget` of people in all."""
+
+    budget: pydantic.NonNegativeInt | None = None
+
+    @pydantic.model_validator(mode="after")
+    def _seeds_within_budget(self) -> Self:
+        if self.budget is not None and (self.n or 0) > self.budget:
+            raise ValueError("the budget includes the n seeds, so it cannot be below n. Raise it")
+        return self
+
+
+def _as_probabilities(values: Any) -> Any:
+    chance = np.asarray(pd.to_numeric(values, errors="coerce"), dtype=np.float64)
+    if not ((chance >= 0) & (chance <= 1)).all():
+        raise ValueError("probabilities must be numbers from 0 to 1, with no blanks")
+    return chance
+
+
+def check_sample(n: int, size: int) -> None:
+    """Refuse a sample that is larger than the population."""
+    if n > size:
+        raise ValueError(f"n = {n} is more than the population of {size}. Use {size} or fewer")
+
+
+def choose(pool: Ints, most: int | None, rng: np.random.Generator) -> list[int]:
+    """A simple random sample of `most` of `pool`, or all of it, in random order."""
+    count = len(pool) if most is None else min(most, len(pool))
+    chosen: list[int] = pool[rng.choice(len(pool), count, replace=False)].tolist()
+    return chosen

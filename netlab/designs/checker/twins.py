@@ -1,0 +1,121 @@
+"""The outbreaks that a design is tried on, each with a twin that differs only in what is hidden."""
+
+import dataclasses
+import functools
+
+import numpy as np
+
+from netlab._base.errors import InputError
+from netlab._base.streams import stream
+from netlab.designs.checker import redraw
+from netlab.designs.fieldwork import Design, collect
+from netlab.designs.supervision import DesignError, validate
+from netlab.observation.mask import Mask
+from netlab.population.outbreak import Outbreak
+from netlab.population.population import Population, simulate
+
+MOVES_PER_PERSON, MOST_MOVES = 16, 5_000
+SMALL = 500
+"""A larger population is replaced by a smaller one like it, if the design allows."""
+
+
+@functools.cache
+def default_population() -> Population:
+    """The population of the paper's section 7.2."""
+    return Population.parse(
+        {
+            "network": {"kind": "classes", "sizes": [127, 50, 10], "gamma": [-3.5, -1.5, 0.5]},
+            "beta": 2,
+            "latent": {"shape": 8, "scale": 0.25},
+            "infectious": {"shape": 4, "scale": 0.25},
+            "min_cases": 10,
+        },
+        "The default population",
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class Trial:
+    """The `number`th outbreak at a seed, a design's mask of it, and its twin."""
+
+    design: Design
+    population: Population
+    seed: int
+    number: int
+
+    def stream(self, stage: str) -> np.random.Generator:
+        """A fresh copy of this trial's generator for a stage."""
+        return stream(self.seed, "trial", self.number, stage)
+
+    @functools.cached_property
+    def outbreak(self) -> Outbreak:
+        """The outbreak as it was simulated."""
+        return simulate(self.population, seed=self.stream("simulate"))
+
+    @functools.cached_property
+    def mask(self) -> Mask:
+        """What the design records of it."""
+        return self.mask_of(self.outbreak)
+
+    @property
+    def moves(self) -> int:
+        """The number of moves between an outbreak and its twin."""
+        return min(MOVES_PER_PERSON * self.population.size, MOST_MOVES)
+
+    def mask_of(self, outbreak: Outbreak) -> Mask:
+        """What the design records of any outbreak, with this trial's random numbers."""
+        return collect(outbreak, self.design, seed=self.stream("collect"))
+
+    def twin(self, moves: int) -> Outbreak:
+        """The outbreak after the first `moves` of this trial's moves."""
+        rng, min_cases = self.stream("redraw"), self.population.min_cases
+        return redraw.redraw(self.outbreak, self.mask, moves, rng, min_cases=min_cases)
+
+
+def try_once(design: Design, population: Population | None, seed: int) -> Trial:
+    """Run a design on one outbreak, so that a design that cannot run is refused at once."""
+    if population is None:
+        population = default_population()
+    if not isinstance(population, Population):
+        raise InputError(f"Give a netlab.Population, not {type(population).__name__}.")
+    validate(design, population.size)
+    trial = Trial(design, population, seed, 0)
+    trial.mask.apply(trial.outbreak)
+    return trial
+
+
+def redrawable(trial: Trial) -> Population | None:
+    """The trial's population if twins can be drawn in it, or else a stand-in, or else None.
+
+    Ignorability must hold for every outbreak, so a violation in any population is a violation.
+    """
+    population, outbreak = trial.population, trial.outbreak
+    plain = outbreak.network.theta is not None and not population.covariates
+    for size in (SMALL // 2, SMALL, 2 * SMALL, redraw.MOST_PEOPLE):
+        if population.size <= max(size, SMALL):
+            exact = plain and "background_rate" not in outbreak.parameters
+            return population if exact else _stand_in(trial, population.size)
+        try:
+            validate(trial.design, size // 2)  # A sample of nearly everyone would hide nothing.
+            return try_once(trial.design, _stand_in(trial, size), trial.seed).population
+        except DesignError:
+            continue
+    return None
+
+
+def _stand_in(trial: Trial, size: int) -> Population:
+    """A plain β-model of `size` of the same people, with about the same degrees and epidemic."""
+    network, parameters = trial.outbreak.network, trial.outbreak.parameters
+    listed = np.arange(network.size) if network.rows is None else np.argsort(network.rows)
+    people = listed[np.sort(trial.stream("stand-in").choice(network.size, size, replace=False))]
+    degree = np.maximum(network.expected_degree[people], 0.5)
+    values = {
+        "network": {"kind": "beta", "theta": np.log(degree / np.sqrt(degree.sum())).tolist()},
+        "attributes": None if network.attributes is None else network.attributes.take(people),
+        "beta": parameters["beta"],
+        "index_cases": min(trial.population.index_cases, size // 10 + 1),
+    }
+    for period in ("latent", "infectious"):
+        if f"{period}_shape" in parameters:
+            values[period] = {key: parameters[f"{period}_{key}"] for key in ("shape", "scale")}
+    return Population.parse(values, "The checker's population")

@@ -1,0 +1,115 @@
+"""The draws of all chains as they accumulate: scalars in full, and people as running sums."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from netlab._base.arrays import Floats, Ints
+from netlab._base.measures import reproduction_number
+from netlab.inference import state as s
+from netlab.inference.moves.sweep import PERSON_FIELDS, Record
+from netlab.inference.run.relabel import Relabeller
+from netlab.inference.setup.problem import Problem
+from netlab.inference.tree import NOT_A_CASE, OUTSIDE
+
+UNSEEN = -2
+"""The infector's number where it is a case that the data do not list."""
+_BY_CLASS = ("gamma", "log_weight", "class_size")
+
+
+class Trace:
+    """A run of draws after warm-up. Arrays are [chain, draw, ...]."""
+
+    def __init__(self, problem: Problem, ranks: Sequence[int], keep_people: bool) -> None:
+        self.problem, self.ranks, self.keep_people = problem, ranks, keep_people
+        tracked, cases = len(problem.tracked), problem.data.known_cases
+        multiplicity = np.append(np.ones(tracked), problem.data.anonymous)
+        self._relabeller = Relabeller(multiplicity, problem.model.classes)
+        self._batches: list[dict[str, Floats]] = []
+        self._person = np.zeros((tracked + 1, len(PERSON_FIELDS)))
+        self._infectors = sparse.csr_array((cases, cases + 2), dtype=np.float64)
+        self._summed = self._trees = 0
+
+    def add(self, records: Sequence[Record]) -> None:
+        """Take the same number of draws from each chain."""
+        fields = ("value", "totals", "coordinates", *_BY_CLASS)
+        batch = {name: np.stack([getattr(record, name) for record in records]) for name in fields}
+        if self.keep_people:
+            batch["theta"] = np.stack([np.take_along_axis(r.gamma, r.member, 1) for r in records])
+        shape, fixed = batch["gamma"].shape, not self.problem.priors.free_gamma
+        if shape[2] > 1:
+            probability = np.concatenate([record.probability for record in records])
+            guess = np.argsort(batch["gamma"], axis=2, kind="stable").reshape(-1, shape[2])
+            order = self._relabeller.add(probability, guess, keep_guess=fixed).reshape(shape)
+            batch |= {name: np.take_along_axis(batch[name], order, axis=2) for name in _BY_CLASS}
+        self._batches.append(batch)
+        self._person += sum(record.person for record in records)
+        self._summed += shape[0] * shape[1]
+        self._count_infectors(np.concatenate([record.infector for record in records]))
+
+    def __getitem__(self, name: str) -> Floats:
+        if len(self._batches) > 1:
+            names = self._batches[0]
+            self._batches = [{n: np.concatenate([b[n] for b in self._batches], 1) for n in names}]
+        return self._batches[0][name]
+
+    def __len__(self) -> int:
+        return sum(batch["value"].shape[1] for batch in self._batches)
+
+    def halve(self) -> None:
+        """Keep every second draw."""
+        self._batches = [{name: self[name][:, 1::2].copy() for name in self._batches[0]}]
+
+    def scalars(self) -> dict[str, Floats]:
+        """The model's scalar parameters, and what is derived from all parameters."""
+        value, totals = self["value"], self["totals"]
+        law = value[..., s.BETA], value[..., s.INFECTIOUS_SHAPE], value[..., s.INFECTIOUS_SCALE]
+        return {name: value[..., column] for name, column in self.problem.position.items()} | {
+            "R0": reproduction_number(*law, totals[..., 1]),
+            "mean_degree": totals[..., 0],
+            "final_size": totals[..., 2],
+        }
+
+    def theta_at_ranks(self) -> Floats:
+        """The sorted θ of the whole population at `ranks`, as [chain, draw, rank]."""
+        order = np.argsort(self["gamma"], axis=2)
+        up_to = np.take_along_axis(self["class_size"], order, axis=2).cumsum(axis=2)
+        place = (up_to[:, :, None, :] < np.array(self.ranks)[:, None]).sum(axis=3)
+        return np.take_along_axis(self["gamma"], np.take_along_axis(order, place, axis=2), axis=2)
+
+    def by_class(self) -> dict[str, Floats]:
+        """γ, π and the classes' sizes, numbered by ascending mean γ."""
+        gamma, log_weight, size = (self[name][..., self._class_order()] for name in _BY_CLASS)
+        return {"gamma": gamma, "weight": np.exp(log_weight), "class_size": size}
+
+    def people(self) -> dict[str, Floats]:
+        """Posterior means for each tracked person and, in a last row, for any anonymous one."""
+        means = dict(zip(PERSON_FIELDS, self._person.T / self._summed, strict=True))
+        for event in PERSON_FIELDS[-3:]:
+            means[event] /= np.where(means["p_infected"] > 0, means["p_infected"], np.nan)
+        if self.problem.model.classes == 1:
+            return means | {"p_class_1": np.ones(len(self._person))}
+        classes = self._relabeller.mean[:, self._class_order()].T
+        return means | {f"p_class_{k}": column for k, column in enumerate(classes, start=1)}
+
+    def infectors(self) -> tuple[Ints, Ints, Floats]:
+        """Known cases, their infectors and the probabilities, in the data's own numbering."""
+        counts = self._infectors.tocoo()
+        number = np.append(self.problem.tracked[: counts.shape[0]], [UNSEEN, OUTSIDE])
+        return number[counts.row], number[counts.col], counts.data / max(self._trees, 1)
+
+    def _class_order(self) -> Ints:
+        return np.argsort(self["gamma"].mean(axis=(0, 1)), kind="stable")
+
+    def _count_infectors(self, trees: Ints) -> None:
+        if len(trees):
+            cases = self._infectors.shape[0]
+            source = trees[:, :cases].ravel()
+            assert (source != NOT_A_CASE).all()
+            column = np.where(source == OUTSIDE, cases + 1, np.minimum(source, cases))
+            entries = (np.ones(len(source)), (np.tile(np.arange(cases), len(trees)), column))
+            self._infectors = self._infectors + sparse.csr_array(
+                entries, shape=self._infectors.shape
+            )
+            self._trees += len(trees)

@@ -1,0 +1,199 @@
+"""A plausible state to start a chain from."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from netlab._base.arrays import Floats
+from netlab._base.errors import InputError
+from netlab.inference import state as s
+from netlab.inference.setup.problem import Problem, tightened
+from netlab.inference.setup.skeleton import Skeleton
+
+
+def initial_state(
+    problem: Problem,
+    skeleton: Skeleton,
+    rng: np.random.Generator,
+    place: float = 0.5,
+    loosely: bool = False,
+) -> s.State:
+    """A random start near what the data suggest. Chains' starts differ, so that R-hat can tell.
+
+    Parameters start in the bulk of their priors, or if `loosely` anywhere that the priors allow.
+    """
+    data, priors, classes = problem.data, problem.model.priors, problem.model.classes
+    value = _initial_values(problem, rng, place, loosely)
+    times = np.full((3, len(data.degree)), np.inf)
+    times[:, : data.known_cases] = _initial_times(problem, skeleton, value, rng).T
+    if data.has_selection and data.softness == 0:
+        _respect_threshold(problem, times, value, rng)
+
+    size, interviews = problem.observed.size, data.interviewed.sum()
+    escape = (1 + value[s.BETA] * value[s.INFECTIOUS_SCALE]) ** -value[s.INFECTIOUS_SHAPE]
+    degree = data.degree[data.interviewed].mean() + 0.1 if interviews else 2 / max(1 - escape, 0.05)
+    level = special.logit(min(degree / (size - 1), 0.7)) / 2
+    gamma = np.sort(level + rng.normal(0, 0.7 if classes > 1 else 0.1, classes))
+    weights = np.array(priors.weights or rng.dirichlet(np.full(classes, 5.0)))
+    return s.State(
+        value=value,
+        gamma=np.array(priors.gamma or gamma, dtype=np.float64),
+        log_weight=np.log(weights),
+        stick_order=rng.permutation(classes),
+        member=rng.choice(classes, size=len(data.degree), p=weights / weights.sum()),
+        anonymous=np.zeros(classes),
+        exposed=times[0].copy(),
+        infectious=times[1].copy(),
+        removed=times[2].copy(),
+        first_case=np.array([-1]),
+    )
+
+
+def _initial_values(
+    problem: Problem, rng: np.random.Generator, place: float, loosely: bool
+) -> Floats:
+    data, priors = problem.data, problem.priors
+    value = np.zeros(len(priors.family))
+
+    def near(parameter: int, wanted: float | None = None) -> None:
+        """Take the wanted value, or the middle of the prior, moved into the prior's bulk."""
+        low, high = _bulk(priors, parameter)
+        if wanted is None:
+            wanted = math.sqrt(low * high) if priors.positive[parameter] else (low + high) / 2
+        elif loosely and priors.family[parameter] not in (s.FIXED, s.UNIFORM):
+            low, high = 0, math.inf
+        jittered = wanted * math.exp(rng.normal(0, 0.2))
+        inside = min(max(jittered, low), high)
+        value[parameter] = inside + (
+            0 if inside == jittered else 0.05 * rng.random() * (low + high - 2 * inside)
+        )
+
+    for parameter in range(len(value)):
+        near(parameter)
+    with np.errstate(invalid="ignore"):
+        periods = np.diff((data.earliest + data.latest)[: data.known_cases] / 2)
+    for shape, period in zip((s.LATENT_SHAPE, s.INFECTIOUS_SHAPE), periods.T, strict=True):
+        recorded = period[np.isfinite(period) & (period > 0)]
+        if len(recorded) and value[shape] > 0:
+            near(shape + 1, recorded.mean() / value[shape])
+    mean_period = value[s.INFECTIOUS_SHAPE] * value[s.INFECTIOUS_SCALE]
+    # Without exposure times, slow and fast transmission can both fit, so chains start far apart.
+    slowest, fastest = (0.5, 200) if data.has_missing_exposures else (0.5, 5)
+    near(s.BETA, slowest * (fastest / slowest) ** place / mean_period)
+    near(s.BACKGROUND, 0.1 / mean_period / problem.observed.size)
+    return value
+
+
+def _bulk(priors: s.PriorTable, parameter: int) -> tuple[float, float]:
+    """An interval that holds most of a prior, and lies inside its support."""
+    family, first, second = (
+        priors.family[parameter],
+        priors.first[parameter],
+        priors.second[parameter],
+    )
+    if family == s.FIXED:
+        return first, first
+    if family == s.UNIFORM:
+        return first + 0.02 * (second - first), second - 0.02 * (second - first)
+    if family == s.GAMMA:
+        low, high = special.gammaincinv(first, [0.02, 0.98]) / second
+        return max(low, 1e-3 * first / second), max(high, first / second)
+    low, high = first - 2 * second, first + 2 * second
+    if family == s.LOG_NORMAL:
+        return math.exp(low), math.exp(high)
+    return (
+        (max(low, 0.02 * second), max(high, second)) if priors.positive[parameter] else (low, high)
+    )
+
+
+def _initial_times(
+    problem: Problem, skeleton: Skeleton, value: Floats, rng: np.random.Generator
+) -> Floats:
+    """Times that follow the skeleton, with periods as near their means as the bounds allow."""
+    data, cases = problem.data, problem.data.known_cases
+    low, high = (bound.copy() for bound in tightened(data.earliest[:cases], data.latest[:cases]))
+    if (low == high).all():
+        return low
+    latent = value[s.LATENT_SHAPE] * value[s.LATENT_SCALE]
+    period = value[s.INFECTIOUS_SHAPE] * value[s.INFECTIOUS_SCALE]
+
+    def choose(after: float, before: float, wanted: float) -> float:
+        room = 1e-6 * period  # A time that is inside only by rounding leaves none for the next.
+        if after == before or after + room < wanted < before - room:
+            return min(max(wanted, after), before)
+        margin = rng.uniform(0.1, 0.5) * min(before - after, period)
+        return after + margin if wanted <= after else before - margin
+
+    if "background_rate" in problem.parameters:
+        in_time = (skeleton.parent < 0) & (low[:, s.EXPOSED] < data.until)
+        high[in_time, s.EXPOSED] = np.minimum(high[in_time, s.EXPOSED], data.until)
+    for case in skeleton.order[::-1]:
+        if (parent := skeleton.parent[case]) >= 0:
+            high[parent, :2] = np.minimum(high[parent, :2], high[case, s.EXPOSED])
+    times = np.empty((cases, 3))
+    for case in skeleton.order:
+        parent, (after, before) = (
+            skeleton.parent[case],
+            (low[case, s.EXPOSED], high[case, s.EXPOSED]),
+        )
+        wanted = min(
+            data.until, high[case, s.INFECTIOUS] - latent, high[case, s.REMOVED] - latent - period
+        )
+        if parent >= 0:
+            after, before = (
+                max(after, times[parent, s.INFECTIOUS]),
+                min(before, high[parent, s.REMOVED]),
+            )
+            if not data.selected[case]:
+                wanted = after + period * rng.random()
+        exposed = onset = choose(after, before, wanted)
+        if data.has_latent:
+            onset = choose(
+                max(exposed, low[case, s.INFECTIOUS]), high[case, s.INFECTIOUS], exposed + latent
+            )
+        times[case, :2] = exposed, onset
+        low[case, s.REMOVED] = max(low[case, s.REMOVED], onset)
+        if parent >= 0:
+            low[parent, s.REMOVED] = max(low[parent, s.REMOVED], exposed)
+    for case in range(cases):
+        wanted = times[case, s.INFECTIOUS] + period
+        times[case, s.REMOVED] = choose(low[case, s.REMOVED], high[case, s.REMOVED], wanted)
+    return times
+
+
+def _respect_threshold(
+    problem: Problem, times: Floats, value: Floats, rng: np.random.Generator
+) -> None:
+    """Under a hard threshold, put δ below the recorded cases' periods and above the others'."""
+    data, priors = problem.data, problem.priors
+    seen = np.flatnonzero(data.selected)
+    low, high = tightened(data.earliest[seen], data.latest[seen])
+    longest = high[:, s.REMOVED] - low[:, s.INFECTIOUS]
+    floor = priors.first[s.THRESHOLD] if priors.family[s.THRESHOLD] in (s.FIXED, s.UNIFORM) else 0.0
+    if (longest <= floor).any():
+        raise InputError(
+            f"The model records only cases infectious for more than {floor:g}, but "
+            f"{problem.names(seen[longest <= floor])} were recorded with less. "
+            "Lower selection.threshold, or give it some softness."
+        )
+    highest = _bulk(priors, s.THRESHOLD)[1]  # A high δ leaves the other cases most room.
+    if priors.family[s.THRESHOLD] != s.FIXED:
+        value[s.THRESHOLD] = floor + (longest.min(initial=highest) - floor) * rng.uniform(0.9, 1)
+    threshold = value[s.THRESHOLD]
+    for case, lower, upper, room in zip(seen, low, high, longest, strict=True):
+        if times[s.REMOVED, case] - times[s.INFECTIOUS, case] <= threshold:
+            period = min(1.1 * threshold, (threshold + room) / 2)
+            onset = max(
+                min(times[s.INFECTIOUS, case], upper[s.REMOVED] - period), lower[s.INFECTIOUS]
+            )
+            if onset <= times[s.EXPOSED, case]:
+                times[s.EXPOSED, case] = (
+                    (onset + max(lower[s.EXPOSED], onset - period)) / 2
+                    if data.has_latent
+                    else onset
+                )
+            times[1:, case] = onset, np.clip(onset + period, lower[s.REMOVED], upper[s.REMOVED])
+    mild = np.flatnonzero(~data.selected[: data.known_cases])
+    cut = times[s.INFECTIOUS, mild] + threshold * rng.uniform(0.5, 1, len(mild))
+    times[s.REMOVED, mild] = np.minimum(times[s.REMOVED, mild], cut)

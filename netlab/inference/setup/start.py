@@ -1,0 +1,69 @@
+"""Starting chains at states of positive probability."""
+
+import numpy as np
+
+from netlab._base.arrays import Ints
+from netlab._base.errors import InputError
+from netlab.inference import state as s
+from netlab.inference.run.chain import Chain
+from netlab.inference.run.tuning import Tuning
+from netlab.inference.setup.guess import initial_state
+from netlab.inference.setup.problem import Problem
+from netlab.inference.setup.skeleton import Skeleton, no_infector
+
+ATTEMPTS, ROUNDS, SWEEPS = 6, 60, 20
+"""A search for a start makes up to this many attempts, of so many rounds, of so many sweeps."""
+
+
+def start_chain(
+    problem: Problem, skeleton: Skeleton, tuning: Tuning, rng: np.random.Generator, place: float
+) -> Chain | InputError:
+    """A chain at a valid state, or why none was found. `place`, from 0 to 1, spreads chains' β."""
+    data = problem.data
+    times_only = tuning.only(s.EXPOSURES, s.TIMELINES, s.UNSEEN_CASES, s.INDEX_SWAP, s.CLASSES)
+    # The skeleton knows nothing of unseen cases, or of a limit on infectious periods.
+    searching = data.possible_cases > data.known_cases or (
+        data.has_selection and data.softness == 0
+    )
+    failures = []
+    for attempt in range(ATTEMPTS):
+        chain = Chain(problem, initial_state(problem, skeleton, rng, place, attempt > 0), rng)
+        if searching and times_only.repeats[s.TIMELINES]:
+            _adopt_orphans(chain, times_only, attempt)
+        if np.isfinite(chain.log_likelihood(tuning)):
+            if times_only.repeats[s.TIMELINES]:  # Let times settle before parameters follow them.
+                chain.advance(times_only, draws=1, thin=SWEEPS)
+            return chain
+        failures.append(_orphans(chain))
+    return no_infector(problem, min(failures, key=len), certain=not searching)
+
+
+def restarted(chain: Chain, rng: np.random.Generator) -> Chain:
+    """Another chain from the same state."""
+    return Chain(chain.problem, s.State._make(array.copy() for array in chain.state), rng)
+
+
+def _orphans(chain: Chain) -> Ints:
+    """The cases whose factor in the likelihood was zero when it was last computed."""
+    data = chain.problem.data
+    introduced = data.imported | (np.arange(len(data.imported)) == chain.state.first_case[0])
+    return np.flatnonzero(~(np.where(introduced, data.outside_weight, chain.cache.hazard) > 0))
+
+
+def _adopt_orphans(chain: Chain, tuning: Tuning, attempt: int) -> None:
+    """Find infectors by sampling with a small hazard from nowhere, which is lowered steadily.
+
+    Later attempts also allow ever longer periods, with which an unseen case can bridge a gap.
+    """
+    value, data = chain.state.value, chain.problem.data
+    kept = value.copy()
+    leak = 1 / (value[s.INFECTIOUS_SHAPE] * value[s.INFECTIOUS_SCALE] * chain.problem.observed.size)
+    if attempt > 1:
+        law = s.LATENT_SHAPE if data.has_latent else s.INFECTIOUS_SHAPE
+        span = np.ptp(chain.state.exposed[: data.known_cases]) * 2.0 ** (attempt + 1 - ATTEMPTS)
+        value[law], value[law + 1] = 1.0, max(span, value[law] * value[law + 1])
+    for lowered in range(ROUNDS):
+        if np.isfinite(chain.log_likelihood(tuning)):
+            break
+        chain.advance_with_leak(tuning, leak * 0.5**lowered, SWEEPS)
+    value[:] = kept

@@ -1,0 +1,103 @@
+"""What a column can stand for, and the names by which people call it."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+from netlab._base.errors import InputError, suggest
+from netlab.io.parsing.cells import folded
+from netlab.observation.data import EVENTS
+
+Roles: TypeAlias = Mapping[str, Sequence[str]]
+"""Each role with its other names. Within a name, "/" separates names that rank equally."""
+Columns: TypeAlias = Mapping[str, str | Sequence[str] | None]
+"""The user's choice of columns for some roles."""
+
+_EVENT_NAMES = {
+    "exposed": "exposure/exposed/infection/etime",
+    "infectious": "infectious/infectiousness/onset/symptom onset/symptoms onset/illness onset",
+    "removed": "removal/removed/rtime",
+}
+_ENDS = {"earliest": "earliest first start from min", "latest": "latest last end to until max"}
+_ID = (
+    "case id/case no/case number/patient id/patient no/patient number/id no/id number",
+    "person id/subject id/participant id/node id/identifier",
+    "case/patient/person/subject/participant/node",
+    "no/number",
+    "name",
+)
+
+CASES: Roles = {
+    "id": _ID,
+    "exposed": (_EVENT_NAMES["exposed"],),
+    "infectious": ("infectiousness/itime", _EVENT_NAMES["infectious"], "symptoms"),
+    "removed": (
+        _EVENT_NAMES["removed"],
+        "death/died/discharge/discharged/recovery/recovered/death or discharge/discharge or death",
+        "outcome",
+    ),
+    **{
+        f"{event}_{end}": (
+            "/".join(
+                f"{name} {word}/{word} {name}"
+                for name in _EVENT_NAMES[event].split("/")
+                for word in words.split()
+            ),
+        )
+        for event in EVENTS
+        for end, words in _ENDS.items()
+    },
+    "infector": (
+        "infected by/infector id/infectors/source case/source id/source of infection/"
+        "infection source",
+        "source/parent",
+    ),
+    "imported": (),
+    "infected": (),
+}
+PEOPLE: Roles = {"people_id": ("id", *_ID), "infected": ()}
+CONTACTS: Roles = {
+    "person": (
+        "person id/ego/respondent/interviewee/participant/from/source/i/node1/person1/id1",
+        "case/case id/patient/patient id/id",
+    ),
+    "contact": ("contact id/contacts/alter/to/target/j/node2/person2/id2", "contact name"),
+}
+PAIRS: Roles = {**CONTACTS, "in_contact": ()}
+
+_FILLERS = {"date", "dt", "time", "datetime", "day", "days", "of", "the", "on", "at"}
+
+
+def plain(name: object) -> str:
+    """A column's name without case, spaces or punctuation."""
+    return "".join(re.findall(r"[^\W_]+", folded(str(name))))
+
+
+def gist(name: object) -> str:
+    """What is left of a name without units and words such as "date of": `DateOfOnset` is onset."""
+    spaced = folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)))
+    words = re.findall(r"[^\W_]+", re.sub(r"[(\[].*[)\]]", "", spaced))
+    kept = "".join(word for word in words if word not in _FILLERS)
+    return re.sub(r"^date(of)?|date$", "", kept)
+
+
+def ranked_names(role: str, roles: Roles) -> list[set[str]]:
+    """The gists that are recognised as `role`, the surest first."""
+    return [{gist(name) for name in rank.split("/")} for rank in (role, *roles[role])]
+
+
+def chosen_columns(columns: Columns | None, *tables: Roles) -> dict[str, list[str]]:
+    """The user's choices as lists, checked against the roles that `tables` have."""
+    roles = {role: None for table in tables for role in table}
+    if not isinstance(columns, Mapping | None):
+        raise InputError("columns maps roles to names. Write it like {'infectious': 'onset'}.")
+    chosen = {}
+    for given, names in (columns or {}).items():
+        role = str(given).strip().lower().replace("-", "_")
+        if role not in roles:
+            raise InputError(f"A column cannot have the role {given!r}. " + suggest(role, roles))
+        listed = names if isinstance(names, list | tuple) else [names]
+        chosen[role] = [
+            str(name).strip() for name in listed if str(name).strip().lower() not in ("", "none")
+        ]
+    return chosen

@@ -1,0 +1,1 @@
+"""Files out: results, and data that read back as they were."""

@@ -1,0 +1,149 @@
+"""`ObservedData` as files that read back to the same data."""
+
+import os
+from datetime import time, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netlab._base.arrays import Ints
+from netlab._base.errors import InputError, some
+from netlab.io.parsing.cells import FORMULA, clean
+from netlab.io.parsing.roles import plain
+from netlab.io.readers.contacts import unexplained_cases
+from netlab.io.writers.results import write_csv
+from netlab.observation.data import CASE, ESCAPED, EVENTS, UNKNOWN, ObservedData
+
+_FILES = ("cases", "people", "contacts", "pairs")
+
+
+def write_outbreak(
+    data: ObservedData, folder: str | os.PathLike[str], *, overwrite: bool = False
+) -> list[str]:
+    """Write everything in `data` as CSV files, and return `netlab fit`'s arguments for them.
+
+    The files are `cases.csv`, `people.csv` and, where there is something to put in them,
+    `contacts.csv` and `pairs.csv`. Each argument is also an option of `read_outbreak`.
+
+    >>> import netlab, tempfile
+    >>> times = [[0.0, 1.0, 3.0], [2.0, 2.5, 4.0]]
+    >>> data = netlab.ObservedData(status=[1, 1], earliest=times, latest=times)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     cases, *options = netlab.write_outbreak(data, folder)
+    ...     netlab.read_outbreak(cases).latest.tolist() == times
+    True
+    """
+    paths = {name: Path(folder) / f"{name}.csv" for name in _FILES}
+    present = [path for path in paths.values() if path.exists()]
+    if present and not overwrite:
+        raise InputError(f"{some(present)} already exists. Choose another folder, or overwrite.")
+    names = _names(data)
+    tables = {"cases": _cases(data, names), "people": _people(data, names)}
+    tables |= {name: table for name, table in _contact_tables(data, names).items() if len(table)}
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot create {folder}: {error.strerror}. Choose another.") from None
+    for name, path in paths.items():
+        if name in tables:
+            write_csv(tables[name], path)
+        else:
+            path.unlink(missing_ok=True)
+    options = {name: str(paths[name]) for name in tables if name != "cases"} | _options(data)
+    return [str(paths["cases"]), *(word for key in options for word in (f"--{key}", options[key]))]
+
+
+def _options(data: ObservedData) -> dict[str, str]:
+    options = {"population": str(data.size)}
+    if UNKNOWN in data.status:
+        options["unlisted"] = "unknown"
+    if data.origin is not None:
+        options["origin"] = data.origin.isoformat().removesuffix("T00:00:00")
+    bounds = np.array([data.earliest[data.cases], data.latest[data.cases]])
+    if (bounds[np.isfinite(bounds)] > 30_000).any():
+        options["excel-dates"] = "keep"
+    met, apart = (
+        {(a, b) for a, b in pairs.tolist()} for pairs in (data.contacts, data.non_contacts)
+    )
+    if unexplained_cases(data.infectors.tolist(), set(data.interviewed.tolist()), met, apart):
+        options["conflicts"] = "keep"
+    return options
+
+
+def _names(data: ObservedData) -> Any:
+    """The ids of those who need a row. The nameless need none if nothing sets them apart."""
+    named = len(data.ids)
+    involved = np.concatenate([data.interviewed, data.contacts.ravel(), data.non_contacts.ravel()])
+    usual = UNKNOWN if UNKNOWN in data.status else ESCAPED
+    if (
+        not named
+        or (involved >= named).any()
+        or (data.status[named:] != usual).any()
+        or (data.attributes is not None and data.attributes.iloc[named:].notna().any(axis=None))
+    ):
+        named = data.size
+    lost = [
+        repr(name) for name in data.ids if clean("'" * bool(FORMULA.match(name)) + name) != name
+    ]
+    if lost:
+        raise InputError(f"The ids {some(lost)} would be read as blanks or respelt. Rename them.")
+    return np.array([data.name(person) for person in range(named)], dtype=object)
+
+
+def _cases(data: ObservedData, names: Any) -> pd.DataFrame:
+    cases = data.cases
+    columns: dict[str, Any] = {"id": names[cases]}
+    calendar = data.origin if data.origin and data.origin.time() == time() else None
+    for index, event in enumerate(EVENTS):
+        earliest, latest = data.earliest[cases, index], data.latest[cases, index]
+        simple = earliest == latest
+        column = np.where(simple, earliest, np.nan).astype(object)
+        if calendar is not None:
+            days = (
+                np.isfinite(earliest) & (earliest == np.floor(earliest)) & (latest == earliest + 1)
+            )
+            column[days] = [calendar.date() + timedelta(days=day) for day in earliest[days]]
+            simple |= days
+        columns[event] = column
+        for end, bound in (("earliest", earliest), ("latest", latest)):
+            needed = np.isfinite(bound) & ~simple
+            if needed.any():
+                columns[f"{event}_{end}"] = np.where(needed, bound, np.nan)
+    candidates: dict[int, list[str]] = {}
+    for case, infector in data.infectors.tolist():
+        candidates.setdefault(case, []).append(names[infector])
+    columns["infector"] = ["; ".join(candidates.get(case, ())) for case in cases.tolist()]
+    if len(data.imported):
+        columns["imported"] = np.where(np.isin(cases, data.imported), "yes", "")
+    return pd.DataFrame(columns)
+
+
+def _people(data: ObservedData, names: Any) -> pd.DataFrame:
+    status = data.status[: len(names)]
+    infected = np.select([status == CASE, status == ESCAPED], ["yes", "no"], "")
+    table = pd.DataFrame({"id": names, "infected": infected})
+    if data.attributes is None:
+        return table
+    taken = [name for name in data.attributes.columns if plain(name) in ("id", "infected")]
+    if taken:
+        raise InputError(f"The files need the name of the attribute {some(taken)}. Rename it.")
+    return pd.concat([table, data.attributes.iloc[: len(names)].reset_index(drop=True)], axis=1)
+
+
+def _contact_tables(data: ObservedData, names: Any) -> dict[str, pd.DataFrame]:
+    def table(pairs: Ints) -> pd.DataFrame:
+        named = np.append(names, "")[pairs]  # A contact of -1 is blank.
+        return pd.DataFrame({"person": named[:, 0], "contact": named[:, 1]})
+
+    both_ways = np.concatenate([data.contacts, data.contacts[:, ::-1]])
+    lists = both_ways[np.isin(both_ways[:, 0], data.interviewed)]
+    alone = np.setdiff1d(data.interviewed, lists[:, 0])
+    lists = np.concatenate([lists, np.column_stack([alone, np.full_like(alone, -1)])])
+    single = data.contacts[~np.isin(data.contacts, data.interviewed).any(axis=1)]
+    answers = ["yes"] * len(single) + ["no"] * len(data.non_contacts)
+    return {
+        "contacts": table(np.unique(lists, axis=0)),
+        "pairs": table(np.concatenate([single, data.non_contacts])).assign(in_contact=answers),
+    }

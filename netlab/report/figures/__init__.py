@@ -1,0 +1,1 @@
+"""The figures, each drawn on axes that it is given."""

@@ -1,0 +1,135 @@
+"""What a study found, in a few plain sentences that claim no more than the replicates show."""
+
+import math
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from netlab.report import layout, uncertainty, words
+from netlab.report.words import count, in_sentence, number, percent
+
+if TYPE_CHECKING:
+    from netlab.study.performance.results import Results
+
+MOST_POPULATIONS = 3
+NEARLY = 0.2
+"""A design is a bargain if it is this much cheaper than the best, and surely this near it."""
+
+
+def findings(results: "Results") -> list[str]:
+    """Error first, then whether to trust the intervals, then what went wrong."""
+    parameters = words.by_importance(results.estimates["parameter"].unique())
+    groups = list(layout.populations(results).values())
+    sentences = [
+        _progress(results),
+        *(
+            _error(results, parameter, conditions)
+            for parameter in parameters[: 2 if len(groups) == 1 else 1]
+            for conditions in groups[:MOST_POPULATIONS]
+        ),
+        _coverage(results.performance),
+        _ignorability(results.conditions),
+        _superspreaders(results.recovery),
+        _trouble(results.fits),
+    ]
+    return [sentence for sentence in sentences if sentence]
+
+
+def _progress(results: "Results") -> str:
+    done = len(results.fits)
+    if done < results.planned:
+        return f"These results are partial: {done:,} of {count(results.planned, 'fit')} are done."
+    return ""
+
+
+def _error(results: "Results", parameter: str, conditions: list[str]) -> str:
+    table = results.performance
+    table = table[(table["parameter"] == parameter) & table["condition"].isin(conditions)]
+    table = table.dropna(subset="rmse").sort_values("rmse", kind="stable")
+    if table.empty:
+        return ""
+    best, worst = table.iloc[0], table.iloc[-1]
+    opening = (
+        f"The root mean squared error of {in_sentence(parameter)} is {number(best['rmse'], 2)}"
+    )
+    if len(table) == 1:
+        return f"{opening} under “{best['condition']}”."
+    gaps = results.compare(best["condition"], parameter=parameter)
+    gaps = gaps[gaps["measure"] == "mse_mean"].set_index("condition")
+    # The best and the worst were picked after the fact, from all pairs.
+    worse = gaps.index[uncertainty.beyond_chance(gaps, math.comb(len(table), 2))]
+    sentence = (
+        f"{opening} at best, under “{best['condition']}”, and {number(worst['rmse'], 2)} at worst, "
+        f"under “{worst['condition']}”."
+    )
+    if worst["condition"] not in worse:
+        return f"{sentence} These replicates are too few to be sure of that order."
+    excess = uncertainty.interval(gaps.assign(scored=gaps["pairs"]), "difference")[1]
+    close = gaps.index[excess < ((1 + NEARLY) ** 2 - 1) * gaps["baseline_value"]]
+    bargains = table[table["condition"].isin(close) & (table["cost"] < (1 - NEARLY) * best["cost"])]
+    if len(bargains):
+        cheapest = bargains.sort_values("cost", kind="stable").iloc[0]
+        sentence += (
+            f" “{cheapest['condition']}” comes within {NEARLY:.0%} of the best, at "
+            f"{percent(cheapest['cost'] / best['cost'])} of its cost."
+        )
+    return sentence
+
+
+def _coverage(performance: pd.DataFrame) -> str:
+    rows = performance.dropna(subset="coverage")
+    if rows.empty:
+        return ""
+    low = rows[uncertainty.undercovers(rows)]
+    if low.empty:
+        return (
+            f"The 95% intervals hold the truth {percent(rows['coverage'].mean())} of the time on "
+            "average, and none falls short by more than Monte Carlo error."
+        )
+    worst = low.sort_values("coverage", kind="stable").iloc[0]
+    return (
+        f"The 95% intervals hold the truth too seldom for {len(low):,} of {len(rows):,} pairs of "
+        f"a condition and a parameter. The worst is {in_sentence(worst['parameter'])} under "
+        f"“{worst['condition']}”: {percent(worst['coverage'])} of {count(worst['scored'], 'fit')}."
+    )
+
+
+def _ignorability(conditions: pd.DataFrame) -> str:
+    def designs(verdict: str) -> str:
+        kinds = conditions.loc[conditions["verdict"] == verdict, "design"].unique()
+        return words.listing([f"“{kind}”" for kind in kinds])
+
+    if (conditions["verdict"] == "ignorable").all():
+        return "Every design is ignorable by construction, so a fit need not model it."
+    sentences = {
+        "non-ignorable": "Not ignorable: {}. A fit that leaves out how the data were selected can "
+        "be biased, even in a large study.",
+        "no-violation-found": "No violation of ignorability was found for {}, which is no proof.",
+        "not-checked": "Ignorability could not be checked for {}.",
+    }
+    return " ".join(text.format(designs(name)) for name, text in sentences.items() if designs(name))
+
+
+def _superspreaders(recovery: pd.DataFrame) -> str:
+    rows = recovery.dropna(subset="superspreader_recall").sort_values("superspreader_recall")
+    if rows.empty:
+        return ""
+    worst, best = (percent(rows["superspreader_recall"].iloc[end]) for end in (0, -1))
+    if worst == best:
+        return f"The fits find {best} of the potential superspreaders."
+    return (
+        f"The fits find from {worst} of the potential superspreaders, under "
+        f"“{rows['condition'].iloc[0]}”, to {best}, under “{rows['condition'].iloc[-1]}”."
+    )
+
+
+def _trouble(fits: pd.DataFrame) -> str:
+    failed, unconverged = ((fits["status"] == status).sum() for status in ("failed", "unconverged"))
+    if not failed and not unconverged:
+        return "No fit failed, and all converged." if len(fits) else ""
+    parts = [
+        f"{failed:,} failed and cannot be scored" * bool(failed),
+        f"{unconverged:,} did not converge and {'is' if unconverged == 1 else 'are'} scored anyway"
+        * bool(unconverged),
+    ]
+    return f"Of {count(len(fits), 'fit')}, {'; '.join(filter(None, parts))}."

@@ -1,0 +1,221 @@
+"""The report of a study."""
+
+import json
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from netlab.designs.checker.ignorability import ASSUMPTION
+from netlab.report import layout, uncertainty, words
+from netlab.report.figures import mask_plot, study_plots
+from netlab.report.pages.findings import findings
+from netlab.report.pages.page import PANEL, Page, Picture
+from netlab.study.performance.results import Results
+from netlab.study.planning.answer import Plan
+from netlab.study.running.scoring import FLAGGED_ABOVE
+from netlab.study.specification import identity
+
+MEASURES = ("mse_mean", "bias", "coverage", "width")
+MOST_PANELS = 12
+"""Of zip plots, and of pictures of masks."""
+MOST_CURVE_FIGURES = 100
+"""Beyond this, the less important parameters have tables only."""
+MOST_ERRORS = 20
+
+
+def write_study_report(results: Results, folder: Path, plan: Plan | None = None) -> Path:
+    """Write report.html and its figures. A plan's answer comes first."""
+    page = Page(folder)
+    parameters = words.by_importance(results.estimates["parameter"].unique())
+    panels = _panels(results)
+    low = uncertainty.undercovers(results.performance)
+    performance = results.performance.assign(low=low)
+    drawn = parameters[: max(MOST_CURVE_FIGURES // (len(MEASURES) * len(panels)), 1)]
+    main = [name for name in parameters if words.is_main(name)] or parameters
+    sections = [
+        {
+            "parameter": name,
+            "open": name in main[:6] or low[performance["parameter"] == name].any(),
+            "figures": _curves(page, results, name, panels) if name in drawn else {},
+            "rows": performance[performance["parameter"] == name].to_dict("records"),
+        }
+        for name in parameters
+    ]
+    fits = results.fits
+    errors = fits[fits["status"] == "failed"].groupby(["condition", "error"], sort=False)
+    return page.write(
+        "study.html",
+        title="Study of designs" if plan is None else "Plan of a study",
+        plan=plan and _plan(page, plan),
+        results=results,
+        findings=findings(results),
+        sections=sections,
+        effort=_effort(page, results, main[:2], panels),
+        comparisons=_comparisons(results, main[:3]),
+        zips=_zips(page, results, performance, parameters),
+        recovery=results.recovery.to_dict("records"),
+        recovery_figures=_recovery(page, results, panels),
+        flagged_above=FLAGGED_ABOVE,
+        verdicts=_verdicts(results),
+        assumption=ASSUMPTION,
+        errors=errors["replicate"].agg(["size", "min"]).reset_index().to_dict("records"),
+        most_errors=MOST_ERRORS,
+        masks=_masks(page, results),
+        settings=_settings(results),
+    )
+
+
+def _plan(page: Page, plan: Plan) -> dict[str, Any]:
+    draw = partial(study_plots.plan, plan)
+    picture = page.figure("plan", "Each design against the target", draw, size=(4.6, 3.2))
+    return {"sentences": str(plan).splitlines(), "figure": picture}
+
+
+def _panels(results: Results) -> dict[str, list[str]]:
+    """Each population has its own figures, unless curves run across the populations."""
+    along = layout.swept(layout.chosen(results, None))
+    if along is not None and along.startswith(layout.POPULATION):
+        return {"": list(results.conditions["condition"])}
+    return layout.populations(results)
+
+
+def _shape(results: Results, conditions: list[str]) -> dict[str, Any]:
+    """Conditions that are listed one under the other need a row each, and room for their labels."""
+    settings = layout.chosen(results, conditions)
+    if layout.swept(settings) is not None:
+        return {}
+    labels = [study_plots.row_label(name).split("\n") for name in layout.series(settings, None)]
+    left = 0.2 + 0.08 * max(len(line) for label in labels for line in label)
+    height = 0.8 + len(labels) * (0.15 + 0.15 * max(map(len, labels)))
+    return {"size": (max(left + 2.2, PANEL[0]), height), "margins": (left, 0.5, 0.25, 0.3)}
+
+
+def _curves(
+    page: Page, results: Results, parameter: str, panels: dict[str, list[str]]
+) -> dict[str, list[Picture]]:
+    figures = {}
+    for population, conditions in panels.items():
+        rows, shape = results.performance, _shape(results, conditions)
+        rows = rows[(rows["parameter"] == parameter) & rows["condition"].isin(conditions)]
+        figures[population] = [
+            page.figure(
+                f"{measure} {parameter} {population}",
+                f"{words.parameter_label(parameter)}: {study_plots.MEASURES[measure].lower()}",
+                partial(
+                    study_plots.performance, results, parameter, measure, conditions=conditions
+                ),
+                **shape,
+            )
+            for measure in MEASURES
+            if rows[measure].notna().any()
+        ]
+    return figures
+
+
+def _effort(
+    page: Page, results: Results, parameters: list[str], panels: dict[str, list[str]]
+) -> dict[str, list[Picture]]:
+    """Error against the realised sample size and against cost, where those vary and differ."""
+    figures = {}
+    for population, conditions in panels.items():
+        rows = results.recovery[results.recovery["condition"].isin(conditions)]
+        axes = [name for name in study_plots.EFFORT if rows[name].nunique() > 1]
+        if rows["cost"].equals(rows["sample_size"]):
+            axes = axes[:1]
+        plot = partial(study_plots.performance, results, measure="rmse", conditions=conditions)
+        figures[population] = [
+            page.figure(
+                f"rmse {parameter} by {against} {population}",
+                f"{words.parameter_label(parameter)}: error against {against.replace('_', ' ')}",
+                partial(plot, parameter, against=against),
+            )
+            for parameter in parameters
+            for against in axes
+        ]
+    return {population: each for population, each in figures.items() if each}
+
+
+def _comparisons(results: Results, parameters: list[str]) -> dict[str, list[dict[Any, Any]]]:
+    tables = {}
+    for parameter in parameters:
+        table = results.compare(parameter=parameter)
+        table = table[table["measure"] == "mse_mean"]
+        if len(table):
+            clear = uncertainty.beyond_chance(table)
+            tables[parameter] = table.assign(clear=clear).to_dict("records")
+    return tables
+
+
+def _zips(
+    page: Page, results: Results, performance: pd.DataFrame, parameters: list[str]
+) -> dict[str, list[Picture]]:
+    """For the first parameter and for the worst covered, the conditions with least coverage."""
+    rows = performance.dropna(subset="coverage").sort_values("coverage", kind="stable")
+    first = [name for name in parameters if (rows["parameter"] == name).any()][:1]
+    return {
+        parameter: [
+            page.figure(
+                f"zip {parameter} {condition}",
+                f"Intervals of {words.in_sentence(parameter)} under {condition}",
+                partial(study_plots.zip_plot, results, condition, parameter),
+            )
+            for condition in rows.loc[rows["parameter"] == parameter, "condition"]
+            .head(MOST_PANELS)
+            .sort_index()
+        ]
+        for parameter in dict.fromkeys([*first, *rows.loc[rows["low"], "parameter"].head(1)])
+    }
+
+
+def _recovery(
+    page: Page, results: Results, panels: dict[str, list[str]]
+) -> dict[str, list[Picture]]:
+    figures = {}
+    for population, conditions in panels.items():
+        rows = results.recovery[results.recovery["condition"].isin(conditions)]
+        figures[population] = [
+            page.figure(
+                f"{measure} {population}",
+                description,
+                partial(study_plots.recovery, results, measure, conditions=conditions),
+                **_shape(results, conditions),
+            )
+            for measure, description in study_plots.RECOVERY.items()
+            if rows[measure].notna().any()
+        ]
+    return {population: each for population, each in figures.items() if each}
+
+
+def _verdicts(results: Results) -> list[dict[Any, Any]]:
+    """Conditions that share a verdict and its evidence, together."""
+    groups = results.conditions.groupby(["verdict", "evidence"], sort=False)["condition"]
+    return groups.agg(list).reset_index().to_dict("records")
+
+
+def _masks(page: Page, results: Results) -> list[Picture]:
+    example = results.example()
+    if example is None:
+        return []
+    outbreak, masks = example
+    return [
+        page.figure(
+            f"revealed {label}",
+            f"What {label} reveals of one outbreak",
+            partial(mask_plot.revealed, outbreak, masks[label], title=label),
+            size=(3.2, 3.3),
+            margins=(0.1, 0.05, 0.1, 0.3),
+        )
+        for label in list(masks)[:: -(-len(masks) // MOST_PANELS) or 1]
+    ]
+
+
+def _settings(results: Results) -> dict[str, str]:
+    """The study, with a line for each setting."""
+    flat = identity.flatten(results.study.record())
+    return {
+        name: json.dumps(value, ensure_ascii=False)
+        for name, value in flat.items()
+        if value not in (None, {}, [])
+    }

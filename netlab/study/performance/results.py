@@ -1,0 +1,253 @@
+"""A study's results as tables, read from its store."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+import pandas as pd
+
+from netlab._base.errors import InputError, suggest
+from netlab.io.writers.results import write_csv
+from netlab.study.performance import measures
+from netlab.study.specification.labels import Choice, choose, condition_table
+from netlab.study.specification.study import Study
+from netlab.study.storage.example import restore_mask, restore_outbreak
+from netlab.study.storage.store import Estimate, Store
+
+if TYPE_CHECKING:
+    from netlab.observation.mask import Mask
+    from netlab.population.outbreak import Outbreak
+
+
+class Results:
+    """The fits of a study so far. `run_study` returns one, and `Results.open` reads one.
+
+    Every table starts with the `condition_columns`, and has a label for each in `condition`.
+
+    Attributes:
+        study: The settings of the last run, as plain tables. Opening results runs no plug-in.
+        folder: Where the results are kept, if anywhere.
+        conditions: A row per condition, with its ignorability `verdict` and the `evidence`.
+        condition_columns: `design`, the designs' settings, swept population settings, and `model`.
+        fits: A row per fit, with its `status` ("ok", "unconverged" or "failed") and its effort.
+        estimates: A row per parameter of each fit that did not fail.
+        planned: How many fits the study asks for. `fits` is shorter for a shard or a run under way.
+        priors: By model, the prior of each parameter.
+        versions: The package versions that computed the fits.
+        seconds: The time that the fits took, added over all workers.
+
+    >>> import netlab
+    >>> population = {"network": {"kind": "bernoulli", "size": 30, "mean_degree": 6}, "beta": 1,
+    ...               "infectious": {"shape": 4, "scale": 0.25}}
+    >>> def count(data, model, rng):
+    ...     return {"final_size": len(data.cases)}
+    >>> study = netlab.Study(population=population, design={"kind": "ego", "n": [0, 10]},
+    ...                      model={"estimator": count}, replicates=3)
+    >>> results = netlab.run_study(study, jobs=1, progress=False)
+    >>> results.performance[["design", "n", "parameter", "replicates", "bias"]]
+      design   n   parameter  replicates  bias
+    0    ego   0  final_size           3   0.0
+    1    ego  10  final_size           3   0.0
+    """
+
+    def __init__(self, store: Store) -> None:
+        self._header = header = store.header()
+        self._wanted = pd.DataFrame(header.conditions)
+        self.folder = store.folder
+        self.study = Study.restore(header.study)
+        self.priors: dict[str, dict[str, str]] = header.priors
+        self.versions = header.versions
+        self.planned = int(self._wanted["replicates"].sum())
+
+        self._settings = condition_table([each["columns"] for each in header.conditions])
+        self.condition_columns = [str(name) for name in self._settings.columns[:-1]]
+        verdicts = [header.verdicts[each["view"]] for each in header.conditions]
+        self.conditions = self._settings.join(pd.DataFrame(verdicts))
+
+        fits, estimates = map(self._current, store.tables())
+        self.seconds = float(fits.pop("seconds").sum())
+        self.fits = self._with_settings(self._typed(fits))
+        estimates = estimates.drop(columns="position")
+        self.estimates = self._with_settings(
+            estimates.astype(dict.fromkeys(Estimate._fields[1:], float))
+        )
+
+    @classmethod
+    def open(cls, folder: str | os.PathLike[str]) -> Self:
+        """Read the results in `folder`, even while a run is adding to them."""
+        with Store.reading(Path(folder)) as store:
+            return cls(store)
+
+    @cached_property
+    def performance(self) -> pd.DataFrame:
+        """A row per condition and parameter, with a Monte Carlo standard error for each measure.
+
+        `replicates` counts all fits, and `scored` those behind the measures: all but the `failed`.
+        The `unconverged` are scored like any other.
+        """
+        scores = measures.performance(self.estimates)
+        rows = scores[["condition", "parameter"]]
+        unscored = self._counts[~self._counts["condition"].isin(rows["condition"])]
+        parameters = pd.DataFrame({"parameter": rows["parameter"].unique().tolist() or ["beta"]})
+        rows = pd.concat([rows, unscored[["condition"]].merge(parameters, how="cross")])
+        effort = ["condition", "sample_size", "sample_size_mcse", "cost", "cost_mcse"]
+        table = (
+            rows.merge(self._counts, on="condition")
+            .merge(scores, how="left", on=["condition", "parameter"])
+            .merge(self.recovery[effort], on="condition")
+            .merge(self.conditions[["condition", "verdict"]], on="condition")
+        )
+        return self._with_settings(table.assign(scored=table["scored"].fillna(0).astype(int)))
+
+    @cached_property
+    def recovery(self) -> pd.DataFrame:
+        """A row per condition: how well superspreaders and infectors are found, and at what effort.
+
+        Each mean has a standard error `_mcse` and a denominator `_n`. `redrawn_share` is the share
+        of simulated outbreaks that were thrown away for having fewer than `min_cases`.
+        """
+        table = measures.means(self.fits, ["condition"], measures.RECOVERY + measures.EFFORT)
+        redrawn = self.fits.groupby("condition", sort=False)["redrawn"]
+        table["redrawn_share"] = (redrawn.sum() / (redrawn.sum() + redrawn.count())).astype(float)
+        return self._with_settings(self._counts.merge(table.reset_index(), on="condition"))
+
+    def compare(
+        self, baseline: Choice | None = None, *, parameter: str | None = None
+    ) -> pd.DataFrame:
+        """Each condition's measures less those of a baseline, paired by outbreak.
+
+        `baseline` is a condition's label, or settings such as `{"n": 0}` or `{"model": "naive"}`.
+        Where several conditions of a population fit, each row is set against the most similar one.
+        The default is the first design. Measures of a whole fit have a blank `parameter`.
+        """
+        long = measures.terms(self.estimates).melt(
+            ["condition", "replicate", "parameter"], var_name="measure"
+        )
+        if parameter is not None:
+            self.require(parameter)
+            long = long[long["parameter"] == parameter]
+        else:
+            whole = self.fits.assign(parameter="").melt(
+                ["condition", "replicate", "parameter"], [*measures.RECOVERY, "cost"], "measure"
+            )
+            long = pd.concat([long, whole])
+        return self._with_settings(measures.paired_differences(long, self._baselines(baseline)))
+
+    def require(self, parameter: str) -> None:
+        """Raise unless `parameter` was scored."""
+        scored = self.estimates["parameter"].unique()
+        if parameter not in scored:
+            hint = suggest(parameter, scored) if len(scored) else "No fit has succeeded."
+            raise InputError(f"The study scores no parameter {parameter!r}. {hint}")
+
+    def example(self) -> "tuple[Outbreak, dict[str, Mask]] | None":
+        """The first outbreak of the first population, and by label each design's mask of it.
+
+        None where the population is too large for a picture, and so none was stored.
+        """
+        examples = self._header.examples
+        first = next((key for key in self._wanted["population"] if key in examples), None)
+        if first is None:
+            return None
+        views = {
+            each["view"]: {k: v for k, v in each["columns"].items() if k != "model"} | {"model": ""}
+            for each in self._header.conditions
+            if each["population"] == first and each["view"] in examples
+        }
+        labels = list(condition_table(list(views.values()))["condition"]) if views else []
+        masks = {label: restore_mask(examples[v]) for label, v in zip(labels, views, strict=True)}
+        return restore_outbreak(examples[first]), masks
+
+    def write_tables(self, folder: str | os.PathLike[str]) -> None:
+        """Write estimates.csv, performance.csv, fits.csv and recovery.csv.
+
+        `folder` is these results' own, or one that holds no files of these names.
+        """
+        folder, names = Path(folder), ("estimates", "performance", "fits", "recovery")
+        if self.folder is None or folder.resolve() != self.folder.resolve():
+            for path in (folder / f"{name}.csv" for name in names):
+                if path.exists():
+                    raise InputError(f"{path} exists already. Move it, or choose another folder.")
+            folder.mkdir(parents=True, exist_ok=True)
+        for name in names:
+            write_csv(getattr(self, name), folder / f"{name}.csv")
+
+    def __repr__(self) -> str:
+        table = self._headline().to_string(index=False, float_format="{:.3g}".format)
+        return self._title() + ("" if self.fits.empty else f"\n{table}")
+
+    def _repr_html_(self) -> str:
+        table = self._headline().to_html(index=False, float_format="{:.3g}".format)
+        return f"<p>{self._title()}</p>{table}"
+
+    def _title(self) -> str:
+        status = self.fits["status"]
+        return (
+            f"Results: {len(status):,} of {self.planned:,} fits, {(status == 'failed').sum():,} "
+            f"failed, {(status == 'unconverged').sum():,} unconverged"
+        )
+
+    def _headline(self) -> pd.DataFrame:
+        table = self.performance
+        shown = table["parameter"].isin(["beta", "R0", "mean_degree"])
+        columns = ["parameter", "condition", "scored", "bias", "rmse", "rmse_mcse", "coverage"]
+        return (table[shown] if shown.any() else table)[columns].sort_values(
+            "parameter", kind="stable"
+        )
+
+    @cached_property
+    def _counts(self) -> pd.DataFrame:
+        status = self.fits["status"]
+        flags = self.fits[["condition"]].assign(
+            replicates=1, failed=status == "failed", unconverged=status == "unconverged"
+        )
+        return flags.groupby("condition", sort=False).sum().reset_index()
+
+    def _current(self, stored: pd.DataFrame) -> pd.DataFrame:
+        """The rows that the last run asked for, labelled. The store may hold more."""
+        wanted = self._wanted.assign(label=self._settings["condition"]).set_index("key")
+        stored = stored.astype({"replicate": int})
+        stored = stored[stored["replicate"] <= stored["condition"].map(wanted["replicates"])]
+        order = [name for name in ("replicate", "position") if name in stored]
+        labels = stored["condition"].map(wanted["label"]).astype(str)
+        return stored.assign(condition=labels).sort_values(order)
+
+    def _typed(self, fits: pd.DataFrame) -> pd.DataFrame:
+        counts = ["sample_size", "interviews", "pairs", "cases", "redrawn"]
+        fits = fits.astype(dict.fromkeys([*counts, *measures.RECOVERY, "converged"], float))
+        fits = fits.astype({name: int for name in counts if fits[name].notna().all()})
+        status = pd.Series("ok", index=fits.index).mask(fits["converged"] == 0, "unconverged")
+        fits.insert(2, "status", status.mask(fits["error"].notna(), "failed"))
+        prices = self.study.prices
+        cost = (
+            prices.interview * fits["interviews"]
+            + prices.case * fits["cases"]
+            + prices.pair * fits["pairs"]
+        )
+        return fits.assign(cost=cost, converged=fits["converged"] == 1)
+
+    def _with_settings(self, table: pd.DataFrame) -> pd.DataFrame:
+        """`table` in the order of the conditions, with their settings in front."""
+        order = {label: place for place, label in enumerate(self._settings["condition"])}
+        table = table.sort_values("condition", key=lambda labels: labels.map(order), kind="stable")
+        settings = self._settings.iloc[table["condition"].map(order).to_numpy(dtype=int)]
+        parts = (settings, table.drop(columns="condition"))
+        return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+
+    def _baselines(self, baseline: Choice | None) -> pd.DataFrame:
+        settings, wanted = self._settings, self._wanted
+        if baseline is None:
+            first = wanted.groupby("population")["view"].transform("first")
+            chosen = settings.index[wanted["view"] == first]
+            if len(chosen) == len(settings):  # One design, so it is the models that differ.
+                chosen = wanted.drop_duplicates("population").index
+        else:
+            chosen = choose(settings, baseline).index
+        text, pairs = settings.astype("string").fillna(""), []
+        for row in settings.index.difference(chosen):
+            rivals = chosen[wanted["population"][chosen] == wanted["population"][row]]
+            if len(rivals):
+                nearest = (text.loc[rivals] == text.loc[row]).sum(axis=1).idxmax()
+                pairs.append(settings["condition"].loc[[row, nearest]].tolist())
+        return pd.DataFrame(pairs, columns=["condition", "baseline"])

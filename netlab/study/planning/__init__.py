@@ -1,0 +1,1 @@
+"""The planner: the least data that meet a target."""

@@ -1,0 +1,157 @@
+"""One fit of a study, from its address to its record.
+
+Randomness is addressed by (seed, population, replicate, stage). So all designs in a replicate see
+the same outbreak and start from the same random numbers, which sharpens paired comparisons.
+"""
+
+import contextlib
+import copy
+import dataclasses
+import os
+import time
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from netlab._base.errors import ConvergenceWarning, InputError, some
+from netlab._base.streams import stream
+from netlab.designs.fieldwork import collect
+from netlab.inference.run.length import Sampling
+from netlab.observation.data import ObservedData
+from netlab.observation.mask import Mask
+from netlab.population.outbreak import Outbreak
+from netlab.population.population import simulate
+from netlab.study.running import scoring
+from netlab.study.specification.conditions import Condition
+from netlab.study.specification.estimands import Estimand
+from netlab.study.specification.labels import Choice, choose, condition_table
+from netlab.study.specification.study import Study
+from netlab.study.storage.store import Estimate, Record
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class Job:
+    """All that a worker needs for one fit."""
+
+    seed: int
+    sampling: Sampling
+    estimands: tuple[Estimand, ...]
+    condition: Condition
+    replicate: int
+
+    @classmethod
+    def of(cls, study: Study, condition: Condition, replicate: int) -> Self:
+        """One replicate, counted from 1, of one of the study's conditions."""
+        return cls(study.seed, study.sampling, study.quantities, condition, replicate)
+
+    @property
+    def address(self) -> tuple[str, int]:
+        """Where the fit is stored."""
+        return self.condition.key, self.replicate
+
+    def simulate(self) -> Outbreak:
+        """The replicate's outbreak."""
+        return simulate(self.condition.scenario.population, seed=self._stream("outbreak"))
+
+    def collect(self, outbreak: Outbreak) -> Mask:
+        """What the design records. It works on a copy, so that no fit can affect the next."""
+        design = copy.deepcopy(self.condition.arm.design)
+        return collect(outbreak, design, seed=self._stream("design"))
+
+    def estimate(self, data: ObservedData, ranks: Sequence[int]) -> Any:
+        """The posterior, or what the user's estimator returns."""
+        analysis, rng = self.condition.analysis, self._stream("fit")
+        if analysis.estimator is not None:
+            return analysis.estimator(data, analysis.model, rng)
+        from netlab.inference.fit import fit
+
+        return fit(data, analysis.model, seed=rng, sampling=self.sampling, jobs=1, ranks=ranks)
+
+    def _stream(self, stage: str) -> np.random.Generator:
+        return stream(self.seed, self.condition.scenario.key, self.replicate, stage)
+
+
+def attempt(job: Job) -> Record:
+    """Run a fit. If it raises, the record says so and keeps what was known by then."""
+    record, start = Record(*job.address), time.perf_counter()
+    try:
+        outbreak = job.simulate()
+        record.redrawn = int(outbreak.redrawn)
+        mask = job.collect(outbreak)
+        record.sample_size = int(mask.sample_size)
+        record.interviews, record.pairs, record.cases = map(int, mask.cost)
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            result = job.estimate(mask.apply(outbreak), outbreak.ranks())
+        estimates = scoring.score(result, outbreak, job.estimands)
+        if isinstance(result, Mapping):
+            record.converged = True
+        else:
+            vars(record).update(scoring.recovery(result, outbreak))
+            record.converged, record.warning = bool(result.converged), result.warning
+        record.estimates = estimates
+    except (Exception, SystemExit) as error:
+        record.error = error_text(error)
+    record.seconds = time.perf_counter() - start
+    return record
+
+
+def error_text(error: BaseException) -> str:
+    """An error in one string that any store can hold."""
+    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return text[:2000].encode(errors="replace").decode()
+
+
+def warm_up(jobs: Sequence[Job], notice: Callable[[str], None] | None = None) -> None:
+    """Compile what `jobs` need, so that workers find it in the cache."""
+    for job in {job.condition.scenario.key: job for job in jobs}.values():
+        with contextlib.suppress(InputError):
+            job.simulate()
+    if any(job.condition.analysis.estimator is None for job in jobs):
+        from netlab.inference.fit import compile_sampler
+
+        compile_sampler(notice)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Replay:
+    """Each stage of one fit. `posterior` is what the estimator returned."""
+
+    outbreak: Outbreak
+    mask: Mask
+    data: ObservedData
+    posterior: Any
+    estimates: pd.DataFrame = dataclasses.field(repr=False)
+
+
+def replay(study: Study | str | os.PathLike[str], condition: Choice, replicate: int) -> Replay:
+    """Run one fit of a study again, alone and exactly as it ran. If it failed, it raises here.
+
+    `condition` is a label from the column `condition` of the results, or settings that pick one.
+    The result has the `outbreak`, `mask`, `data`, `posterior` and `estimates`.
+
+    >>> import netlab
+    >>> population = {"network": {"kind": "bernoulli", "size": 30, "mean_degree": 6}, "beta": 1,
+    ...               "infectious": {"shape": 4, "scale": 0.25}}
+    >>> study = netlab.Study(population=population, design={"kind": "ego", "n": [0, 10]},
+    ...                      model={"estimator": lambda data, model, rng: {"beta": 1}})
+    >>> netlab.replay(study, "ego, n=10", 7).mask.sample_size
+    10
+    """
+    study = Study.of(study)
+    chosen = choose(condition_table([each.columns for each in study.conditions]), condition)
+    if len(chosen) > 1:
+        raise InputError(
+            f"{condition!r} fits {some(map(repr, chosen['condition']))}. Name one of them."
+        )
+    if replicate < 1 or replicate % 1:
+        raise InputError(f"Replicates count 1, 2, 3 and so on, so there is no {replicate}.")
+    job = Job.of(study, study.conditions[int(chosen.index[0])], int(replicate))
+    outbreak = job.simulate()
+    mask = job.collect(outbreak)
+    data = mask.apply(outbreak)
+    result = job.estimate(data, outbreak.ranks())
+    table = pd.DataFrame(scoring.score(result, outbreak, job.estimands), columns=Estimate._fields)
+    return Replay(outbreak, mask, data, result, table.set_index("parameter").astype(float))

@@ -1,0 +1,156 @@
+"""What happens before any fit: compare the study with the store, and try out whatever is new."""
+
+import contextlib
+import copy
+import importlib.metadata
+import platform
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import netlab
+from netlab._base.covariates import pair_values
+from netlab._base.errors import InputError
+from netlab._base.streams import stream
+from netlab.designs.checker.ignorability import check_ignorability
+from netlab.observation.mask import Mask
+from netlab.population.outbreak import Outbreak
+from netlab.study.running.fitting import Job, error_text
+from netlab.study.running.scoring import true_values
+from netlab.study.specification import identity
+from netlab.study.specification.conditions import Condition
+from netlab.study.specification.study import Study
+from netlab.study.storage import example
+from netlab.study.storage.store import Header
+
+TRIALS = 3
+"""A design that raises on each of this many first outbreaks is refused as broken."""
+
+_PACKAGES = ("numpy", "scipy", "numba", "pandas", "xarray", "arviz-stats")
+
+
+def prepare(
+    study: Study, wanted: Mapping[Condition, int], stored: Header, folder: Path | None
+) -> Header:
+    """The header for a run of `wanted`. Only what `stored` has never seen is tried out."""
+    header = Header(
+        study=study.record(),
+        conditions=[
+            {
+                "key": each.key,
+                "population": each.scenario.key,
+                "view": each.view,
+                "columns": each.columns,
+                "replicates": replicates,
+            }
+            for each, replicates in wanted.items()
+        ],
+        parts=_parts(study, list(wanted)),
+        priors=_priors(list(wanted)),
+        versions=[_versions()],
+    )
+    stored.refuse_changes(header, folder)
+    known = {each["key"] for each in stored.conditions}
+    for scenario in dict.fromkeys(each.scenario for each in wanted if each.key not in known):
+        conditions = [each for each in wanted if each.scenario is scenario]
+        outbreak = _try_population(study, conditions)
+        pictured = scenario is next(iter(wanted)).scenario and example.can_be_pictured(outbreak)
+        if pictured:
+            header.examples[scenario.key] = example.record_outbreak(outbreak)
+        for each in conditions:
+            if each.view not in stored.verdicts and each.view not in header.verdicts:
+                mask = _try_design(study, each, outbreak)
+                if pictured and mask is not None:
+                    header.examples[each.view] = example.record_mask(mask)
+                header.verdicts[each.view] = _verdict(study, each)
+    return header
+
+
+def _parts(study: Study, conditions: list[Condition]) -> dict[str, dict[str, Any]]:
+    """All that fits depend on, by role and key."""
+    describe, key = identity.describe, identity.key
+    scenarios = dict.fromkeys(each.scenario for each in conditions)
+    analyses = dict.fromkeys(each.analysis for each in conditions)
+    arms = dict.fromkeys(each.arm for each in conditions)
+    estimands = {each.name: each.identity() for each in study.quantities}
+    plugins = {name: code for arm in arms for name, code in arm.plugins.items()}
+    return {
+        "seed": {str(study.seed): study.seed},
+        "sampling": {key(study.sampling): describe(study.sampling)},
+        "estimands": {key(estimands): estimands or None},
+        "population": {each.key: describe(each.population) for each in scenarios},
+        "model": {
+            each.key: describe(each.model)
+            | {"estimator": each.estimator and each.estimator.identity()}
+            for each in analyses
+        },
+        "design": {each.key: each.description for each in arms},
+        "plug-in": {name: {f"{name}, its code": code} for name, code in plugins.items()},
+    }
+
+
+def _try_population(study: Study, conditions: list[Condition]) -> Outbreak:
+    """The first outbreak, once it is clear that estimands and covariates work on it."""
+    outbreak = Job.of(study, conditions[0], 1).simulate()
+    for estimand in study.quantities:
+        if estimand.name in outbreak.truth():
+            raise InputError(f"estimands.{estimand.name}: netlab scores that itself. Rename yours.")
+        try:
+            true_values(outbreak, [estimand])
+        except Exception as error:
+            raise InputError(
+                f"estimands.{estimand.name} fails on the first outbreak: {error_text(error)}. "
+                f"Its parameters are {', '.join(outbreak.truth())}."
+            ) from error
+    for analysis in dict.fromkeys(each.analysis for each in conditions):
+        if analysis.model.covariates:
+            if outbreak.network.attributes is None:
+                raise InputError(
+                    f"The model {analysis.name!r} has covariates, which need a table of people. "
+                    "Give population.attributes."
+                )
+            pair_values(analysis.model.covariates, outbreak.network.attributes)
+    return outbreak
+
+
+def _try_design(study: Study, condition: Condition, outbreak: Outbreak) -> Mask | None:
+    """The design's mask of the first outbreak, if it makes one."""
+    try:
+        return Job.of(study, condition, 1).collect(outbreak)
+    except Exception:
+        for replicate in range(2, TRIALS + 1):
+            job = Job.of(study, condition, replicate)
+            with contextlib.suppress(Exception):
+                job.collect(job.simulate())
+                return None
+        raise
+
+
+def _verdict(study: Study, condition: Condition) -> dict[str, str]:
+    seed = int(stream(study.seed, "verdict").integers(2**32))
+    design = copy.deepcopy(condition.arm.design)
+    try:
+        found = check_ignorability(design, condition.scenario.population, seed=seed)
+    except InputError as error:
+        return {"verdict": "not-checked", "evidence": error_text(error)}
+    return {"verdict": found.verdict, "evidence": found.evidence}
+
+
+def _priors(conditions: list[Condition]) -> dict[str, dict[str, str]]:
+    """Each model's priors in words. A default may depend on the population's size."""
+    sizes = sorted({each.scenario.population.size for each in conditions})
+    found: dict[str, dict[str, str]] = {}
+    for analysis in dict.fromkeys(each.analysis for each in conditions):
+        model, words = analysis.model, found.setdefault(analysis.name, {})
+        if analysis.estimator is None:
+            by_size = [model.priors_in_words(size) for size in sizes]
+            for name in by_size[0]:
+                texts = dict.fromkeys(priors[name] for priors in by_size)
+                words[name] = " or ".join(texts) + (", by size" if len(texts) > 1 else "")
+    return found
+
+
+def _versions() -> dict[str, str]:
+    return {"netlab": netlab.__version__, "python": platform.python_version()} | {
+        name: importlib.metadata.version(name) for name in _PACKAGES
+    }

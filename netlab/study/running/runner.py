@@ -1,0 +1,210 @@
+"""Running a study: find what is not yet stored, compute it, and store each fit as it finishes."""
+
+import contextlib
+import dataclasses
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from rich import progress as bars
+from rich.console import Console
+
+import netlab
+from netlab._base.errors import InputError
+from netlab.study.performance.results import Results
+from netlab.study.running.fitting import Job
+from netlab.study.running.preparation import prepare
+from netlab.study.running.workers import Workers, workers
+from netlab.study.specification.conditions import Condition
+from netlab.study.specification.study import Study
+from netlab.study.storage.store import Record, Store
+
+FAILURES_IN_A_ROW = 20
+
+
+def run_study(
+    study: Study | str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    jobs: int | None = None,
+    shard: str | tuple[int, int] | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+    retry_failed: bool = False,
+    overwrite: bool = False,
+) -> Results:
+    """Simulate, sample, fit and score every replicate of every condition that `out` lacks.
+
+    The results depend on the study and its seed alone: not on workers, shards or interruptions.
+
+    Args:
+        study: A study, or the path of a study file.
+        out: The folder for `fits.sqlite` and the tables. Without one, nothing is kept.
+        jobs: How many fits to run at once. By default, one for each core.
+        shard: "I/N" runs replicates I, I + N, I + 2N and so on, for I from 1 to N.
+        scheduler: The address of a Dask scheduler to run on.
+        progress: Whether to show a progress bar and notices on standard error.
+        retry_failed: Run again the stored fits that failed.
+        overwrite: Discard the results in `out` and start afresh.
+
+    >>> import netlab
+    >>> population = {"network": {"kind": "bernoulli", "size": 30, "mean_degree": 6}, "beta": 1,
+    ...               "infectious": {"shape": 4, "scale": 0.25}}
+    >>> design = {"kind": "ego", "n": [0, 10]}
+    >>> study = netlab.Study(population=population, design=design, replicates=3,
+    ...                      model={"estimator": lambda data, model, rng: {"beta": 1}})
+    >>> len(netlab.run_study(study, jobs=1, progress=False).fits)
+    6
+    """
+    study = Study.of(study)
+    part = _parse_shard(shard)
+    wanted = dict.fromkeys(study.conditions, study.replicates)
+    with open_run(study, wanted, out, jobs, scheduler, progress, overwrite) as run:
+        run.compute(wanted, part, retry_failed=retry_failed)
+        return run.finish()
+
+
+@dataclasses.dataclass
+class Run:
+    """A study with its store open and its workers ready."""
+
+    study: Study
+    store: Store
+    workers: Workers
+    console: Console
+    in_rounds: bool = False
+    """Whether there will be many short bars, none of which should stay on the screen."""
+
+    def extend(self, wanted: Mapping[Condition, int]) -> Results:
+        """Ask for other conditions or numbers of replicates, and compute what is new.
+
+        Failures do not stop this: a search may well try a value at which no fit works.
+        """
+        self.store.follow(prepare(self.study, wanted, self.store.header(), self.store.folder))
+        self.compute(wanted, patient=True)
+        return Results(self.store)
+
+    def compute(
+        self,
+        wanted: Mapping[Condition, int],
+        shard: tuple[int, int] = (1, 1),
+        *,
+        retry_failed: bool = False,
+        patient: bool = False,
+    ) -> None:
+        """Run the missing fits, replicate by replicate, so that a partial run is a balanced one."""
+        asked = [
+            Job.of(self.study, condition, replicate)
+            for replicate in range(shard[0], max(wanted.values()) + 1, shard[1])
+            for condition, replicates in wanted.items()
+            if replicate <= replicates
+        ]
+        done = self.store.done(failed=not retry_failed)
+        jobs = [job for job in asked if job.address not in done]
+        if (stored := len(asked) - len(jobs)) and not self.in_rounds:
+            self.console.print(f"{stored:,} of {len(asked):,} fits are stored already.")
+        if not jobs:
+            return
+        limit = self.study.max_failures_in_a_row or max(FAILURES_IN_A_ROW, 2 * len(wanted))
+        failures, retried = 0, self.store.done() - done
+        try:
+            with contextlib.closing(self.workers(jobs)) as records, self._bar() as bar:
+                for record in _tracked(records, bar, len(asked), stored):
+                    self.store.add([record])
+                    is_news = (record.condition, record.replicate) not in retried
+                    failures = failures + is_news if record.error else 0
+                    if failures >= limit and not patient:
+                        raise InputError(
+                            f"Stopped after {failures} fits in a row failed. The last one, in "
+                            f"replicate {record.replicate}: {record.error}\nMend the cause and "
+                            "start afresh or retry the failed fits. If failures are expected, "
+                            "raise max_failures_in_a_row in the study."
+                        )
+        except KeyboardInterrupt:
+            if self.store.folder is not None:
+                self.console.print("Interrupted. Run the same command again to resume.")
+            raise
+
+    def finish(self) -> Results:
+        """The results, with their tables written and any trouble mentioned."""
+        results = Results(self.store)
+        if self.store.folder is not None:
+            results.write_tables(self.store.folder)
+        fits = results.fits
+        if len(failed := fits[fits["status"] == "failed"]):
+            first = failed.iloc[0]
+            self.console.print(
+                f"{len(failed):,} of {len(fits):,} fits failed. The first was replicate "
+                f"{first['replicate']} of {first['condition']!r}: {first['error']}"
+            )
+        if unconverged := (fits["status"] == "unconverged").sum():
+            self.console.print(
+                f"{unconverged:,} of {len(fits):,} fits did not converge. They are scored as is."
+            )
+        return results
+
+    def _bar(self) -> bars.Progress:
+        return bars.Progress(
+            bars.TextColumn("Fits"),
+            bars.BarColumn(),
+            bars.MofNCompleteColumn(),
+            bars.TimeElapsedColumn(),
+            bars.TimeRemainingColumn(),
+            bars.TextColumn("{task.description}", markup=False),
+            console=self.console,
+            disable=self.console.quiet or (self.in_rounds and not self.console.is_interactive),
+            transient=self.in_rounds,
+            refresh_per_second=2,
+            speed_estimate_period=600,
+            redirect_stdout=False,
+        )
+
+
+@contextlib.contextmanager
+def open_run(
+    study: Study,
+    wanted: Mapping[Condition, int],
+    out: str | os.PathLike[str] | None,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: bool,
+    overwrite: bool,
+) -> Iterator[Run]:
+    """Check all that can be checked, and only then touch the folder."""
+    folder = None if out is None else Path(out)
+    console = Console(
+        stderr=True, quiet=not progress, markup=False, highlight=False, emoji=False, soft_wrap=True
+    )
+    with workers(jobs, scheduler, console.print) as pool:
+        stored = Store.peek(folder, overwrite=overwrite)
+        header = prepare(study, wanted, stored, folder)
+        if earlier := {each["netlab"] for each in stored.versions} - {netlab.__version__}:
+            console.print(f"Some stored fits are from netlab {', '.join(sorted(earlier))}.")
+        with Store.writing(folder, header, overwrite=overwrite) as store:
+            yield Run(study, store, pool, console)
+
+
+def _tracked(
+    records: Iterator[Record], bar: bars.Progress, total: int, stored: int
+) -> Iterator[Record]:
+    """Move the bar. A log file, which shows no bar until the end, gets a line for each tenth."""
+    task = bar.add_task("", total=total, completed=stored)
+    failed = 0
+    for count, record in enumerate(records, start=stored + 1):
+        yield record
+        failed += record.error is not None
+        bar.update(task, advance=1, description=f"{failed:,} failed" if failed else "")
+        tenth = 10 * count // total > 10 * (count - 1) // total
+        if tenth and 100 <= total != count and not (bar.console.is_interactive or bar.disable):
+            bar.console.print(f"{count:,} of {total:,} fits")
+
+
+def _parse_shard(shard: str | Sequence[int] | None) -> tuple[int, int]:
+    if shard is None:
+        return 1, 1
+    text = shard if isinstance(shard, str) else "/".join(map(str, shard))
+    match = re.fullmatch(r"\s*(\d+)\s*/\s*(\d+)\s*", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise InputError(f"The shard {text!r} is not I/N with I from 1 to N. Write, say, 3/10.")
+    return int(match[1]), int(match[2])

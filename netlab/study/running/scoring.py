@@ -1,0 +1,139 @@
+"""Setting what an estimator found beside what is true."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from netlab._base.errors import InputError, some, suggest
+from netlab.observation.data import UNKNOWN
+from netlab.population.outbreak import Outbreak
+from netlab.study.specification.estimands import Estimand
+from netlab.study.storage.store import Estimate
+
+if TYPE_CHECKING:
+    from netlab.inference.posterior import Posterior
+
+FLAGGED_ABOVE = 0.5
+"""A fit names someone a superspreader when it gives them more than this probability."""
+
+_GIVEN = ("mean", "median", "lower", "upper", "ess_bulk", "r_hat")
+
+
+def true_values(outbreak: Outbreak, estimands: Sequence[Estimand]) -> dict[str, float]:
+    """Everything that can be scored in `outbreak`."""
+    truth = outbreak.truth()
+    own = {each.name: each.true_value(outbreak, truth) for each in estimands}
+    if wrong := [name for name, value in own.items() if not math.isfinite(value)]:
+        raise InputError(f"The true value of {some(wrong)} is not a finite number.")
+    return truth | own
+
+
+def score(result: Any, outbreak: Outbreak, estimands: Sequence[Estimand]) -> list[Estimate]:
+    """An estimate for each quantity that has a truth, from a posterior or a user's mapping."""
+    truth = true_values(outbreak, estimands)
+    if isinstance(result, Mapping):
+        found = dict(result)
+        draws = {name: each for name, each in found.items() if not isinstance(each, Mapping)}
+    elif hasattr(result, "parameters"):
+        draws, found = result.parameters(), _from_posterior(result, truth)
+    else:
+        raise InputError(
+            f"The estimator returned {type(result).__name__}. Return a dict or a netlab.Posterior."
+        )
+    if _classes(found) != _classes(truth):  # Then γ[k] has no true counterpart.
+        found = {name: each for name, each in found.items() if not name.startswith("gamma[")}
+    for each in estimands:
+        if isinstance(result, Mapping) and each.name in result:
+            continue
+        try:
+            if each.formula is not None:
+                found[each.name] = each.formula(draws)
+            elif each.estimate is not None:
+                found[each.name] = each.estimate(result)
+        except KeyError:  # One model of several may well lack a parameter that the formula needs.
+            if each.formula is None:
+                raise
+    estimates = [
+        _estimate(name, truth[name], each) for name, each in found.items() if name in truth
+    ]
+    if not estimates:
+        raise InputError(
+            f"None of the estimates ({some(found)}) has a true value. "
+            + suggest(str(next(iter(found), "")), truth)
+        )
+    return estimates
+
+
+def recovery(posterior: "Posterior", outbreak: Outbreak) -> dict[str, float | None]:
+    """How well the fit finds superspreaders and infectors. A share of nobody is None.
+
+    The hit rate is over all cases with an infector, seen or not, so that designs can be compared.
+    """
+    flagged = np.flatnonzero(posterior.people()["p_superspreader"] > FLAGGED_ABOVE)
+    found = len(np.intersect1d(flagged, outbreak.superspreaders))
+    likeliest = posterior.infectors().drop_duplicates("case")
+    named, actual = likeliest["infector"].to_numpy(), outbreak.infector[likeliest["case"]]
+    shares: dict[str, tuple[Any, Any]] = {
+        "superspreader_recall": (found, len(outbreak.superspreaders)),
+        "superspreader_precision": (found, len(flagged)),
+        "infector_hit_rate": (
+            np.count_nonzero((named == actual) & (actual >= 0)),
+            np.count_nonzero(outbreak.infector >= 0),
+        ),
+    }
+    return {name: float(hits / of) if of else None for name, (hits, of) in shares.items()}
+
+
+def _from_posterior(posterior: "Posterior", truth: Mapping[str, float]) -> dict[str, Any]:
+    """The summary of each γ and each parameter with a truth, unless fixed or simply observed."""
+    model, data = posterior.model, posterior.data
+    priors = model.parameter_priors(data.size)
+    fixed = {name for name, prior in priors.items() if isinstance(prior, int | float)}
+    if "background_rate" not in priors:
+        fixed.add("background_rate")
+    if model.priors.gamma is not None:
+        fixed.add("gamma")
+    if not (data.status == UNKNOWN).any():
+        fixed.add("final_size")
+    names = [
+        name
+        for name in posterior.parameters()
+        if (name in truth or name.startswith("gamma[")) and name.partition("[")[0] not in fixed
+    ]
+    rows = posterior.summary(names)[list(_GIVEN)].to_dict("index")
+    return {str(name): row for name, row in rows.items()}
+
+
+def _classes(names: Mapping[str, Any]) -> int:
+    return sum(name.startswith("gamma[") for name in names)
+
+
+def _estimate(name: str, truth: float, value: Any) -> Estimate:
+    """From a number, an array of draws, or a table with a `mean`."""
+    if isinstance(value, Mapping):
+        given = dict(value)
+    elif isinstance(value, list | tuple):
+        raise InputError(
+            f"The estimate of {name} is a list, which could be draws or an interval. Give draws "
+            "as an array, and an interval as a dict with mean, lower and upper."
+        )
+    elif np.ndim(value) == 0:
+        given = {"mean": value}
+    else:
+        draws = np.asarray(value, dtype=np.float64)
+        lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975])
+        given = {"mean": draws.mean(), "median": median, "lower": lower, "upper": upper}
+    if unknown := [key for key in given if key not in _GIVEN]:
+        raise InputError(
+            f"The estimate of {name} has {unknown[0]!r}. {suggest(unknown[0], _GIVEN)}"
+        )
+    numbers = {key: float(each) for key, each in given.items() if each is not None}
+    if "mean" not in numbers or ("lower" in numbers) != ("upper" in numbers):
+        raise InputError(f"The estimate of {name} needs a mean, and both bounds or neither.")
+    if not all(math.isfinite(numbers.get(key, 0)) for key in _GIVEN[:4]):
+        raise InputError(f"The estimate of {name} is not finite.")
+    if numbers.get("lower", 0) > numbers.get("upper", 0):
+        raise InputError(f"The interval of {name} has lower above upper.")
+    return Estimate(name, truth, **{key: x for key, x in numbers.items() if not math.isnan(x)})

@@ -1,0 +1,150 @@
+"""The conditions of a study: each population, with each design, with each model."""
+
+import contextlib
+import dataclasses
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from netlab._base.errors import InputError, suggest
+from netlab._base.settings import read_toml
+from netlab.designs.supervision import validate
+from netlab.inference.model import Model
+from netlab.study.specification import identity
+from netlab.study.specification.arms import Arm, arms, fill_in_defaults
+from netlab.study.specification.labels import condition_table
+from netlab.study.specification.populations import Scenario, scenarios
+from netlab.study.specification.sweeps import combinations, is_list, limit, listed
+from netlab.study.specification.user_functions import Function
+
+_SWEPT = {"classes": "K{}", "compartments": "{}", "infector_reports": "reports {}"}
+"""The keys of a model that a list sweeps, and how a value shows in the model's name."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Analysis:
+    """A named model, fitted by the sampler or by the user's `estimator`."""
+
+    name: str
+    model: Model
+    estimator: Function | None = None
+
+    @functools.cached_property
+    def key(self) -> str:
+        """The same for the same content, whatever the name."""
+        return identity.key([self.model, self.estimator and self.estimator.identity()])
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Condition:
+    """One cell of a study."""
+
+    scenario: Scenario
+    arm: Arm
+    analysis: Analysis
+
+    @property
+    def view(self) -> str:
+        """A key for the data, which all models share."""
+        return f"{self.scenario.key}-{self.arm.key}"
+
+    @functools.cached_property
+    def key(self) -> str:
+        """Where its fits are stored."""
+        return identity.digest([self.view, self.analysis.key])
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        """Its settings, as the tables of results show them."""
+        return self.arm.columns | self.scenario.columns | {"model": self.analysis.name}
+
+
+def expand(
+    population: Any, designs: Sequence[Any], models: Sequence[Any], folder: Path | None
+) -> tuple[Condition, ...]:
+    """Every condition, checked as far as it can be without simulating."""
+    populations, analyses = scenarios(population, folder), _analyses(models, folder)
+    names, found = [each.name for each in analyses], []
+    for number, given in enumerate(designs, start=1):
+        with _place(f"design[{number}]"):
+            for arm in arms(given, folder):
+                for size in {each.population.size for each in populations}:
+                    validate(arm.design, size)
+                for name in set(arm.models or ()) - set(names):
+                    raise InputError(f"there is no model {name!r}. {suggest(name, names)}")
+                if arm.models == ():
+                    raise InputError("models is an empty list. Name one, or remove it.")
+                found.append(arm)
+    fill_in_defaults(found)
+    limit(len(populations) * len(found) * len(analyses))
+    conditions = tuple(
+        Condition(scenario, arm, analysis)
+        for scenario in populations
+        for arm in found
+        for analysis in analyses
+        if arm.models is None or analysis.name in arm.models
+    )
+    _refuse_repeats(conditions)
+    return conditions
+
+
+def _analyses(models: Sequence[Any], folder: Path | None) -> list[Analysis]:
+    found = []
+    for number, given in enumerate(models, start=1):
+        place = "model" if len(models) == 1 else f"model[{number}]"
+        default = "default" if len(models) == 1 else f"model {number}"
+        if isinstance(given, Model):
+            found.append(Analysis(default, given))
+        elif isinstance(given, Mapping):
+            found += _from_table(dict(given), place, default, folder)
+        else:
+            raise InputError(f"{place}: give a table or a netlab.Model, not {given!r}.")
+    names = [each.name for each in found]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"Two models are called {twice[0]!r}. Give each its own name.")
+    return found
+
+
+def _from_table(
+    table: dict[str, Any], place: str, default: str, folder: Path | None
+) -> Iterator[Analysis]:
+    """A model's keys, over those of the model file or `Model` under `base`."""
+    name, function, base = (table.pop(key, None) for key in ("name", "estimator", "base"))
+    with _place(place):
+        if name is not None and (not isinstance(name, str) or not name.strip()):
+            raise InputError(f"name should be some text, not {name!r}.")
+        estimator = None if function is None else Function(function, folder)
+        if isinstance(base, Model):
+            table = identity.settings_of(base, defaults=False) | table
+        elif base is not None:
+            table = read_toml((folder or Path()) / str(base)) | table
+        swept = [key for key in _SWEPT if is_list(table.get(key))]
+        variants = combinations(table, lambda key, each: listed(each) if key in swept else [each])
+    name = name or (estimator and estimator.name)
+    for variant in variants:
+        words = [*([name] if name else []), *(_SWEPT[key].format(variant[key]) for key in swept)]
+        yield Analysis(" ".join(words) or default, Model.parse(variant, place), estimator)
+
+
+def _refuse_repeats(conditions: Sequence[Condition]) -> None:
+    labels = condition_table([each.columns for each in conditions])["condition"]
+    seen: dict[str, str] = {}
+    for condition, label in zip(conditions, labels, strict=True):
+        if condition.key in seen:
+            other = "" if seen[condition.key] == label else f", once as {seen[condition.key]!r}"
+            raise InputError(f"The condition {label!r} is listed twice{other}. Remove one.")
+        seen[condition.key] = label
+    if labels.duplicated().any():
+        raise InputError(
+            f"Two different designs are both called {labels[labels.duplicated()].iloc[0]!r}. "
+            "Give one a label."
+        )
+
+
+@contextlib.contextmanager
+def _place(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error.__cause__

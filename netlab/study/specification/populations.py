@@ -1,0 +1,149 @@
+"""A study's `[population]`: its sweeps, and the forms of it that read files."""
+
+import dataclasses
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import pydantic
+
+from netlab._base.errors import ConvergenceWarning, InputError
+from netlab._base.settings import Settings
+from netlab.analysis.fitted import fitted_population
+from netlab.population.population import Population
+from netlab.study.specification import identity
+from netlab.study.specification.sweeps import cell, combinations, is_list, listed
+
+if TYPE_CHECKING:
+    pass
+
+_LISTS = {"sizes", "gamma", "weights", "theta", "covariates", "columns", "exclude"}
+"""Keys whose one value is a list. It takes a list of lists to sweep them."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Scenario:
+    """One population of a study, with its key and the settings that tell it from the others."""
+
+    population: Population
+    key: str
+    columns: dict[str, Any]
+
+
+class _FromPosterior(Settings):
+    kind: Literal["posterior"]
+    file: Any
+    size: int | None = None
+
+
+class _File(Settings):
+    file: Path
+    columns: dict[str, str] | None = None
+    sheet: str | int | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return self.model_dump(include=set(_File.model_fields) - {"file"})
+
+
+class _FromFile(_File):
+    kind: Literal["file"]
+    people: Path | None = None
+
+
+def scenarios(given: Any, folder: Path | None) -> list[Scenario]:
+    """Every population that `given` stands for."""
+    variants = _options("population", given)
+    if not variants:
+        raise InputError("population is an empty list. Give at least one.")
+    populations = [_build(variant, folder or Path()) for variant in variants]
+    keys = [identity.key(population) for population in populations]
+    if len(set(keys)) < len(keys):
+        raise InputError("population: a list holds the same value twice. Remove one.")
+    shown = [identity.flatten(_shown(variant), "population") for variant in variants]
+    names = dict.fromkeys(name for row in shown for name in row)
+    swept = [name for name in names if len({str(row.get(name)) for row in shown}) > 1]
+    columns = [{name: cell(row.get(name)) for name in swept} for row in shown]
+    if len(set(map(str, columns))) < len(columns):
+        columns = [row | {"population.number": place + 1} for place, row in enumerate(columns)]
+    return [Scenario(*each) for each in zip(populations, keys, columns, strict=True)]
+
+
+def _options(name: str, value: Any, *, single: bool = False) -> list[Any]:
+    """The values that one setting stands for. `single` overrides `_LISTS`."""
+    if isinstance(value, Mapping):
+        bernoulli = value.get("kind") == "bernoulli"
+        return combinations(value, lambda key, item: _options(key, item, single=bernoulli))
+    if not is_list(value):
+        return [value]
+    items = listed(value)
+    if single or name not in _LISTS or (items and all(map(is_list, items))):
+        return [option for item in items for option in _options(name, item)]
+    if name == "covariates":
+        tables = combinations({str(place): item for place, item in enumerate(items)}, _options)
+        return [list(table.values()) for table in tables]
+    return [items]
+
+
+def _shown(value: Any) -> Any:
+    if isinstance(value, pydantic.BaseModel):
+        value = identity.settings_of(value, defaults=False)
+    if isinstance(value, Mapping):
+        return {name: _shown(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return identity.describe([_shown(item) for item in value])
+    plain = isinstance(value, str | int | float | Path | None) or hasattr(value, "dtype")
+    return identity.describe(value) if plain else type(value).__name__
+
+
+def _build(table: Any, folder: Path) -> Population:
+    if isinstance(table, Population):
+        return table
+    if not isinstance(table, Mapping):
+        raise InputError(f"population: give a table or a netlab.Population, not {table!r}.")
+    table = dict(table)
+    if isinstance(people := table.get("attributes"), str | Path | Mapping):
+        from netlab.io.readers.people import read_people
+
+        given = people if isinstance(people, Mapping) else {"file": people}
+        file = _File.parse(given, "population.attributes")
+        table["attributes"] = read_people(folder / file.file, **file.options)
+    network = table.get("network")
+    if hasattr(network, "draws"):
+        network = {"kind": "posterior", "file": network}
+    if isinstance(network, Mapping) and network.get("kind") == "posterior":
+        source = _FromPosterior.parse(network, "population.network")
+        table = _with_posterior(table, source, folder)
+    elif isinstance(network, Mapping) and network.get("kind") == "file":
+        table["network"] = _measured(_FromFile.parse(network, "population.network"), folder)
+    try:
+        return Population.parse(table, "population")
+    except InputError as error:  # Add the two kinds that only a study knows.
+        kinds = '"draws", "graph", "file" or "posterior"'
+        raise InputError(str(error).replace('"draws" or "graph"', kinds)) from None
+
+
+def _measured(source: _FromFile, folder: Path) -> Any:
+    from netlab.io.readers.network_files import read_network
+
+    people = source.people and folder / source.people
+    return read_network(folder / source.file, people=people, **source.options)
+
+
+def _with_posterior(table: dict[str, Any], source: _FromPosterior, folder: Path) -> dict[str, Any]:
+    from netlab.inference.posterior import Posterior
+
+    posterior = source.file
+    if not isinstance(posterior, Posterior):
+        posterior = Posterior.load(folder / str(posterior))
+    if not posterior.converged:
+        warnings.warn(
+            "The population comes from a posterior whose chains disagree. Fit it for longer.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    fitted = fitted_population(posterior, source.size)
+    return fitted | table | {"network": fitted["network"]}

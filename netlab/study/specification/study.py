@@ -1,0 +1,128 @@
+"""A study as a value, with the keys of a study file."""
+
+import functools
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import pydantic
+
+from netlab._base.errors import InputError
+from netlab._base.settings import ONE_IS_A_LIST, Settings, read_toml
+from netlab.inference.run.length import Sampling
+from netlab.study.specification.conditions import Condition, expand
+from netlab.study.specification.estimands import Estimand, load_estimands
+from netlab.study.specification.identity import describe
+from netlab.study.specification.labels import condition_table
+
+MOST_FITS = 10_000_000
+
+
+class Prices(Settings):
+    """The price of an interview, of a case recorded, and of a pair whose contact becomes known."""
+
+    interview: pydantic.NonNegativeFloat = 1.0
+    case: pydantic.NonNegativeFloat = 0.0
+    pair: pydantic.NonNegativeFloat = 0.0
+
+
+class Study(Settings):
+    """Populations × designs × models, each run on `replicates` simulated outbreaks.
+
+    Attributes:
+        population: A `Population`, or its table, in which a list of values is swept.
+        design: One or more design objects, or tables with a `kind` and settings to sweep.
+        model: One or more `Model`s, or tables that may add a `name` and an `estimator`.
+        replicates: How many outbreaks to simulate in each population.
+        seed: What all randomness derives from.
+        sampling: How long each fit runs.
+        prices: What fieldwork costs. They can be changed without fitting again.
+        estimands: By name, further quantities to score.
+        max_failures_in_a_row: When to give up. By default 20, or two for each condition if more.
+        folder: Where relative paths start. `Study.read` sets it to the file's folder.
+
+    >>> import netlab
+    >>> population = {"network": {"kind": "bernoulli", "size": 30, "mean_degree": 6},
+    ...               "beta": [1, 2], "infectious": {"shape": 4, "scale": 0.25}}
+    >>> print(netlab.Study(population=population, design={"kind": "ego", "n": [0, 10]}))
+    Study: 4 conditions × 100 replicates, seed 0
+      ego, n=0, beta=1
+      ego, n=10, beta=1
+      ego, n=0, beta=2
+      ego, n=10, beta=2
+    """
+
+    population: Any
+    design: Annotated[tuple[Any, ...], ONE_IS_A_LIST]
+    model: Annotated[tuple[Any, ...], ONE_IS_A_LIST] = ({},)
+    replicates: pydantic.PositiveInt = 100
+    seed: pydantic.NonNegativeInt = 0
+    sampling: Sampling = Sampling()
+    prices: Prices = Prices()
+    estimands: dict[str, Any] = pydantic.Field(default_factory=dict)
+    max_failures_in_a_row: pydantic.PositiveInt | None = None
+    folder: Path | None = None
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a study file, and the files and plug-ins that it names."""
+        values = read_toml(path)
+        folder = Path(path).resolve().parent / str(values.get("folder", "."))
+        return cls.parse(values | {"folder": folder}, str(path))
+
+    @classmethod
+    def of(cls, study: "Study | str | os.PathLike[str]") -> "Study":
+        """`study` itself, or the study in that file."""
+        if not isinstance(study, Study | str | os.PathLike):
+            raise InputError(f"Give a netlab.Study or a study file, not {type(study).__name__}.")
+        return study if isinstance(study, Study) else cls.read(study)
+
+    @pydantic.field_validator("design", "model")
+    @classmethod
+    def _not_empty(cls, value: tuple[Any, ...]) -> tuple[Any, ...]:
+        if not value:
+            raise ValueError("the list is empty. Give at least one")
+        return value
+
+    @pydantic.model_validator(mode="after")
+    def _can_be_run(self) -> Self:
+        if (fits := len(self.conditions) * self.replicates) > MOST_FITS:
+            raise ValueError(
+                f"that is {fits:,} fits, and the limit is {MOST_FITS:,}. Ask for fewer"
+            )
+        self.quantities  # noqa: B018 (loads them now, to refuse a wrong one early)
+        return self
+
+    @functools.cached_property
+    def conditions(self) -> tuple[Condition, ...]:
+        """Each combination of a population, a design and a model."""
+        return expand(self.population, self.design, self.model, self.folder)
+
+    @functools.cached_property
+    def quantities(self) -> tuple[Estimand, ...]:
+        """The user's estimands, loaded."""
+        return load_estimands(self.estimands, self.folder)
+
+    def record(self) -> dict[str, Any]:
+        """The settings as plain JSON, for the store."""
+        names = [name for name in type(self).model_fields if name != "folder"]
+        return {name: describe(getattr(self, name)) for name in names}
+
+    @classmethod
+    def restore(cls, record: Mapping[str, Any]) -> Self:
+        """A stored study to look at. It is not validated, as its files may be long gone."""
+        values = {name: tuple(record[name]) for name in ("design", "model")}
+        sampling = Sampling.model_construct(**record["sampling"])
+        return cls.model_construct(
+            **{**record, **values, "sampling": sampling, "prices": Prices(**record["prices"])}
+        )
+
+    def __str__(self) -> str:
+        if "conditions" not in vars(self):
+            return repr(self)
+        labels = condition_table([each.columns for each in self.conditions])["condition"]
+        title = (
+            f"Study: {len(labels)} conditions × {self.replicates:,} replicates, seed {self.seed}"
+        )
+        return "\n  ".join([title, *labels])
