@@ -1,5 +1,6 @@
 """Dyadic covariates: terms that add to the log odds of a contact (the paper's section 2.2)."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
@@ -9,10 +10,13 @@ import pydantic
 
 from netlab._base.arrays import Floats, Ints
 from netlab._base.errors import InputError, some, suggest
+from netlab._base.groups import Groups, numbered
 from netlab._base.settings import ONE_IS_A_LIST, Settings
 
 MOST_PEOPLE_WITH_COVARIATES = 3_000
-"""Covariates give every pair its own probability, so the work grows with the square of this."""
+"""A difference or a distance gives every pair its own odds, so work grows with this squared."""
+MOST_GROUPINGS = 6
+"""The work for `same` terms can treble with each. More than this many are taken pair by pair."""
 
 
 class Term(Settings):
@@ -43,21 +47,30 @@ class Term(Settings):
         """The name of this term's coefficient in results, such as `same_house`."""
         return "_".join([self.kind, *self.columns])
 
+    def groups(self, people: pd.DataFrame) -> Ints:
+        """For a `same` term, a number for each person's group, or -1 if they share none."""
+        excluded = [value.strip().casefold() for value in self.exclude]
+        group, seen = np.zeros(len(people), dtype=np.int64), list[str]()
+        for column in self.columns:
+            values = people[self._column(people, column)]
+            codes, distinct = pd.factorize(values.astype(str) if values.dtype == object else values)
+            text = pd.Series(distinct).astype(str).str.strip().str.casefold()
+            label = np.append(pd.factorize(text.mask(text.isin(excluded)))[0], -1)[codes]
+            known = (group >= 0) & (label >= 0) & values.notna().to_numpy()
+            group = numbered(np.where(known, group * len(people) + label, -1))
+            seen += text.tolist() if excluded else []
+        if absent := [value for value in excluded if value not in seen]:
+            raise InputError(
+                f"The covariate {self.name} excludes {absent[0]!r}, which nobody has. "
+                + suggest(absent[0], list(dict.fromkeys(seen))[:20])
+            )
+        return group
+
     def values(self, people: pd.DataFrame, first: Ints, second: Ints) -> Floats:
         """The term for the pairs (first[i], second[i]), given as row numbers of `people`."""
-        table = people[[self._column(people, column) for column in self.columns]]
         if self.kind == "same":
-            text = table.astype(str).apply(lambda column: column.str.strip().str.casefold())
-            excluded = [value.strip().casefold() for value in self.exclude]
-            absent = [value for value in excluded if not (text == value).any(axis=None)]
-            if absent:
-                raise InputError(
-                    f"The covariate {self.name} excludes {absent[0]!r}, which nobody has. "
-                    + suggest(absent[0], pd.unique(text.dropna().to_numpy().ravel())[:20])
-                )
-            blank = (table.isna() | text.isin(excluded)).any(axis=1).to_numpy()
-            group = text.groupby(list(text.columns), dropna=False).ngroup().to_numpy()
-            return np.asarray((group[first] == group[second]) & ~blank[first], dtype=np.float64)
+            return Groups(self.groups(people)[:, None]).kind_of(first, second).astype(np.float64)
+        table = people[[self._column(people, column) for column in self.columns]]
         numbers = table.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=np.float64)
         unusable = ~np.isfinite(numbers).all(axis=1)
         if unusable.any():
@@ -79,14 +92,42 @@ class Term(Settings):
         )
 
 
-def pair_values(terms: Sequence[Term], people: pd.DataFrame | None) -> Floats:
-    """A row per pair, in the order of `np.triu_indices(size, 1)`, and a column per term."""
-    if people is None:
-        raise InputError("Covariates need a table of people, with a row for everyone. Give one.")
-    if len(people) > MOST_PEOPLE_WITH_COVARIATES:
-        raise InputError(
-            f"Covariates work for at most {MOST_PEOPLE_WITH_COVARIATES:,} people, and there are "
-            f"{len(people):,}. Drop the covariates, or use a smaller population."
-        )
-    first, second = np.triu_indices(len(people), 1)
-    return np.column_stack([term.values(people, first, second) for term in terms])
+@dataclasses.dataclass(frozen=True, eq=False)
+class PairTerms:
+    """Some terms, worked out on a table of people.
+
+    Attributes:
+        groups: The groups of the `same` terms.
+        same: Which of the terms those are.
+        dense: Where groups do not say all, a row per pair in the order of `np.triu_indices(size,
+            1)`, and a column per term.
+    """
+
+    groups: Groups
+    same: list[int]
+    dense: Floats | None = None
+
+    @classmethod
+    def of(cls, terms: Sequence[Term], people: pd.DataFrame | None, size: int) -> Self:
+        """With `same` terms alone, this costs O(people)."""
+        if not terms:
+            return cls(Groups(np.zeros((size, 0), dtype=np.int64)), [])
+        if people is None:
+            raise InputError(
+                "Covariates need a table of people, with a row for everyone. Give one."
+            )
+        same = [place for place, term in enumerate(terms) if term.kind == "same"]
+        labels = np.array([terms[place].groups(people) for place in same], dtype=np.int64)
+        groups = Groups(np.ascontiguousarray(labels.reshape(len(same), size).T))
+        if len(same) == len(terms) <= MOST_GROUPINGS:
+            return cls(groups, same)
+        if size > MOST_PEOPLE_WITH_COVARIATES:
+            costly = [term.name for term in terms if term.kind != "same"]
+            what = some(costly) if costly else f"more than {MOST_GROUPINGS} `same` covariates"
+            raise InputError(
+                f"With {what}, every pair has its own odds. That works for at most "
+                f"{MOST_PEOPLE_WITH_COVARIATES:,} people, and there are {size:,}. Use up to "
+                f'{MOST_GROUPINGS} covariates of kind "same", such as age bands or districts.'
+            )
+        first, second = np.triu_indices(size, 1)
+        return cls(groups, same, np.column_stack([t.values(people, first, second) for t in terms]))

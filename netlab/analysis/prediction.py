@@ -190,7 +190,7 @@ def _population(posterior: "Posterior", exposed: Floats) -> Population:
 def _work(posterior: "Posterior") -> float:
     """The people and pairs that one simulation goes through."""
     size = posterior.data.size
-    if posterior.model.covariates:
+    if any(term.kind != "same" for term in posterior.model.covariates):
         return size * size * 3
     return size * (1 + float(posterior.parameters()["mean_degree"].mean()))
 

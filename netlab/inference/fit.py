@@ -78,7 +78,7 @@ def fit(
         draws=_as_dataset(trace),
         sweeps=sampler.sweeps,
         seed=None if isinstance(seed, np.random.Generator) else int(seed),
-        _people=pd.DataFrame(trace.people(), index=np.append(problem.tracked, -1)),
+        _people=trace.people(),
         _infectors=infectors.sort_values(
             ["case", "probability"], ascending=[True, False], ignore_index=True
         ),

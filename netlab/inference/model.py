@@ -7,63 +7,13 @@ from typing import Any, Literal, Self
 import numpy as np
 import pydantic
 
-from netlab._base.covariates import Term
 from netlab._base.settings import Settings, read_toml
-from netlab.inference.priors import Gamma, LogNormal, Normal, PositivePrior, Prior, Uniform
+from netlab.inference.parameters import Covariate, Priors, Selection
+from netlab.inference.priors import Normal, Prior
 
 MOST_CLASSES = 500
 TYPICAL_DEGREE = 8
 """The default prior on `base_mean` is centred where people have this many contacts."""
-
-
-class Priors(Settings):
-    """A prior or a fixed number for each parameter. The defaults are weak for times in days."""
-
-    beta: PositivePrior = LogNormal(log_mean=-0.5, log_sd=1.5)
-    latent_shape: PositivePrior = LogNormal(log_mean=1.25, log_sd=1)
-    latent_scale: PositivePrior = LogNormal(log_mean=0, log_sd=1.5)
-    infectious_shape: PositivePrior = LogNormal(log_mean=1.25, log_sd=1)
-    infectious_scale: PositivePrior = LogNormal(log_mean=0, log_sd=1.5)
-    concentration: PositivePrior = Gamma(shape=2, rate=1)
-    base_mean: Prior | None = None
-    base_precision: PositivePrior = Gamma(shape=2, rate=2)
-    background_rate: Prior = 0.0
-    gamma: tuple[float, ...] | None = None
-    weights: tuple[pydantic.PositiveFloat, ...] | None = None
-
-    @pydantic.field_validator("gamma", mode="before")
-    @classmethod
-    def _only_numbers(cls, value: Any) -> Any:
-        if isinstance(value, dict):
-            raise ValueError(
-                "gamma can only be fixed. Set its prior by base_mean and base_precision"
-            )
-        return (value,) if isinstance(value, int | float) else value
-
-    @pydantic.field_validator("background_rate")
-    @classmethod
-    def _not_negative(cls, prior: Any) -> Any:
-        lowest = prior.lower if isinstance(prior, Uniform) else prior
-        if isinstance(lowest, float) and lowest < 0:
-            raise ValueError("a rate cannot be negative. Use 0 or more")
-        return prior
-
-
-class Covariate(Term):
-    """A dyadic term, with the prior of its coefficient."""
-
-    coefficient: Prior = Normal(mean=0, sd=3)
-
-
-class Selection(Settings):
-    """How cases came to be recorded: by the length of their infectious period, R − I.
-
-    With `softness` 0, a case is recorded exactly when R − I > `threshold` (the paper's δ).
-    Otherwise it is recorded with probability expit((R − I − threshold) / softness).
-    """
-
-    threshold: PositivePrior
-    softness: pydantic.NonNegativeFloat = 0.0
 
 
 class Model(Settings):

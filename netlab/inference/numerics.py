@@ -6,7 +6,7 @@ import numpy as np
 
 from netlab._base.arrays import Floats, Ints
 from netlab._base.compiled import inlined, kernel
-from netlab.inference.state import FIXED, GAMMA, NORMAL, UNIFORM, PriorTable
+from netlab.inference.parameters import FIXED, GAMMA, NORMAL, UNIFORM, PriorTable
 
 ROUNDING = 1e-9
 """What is left of a sum after subtracting a term counts as zero below this share of the sum."""

@@ -10,21 +10,23 @@ from netlab._base.compiled import entry_point
 
 
 @entry_point
-def draw_edges(theta: Floats, room: int, rng: np.random.Generator) -> Ints:
-    """The edges of a β-model whose `theta` is in descending order, or none beyond `room` of them.
+def draw_edges(theta: Floats, starts: Ints, room: int, rng: np.random.Generator) -> Ints:
+    """The edges of a β-model within groups, or none beyond `room` of them.
 
+    Each group is a run of people from one of `starts` to the next, with `theta` descending in it.
     Along a row the probability of a contact only falls. So the last one computed bounds all later
     ones: skip ahead geometrically at that bound, and thin. This is Miller and Hagberg's (2011) idea
     for the Chung–Lu model, and it costs O(people + contacts).
     """
-    size = len(theta)
     edges = np.empty((room, 2), dtype=np.int32)
-    count = 0
-    for person in range(size - 1):
+    count, group = 0, 0
+    for person in range(len(theta) - 1):
+        group += person == starts[group + 1]
+        end = starts[group + 1]
         other, level, bound, hazard = person, np.inf, 1.0, np.inf
         while True:
             skip = rng.standard_exponential() / hazard
-            if not skip < size - 1 - other:
+            if not skip < end - 1 - other:
                 break
             other += 1 + int(skip)
             if theta[other] != level:
@@ -38,6 +40,22 @@ def draw_edges(theta: Floats, room: int, rng: np.random.Generator) -> Ints:
             edges[count, 0], edges[count, 1] = person, other
             count += 1
     return edges[:count]
+
+
+@entry_point
+def expected_within(theta: Floats, people: Ints, starts: Ints, most: int) -> Floats:
+    """Expected degrees within groups, for runs of so many people with one θ.
+
+    Each group is a range of runs. One with more than `most` is left at zero.
+    """
+    degree, activity = np.zeros(len(theta)), np.exp(np.minimum(theta, 300.0))
+    for group in range(len(starts) - 1):
+        first, last = starts[group], starts[group + 1]
+        for one in range(first, last if last - first <= most else first):
+            for other in range(first, last):
+                odds = activity[one] * activity[other]
+                degree[one] += (people[other] - (other == one)) * odds / (1 + odds)
+    return degree
 
 
 @entry_point

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import operator
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from netlab._base.arrays import Floats, Ints
 from netlab._base.errors import InputError
+from netlab._base.reproduction import Mixing, contact_probability
 from netlab.population import kernels
 
 if TYPE_CHECKING:
@@ -19,6 +20,23 @@ if TYPE_CHECKING:
 
 GRID = 2048
 """Beyond this many distinct θ, expected degrees are interpolated, to about one part in 100,000."""
+LEVELS = 256
+"""Beyond this many, R0 and the chance of contact in groups are found from bins of θ."""
+
+
+class Covariates(NamedTuple):
+    """The covariates that a network was drawn with. People are in the order of the user's list."""
+
+    mixing: Mixing
+    coefficients: Floats
+
+    def by_pair(self) -> Floats:
+        """What they add to the log odds of each pair, in the order of `np.triu_indices`."""
+        terms = self.mixing.terms
+        if terms.dense is not None:
+            return terms.dense @ self.coefficients
+        kind = terms.groups.kind_of(*np.triu_indices(len(terms.groups.labels), 1))
+        return np.asarray((terms.groups.kinds @ self.coefficients)[kind])
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +69,7 @@ class Network:
     gamma: Floats | None = None
     rows: Ints | None = None
     covariate_degree: Floats | None = None
+    _covariates: Covariates | None = None
 
     @classmethod
     def from_edges(
@@ -155,6 +174,11 @@ class Network:
             covariate_degree=moved(self.covariate_degree),
         )
 
+    @property
+    def _listed(self) -> Ints:
+        """Who stands in each row of the user's own lists."""
+        return np.arange(self.size) if self.rows is None else np.argsort(self.rows)
+
     def __repr__(self) -> str:
         classes = (
             "" if self.gamma is None or len(self.gamma) < 2 else f", {len(self.gamma)} classes"
@@ -165,9 +189,16 @@ class Network:
         )
 
 
-def contact_probability(log_odds: ArrayLike) -> Floats:
-    """The inverse of the logit, without overflow."""
-    return np.asarray(np.exp(-np.logaddexp(0, np.negative(log_odds))))
+def theta_levels(theta: Floats) -> tuple[Floats, Floats]:
+    """The distinct θ and how many people have each; or if there are many, the means of bins."""
+    levels, counts = np.unique(theta, return_counts=True)
+    if len(levels) > LEVELS:
+        place = np.unique(
+            np.rint((theta - levels[0]) / np.ptp(levels) * LEVELS), return_inverse=True
+        )[1]
+        counts = np.bincount(place)
+        levels = np.bincount(place, theta) / counts
+    return levels, counts.astype(np.float64)
 
 
 def expected_degrees(theta: Floats) -> Floats:

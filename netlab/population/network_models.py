@@ -1,6 +1,5 @@
 """Network models. In all but `graph`, i and j are in contact with probability expit(θᵢ + θⱼ)."""
 
-import dataclasses
 import functools
 import hashlib
 import math
@@ -12,14 +11,11 @@ import numpy as np
 import pandas as pd
 import pydantic
 
-from netlab._base.arrays import Floats, Ints
-from netlab._base.errors import InputError, some
+from netlab._base.errors import some
 from netlab._base.measures import MOST_PEOPLE
 from netlab._base.settings import Settings
-from netlab.population import kernels
-from netlab.population.network import Network, contact_probability, expected_degrees
-
-MOST_CONTACTS = 200_000_000
+from netlab.population.contacts import Degrees
+from netlab.population.network import Network, expected_degrees
 
 
 def _digest(value: Network | pd.DataFrame) -> str:
@@ -35,58 +31,6 @@ def _digest(value: Network | pd.DataFrame) -> str:
 _AS_DIGEST = pydantic.PlainSerializer(_digest, when_used="json")
 Table: TypeAlias = Annotated[pydantic.InstanceOf[pd.DataFrame], _AS_DIGEST]
 Size: TypeAlias = Annotated[int, pydantic.Field(ge=2, le=MOST_PEOPLE)]
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Degrees:
-    """Everyone's θ in descending order, and the classes' γ in ascending order if there are any."""
-
-    theta: Floats
-    contacts: float
-    classes: Ints | None = None
-    gamma: Floats | None = None
-    rows: Ints | None = None
-
-    @classmethod
-    def of_classes(cls, sizes: Any, gamma: Any) -> Self:
-        """People in classes of the given sizes, which may come in any order."""
-        order = np.argsort(gamma, kind="stable")
-        sizes, gamma = np.asarray(sizes)[order], np.asarray(gamma, dtype=np.float64)[order]
-        classes = np.repeat(np.arange(len(sizes)), sizes)[::-1].copy()
-        return cls(gamma[classes], expected_degrees(gamma[classes]).sum() / 2, classes, gamma)
-
-    def connect(self, rng: np.random.Generator, log_odds: Floats | None = None) -> Network:
-        """Draw the contacts. `log_odds` adds a term to each pair i < j of the user's own list."""
-        size = len(self.theta)
-        former = rng.permutation(size)
-        rows = None if self.rows is None else self.rows[former]
-        theta, expected = self.theta[former], None
-        if log_odds is None:
-            contacts = kernels.renumber(*kernels.adjacency(size, self._edges(rng)), former)
-        else:
-            person = np.arange(size) if rows is None else np.argsort(rows)
-            first, second = (person[listed] for listed in np.triu_indices(size, 1))
-            chance = contact_probability(theta[first] + theta[second] + log_odds)
-            expected = np.zeros(size)
-            np.add.at(expected, first, chance)
-            np.add.at(expected, second, chance)
-            drawn = rng.random(len(chance)) < chance
-            network = Network.from_edges(size, np.column_stack([first[drawn], second[drawn]]))
-            contacts = network.indptr, network.indices
-        classes = None if self.classes is None else self.classes[former]
-        return Network(*contacts, None, None, theta, classes, self.gamma, rows, expected)
-
-    def _edges(self, rng: np.random.Generator) -> Ints:
-        if self.contacts > MOST_CONTACTS:
-            raise InputError(
-                f"This network would have about {self.contacts:,.0f} contacts, and the limit is "
-                f"{MOST_CONTACTS:,}. Lower theta or gamma: a larger population needs lower values "
-                "for the same mean degree."
-            )
-        room = int(1.01 * self.contacts + 10 * math.sqrt(self.contacts)) + 100
-        while len(edges := kernels.draw_edges(self.theta, room, rng)) == room:
-            room *= 2  # Ten standard deviations out: less than once in 10²⁰ networks.
-        return edges
 
 
 class Brief(Settings):

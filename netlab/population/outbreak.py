@@ -7,8 +7,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from netlab._base.arrays import Floats, Ints
-from netlab._base.measures import SUPERSPREADER_RATIO, reproduction_number
-from netlab.population.network import Network
+from netlab._base.covariates import PairTerms
+from netlab._base.measures import SUPERSPREADER_RATIO
+from netlab._base.reproduction import Mixing, transmissibility
+from netlab.population.network import Covariates, Network, theta_levels
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -83,14 +85,26 @@ class Outbreak:
         network, degree = self.network, self.expected_degree
         truth = {**self.parameters, "mean_degree": degree.mean(), "final_size": len(self.cases)}
         if network.theta is not None:
-            onward = degree @ degree / degree.sum() if degree.any() else 0.0
-            period = truth["infectious_shape"], truth["infectious_scale"]
-            truth["R0"] = reproduction_number(truth["beta"], *period, onward)
+            if network._covariates is not None or network.covariate_degree is None:
+                truth["R0"] = self._reproduction_number
             quantiles = np.sort(network.theta)[np.subtract(self.ranks(), 1)]
             gamma = () if network.gamma is None else network.gamma
             truth |= {f"gamma[{k}]": value for k, value in enumerate(gamma, start=1)}
             truth |= {f"theta_q[{k}]": value for k, value in enumerate(quantiles, start=1)}
         return {name: float(value) for name, value in truth.items()}
+
+    @functools.cached_property
+    def _reproduction_number(self) -> float:
+        network, names = self.network, ("beta", "infectious_shape", "infectious_scale")
+        assert network.theta is not None
+        chance = transmissibility(*(self.parameters[name] for name in names))
+        mixing, coefficients = network._covariates or Covariates(
+            Mixing.of(PairTerms.of((), None, self.size)), np.zeros(0)
+        )
+        if mixing.terms.dense is not None:
+            return mixing.r0_of_people(float(chance), network.theta[network._listed], coefficients)
+        one_draw = (each[None] for each in (chance, *theta_levels(network.theta), coefficients))
+        return float(mixing.r0_of_classes(*one_draw)[0])
 
     def __repr__(self) -> str:
         return (

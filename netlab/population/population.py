@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 import pydantic
 
-from netlab._base.arrays import Floats
-from netlab._base.covariates import Term, pair_values
+from netlab._base.covariates import PairTerms, Term
 from netlab._base.errors import InputError, some
+from netlab._base.reproduction import Mixing
 from netlab._base.settings import Settings
 from netlab._base.streams import stream
-from netlab.population import kernels
-from netlab.population.network import Network
+from netlab.population import groupings, kernels
+from netlab.population.groupings import Grouping
+from netlab.population.network import Covariates, Network
 from netlab.population.network_models import Brief, Draws, Graph, NetworkModel, Table
 from netlab.population.outbreak import Outbreak
 
@@ -36,10 +37,10 @@ class Effect(Term):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class _People:
-    """The table of people in the order of the network's own list, and the terms of its pairs."""
+    """The table of people in the order of the network's own list, and their covariates."""
 
     table: pd.DataFrame | None
-    terms: Floats | None
+    mixing: Mixing | None
 
 
 class Population(Brief):
@@ -56,6 +57,8 @@ class Population(Brief):
         attributes: A row for each person, for covariates and for designs that need a frame.
         background_rate: The rate at which each susceptible is infected from outside.
         background_until: When background infection stops. It starts at time 0.
+        groups: Households, classes and the like, each with a `name`, a `size` and a chance of
+            contact `p`. They need no `attributes`.
 
     With a network of kind "draws", whatever is left out here comes from the row drawn.
 
@@ -77,6 +80,7 @@ class Population(Brief):
     attributes: Table | None = None
     background_rate: pydantic.NonNegativeFloat = 0.0
     background_until: pydantic.PositiveFloat | None = None
+    groups: tuple[Grouping, ...] = ()
 
     @property
     def size(self) -> int:
@@ -91,8 +95,15 @@ class Population(Brief):
         names = [term.name for term in self.covariates]
         if len(set(names)) < len(names):
             raise ValueError("a covariate is listed twice. Remove one")
-        if names and isinstance(self.network, Graph):
-            raise ValueError("covariates cannot change a measured network. Remove them")
+        if (names or self.groups) and isinstance(self.network, Graph):
+            what = "covariates" if names else "groups"
+            raise ValueError(f"{what} cannot change a measured network. Remove them")
+        for each in self.groups:
+            if (each.p is None) != (each.term.name in names):
+                raise ValueError(
+                    f"give the chance of contact in a {each.name} once: as its p, or as the "
+                    f"coefficient of a covariate {each.term.name}"
+                )
         known = {*self._given, *self._drawn}
         needs = {"beta": "beta", "infectious_shape": "infectious", "infectious_scale": "infectious"}
         needs |= {name: f"the coefficient of {name}" for name in names}
@@ -145,7 +156,16 @@ class Population(Brief):
                     f"attributes has no row for {some(absent)}. Index it by the network's labels"
                 )
             table = table.take([row[label] for label in labels])
-        return _People(table, pair_values(self.covariates, table) if self.covariates else None)
+        if columns := groupings.assign(self.groups, self.size):
+            if table is not None and (taken := [name for name in columns if name in table]):
+                raise ValueError(f"{some(taken)} is in both attributes and groups. Keep one")
+            table = pd.DataFrame(columns) if table is None else table.assign(**columns)
+        terms = PairTerms.of(self._terms, table, self.size)
+        return _People(table, Mixing.of(terms) if self._terms else None)
+
+    @functools.cached_property
+    def _terms(self) -> list[Term]:
+        return [*self.covariates, *(each.term for each in self.groups if each.p is not None)]
 
     def _draw(self, rng: np.random.Generator) -> tuple[Network, dict[str, float]]:
         """A network, and the parameters of the epidemic on it."""
@@ -158,8 +178,11 @@ class Population(Brief):
                 parameters |= {name: float(row[name]) for name in self._drawn}
             else:
                 degrees = self.network.degrees(rng)
-            effects = [parameters[term.name] for term in self.covariates]
-            network = degrees.connect(rng, None if people.terms is None else people.terms @ effects)
+            if self.groups:
+                groupings.coefficients(self.groups, degrees.theta, parameters)
+            effects = np.array([parameters[term.name] for term in self._terms])
+            covariates = Covariates(people.mixing, effects) if people.mixing else None
+            network = degrees.connect(rng, covariates)
         if people.table is not None:
             table = people.table if network.rows is None else people.table.take(network.rows)
             network = dataclasses.replace(network, attributes=table)

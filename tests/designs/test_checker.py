@@ -3,9 +3,8 @@ import random
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 import pytest
-from frequencies import LEVEL
+from frequencies import LEVEL, assert_means
 from hypothesis import given
 from hypothesis import strategies as st
 from peekers import PEEKERS
@@ -26,7 +25,7 @@ from netlab.designs import (
     WholeDays,
 )
 from netlab.designs.checker.contrasts import COUNT, Contrasts
-from netlab.designs.checker.twins import Trial, default_population
+from netlab.designs.checker.twins import Trial, default_population, redrawable, try_once
 
 TINY = netlab.Population(
     network={"kind": "classes", "sizes": [4, 3], "gamma": [-0.7, 0.2]},
@@ -172,11 +171,11 @@ def test_a_private_source_of_chance_makes_no_witness():
         {"network": {"kind": "bernoulli", "size": 20_000, "mean_degree": 5}},
         {"background_rate": 0.01, "background_until": 5},
         {
-            "attributes": pd.DataFrame({"house": np.arange(187) // 4}),
-            "covariates": [{"kind": "same", "columns": "house", "coefficient": 5}],
+            "network": {"kind": "bernoulli", "size": 20_000, "mean_degree": 3},
+            "groups": [{"name": "house", "size": 4, "p": 0.8}],
         },
     ],
-    ids=["measured", "large", "background", "covariates"],
+    ids=["measured", "large", "background", "households"],
 )
 def test_other_populations_are_checked_on_a_stand_in(changes):
     verdict = netlab.check_ignorability(
@@ -184,6 +183,28 @@ def test_other_populations_are_checked_on_a_stand_in(changes):
     )
     assert verdict.verdict == "non-ignorable"
     assert "similar β-model" in verdict.evidence
+
+
+def test_a_stand_in_keeps_whole_groups_and_their_contacts():
+    groups = [{"name": "ward", "size": 5000, "p": 0.001}, {"name": "house", "size": 4, "p": 0.8}]
+    network = {"kind": "bernoulli", "size": 20_000, "mean_degree": 3}
+    large = default_population().replace(network=network, groups=groups)
+    trial = try_once(Hospital(threshold=0.9), large, 0)
+    small = netlab.simulate(redrawable(trial))
+    assert small.network.attributes["house"].value_counts().median() == 4
+    assert small.truth()["mean_degree"] == pytest.approx(trial.outbreak.truth()["mean_degree"], 0.1)
+
+
+def test_twins_keep_the_contacts_within_groups():
+    population = default_population().replace(groups=[{"name": "house", "size": 4, "p": 0.8}])
+
+    def at_home(outbreak):
+        house = outbreak.network.attributes["house"].to_numpy()[outbreak.network.edges()]
+        return (house[:, 0] == house[:, 1]).sum()
+
+    trials = [Trial(Hospital(threshold=0.9), population, 0, number) for number in range(30)]
+    assert redrawable(trials[0]) is population
+    assert_means([at_home(each.twin(each.moves)) - at_home(each.outbreak) for each in trials], 0)
 
 
 def test_a_design_too_large_to_check_says_so():

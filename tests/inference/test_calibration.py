@@ -1,15 +1,19 @@
 """A short slice of the calibration in `make verify`."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
 from verification.calibration import CHECKS, LEVEL, calibrate, overall_p_value, p_values
+from verification.fingerprint import FOLDERS, fingerprint
 
 
 @pytest.mark.parametrize(
     ("name", "replicates"),
     [
-        ("ego", 30),
+        ("stopping_rule_ego", 6),
+        ("households", 20),
         ("hospital_hard", 30),
         ("control_ignored_selection", 30),
         ("control_wrong_move", 100),
@@ -22,3 +26,22 @@ def test_right_fits_are_calibrated_and_the_controls_are_not(name, replicates):
 def test_the_test_of_uniformity_has_its_stated_level():
     found = p_values(pd.DataFrame(np.random.default_rng(0).random((200, 4000))))
     assert abs((found < 0.05).mean() - 0.05) < 4 * np.sqrt(0.05 * 0.95 / 4000)
+
+
+@pytest.mark.parametrize(("missed", "passes"), [(40, True), (80, False)])
+def test_intervals_that_miss_too_often_fail_though_the_ranks_are_uniform(missed, passes):
+    table = pd.DataFrame({"beta": np.linspace(0, 1, 800), "beta missed": np.arange(800) < missed})
+    assert (overall_p_value(table) > LEVEL) == passes
+
+
+def test_a_change_to_any_file_discards_old_verdicts(tmp_path):
+    only_source = shutil.ignore_patterns("__pycache__")
+    copies = [shutil.copytree(each, tmp_path / each.name, ignore=only_source) for each in FOLDERS]
+    seen = {fingerprint(copies)}
+    assert seen == {fingerprint()}
+    names = ("problem", "tuning", "sampler", "population", "kernels", "worlds", "fieldwork")
+    for name in names:
+        file = next(tmp_path.rglob(f"{name}.py"))
+        file.write_bytes(file.read_bytes() + b"\n")
+        seen.add(fingerprint(copies))
+    assert len(seen) == 1 + len(names)

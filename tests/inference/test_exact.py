@@ -10,7 +10,7 @@ from arviz_stats.base import array_stats
 from scipy import special, stats
 
 import netlab
-from netlab.inference import reference
+from netlab.inference.likelihood import reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::netlab.ConvergenceWarning")
 
@@ -214,3 +214,43 @@ def test_coefficient_of_a_covariate():
     model = netlab.Model(classes=1, priors=LAWS | {"beta": 1.2, "gamma": -0.5}, covariates=[term])
     draws = netlab.fit(data, model, sampling=netlab.Sampling(draws=4000)).parameters()
     assert_mean(draws["same_home"], special.softmax(logs + np.log(weights)) @ (1.5 * points))
+
+
+@pytest.mark.parametrize("by_series", [False, True])
+def test_classes_and_a_coefficient_under_groups_that_cross(monkeypatch, by_series):
+    """Three people are anonymous: one at home with cases, and two in a home of their own."""
+    if by_series:
+        monkeypatch.setattr("netlab.inference.setup.contacts.MANY_CASES", 0)
+        monkeypatch.setattr("netlab.inference.setup.contacts.LONG_RUN", 0)
+    home, club = np.array([0, 0, 1, 1, 0, 2, 2]), np.array([0, 1, 0, np.nan, 1, 0, 1])
+    times, gamma = np.vstack([TIMES, np.full((2, 3), np.inf)]), np.array([-2.6, -1.5])
+    data = netlab.ObservedData(
+        status=[1, 1, 1, 1, 0, 0, 0],
+        earliest=np.where(np.isinf(times), -np.inf, times),
+        latest=times,
+        interviewed=[3],
+        contacts=[(2, 3)],
+        attributes=pd.DataFrame({"home": home, "club": club}),
+    )
+    logs, found, values = [], [], LAWS | {"beta": 1.2}
+    nodes = zip(*special.roots_hermitenorm(7), strict=True)
+    for (point, weight), member in itertools.product(nodes, np.ndindex((2,) * 7)):
+        theta, first = gamma[list(member)], np.arange(7) == 0
+        log_odds = theta + theta[:, None] + (4 + point) * (home == home[:, None])
+        log_odds += 0.6 * (club == club[:, None])
+        log = reference.log_likelihood(data, times, log_odds, values, introduced=first)
+        logs.append(log + np.log(weight * WEIGHTS[list(member)].prod()))
+        degree = special.expit(log_odds).sum(axis=1) - special.expit(log_odds.diagonal())
+        found.append([4 + point, *member, *degree[:5]])
+    terms = [
+        {"kind": "same", "columns": "home", "coefficient": netlab.Normal(mean=4, sd=1)},
+        {"kind": "same", "columns": "club", "coefficient": 0.6},
+    ]
+    priors = values | {"gamma": gamma.tolist(), "weights": WEIGHTS.tolist()}
+
+    def measure(posterior):
+        people, coefficient = posterior.people(), posterior.draws["same_home"].mean().item()
+        return [coefficient, *people["p_class_2"], *people["expected_degree"][:5]]
+
+    model = netlab.Model(classes=2, priors=priors, covariates=terms)
+    assert_independent_runs_give(data, model, measure, special.softmax(logs) @ np.array(found))

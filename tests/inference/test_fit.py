@@ -112,25 +112,32 @@ def test_the_hubs_are_found(posterior, outbreak):
 def test_mean_degree_and_r0_follow_their_definitions(posterior):
     draw = posterior.draws.isel(chain=1, draw=7)
     theta = np.repeat(draw["gamma"].to_numpy(), draw["class_size"].to_numpy().astype(int))
-    degree = special.expit(theta + theta[:, None]).sum(axis=1) - special.expit(2 * theta)
+    chance = special.expit(theta + theta[:, None]) * (1 - np.eye(len(theta)))
     period = stats.gamma(draw["infectious_shape"].item(), scale=draw["infectious_scale"].item())
     transmission = period.expect(lambda length: -np.expm1(-draw["beta"].item() * length))
-    assert draw["mean_degree"].item() == pytest.approx(degree.mean())
-    assert draw["R0"].item() == pytest.approx(transmission * (degree**2).sum() / degree.sum())
+    assert draw["mean_degree"].item() == pytest.approx(chance.sum(axis=1).mean())
+    assert draw["R0"].item() == pytest.approx(transmission * np.linalg.eigvalsh(chance)[-1])
 
 
+@pytest.mark.parametrize("at_home", [0, 3, -2])
 @pytest.mark.parametrize("by_series", [False, True])
-def test_infectors_are_drawn_in_proportion_to_their_weights(monkeypatch, by_series):
+def test_infectors_are_drawn_in_proportion_to_their_weights(monkeypatch, by_series, at_home):
     if by_series:
-        monkeypatch.setattr("netlab.inference.setup.problem.MANY_CASES", 0)
-        monkeypatch.setattr("netlab.inference.setup.problem.LONG_RUN", 0)
+        monkeypatch.setattr("netlab.inference.setup.contacts.MANY_CASES", 0)
+        monkeypatch.setattr("netlab.inference.setup.contacts.LONG_RUN", 0)
     monkeypatch.setattr("netlab.inference.run.sampler.TREES", 8000)
     times = np.array([[0, 1, 9], [1.1, 1.5, 9], [1.2, 1.9, 9], [1.3, 1.4, 1.8], [2, 3, 4]])
     priors = {"beta": 2, "gamma": -0.3, "background_rate": 0.2}
-    data, model = netlab.ObservedData([1] * 5, times, times), netlab.Model(classes=1, priors=priors)
+    data = netlab.ObservedData(
+        [1] * 5, times, times, attributes=pd.DataFrame({"home": list("abcbb")})
+    )
+    terms = [{"kind": "same", "columns": "home", "coefficient": at_home}] * bool(at_home)
+    model = netlab.Model(classes=1, priors=priors, covariates=terms)
     found = netlab.fit(data, model, sampling=netlab.Sampling(draws=2000)).infectors()
     found = found.query("case == 4").set_index("infector")["probability"].sort_index()
-    terms = np.append(0.2, 2 * special.expit(-0.6 - 2 * (2 - times[:3, 1])))
+    terms = np.append(
+        0.2, 2 * special.expit(-0.6 + at_home * np.array([0, 1, 0]) - 2 * (2 - times[:3, 1]))
+    )
     exact = terms / terms.sum()
     assert found.index.tolist() == [-1, 0, 1, 2]
     assert (np.abs(found - exact) < 4 * np.sqrt(exact * (1 - exact) / 8000)).all()

@@ -11,12 +11,14 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import netlab
-from netlab.inference import reference
-from netlab.inference import state as s
+from netlab.inference.likelihood import reference
+from netlab.inference.likelihood.data import Clock
 from netlab.inference.run.chain import Chain
 from netlab.inference.run.tuning import Tuning
 from netlab.inference.setup.problem import pose
+from netlab.inference.state import State
 
+GROUPS = ("home", "ward", "sex", "club")
 LAWS = {"latent_shape": 3, "latent_scale": 0.3, "infectious_shape": 2, "infectious_scale": 0.8}
 
 
@@ -104,11 +106,11 @@ def test_plain_likelihood_equals_the_sum_over_all_networks_of_five_people(seed):
     )
 
 
-@settings(max_examples=300)
+@settings(max_examples=500)
 @given(
     seed=st.integers(0, 2**32),
     cases=st.sampled_from([1, 2, 5, 12, 40]),
-    escaped=st.integers(1, 3),
+    escaped=st.integers(1, 4),
     classes=st.integers(1, 3),
     beta=st.sampled_from([0.01, 1.3, 9.0, 70.0]),
     spread=st.sampled_from([0.3, 2.0, 9.0]),
@@ -116,7 +118,9 @@ def test_plain_likelihood_equals_the_sum_over_all_networks_of_five_people(seed):
     singles=st.sampled_from([0, 0, 0.1]),
     right=st.sampled_from([None, 1.0, 0.8, 0.01]),
     background=st.sampled_from([0.0, 0.05]),
-    covariates=st.booleans(),
+    terms=st.sets(st.sampled_from([*GROUPS, "age"])).map(sorted) | st.just([]),
+    paced=st.booleans(),
+    multiplied=st.sampled_from([False, False, True]),
     imports=st.booleans(),
     by_series=st.booleans(),
 )
@@ -131,7 +135,9 @@ def test_compiled_likelihood_equals_the_plain_one(
     singles,
     right,
     background,
-    covariates,
+    terms,
+    paced,
+    multiplied,
     imports,
     by_series,
 ):
@@ -151,7 +157,20 @@ def test_compiled_likelihood_equals_the_plain_one(
         phi[:-1, imported] = 0
     else:
         introduced |= imported
-    age = rng.random(size)
+    home = rng.integers(size // 2 + 1, size=size)
+    people = pd.DataFrame(
+        {
+            "age": rng.random(size),
+            "home": home,
+            "ward": home // 4,
+            "sex": rng.integers(2, size=size),
+            "club": rng.choice([1, 2, np.nan], size),
+        }
+    )
+    coefficients, offsets = rng.normal(0, spread, len(terms)), np.zeros((size, size))
+    for name, coefficient in zip(terms, coefficients, strict=True):
+        gap = np.abs(people[name].to_numpy() - people[name].to_numpy()[:, None])
+        offsets += coefficient * (gap if name == "age" else gap == 0)
     data = observe(
         times,
         infector,
@@ -160,7 +179,7 @@ def test_compiled_likelihood_equals_the_plain_one(
         singles,
         infectors=np.array(reports, dtype=int),
         imported=np.flatnonzero(imported),
-        attributes=pd.DataFrame({"age": age}),
+        attributes=people,
     )
     values = LAWS | {"beta": beta, "background_rate": background}
     model = netlab.Model(
@@ -168,36 +187,62 @@ def test_compiled_likelihood_equals_the_plain_one(
         priors=values,
         infector_reports=right or "certain",
         observed_until=6,
-        covariates=[{"kind": "difference", "columns": "age", "coefficient": -2}] * covariates,
+        covariates=[
+            {
+                "kind": "same" if name in GROUPS else "difference",
+                "columns": name,
+                "coefficient": value,
+            }
+            for name, value in zip(terms, coefficients, strict=True)
+        ],
     )
     problem = pose(data, model)
-    if by_series and not covariates:
-        problem = dataclasses.replace(problem, data=problem.data._replace(long_run=0))
+    laid_out, pace = problem.data, {1.5: 0.4, 3.0: 1.2} if paced else None
+    if by_series and "age" not in terms:
+        laid_out = laid_out._replace(pools=laid_out.pools._replace(long_run=0))
+    if paced:
+        laid_out = laid_out._replace(clock=Clock(np.array([1.5, 3.0]), np.array([-0.6, 0.8])))
+    if multiplied and not laid_out.pairs.any_observed:
+        multiplier = np.ones(size)
+        multiplier[problem.tracked] = rng.uniform(0.1, 2, len(problem.tracked))
+        offsets += np.log(multiplier * multiplier[:, None])
+        pairs = laid_out.pairs._replace(
+            multiplier=multiplier[problem.tracked], irregular=np.ones(len(problem.tracked), bool)
+        )
+        laid_out = laid_out._replace(pairs=pairs)
+    problem = dataclasses.replace(problem, data=laid_out)
     gamma, weight = (
         rng.normal(-2 if by_series else -1, spread, classes),
         rng.dirichlet(np.ones(classes)),
     )
     member = rng.integers(classes, size=size)
-    state = s.State(
+    state = State(
         problem.priors.first.copy(),
         gamma,
         np.log(weight),
         np.arange(classes),
         member[problem.tracked],
-        np.zeros(classes),
+        np.zeros((len(laid_out.pools.cohort_size), classes)),
         *times[problem.tracked].T.copy(),
         np.array([-1]),
     )
     chain = Chain(problem, state, rng)
     found = chain.log_likelihood(Tuning.initial(problem)) + log_periods(times)
 
-    anonymous, terms = np.setdiff1d(np.arange(size), problem.tracked), []
+    anonymous, sums = np.setdiff1d(np.arange(size), problem.tracked), []
     for assignment in itertools.product(range(classes), repeat=len(anonymous)):
         member[anonymous] = assignment
-        log_odds = gamma[member] + gamma[member, None] - 2 * covariates * np.abs(age - age[:, None])
+        log_odds = gamma[member] + gamma[member, None] + offsets
         plain = reference.log_likelihood(
-            data, times, log_odds, values, introduced=introduced, report_weight=phi, until=6
+            data,
+            times,
+            log_odds,
+            values,
+            introduced=introduced,
+            report_weight=phi,
+            until=6,
+            pace=pace,
         )
-        terms.append(plain + np.log(weight[member]).sum())
-    event(f"finite: {np.isfinite(found)}, factorises: {chain.cache.factorises[0]}")
-    assert found == pytest.approx(special.logsumexp(terms), rel=1e-9)
+        sums.append(plain + np.log(weight[member]).sum())
+    event(f"finite: {np.isfinite(found)}, factorises: {chain.cache.decays.factorises[0]}")
+    assert found == pytest.approx(special.logsumexp(sums), rel=1e-9)

@@ -4,7 +4,7 @@ import pytest
 from verification.invariance import MOVE_CHECKS, drift
 from verification.worlds import SCENARIOS
 
-from netlab.inference.state import MOVES
+from netlab.inference.moves.schedule import MOVES
 
 LEVEL = 1e-4
 

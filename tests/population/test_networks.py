@@ -70,6 +70,27 @@ def test_covariates_add_to_the_log_odds_of_the_right_people():
         assert outbreak.truth()["same_house"] == 2
 
 
+def test_each_graph_has_its_probability_under_groups_that_cross():
+    theta = (-0.6, 0.3, -0.2, 0.3)
+    people = pd.DataFrame({"house": list("aaab"), "club": ["x", None, "X ", "x"]})
+    population = netlab.Population(
+        network={"kind": "beta", "theta": theta},
+        attributes=people,
+        covariates=[
+            {"kind": "same", "columns": "house", "coefficient": 1},
+            {"kind": "same", "columns": "club", "coefficient": -0.8},
+        ],
+        **EPIDEMIC,
+    )
+    log_odds = {
+        (i, j): theta[i] + theta[j] + (j < 3) - 0.8 * (1 not in (i, j))
+        for i, j in itertools.combinations(range(4), 2)
+    }
+    rng = np.random.default_rng(0)
+    drawn = (netlab.simulate(population, seed=rng).network for _ in range(4000))
+    assert_frequencies(Counter(map(listed_edges, drawn)), graph_law(log_odds))
+
+
 def test_sparse_distinct_theta_gives_everyone_their_expected_degree():
     theta = np.random.default_rng(1).normal(-2.3, 1, 300)
     exact = expit(theta[:, None] + theta).sum(axis=1) - expit(2 * theta)
@@ -96,7 +117,10 @@ def test_extreme_theta_gives_certain_contacts_and_none():
 
 
 def test_edges_never_overrun_their_room():
-    assert len(kernels.draw_edges(np.full(10, 20.0), 7, np.random.default_rng(0))) == 7
+    assert (
+        len(kernels.draw_edges(np.full(10, 20.0), np.array([0, 10]), 7, np.random.default_rng(0)))
+        == 7
+    )
 
 
 @pytest.mark.parametrize("density", [{"p": 0.2}, {"mean_degree": 2}, {"gamma": -math.log(2)}])

@@ -129,11 +129,11 @@ def test_truth_of_the_papers_population():
     theta = outbreak.network.theta
     chance = 1 / (1 + np.exp(-theta[:, None] - theta))
     degree = chance.sum(axis=1) - chance.diagonal()
-    truth = outbreak.truth()
+    truth, leading = outbreak.truth(), np.linalg.eigvalsh(chance - np.diag(chance.diagonal()))[-1]
     assert outbreak.ranks() == (64, 153, 183)
     assert [truth[f"theta_q[{k}]"] for k in (1, 2, 3)] == PAPER["gamma"]
     assert truth["mean_degree"] == pytest.approx(degree.mean())
-    assert truth["R0"] == pytest.approx((1 - ESCAPE_ONE) * (degree**2).sum() / degree.sum())
+    assert truth["R0"] == pytest.approx((1 - ESCAPE_ONE) * leading)
     assert outbreak.superspreaders.tolist() == np.flatnonzero(theta == 0.5).tolist()
 
 

@@ -1,4 +1,4 @@
-"""The verification suite: `make verify`. A stopped run resumes where it was."""
+"""The verification suite: `make verify`. A stopped run resumes, if no code has changed."""
 
 import argparse
 import sys
@@ -9,19 +9,19 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 from verification import calibration
+from verification.fingerprint import fingerprint
 from verification.invariance import MOVE_CHECKS, drift
 from verification.worlds import SCENARIOS
 
-from netlab._base.compiled import cache_folder
 from netlab.inference.fit import compile_sampler
-from netlab.inference.moves import sweep
-from netlab.inference.state import MOVES
+from netlab.inference.moves.schedule import MOVES
 
 BINS = 10
 
 
 def rank_plot(table, name, path):
     """Each quantity's histogram of ranks, over the 99% band for a uniform one's bars."""
+    table = table.select_dtypes(float)
     columns = min(table.shape[1], 5)
     rows = -(-table.shape[1] // columns)
     figure = Figure(figsize=(max(2.3 * columns, 4), 1.7 * rows + 0.6), layout="constrained")
@@ -44,7 +44,7 @@ def main():
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     compile_sampler(print)
-    memory = joblib.Memory(options.out / cache_folder(sweep.run).name, verbose=0)
+    memory = joblib.Memory(options.out / f"checks-{fingerprint()}", verbose=0)
     parallel = joblib.Parallel(options.jobs, return_as="generator")
     rows = []
 
@@ -72,6 +72,8 @@ def main():
     for (name, check), table in zip(calibration.CHECKS.items(), parallel(tasks), strict=True):
         rank_plot(table, name, options.out / f"{name}.png")
         worst = calibration.p_values(table).idxmin()
+        if check.intervals:
+            worst += f"; intervals cover {1 - table.select_dtypes(bool).mean(axis=None):.1%}"
         note("calibration", name, worst, calibration.overall_p_value(table), check.should_pass)
 
     verdicts = pd.DataFrame(rows, columns=["kind", "check", "worst", "p_value", "must", "verdict"])

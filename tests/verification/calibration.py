@@ -14,7 +14,7 @@ from verification import worlds
 
 import netlab
 from netlab._base.streams import stream
-from netlab.inference import state as s
+from netlab.inference.parameters import BETA
 from netlab.inference.run.tuning import Tuning
 from netlab.inference.setup.problem import pose
 from netlab.inference.setup.skeleton import find_skeleton
@@ -25,11 +25,12 @@ RANKS = (1, SIZE // 2, SIZE)
 KEPT = 40
 """Draws per fit, evenly spaced so that they are nearly independent."""
 LEVEL = 0.001
+FIXED_LENGTH = netlab.Sampling(chains=2, draws=600)
+AS_IN_A_STUDY = netlab.Sampling(ess=100, r_hat=1.05)
 
 
-def sampler_draws(world, rng, **changes):
+def sampler_draws(world, rng, sampling=FIXED_LENGTH, **changes):
     with warnings.catch_warnings(action="ignore", category=netlab.ConvergenceWarning):
-        sampling = netlab.Sampling(chains=2, draws=600)
         model = world.model.replace(**changes)
         return netlab.fit(
             world.data, model, seed=rng, sampling=sampling, jobs=1, ranks=RANKS
@@ -38,6 +39,14 @@ def sampler_draws(world, rng, **changes):
 
 def ignoring_selection(world, rng):
     return sampler_draws(world, rng, selection=None)
+
+
+def stopped_by_the_rule(world, rng):
+    return sampler_draws(world, rng, AS_IN_A_STUDY)
+
+
+def ignoring_groups(world, rng):
+    return sampler_draws(world, rng, covariates=())
 
 
 def own_beta_move(world, rng, jacobian):
@@ -50,12 +59,12 @@ def own_beta_move(world, rng, jacobian):
     value = chain.state.value
     for _ in range(4 * KEPT):
         chain.advance(tuning, draws=1, thin=3)
-        old, before = value[s.BETA], chain.log_likelihood(tuning)
-        new = value[s.BETA] = old * np.exp(rng.normal())
+        old, before = value[BETA], chain.log_likelihood(tuning)
+        new = value[BETA] = old * np.exp(rng.normal())
         log_ratio = chain.log_likelihood(tuning) - before + np.diff(density([old, new]))[0]
         if np.log(rng.random()) > log_ratio + jacobian * np.log(new / old):
-            value[s.BETA] = old
-        draws.append(value[s.BETA])
+            value[BETA] = old
+        draws.append(value[BETA])
     return {"beta": np.array(draws[KEPT:])}
 
 
@@ -64,6 +73,7 @@ class Check:
     scenario: worlds.Scenario
     draws: object = sampler_draws
     should_pass: bool = True
+    intervals: bool = False  # Whether to score 95% intervals too, which needs more worlds.
 
 
 _WIDE_BETA = worlds.Scenario(worlds.model(1, {"beta": worlds.about(1.5, 1.0)}), worlds.EGO)
@@ -83,8 +93,18 @@ CHECKS = {
         "covariates",
         "sir",
         "background",
+        "imported_index",
+        "two_imports",
+        "households",
+        "groups",
+        "groups_unseen",
     )
 } | {
+    "stopping_rule_ego": Check(worlds.SCENARIOS["ego"], stopped_by_the_rule, intervals=True),
+    "stopping_rule_hidden_exposures": Check(
+        worlds.SCENARIOS["hidden_exposures"], stopped_by_the_rule, intervals=True
+    ),
+    "control_ignored_groups": Check(worlds.SCENARIOS["households"], ignoring_groups, False),
     "right_move": Check(_WIDE_BETA, lambda world, rng: own_beta_move(world, rng, True)),
     "control_wrong_move": Check(
         _WIDE_BETA, lambda world, rng: own_beta_move(world, rng, False), False
@@ -96,7 +116,10 @@ CHECKS = {
 
 
 def ranks(name, replicate, seed=0):
-    """For one world: each quantity's rank, with ties broken at random, as a share from 0 to 1."""
+    """For one world: each quantity's rank, with ties broken at random, as a share from 0 to 1.
+
+    With `intervals`, also whether each quantity's 95% interval missed it, as a study would score.
+    """
     check, rng = CHECKS[name], stream(seed, "calibration", name, replicate)
     while not _prior_is_flat_for(world := check.scenario.world(SIZE, rng)):
         pass
@@ -112,11 +135,15 @@ def ranks(name, replicate, seed=0):
             tied = np.isclose(kept, truth[quantity], rtol=1e-12).sum()
             below = (kept < truth[quantity] - 1e-12 * abs(truth[quantity])).sum()
             found[quantity] = (below + rng.random() * (tied + 1)) / (len(kept) + 1)
+            if check.intervals and quantity != "final_size":
+                lower, upper = np.quantile(draws, [0.025, 0.975])
+                found[f"{quantity} missed"] = not lower <= truth[quantity] <= upper
     return found
 
 
 def calibrate(name, replicates, seed=0):
     """A table of ranks, with a row for each world."""
+    replicates *= 4 if CHECKS[name].intervals else 1
     return pd.DataFrame([ranks(name, replicate, seed) for replicate in range(replicates)])
 
 
@@ -128,12 +155,16 @@ def _prior_is_flat_for(world):
 
 
 def p_values(table: pd.DataFrame):
-    """Neyman's smooth test of uniformity in each column: it sees shift, spread and skew."""
-    orders = np.arange(1, 4)[:, None, None]
-    scores = special.eval_sh_legendre(orders, table.to_numpy()).mean(axis=1) ** 2 * (
-        2 * orders[:, 0] + 1
+    """For ranks, Neyman's smooth test of uniformity, which sees shift, spread and skew. For
+    intervals, a binomial test that they miss 5% of the time."""
+    orders, shares = np.arange(1, 4)[:, None, None], table.select_dtypes(float)
+    scores = special.eval_sh_legendre(orders, shares.to_numpy()).mean(axis=1) ** 2
+    statistic = len(table) * (scores * (2 * orders[:, 0] + 1)).sum(axis=0)
+    misses = table.select_dtypes(bool).sum()
+    return pd.Series(
+        dict(zip(shares, stats.chi2.sf(statistic, len(orders)), strict=True))
+        | {name: stats.binomtest(count, len(table), 0.05).pvalue for name, count in misses.items()}
     )
-    return pd.Series(stats.chi2.sf(len(table) * scores.sum(axis=0), len(orders)), table.columns)
 
 
 def overall_p_value(table):

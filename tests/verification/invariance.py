@@ -11,11 +11,20 @@ from scipy import stats
 from verification.worlds import LONGEST_BACKGROUND, SCENARIOS
 
 from netlab._base.streams import stream
-from netlab.inference import state as s
+from netlab.inference.moves.schedule import LATENT
+from netlab.inference.parameters import (
+    BACKGROUND,
+    BASE_MEAN,
+    BASE_PRECISION,
+    BETA,
+    LATENT_SCALE,
+    LATENT_SHAPE,
+)
 from netlab.inference.run.chain import Chain
 from netlab.inference.run.mixtures import Mixture, pack
 from netlab.inference.run.tuning import Tuning
 from netlab.inference.setup.problem import pose
+from netlab.inference.state import State
 
 MOVE_CHECKS = [
     ("exposures", "reported_infectors"),
@@ -39,6 +48,14 @@ MOVE_CHECKS = [
     ("classes", "no_contacts"),
     ("classes", "sparse"),
     ("timelines", "background_imports"),
+    ("timelines", "imported_index"),
+    ("exposures", "groups"),
+    ("timelines", "groups"),
+    ("unseen_cases", "groups_unseen"),
+    ("latent", "households"),
+    ("joint", "groups"),
+    ("classes", "households"),
+    ("classes", "sparse_groups"),
 ]
 """Each move, with a scenario that puts it to work."""
 
@@ -47,25 +64,26 @@ def chain_at_truth(scenario, rng):
     world = scenario.world(scenario.size, rng)
     problem = pose(world.data, world.model)
     if scenario.by_series:
-        problem = dataclasses.replace(problem, data=problem.data._replace(long_run=0))
+        pools = problem.data.pools._replace(long_run=0)
+        problem = dataclasses.replace(problem, data=problem.data._replace(pools=pools))
     value = problem.priors.first.copy()
     for name, position in problem.position.items():
         value[position] = world.values[name]
     theta = world.outbreak.network.theta[problem.tracked]
     exposed, infectious, removed = world.times[problem.tracked].T.copy()
-    state = s.State(
+    state = State(
         value=value,
         gamma=world.gamma.copy(),
         log_weight=np.log(world.weights),
         stick_order=np.arange(len(world.gamma)),
         member=np.abs(theta[:, None] - world.gamma).argmin(axis=1),
-        anonymous=np.zeros(len(world.gamma)),
+        anonymous=np.zeros((len(problem.data.pools.cohort_size), len(world.gamma))),
         exposed=exposed,
         infectious=infectious,
         removed=removed,
         first_case=np.array([-1]),
     )
-    return Chain(problem, state, rng)
+    return Chain(problem, state, rng, audit=True)
 
 
 def arbitrary_tuning(problem, moves, rng):
@@ -73,7 +91,7 @@ def arbitrary_tuning(problem, moves, rng):
     tuning, classes = Tuning.initial(problem), problem.model.classes
     pivots = np.arange(min(2, problem.data.known_cases))
     typical = np.append(np.zeros(len(problem.priors.family) + 1), np.zeros(2 * classes))
-    typical[[s.BACKGROUND, s.LATENT_SHAPE, s.LATENT_SCALE]] = -3, 1.5, -1.2
+    typical[[BACKGROUND, LATENT_SHAPE, LATENT_SCALE]] = -3, 1.5, -1.2
     fitted = []
     for columns in tuning.columns:
         spread = np.array([0.3, 0.6, 1.0])[:, None, None] ** 2
@@ -90,7 +108,7 @@ def arbitrary_tuning(problem, moves, rng):
         repeats[:] = 0
         repeats[list(moves)] = 2
     else:
-        repeats[s.LATENT] = len(tuning.columns[s.LATENT]) > 0
+        repeats[LATENT] = len(tuning.columns[LATENT]) > 0
     mixtures = pack(tuning.columns, fitted, pivots)
     return dataclasses.replace(tuning, repeats=repeats, scale=tuning.scale * 2.5, mixtures=mixtures)
 
@@ -104,10 +122,10 @@ def statistics(chain, tuning):
     theta, weight = state.gamma[state.member], np.exp(state.log_weight)
     found = {name: state.value[position] for name, position in problem.position.items()} | {
         "likelihood": likelihood,
-        "log_beta_squared": np.log(state.value[s.BETA] / 1.5) ** 2,
+        "log_beta_squared": np.log(state.value[BETA] / 1.5) ** 2,
         "gamma_mean": state.gamma.mean(),
         "gamma_spread": np.ptp(state.gamma),
-        "base_fit": (state.gamma - state.value[s.BASE_MEAN]).var() * state.value[s.BASE_PRECISION],
+        "base_fit": (state.gamma - state.value[BASE_MEAN]).var() * state.value[BASE_PRECISION],
         "weighted_gamma": weight @ state.gamma,
         "largest_weight": weight.max(),
         "first_stick": weight[state.stick_order[0]],
@@ -121,13 +139,13 @@ def statistics(chain, tuning):
         "infectious_mean": (removed - infectious).mean(),
         "infectious_spread": (removed - infectious).std(),
         "first_infectious": (removed - infectious)[exposed.argmin()],
-        "first_is_recorded": problem.data.selected[state.exposed.argmin()],
+        "first_is_recorded": problem.data.times.recorded[state.exposed.argmin()],
         "span": np.ptp(exposed),
     }
     # Near the longest background, the worlds' prior on its length is not flat as the model's is.
     counts = (
         problem.model.observed_until is None
-        or 0 < problem.data.until - exposed.min() < LONGEST_BACKGROUND / 2
+        or 0 < problem.data.sources.until - exposed.min() < LONGEST_BACKGROUND / 2
     )
     return {name: float(value) * counts for name, value in found.items()}
 
@@ -148,10 +166,9 @@ def drift(scenario, moves, worlds, sweeps=30, seed=0):
         before = statistics(chain, tuning)
         assert np.isfinite(before["likelihood"])
         chain.advance(tuning, draws=1, thin=sweeps)
-        kept = chain.cache.hazard.copy()
+        assert chain.scratch.audit.worst[0] < 1e-6, "A move left a cached hazard wrong."
         after = statistics(chain, tuning)
         assert np.isfinite(after["likelihood"])
-        np.testing.assert_allclose(kept, chain.cache.hazard, rtol=1e-6)
         changes.append([after[name] - before[name] for name in before])
     changes = np.where(np.abs(changes) > 1e-9, changes, 0)
     varies = (changes != 0).sum(axis=0) >= 20

@@ -74,6 +74,7 @@ class Scenario:
     )
 
     size: int = 9
+    index_cases: int = 1
     by_series: bool = False  # Whether to take the path of large outbreaks.
 
     def world(self, size, rng):
@@ -98,8 +99,10 @@ class Scenario:
             if f"{period}_shape" in values
         }
         if model.covariates:
+            row = np.arange(size)
+            club = np.where(row % 5 == 0, np.nan, row % 2)
             settings["attributes"] = pd.DataFrame(
-                {"home": np.arange(size) // 3, "age": rng.random(size)}
+                {"home": row // 3, "ward": row // 6, "club": club, "age": rng.random(size)}
             )
             settings["covariates"] = [
                 {"kind": term.kind, "columns": term.columns, "coefficient": values[term.name]}
@@ -112,7 +115,9 @@ class Scenario:
             settings |= {"background_rate": values["background_rate"], "background_until": until}
             model = model.replace(observed_until=until)
         network = {"kind": "beta", "theta": theta.tolist()}
-        population = netlab.Population(network=network, beta=values["beta"], **settings)
+        population = netlab.Population(
+            network=network, beta=values["beta"], index_cases=self.index_cases, **settings
+        )
         outbreak = netlab.simulate(population, seed=rng)
         mask = netlab.collect(outbreak, self.design(values), seed=rng)
         times = np.column_stack([outbreak.exposed, outbreak.infectious, outbreak.removed])
@@ -197,6 +202,19 @@ COVARIATES = [
     {"kind": "same", "columns": "home", "coefficient": netlab.Normal(mean=1, sd=0.7)},
     {"kind": "difference", "columns": "age", "coefficient": netlab.Normal(mean=-0.5, sd=0.7)},
 ]
+
+
+def same(**means):
+    return [
+        {"kind": "same", "columns": column, "coefficient": netlab.Normal(mean=mean, sd=0.7)}
+        for column, mean in means.items()
+    ]
+
+
+HOUSEHOLDS = model(2, {"base_mean": netlab.Normal(mean=-1.2, sd=0.3)}, covariates=same(home=3))
+GROUPS = HOUSEHOLDS.replace(covariates=same(home=2, ward=1, club=-0.5))
+"""Homes lie within wards. Clubs cut across both, leave some people out, and may repel."""
+SPARSE = {"base_mean": netlab.Normal(mean=-1.5, sd=0.1), "base_precision": 6.0}
 BACKGROUND = {"background_rate": about(0.04, 0.5)}
 UNSEEN = always(designs.Ego(n=6, times="sampled", status="sampled"))
 
@@ -237,11 +255,28 @@ SCENARIOS = {
     "sparse": Scenario(
         model(
             3,
-            {"base_mean": netlab.Normal(mean=-1.5, sd=0.1), "base_precision": 6.0},
+            SPARSE,
             infector_reports=0.7,
         ),
         always(SinglePairs(pairs=4)),
         report(0.7, hide(0.2, 0.1, 0.1), asked=0.2),
+        fewest_cases=6,
+        size=40,
+        by_series=True,
+    ),
+    "imported_index": Scenario(model(), always(designs.CaseControl(n=2)), hide(0.7, 0.3, 0.3), 3),
+    "two_imports": Scenario(model(), EGO, hide(0, 0.4, 0.4), 3, index_cases=2),
+    "households": Scenario(HOUSEHOLDS, always(designs.Ego(n=1)), hide(1, 0, 0), 3, size=15),
+    "groups": Scenario(GROUPS, always(SinglePairs(pairs=3)), hide(0.6, 0.3, 0.3), 3, size=15),
+    "groups_unseen": Scenario(GROUPS, UNSEEN),
+    "sparse_groups": Scenario(
+        model(
+            3,
+            SPARSE | {"base_mean": netlab.Normal(mean=-2, sd=0.1)},
+            covariates=same(home=3, club=0.7),
+        ),
+        always(designs.Ego(n=2)),
+        hide(0.2, 0.1, 0.1),
         fewest_cases=6,
         size=40,
         by_series=True,

@@ -1,7 +1,7 @@
 """Redraw what a mask hides, and keep all that it reveals.
 
 Each move is reversible with respect to the law of a whole outbreak (network, tree and times) given
-θ, the epidemic's parameters and the revealed values. That law has the density
+θ, any covariates, the epidemic's parameters and the revealed values. That law has the density
 
     ∏_pairs p^y (1 − p)^(1 − y) ∏_contacts e^(−βτ) ∏_transmissions β ∏_cases f_latent f_infectious
 
@@ -19,6 +19,7 @@ import numpy as np
 from netlab._base.arrays import Bools, Floats, Ints
 from netlab._base.compiled import entry_point, kernel
 from netlab.observation.mask import Mask
+from netlab.population.network import Network
 from netlab.population.outbreak import Outbreak
 
 MOST_PEOPLE = 2_000
@@ -40,7 +41,7 @@ class Known(NamedTuple):
 
 
 class Law(NamedTuple):
-    """`odds` is exp(θ). `shape` and `scale` are those of the latent and the infectious period."""
+    """Each pair's `odds` of contact, and the `shape` and `scale` of each of the two periods."""
 
     odds: Floats
     beta: float
@@ -52,9 +53,8 @@ class Law(NamedTuple):
 def redraw(
     outbreak: Outbreak, mask: Mask, moves: int, rng: np.random.Generator, *, min_cases: int = 1
 ) -> Outbreak:
-    """A twin of `outbreak`, from a β-model without covariates or background infection."""
+    """A twin of `outbreak`, from a β-model without background infection."""
     network, parameters = outbreak.network, outbreak.parameters
-    assert network.theta is not None
     contact, known = np.zeros((2, outbreak.size, outbreak.size), dtype=np.bool_)
     contact[np.repeat(np.arange(outbreak.size), network.degree), network.indices] = True
     known[mask.interviewed] = known[:, mask.interviewed] = True
@@ -71,7 +71,7 @@ def redraw(
     _wander(
         state,
         Known(mask.status, earliest, latest, mask.infector, known),
-        Law(np.exp(network.theta), parameters["beta"], shape, scale, min_cases),
+        Law(_odds(network), parameters["beta"], shape, scale, min_cases),
         len(outbreak.cases),
         moves,
         rng,
@@ -81,6 +81,16 @@ def redraw(
     twin = dataclasses.replace(network, indptr=indptr, indices=second.astype(np.int32))
     exposed, infectious, removed = times.T.copy()
     return Outbreak(twin, exposed, infectious, removed, state.infector, parameters)
+
+
+def _odds(network: Network) -> Floats:
+    assert network.theta is not None
+    odds = np.outer(np.exp(network.theta), np.exp(network.theta))
+    if network._covariates is not None:
+        first, second = (network._listed[rows] for rows in np.triu_indices(network.size, 1))
+        odds[first, second] *= np.exp(network._covariates.by_pair())
+        odds[second, first] = odds[first, second]
+    return odds
 
 
 @entry_point
@@ -134,7 +144,7 @@ def _redraw_contacts(
         carried = state.infector[person] == other or state.infector[other] == person
         if not (known.pair[person, other] or carried):
             escape = math.exp(-law.beta * _at_risk(state.times, person, other))
-            odds = law.odds[person] * law.odds[other] * escape
+            odds = law.odds[person, other] * escape
             met = rng.random() * (1 + odds) < odds
             state.contact[person, other] = state.contact[other, person] = met
 

@@ -2,15 +2,19 @@
 
 import dataclasses
 import functools
+from typing import Any
 
 import numpy as np
 
+from netlab._base.arrays import Ints
 from netlab._base.errors import InputError
+from netlab._base.groups import mates
 from netlab._base.streams import stream
 from netlab.designs.checker import redraw
 from netlab.designs.fieldwork import Design, collect
 from netlab.designs.supervision import DesignError, validate
 from netlab.observation.mask import Mask
+from netlab.population.network import expected_degrees
 from netlab.population.outbreak import Outbreak
 from netlab.population.population import Population, simulate
 
@@ -90,10 +94,11 @@ def redrawable(trial: Trial) -> Population | None:
     Ignorability must hold for every outbreak, so a violation in any population is a violation.
     """
     population, outbreak = trial.population, trial.outbreak
-    plain = outbreak.network.theta is not None and not population.covariates
     for size in (SMALL // 2, SMALL, 2 * SMALL, redraw.MOST_PEOPLE):
         if population.size <= max(size, SMALL):
-            exact = plain and "background_rate" not in outbreak.parameters
+            exact = (
+                outbreak.network.theta is not None and "background_rate" not in outbreak.parameters
+            )
             return population if exact else _stand_in(trial, population.size)
         try:
             validate(trial.design, size // 2)  # A sample of nearly everyone would hide nothing.
@@ -103,15 +108,44 @@ def redrawable(trial: Trial) -> Population | None:
     return None
 
 
+def _some_rows(labels: Ints, size: int, rng: np.random.Generator) -> Ints:
+    """`size` rows at random, in whole groups of the largest kind that leaves room for several."""
+    lot, largest = rng.random(len(labels)), 0
+    for group in labels.T:
+        if largest < (most := mates(group).max()) < size // 8:
+            lot, largest = np.where(group >= 0, rng.random(len(group))[group], lot), most
+    return np.sort(np.argsort(lot, kind="stable")[:size])
+
+
 def _stand_in(trial: Trial, size: int) -> Population:
-    """A plain β-model of `size` of the same people, with about the same degrees and epidemic."""
+    """A β-model of `size` of the same people, with about the same degrees, groups and epidemic."""
     network, parameters = trial.outbreak.network, trial.outbreak.parameters
-    listed = np.arange(network.size) if network.rows is None else np.argsort(network.rows)
-    people = listed[np.sort(trial.stream("stand-in").choice(network.size, size, replace=False))]
-    degree = np.maximum(network.expected_degree[people], 0.5)
+    labels, coefficients = np.zeros((network.size, 0), dtype=np.int64), np.zeros(0)
+    degree, theta = network.expected_degree, network.theta
+    if network._covariates and theta is not None and network._covariates.mixing.terms.dense is None:
+        labels, coefficients = (
+            network._covariates.mixing.terms.groups.labels,
+            network._covariates[1],
+        )
+        degree = expected_degrees(theta)
+    rows = _some_rows(labels, size, trial.stream("stand-in"))
+    people = network._listed[rows]
+    degree = np.maximum(degree[people], 0.5)
+    new_theta, terms = np.log(degree / np.sqrt(degree.sum())), list[dict[str, Any]]()
+    table = None if network.attributes is None else network.attributes.take(people)
+    for group, coefficient in zip(labels.T, coefficients, strict=True):
+        assert table is not None
+        assert theta is not None
+        # Keep the expected contacts within groups, though θ and the number of mates have changed.
+        fewer = np.log((mates(group).mean() + 0.1) / (mates(group[rows]).mean() + 0.1))
+        coefficient += 2 * np.mean(theta[people] - new_theta) + fewer
+        name = f"grouping {len(terms) + 1}"
+        table = table.assign(**{name: np.where(group[rows] >= 0, group[rows], np.nan)})
+        terms.append({"kind": "same", "columns": name, "coefficient": coefficient})
     values = {
-        "network": {"kind": "beta", "theta": np.log(degree / np.sqrt(degree.sum())).tolist()},
-        "attributes": None if network.attributes is None else network.attributes.take(people),
+        "network": {"kind": "beta", "theta": new_theta.tolist()},
+        "attributes": table,
+        "covariates": terms,
         "beta": parameters["beta"],
         "index_cases": min(trial.population.index_cases, size // 10 + 1),
     }

@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 from scipy import special
 
 from netlab._base.arrays import Floats, Ints
-from netlab.inference.state import LATENT, Mixtures
+from netlab.inference.moves.proposals import MOST_COMPONENTS, MOST_PIVOTS, Mixtures
+from netlab.inference.moves.schedule import LATENT
 
-MOST_COMPONENTS = 8
-MOST_PIVOTS = 5
 WALK_SHARE = 0.2
 WIDE_SHARE, WIDE_VARIANCE = 0.1, 3.0
 """Every mixture has a wide component, in case warm-up missed part of the posterior."""

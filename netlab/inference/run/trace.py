@@ -3,15 +3,16 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from netlab._base.arrays import Floats, Ints
-from netlab._base.measures import reproduction_number
-from netlab.inference import state as s
-from netlab.inference.moves.sweep import PERSON_FIELDS, Record
+from netlab._base.reproduction import transmissibility
+from netlab.inference.likelihood.tree import NOT_A_CASE, OUTSIDE
+from netlab.inference.moves.record import PERSON_FIELDS, Record
+from netlab.inference.parameters import BETA, FIRST_COEFFICIENT, INFECTIOUS_SCALE, INFECTIOUS_SHAPE
 from netlab.inference.run.relabel import Relabeller
 from netlab.inference.setup.problem import Problem
-from netlab.inference.tree import NOT_A_CASE, OUTSIDE
 
 UNSEEN = -2
 """The infector's number where it is a case that the data do not list."""
@@ -24,17 +25,18 @@ class Trace:
     def __init__(self, problem: Problem, ranks: Sequence[int], keep_people: bool) -> None:
         self.problem, self.ranks, self.keep_people = problem, ranks, keep_people
         tracked, cases = len(problem.tracked), problem.data.known_cases
-        multiplicity = np.append(np.ones(tracked), problem.data.anonymous)
+        multiplicity = np.append(np.ones(tracked), problem.data.pools.cohort_size)
         self._relabeller = Relabeller(multiplicity, problem.model.classes)
         self._batches: list[dict[str, Floats]] = []
-        self._person = np.zeros((tracked + 1, len(PERSON_FIELDS)))
+        self._person = np.zeros((len(multiplicity), len(PERSON_FIELDS)))
         self._infectors = sparse.csr_array((cases, cases + 2), dtype=np.float64)
         self._summed = self._trees = 0
 
     def add(self, records: Sequence[Record]) -> None:
         """Take the same number of draws from each chain."""
-        fields = ("value", "totals", "coordinates", *_BY_CLASS)
+        fields = ("value", "mean_degree", "final_size", "coordinates", *_BY_CLASS)
         batch = {name: np.stack([getattr(record, name) for record in records]) for name in fields}
+        batch["R0"] = self._reproduction_numbers(batch, records)
         if self.keep_people:
             batch["theta"] = np.stack([np.take_along_axis(r.gamma, r.member, 1) for r in records])
         shape, fixed = batch["gamma"].shape, not self.problem.priors.free_gamma
@@ -63,13 +65,8 @@ class Trace:
 
     def scalars(self) -> dict[str, Floats]:
         """The model's scalar parameters, and what is derived from all parameters."""
-        value, totals = self["value"], self["totals"]
-        law = value[..., s.BETA], value[..., s.INFECTIOUS_SHAPE], value[..., s.INFECTIOUS_SCALE]
-        return {name: value[..., column] for name, column in self.problem.position.items()} | {
-            "R0": reproduction_number(*law, totals[..., 1]),
-            "mean_degree": totals[..., 0],
-            "final_size": totals[..., 2],
-        }
+        found = {name: self["value"][..., place] for name, place in self.problem.position.items()}
+        return found | {name: self[name] for name in ("R0", "mean_degree", "final_size")}
 
     def theta_at_ranks(self) -> Floats:
         """The sorted θ of the whole population at `ranks`, as [chain, draw, rank]."""
@@ -83,8 +80,15 @@ class Trace:
         gamma, log_weight, size = (self[name][..., self._class_order()] for name in _BY_CLASS)
         return {"gamma": gamma, "weight": np.exp(log_weight), "class_size": size}
 
-    def people(self) -> dict[str, Floats]:
-        """Posterior means for each tracked person and, in a last row, for any anonymous one."""
+    def people(self) -> pd.DataFrame:
+        """Posterior means by person's number. The last row, -1, stands for the largest cohort."""
+        unit, last = self.problem.unit, len(self._person) - 1
+        listed = np.flatnonzero(unit < last)
+        listed = listed[np.argsort(unit[listed], kind="stable")]
+        table = pd.DataFrame(self._units()).iloc[np.append(unit[listed], last)]
+        return table.set_axis(np.append(listed, -1))
+
+    def _units(self) -> dict[str, Floats]:
         means = dict(zip(PERSON_FIELDS, self._person.T / self._summed, strict=True))
         for event in PERSON_FIELDS[-3:]:
             means[event] /= np.where(means["p_infected"] > 0, means["p_infected"], np.nan)
@@ -98,6 +102,18 @@ class Trace:
         counts = self._infectors.tocoo()
         number = np.append(self.problem.tracked[: counts.shape[0]], [UNSEEN, OUTSIDE])
         return number[counts.row], number[counts.col], counts.data / max(self._trees, 1)
+
+    def _reproduction_numbers(self, batch: dict[str, Floats], records: Sequence[Record]) -> Floats:
+        value, gamma, sizes = (np.vstack(list(batch[n])) for n in ("value", "gamma", "class_size"))
+        chance = transmissibility(*value.T[[BETA, INFECTIOUS_SHAPE, INFECTIOUS_SCALE]])
+        mixing, coefficients = self.problem.mixing, value[:, FIRST_COEFFICIENT:]
+        if mixing.terms.dense is None:
+            found = mixing.r0_of_classes(chance, gamma, sizes, coefficients)
+        else:
+            members = np.vstack([record.member for record in records])[:, self.problem.unit]
+            theta = np.take_along_axis(gamma, members, axis=1)
+            found = np.array(list(map(mixing.r0_of_people, chance, theta, coefficients)))
+        return found.reshape(len(records), -1)
 
     def _class_order(self) -> Ints:
         return np.argsort(self["gamma"].mean(axis=(0, 1)), kind="stable")

@@ -5,10 +5,13 @@ import dataclasses
 import numpy as np
 
 from netlab._base.arrays import Floats, Ints
-from netlab.inference import state as s
-from netlab.inference.moves.sweep import Record
+from netlab.inference.moves import schedule
+from netlab.inference.moves.proposals import Mixtures
+from netlab.inference.moves.record import Record
+from netlab.inference.parameters import BETA, FIXED
 from netlab.inference.run.mixtures import Mixture, choose_pivots, fit_mixture, pack
 from netlab.inference.setup.problem import Problem, tightened
+from netlab.inference.state import EXPOSED, INFECTIOUS
 
 ACCEPTANCE = 0.3
 """The rate of acceptance toward which local steps are scaled."""
@@ -30,16 +33,16 @@ class Tuning:
     columns: tuple[Ints, ...]  # For each move, the coordinates that its mixture steps in.
     candidates: Ints
     classes: int
-    mixtures: s.Mixtures
+    mixtures: Mixtures
     earlier: Floats | None = None  # A few draws from each long stage of warm-up so far.
 
     @classmethod
     def initial(cls, problem: Problem) -> "Tuning":
         """The moves that this problem needs, with steps that know nothing of its posterior yet."""
         columns, classes, data = _columns(problem), problem.model.classes, problem.data
-        repeats, scale = _repeats(problem, columns), np.full(len(s.MOVES), 0.2)
-        reported = np.bincount(data.report_source, minlength=data.known_cases)
-        pivoting = repeats[s.LATENT] > 0 and 1 < classes <= MOST_JOINT_CLASSES
+        repeats, scale = _repeats(problem, columns), np.full(len(schedule.MOVES), 0.2)
+        reported = np.bincount(data.sources.named, minlength=data.known_cases)
+        pivoting = repeats[schedule.LATENT] > 0 and 1 < classes <= MOST_JOINT_CLASSES
         candidates = np.argsort(-reported, kind="stable")[: MOST_CANDIDATES * pivoting]
         mixtures = pack(columns, [Mixture.standard(len(c)) for c in columns], candidates[:0])
         return cls(repeats, scale, columns, candidates, classes, mixtures._replace(walk_share=1.0))
@@ -61,15 +64,15 @@ class Tuning:
         points = _spread_over(features, MOST_POINTS)
         wider = points if self.earlier is None else np.vstack([points, self.earlier])
         ranks = wider[:, wider.shape[1] - len(self.candidates) :]
-        chosen = choose_pivots(wider[:, self.columns[s.LATENT]], ranks)
+        chosen = choose_pivots(wider[:, self.columns[schedule.LATENT]], ranks)
         fitted = [
             fit_mixture(wider[:, columns], ranks[:, chosen], self.classes, rng)
-            if move == s.LATENT
+            if move == schedule.LATENT
             else fit_mixture(points[:, columns], points[:, :0], self.classes, rng)
             for move, columns in enumerate(self.columns)
         ]
         earlier = self.earlier
-        if self.repeats[s.LATENT] and features.shape[1] >= LONG_STAGE:
+        if self.repeats[schedule.LATENT] and features.shape[1] >= LONG_STAGE:
             earlier = np.vstack([wider[len(points) :], _spread_over(features, EARLIER_POINTS)])
         rate = (accepted + ACCEPTANCE) / (tried + 1)
         scale = np.clip(self.scale * np.clip(rate / ACCEPTANCE, 0.25, 3), 0.01, 3)
@@ -80,7 +83,7 @@ class Tuning:
 
     def only(self, *moves: int) -> "Tuning":
         """The same, with all other moves left out."""
-        kept = np.isin(np.arange(len(s.MOVES)), moves)
+        kept = np.isin(np.arange(len(schedule.MOVES)), moves)
         return dataclasses.replace(self, repeats=self.repeats * kept)
 
 
@@ -91,52 +94,60 @@ def _spread_over(features: Floats, most: int) -> Floats:
 
 
 def _columns(problem: Problem) -> tuple[Ints, ...]:
-    """The coordinates of each block move, as `moves_parameters.coordinates` lays them out."""
+    """The coordinates of each block move, as `moves.steps.coordinates` lays them out."""
     data, priors, classes = problem.data, problem.priors, problem.model.classes
     values = len(priors.family)
-    free: list[int] = np.flatnonzero(priors.family != s.FIXED).tolist()
-    rates = [p for p in free if p <= s.BACKGROUND or p >= s.COEFFICIENTS]
+    rates, latent = problem.free_in("rates"), problem.free_in("latent")
     level = [values] * priors.free_gamma
     gamma = [values + 1 + rank for rank in range(classes * priors.free_gamma)]
     weights = [values + 1 + classes + rank for rank in range(1, classes * priors.free_weights)]
-    columns: dict[int, list[int]] = {s.RATES: rates + level}
+    columns: dict[int, list[int]] = {schedule.RATES: rates + level}
     few = classes <= MOST_JOINT_CLASSES
     if few and classes > 1:
-        columns[s.JOINT] = rates + gamma + weights
-    if data.has_missing_exposures and not data.has_covariates:  # The grid knows only classes.
-        latent = [p for p in free if p in (s.LATENT_SHAPE, s.LATENT_SCALE)]
-        columns[s.LATENT] = rates + latent + (gamma if few else level)
-    return tuple(np.array(columns.get(move, []), dtype=np.int64) for move in range(len(s.MOVES)))
+        columns[schedule.JOINT] = rates + gamma + weights
+    if data.times.has_missing_exposures and not data.kinds.is_dense:  # The grid knows only pools.
+        columns[schedule.LATENT] = rates + latent + (gamma if few else level)
+    return tuple(
+        np.array(columns.get(move, []), dtype=np.int64) for move in range(len(schedule.MOVES))
+    )
 
 
 def _repeats(problem: Problem, columns: tuple[Ints, ...]) -> Ints:
     data, priors, classes = problem.data, problem.priors, problem.model.classes
-    effort = data.effort[: data.possible_cases]
-    low, high = tightened(data.earliest[: data.possible_cases], data.latest[: data.possible_cases])
-    may_be_first = low[:, s.EXPOSED] < high[:, s.EXPOSED].min()
-    if "background_rate" not in problem.parameters:
-        may_be_first &= low[:, s.INFECTIOUS] < high[:, s.INFECTIOUS].min()
-    # With onsets missing too, the exposures are not what holds the parameters back.
-    onsets_known = np.isfinite(low[:, s.INFECTIOUS]).mean() > 0.8
-    repeats = np.zeros(len(s.MOVES), dtype=np.int64)
-    repeats[s.EXPOSURES] = 2 * effort[:, s.EXPOSED].any()
-    repeats[s.TIMELINES] = effort.any()
-    repeats[s.UNSEEN_CASES] = 2 * (data.possible_cases > data.known_cases)
-    repeats[s.INDEX_SWAP] = data.has_index and may_be_first.sum() > 1
-    repeats[s.BRANCHES] = 8 * (
-        effort[:, s.INFECTIOUS].any()
-        and np.isinf(data.latest - data.earliest)[: data.possible_cases, s.EXPOSED].any()
+    effort = data.times.effort[: data.possible_cases]
+    low, high = tightened(
+        data.times.earliest[: data.possible_cases], data.times.latest[: data.possible_cases]
     )
-    needs_waits = data.has_covariates and data.has_missing_exposures  # It stands in for LATENT.
-    repeats[s.WAITS] = 6 * (needs_waits and priors.family[s.BETA] != s.FIXED)
-    repeats[s.BRANCHES] *= 3 if needs_waits else 1  # Onsets within their days must keep up with β.
-    repeats[s.PERIODS] = 1
-    repeats[s.RATES] = len(columns[s.RATES])
-    repeats[s.CLASS_GAMMA] = min(classes - 1, 10) * priors.free_gamma
-    repeats[s.LATENT] = 3 * (len(columns[s.LATENT]) > 0 and onsets_known)
-    repeats[s.JOINT] = (1 if data.has_missing_exposures else 4) * (len(columns[s.JOINT]) > 0)
-    repeats[s.RESHAPE] = classes > 1 and (priors.free_gamma or priors.free_weights)
-    repeats[s.WEIGHTS] = priors.free_weights
-    repeats[s.HYPERPARAMETERS] = 1
-    repeats[s.CLASSES] = classes > 1
+    may_be_first = low[:, EXPOSED] < high[:, EXPOSED].min()
+    if "background_rate" not in problem.parameters:
+        may_be_first &= low[:, INFECTIOUS] < high[:, INFECTIOUS].min()
+    # With onsets missing too, the exposures are not what holds the parameters back.
+    onsets_known = np.isfinite(low[:, INFECTIOUS]).mean() > 0.8
+    repeats = np.zeros(len(schedule.MOVES), dtype=np.int64)
+    repeats[schedule.EXPOSURES] = 2 * effort[:, EXPOSED].any()
+    repeats[schedule.TIMELINES] = effort.any()
+    repeats[schedule.UNSEEN_CASES] = 2 * (data.possible_cases > data.known_cases)
+    repeats[schedule.INDEX_SWAP] = data.sources.has_index and may_be_first.sum() > 1
+    repeats[schedule.BRANCHES] = 8 * (
+        effort[:, INFECTIOUS].any()
+        and np.isinf(data.times.latest - data.times.earliest)[: data.possible_cases, EXPOSED].any()
+    )
+    needs_waits = (
+        data.kinds.is_dense and data.times.has_missing_exposures
+    )  # It stands in for LATENT.
+    repeats[schedule.WAITS] = 6 * (needs_waits and priors.family[BETA] != FIXED)
+    repeats[schedule.BRANCHES] *= (
+        3 if needs_waits else 1
+    )  # Onsets within their days must keep up with β.
+    repeats[schedule.PERIODS] = 1
+    repeats[schedule.RATES] = len(columns[schedule.RATES])
+    repeats[schedule.CLASS_GAMMA] = min(classes - 1, 10) * priors.free_gamma
+    repeats[schedule.LATENT] = 3 * (len(columns[schedule.LATENT]) > 0 and onsets_known)
+    repeats[schedule.JOINT] = (1 if data.times.has_missing_exposures else 4) * (
+        len(columns[schedule.JOINT]) > 0
+    )
+    repeats[schedule.RESHAPE] = classes > 1 and (priors.free_gamma or priors.free_weights)
+    repeats[schedule.WEIGHTS] = priors.free_weights
+    repeats[schedule.HYPERPARAMETERS] = 1
+    repeats[schedule.CLASSES] = classes > 1
     return repeats

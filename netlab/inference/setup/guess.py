@@ -7,9 +7,23 @@ from scipy import special
 
 from netlab._base.arrays import Floats
 from netlab._base.errors import InputError
-from netlab.inference import state as s
+from netlab.inference.parameters import (
+    BACKGROUND,
+    BETA,
+    FIXED,
+    GAMMA,
+    INFECTIOUS_SCALE,
+    INFECTIOUS_SHAPE,
+    LATENT_SCALE,
+    LATENT_SHAPE,
+    LOG_NORMAL,
+    THRESHOLD,
+    UNIFORM,
+    PriorTable,
+)
 from netlab.inference.setup.problem import Problem, tightened
 from netlab.inference.setup.skeleton import Skeleton
+from netlab.inference.state import EXPOSED, INFECTIOUS, REMOVED, State
 
 
 def initial_state(
@@ -18,31 +32,35 @@ def initial_state(
     rng: np.random.Generator,
     place: float = 0.5,
     loosely: bool = False,
-) -> s.State:
+) -> State:
     """A random start near what the data suggest. Chains' starts differ, so that R-hat can tell.
 
     Parameters start in the bulk of their priors, or if `loosely` anywhere that the priors allow.
     """
     data, priors, classes = problem.data, problem.model.priors, problem.model.classes
     value = _initial_values(problem, rng, place, loosely)
-    times = np.full((3, len(data.degree)), np.inf)
+    times = np.full((3, len(data.pairs.degree)), np.inf)
     times[:, : data.known_cases] = _initial_times(problem, skeleton, value, rng).T
-    if data.has_selection and data.softness == 0:
+    if data.times.has_selection and data.times.softness == 0:
         _respect_threshold(problem, times, value, rng)
 
-    size, interviews = problem.observed.size, data.interviewed.sum()
-    escape = (1 + value[s.BETA] * value[s.INFECTIOUS_SCALE]) ** -value[s.INFECTIOUS_SHAPE]
-    degree = data.degree[data.interviewed].mean() + 0.1 if interviews else 2 / max(1 - escape, 0.05)
+    size, interviews = problem.observed.size, data.pairs.interviewed.sum()
+    escape = (1 + value[BETA] * value[INFECTIOUS_SCALE]) ** -value[INFECTIOUS_SHAPE]
+    degree = (
+        data.pairs.degree[data.pairs.interviewed].mean() + 0.1
+        if interviews
+        else 2 / max(1 - escape, 0.05)
+    )
     level = special.logit(min(degree / (size - 1), 0.7)) / 2
     gamma = np.sort(level + rng.normal(0, 0.7 if classes > 1 else 0.1, classes))
     weights = np.array(priors.weights or rng.dirichlet(np.full(classes, 5.0)))
-    return s.State(
+    return State(
         value=value,
         gamma=np.array(priors.gamma or gamma, dtype=np.float64),
         log_weight=np.log(weights),
         stick_order=rng.permutation(classes),
-        member=rng.choice(classes, size=len(data.degree), p=weights / weights.sum()),
-        anonymous=np.zeros(classes),
+        member=rng.choice(classes, size=len(data.pairs.degree), p=weights / weights.sum()),
+        anonymous=np.zeros((len(data.pools.cohort_size), classes)),
         exposed=times[0].copy(),
         infectious=times[1].copy(),
         removed=times[2].copy(),
@@ -61,7 +79,7 @@ def _initial_values(
         low, high = _bulk(priors, parameter)
         if wanted is None:
             wanted = math.sqrt(low * high) if priors.positive[parameter] else (low + high) / 2
-        elif loosely and priors.family[parameter] not in (s.FIXED, s.UNIFORM):
+        elif loosely and priors.family[parameter] not in (FIXED, UNIFORM):
             low, high = 0, math.inf
         jittered = wanted * math.exp(rng.normal(0, 0.2))
         inside = min(max(jittered, low), high)
@@ -72,35 +90,36 @@ def _initial_values(
     for parameter in range(len(value)):
         near(parameter)
     with np.errstate(invalid="ignore"):
-        periods = np.diff((data.earliest + data.latest)[: data.known_cases] / 2)
-    for shape, period in zip((s.LATENT_SHAPE, s.INFECTIOUS_SHAPE), periods.T, strict=True):
+        periods = np.diff((data.times.earliest + data.times.latest)[: data.known_cases] / 2)
+    laws = (LATENT_SHAPE, LATENT_SCALE), (INFECTIOUS_SHAPE, INFECTIOUS_SCALE)
+    for (shape, scale), period in zip(laws, periods.T, strict=True):
         recorded = period[np.isfinite(period) & (period > 0)]
         if len(recorded) and value[shape] > 0:
-            near(shape + 1, recorded.mean() / value[shape])
-    mean_period = value[s.INFECTIOUS_SHAPE] * value[s.INFECTIOUS_SCALE]
+            near(scale, recorded.mean() / value[shape])
+    mean_period = value[INFECTIOUS_SHAPE] * value[INFECTIOUS_SCALE]
     # Without exposure times, slow and fast transmission can both fit, so chains start far apart.
-    slowest, fastest = (0.5, 200) if data.has_missing_exposures else (0.5, 5)
-    near(s.BETA, slowest * (fastest / slowest) ** place / mean_period)
-    near(s.BACKGROUND, 0.1 / mean_period / problem.observed.size)
+    slowest, fastest = (0.5, 200) if data.times.has_missing_exposures else (0.5, 5)
+    near(BETA, slowest * (fastest / slowest) ** place / mean_period)
+    near(BACKGROUND, 0.1 / mean_period / problem.observed.size)
     return value
 
 
-def _bulk(priors: s.PriorTable, parameter: int) -> tuple[float, float]:
+def _bulk(priors: PriorTable, parameter: int) -> tuple[float, float]:
     """An interval that holds most of a prior, and lies inside its support."""
     family, first, second = (
         priors.family[parameter],
         priors.first[parameter],
         priors.second[parameter],
     )
-    if family == s.FIXED:
+    if family == FIXED:
         return first, first
-    if family == s.UNIFORM:
+    if family == UNIFORM:
         return first + 0.02 * (second - first), second - 0.02 * (second - first)
-    if family == s.GAMMA:
+    if family == GAMMA:
         low, high = special.gammaincinv(first, [0.02, 0.98]) / second
         return max(low, 1e-3 * first / second), max(high, first / second)
     low, high = first - 2 * second, first + 2 * second
-    if family == s.LOG_NORMAL:
+    if family == LOG_NORMAL:
         return math.exp(low), math.exp(high)
     return (
         (max(low, 0.02 * second), max(high, second)) if priors.positive[parameter] else (low, high)
@@ -112,11 +131,13 @@ def _initial_times(
 ) -> Floats:
     """Times that follow the skeleton, with periods as near their means as the bounds allow."""
     data, cases = problem.data, problem.data.known_cases
-    low, high = (bound.copy() for bound in tightened(data.earliest[:cases], data.latest[:cases]))
+    low, high = (
+        bound.copy() for bound in tightened(data.times.earliest[:cases], data.times.latest[:cases])
+    )
     if (low == high).all():
         return low
-    latent = value[s.LATENT_SHAPE] * value[s.LATENT_SCALE]
-    period = value[s.INFECTIOUS_SHAPE] * value[s.INFECTIOUS_SCALE]
+    latent = value[LATENT_SHAPE] * value[LATENT_SCALE]
+    period = value[INFECTIOUS_SHAPE] * value[INFECTIOUS_SCALE]
 
     def choose(after: float, before: float, wanted: float) -> float:
         room = 1e-6 * period  # A time that is inside only by rounding leaves none for the next.
@@ -126,39 +147,41 @@ def _initial_times(
         return after + margin if wanted <= after else before - margin
 
     if "background_rate" in problem.parameters:
-        in_time = (skeleton.parent < 0) & (low[:, s.EXPOSED] < data.until)
-        high[in_time, s.EXPOSED] = np.minimum(high[in_time, s.EXPOSED], data.until)
+        in_time = (skeleton.parent < 0) & (low[:, EXPOSED] < data.sources.until)
+        high[in_time, EXPOSED] = np.minimum(high[in_time, EXPOSED], data.sources.until)
     for case in skeleton.order[::-1]:
         if (parent := skeleton.parent[case]) >= 0:
-            high[parent, :2] = np.minimum(high[parent, :2], high[case, s.EXPOSED])
+            high[parent, :2] = np.minimum(high[parent, :2], high[case, EXPOSED])
     times = np.empty((cases, 3))
     for case in skeleton.order:
         parent, (after, before) = (
             skeleton.parent[case],
-            (low[case, s.EXPOSED], high[case, s.EXPOSED]),
+            (low[case, EXPOSED], high[case, EXPOSED]),
         )
         wanted = min(
-            data.until, high[case, s.INFECTIOUS] - latent, high[case, s.REMOVED] - latent - period
+            data.sources.until,
+            high[case, INFECTIOUS] - latent,
+            high[case, REMOVED] - latent - period,
         )
         if parent >= 0:
             after, before = (
-                max(after, times[parent, s.INFECTIOUS]),
-                min(before, high[parent, s.REMOVED]),
+                max(after, times[parent, INFECTIOUS]),
+                min(before, high[parent, REMOVED]),
             )
-            if not data.selected[case]:
+            if not data.times.recorded[case]:
                 wanted = after + period * rng.random()
         exposed = onset = choose(after, before, wanted)
-        if data.has_latent:
+        if data.times.has_latent:
             onset = choose(
-                max(exposed, low[case, s.INFECTIOUS]), high[case, s.INFECTIOUS], exposed + latent
+                max(exposed, low[case, INFECTIOUS]), high[case, INFECTIOUS], exposed + latent
             )
         times[case, :2] = exposed, onset
-        low[case, s.REMOVED] = max(low[case, s.REMOVED], onset)
+        low[case, REMOVED] = max(low[case, REMOVED], onset)
         if parent >= 0:
-            low[parent, s.REMOVED] = max(low[parent, s.REMOVED], exposed)
+            low[parent, REMOVED] = max(low[parent, REMOVED], exposed)
     for case in range(cases):
-        wanted = times[case, s.INFECTIOUS] + period
-        times[case, s.REMOVED] = choose(low[case, s.REMOVED], high[case, s.REMOVED], wanted)
+        wanted = times[case, INFECTIOUS] + period
+        times[case, REMOVED] = choose(low[case, REMOVED], high[case, REMOVED], wanted)
     return times
 
 
@@ -167,33 +190,31 @@ def _respect_threshold(
 ) -> None:
     """Under a hard threshold, put δ below the recorded cases' periods and above the others'."""
     data, priors = problem.data, problem.priors
-    seen = np.flatnonzero(data.selected)
-    low, high = tightened(data.earliest[seen], data.latest[seen])
-    longest = high[:, s.REMOVED] - low[:, s.INFECTIOUS]
-    floor = priors.first[s.THRESHOLD] if priors.family[s.THRESHOLD] in (s.FIXED, s.UNIFORM) else 0.0
+    seen = np.flatnonzero(data.times.recorded)
+    low, high = tightened(data.times.earliest[seen], data.times.latest[seen])
+    longest = high[:, REMOVED] - low[:, INFECTIOUS]
+    floor = priors.first[THRESHOLD] if priors.family[THRESHOLD] in (FIXED, UNIFORM) else 0.0
     if (longest <= floor).any():
         raise InputError(
             f"The model records only cases infectious for more than {floor:g}, but "
             f"{problem.names(seen[longest <= floor])} were recorded with less. "
             "Lower selection.threshold, or give it some softness."
         )
-    highest = _bulk(priors, s.THRESHOLD)[1]  # A high δ leaves the other cases most room.
-    if priors.family[s.THRESHOLD] != s.FIXED:
-        value[s.THRESHOLD] = floor + (longest.min(initial=highest) - floor) * rng.uniform(0.9, 1)
-    threshold = value[s.THRESHOLD]
+    highest = _bulk(priors, THRESHOLD)[1]  # A high δ leaves the other cases most room.
+    if priors.family[THRESHOLD] != FIXED:
+        value[THRESHOLD] = floor + (longest.min(initial=highest) - floor) * rng.uniform(0.9, 1)
+    threshold = value[THRESHOLD]
     for case, lower, upper, room in zip(seen, low, high, longest, strict=True):
-        if times[s.REMOVED, case] - times[s.INFECTIOUS, case] <= threshold:
+        if times[REMOVED, case] - times[INFECTIOUS, case] <= threshold:
             period = min(1.1 * threshold, (threshold + room) / 2)
-            onset = max(
-                min(times[s.INFECTIOUS, case], upper[s.REMOVED] - period), lower[s.INFECTIOUS]
-            )
-            if onset <= times[s.EXPOSED, case]:
-                times[s.EXPOSED, case] = (
-                    (onset + max(lower[s.EXPOSED], onset - period)) / 2
-                    if data.has_latent
+            onset = max(min(times[INFECTIOUS, case], upper[REMOVED] - period), lower[INFECTIOUS])
+            if onset <= times[EXPOSED, case]:
+                times[EXPOSED, case] = (
+                    (onset + max(lower[EXPOSED], onset - period)) / 2
+                    if data.times.has_latent
                     else onset
                 )
-            times[1:, case] = onset, np.clip(onset + period, lower[s.REMOVED], upper[s.REMOVED])
-    mild = np.flatnonzero(~data.selected[: data.known_cases])
-    cut = times[s.INFECTIOUS, mild] + threshold * rng.uniform(0.5, 1, len(mild))
-    times[s.REMOVED, mild] = np.minimum(times[s.REMOVED, mild], cut)
+            times[1:, case] = onset, np.clip(onset + period, lower[REMOVED], upper[REMOVED])
+    mild = np.flatnonzero(~data.times.recorded[: data.known_cases])
+    cut = times[INFECTIOUS, mild] + threshold * rng.uniform(0.5, 1, len(mild))
+    times[REMOVED, mild] = np.minimum(times[REMOVED, mild], cut)

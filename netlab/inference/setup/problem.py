@@ -5,15 +5,17 @@ import dataclasses
 import numpy as np
 
 from netlab._base.arrays import Bools, Floats, Ints
-from netlab._base.covariates import pair_values
+from netlab._base.covariates import PairTerms
 from netlab._base.errors import InputError, some
-from netlab.inference import state as s
+from netlab._base.reproduction import Mixing
+from netlab.inference.likelihood.data import Clock, Data, Sources, Times
 from netlab.inference.model import Model
-from netlab.inference.priors import Gamma, LogNormal, Normal, Prior, Uniform
+from netlab.inference.parameters import FIXED, PriorTable, declarations, prior_row
+from netlab.inference.priors import Prior
+from netlab.inference.setup.contacts import kinds_of, pairs_of, pools_of, sparse_rows
+from netlab.inference.state import EXPOSED, INFECTIOUS, REMOVED
 from netlab.observation.data import CASE, ESCAPED, UNKNOWN, ObservedData
 
-MANY_CASES, LONG_RUN = 800, 64
-"""From this many possible cases on, runs of this many sources or more are summed by series."""
 MOST_CLASS_ENTRIES = 100_000_000
 """The limit on classes × people who are followed one by one, which keeps memory to a few GB."""
 
@@ -25,10 +27,18 @@ class Problem:
     observed: ObservedData
     model: Model
     tracked: Ints  # The number in `observed` of each tracked person.
-    data: s.Data
-    priors: s.PriorTable
+    unit: Ints  # For each person in `observed`: their number among the tracked, or their cohort's.
+    mixing: Mixing
+    data: Data
+    priors: PriorTable
     parameters: dict[str, Prior]  # The model's scalar parameters,
     position: dict[str, int]  # and where they are in `State.value`.
+
+    def free_in(self, block: str) -> list[int]:
+        """Where in `State.value` a block's parameters are, without those that are fixed."""
+        declared = declarations(self.model.covariates).values()
+        free = self.priors.family != FIXED
+        return [place for place, each in enumerate(declared) if each.block == block and free[place]]
 
     def names(self, people: Ints) -> str:
         """The ids of some tracked people, for a message."""
@@ -42,15 +52,18 @@ def pose(observed: ObservedData, model: Model) -> Problem:
     if not model.unseen_cases:
         observed = observed.replace(status=np.where(observed.status == CASE, CASE, ESCAPED))
     parameters = model.parameter_priors(observed.size)
-    names = [*s.PARAMETERS, *(covariate.name for covariate in model.covariates)]
-    tracked = _tracked(observed, everyone=bool(model.covariates))
+    declared = declarations(model.covariates)
+    terms = PairTerms.of(model.covariates, observed.attributes, observed.size)
+    tracked = _tracked(observed, everyone=terms.dense is not None)
     if len(tracked) * model.classes > MOST_CLASS_ENTRIES:
         raise InputError(
             f"{model.classes} classes for each of {len(tracked):,} people are too many: the limit "
             f"on their product is {MOST_CLASS_ENTRIES:,}. Lower classes."
         )
-    table = np.array([_prior_row(name, parameters.get(name, 0.0)) for name in names]).T.copy()
-    priors = s.PriorTable(
+    table = np.array(
+        [prior_row(each, parameters.get(n, 0.0)) for n, each in declared.items()]
+    ).T.copy()
+    priors = PriorTable(
         family=table[0].astype(np.int64),
         first=table[1],
         second=table[2],
@@ -58,9 +71,25 @@ def pose(observed: ObservedData, model: Model) -> Problem:
         free_gamma=model.priors.gamma is None,
         free_weights="concentration" in parameters,
     )
-    position = {name: names.index(name) for name in parameters}
-    data = _lay_out(observed, model, tracked)
-    return Problem(observed, model, tracked, data, priors, parameters, position)
+    position = {name: list(declared).index(name) for name in parameters}
+    possible = int((observed.status != ESCAPED).sum())
+    pools, unit = pools_of(terms, tracked, possible)
+    kinds = kinds_of(terms, tracked)
+    times, sources = _histories(observed, model, tracked, unit, possible)
+    data = Data(
+        anonymous=observed.size - len(tracked),
+        known_cases=len(observed.cases),
+        possible_cases=possible,
+        makes_stale=np.array([each.stale for each in declared.values()]),
+        times=times,
+        clock=Clock(step=np.zeros(0), change=np.zeros(0)),
+        sources=sources,
+        pairs=pairs_of(observed, tracked, unit, kinds),
+        kinds=kinds,
+        pools=pools,
+    )
+    mixing = Mixing.of(terms)
+    return Problem(observed, model, tracked, unit, mixing, data, priors, parameters, position)
 
 
 def tightened(earliest: Floats, latest: Floats) -> tuple[Floats, Floats]:
@@ -68,20 +97,6 @@ def tightened(earliest: Floats, latest: Floats) -> tuple[Floats, Floats]:
     return np.maximum.accumulate(earliest, axis=1), np.minimum.accumulate(latest[:, ::-1], axis=1)[
         :, ::-1
     ]
-
-
-def _prior_row(name: str, prior: Prior) -> tuple[int, float, float, bool]:
-    positive = name in s.PARAMETERS and name != "base_mean"
-    match prior:
-        case Uniform():
-            return s.UNIFORM, prior.lower, prior.upper, positive
-        case Normal():
-            return s.NORMAL, prior.mean, prior.sd, positive
-        case Gamma():
-            return s.GAMMA, prior.shape, prior.inverse_scale, True
-        case LogNormal():
-            return s.LOG_NORMAL, prior.log_mean, prior.log_sd, True
-    return s.FIXED, prior, 0.0, positive
 
 
 def _tracked(observed: ObservedData, everyone: bool) -> Ints:
@@ -93,25 +108,16 @@ def _tracked(observed: ObservedData, everyone: bool) -> Ints:
     return np.concatenate([np.flatnonzero(group) for group in groups])
 
 
-def _lay_out(observed: ObservedData, model: Model, tracked: Ints) -> s.Data:
-    count, cases = len(tracked), len(observed.cases)
-    possible, has_latent = int((observed.status != ESCAPED).sum()), model.compartments == "SEIR"
-    number = np.full(observed.size, -1)
-    number[tracked] = np.arange(count)
+def _histories(
+    observed: ObservedData, model: Model, tracked: Ints, number: Ints, possible: int
+) -> tuple[Times, Sources]:
+    """What is known of when each person was infected, and by whom."""
+    count, cases, has_latent = len(tracked), len(observed.cases), model.compartments == "SEIR"
     earliest, latest = _bounds(observed, model, tracked)
     recorded = np.isfinite(earliest) | np.isfinite(latest)
     last_recorded = max(_recorded_times(earliest, latest), default=0.0)
-    interviewed = np.isin(tracked, observed.interviewed)
-
-    non_contacts = number[observed.non_contacts]
-    contacts = number[observed.contacts]
-    pairs = np.concatenate([contacts, non_contacts[~interviewed[non_contacts].any(axis=1)]])
-    is_contact = np.arange(len(pairs)) < len(contacts)
-    pair_start, pair_other, order = _rows(np.concatenate([pairs, pairs[:, ::-1]]), count)
-    singles = pairs[~interviewed[pairs].any(axis=1)]
-
     reports = number[observed.infectors[: 0 if model.infector_reports == "ignored" else None]]
-    report_start, report_source, _ = _rows(reports, count)
+    report_start, report_source, _ = sparse_rows(reports, count)
     named_weight, other_weight = _report_weights(model, np.diff(report_start), cases)
     marked, outside_weight = np.isin(tracked, observed.imported), other_weight.copy()
     if model.priors.background_rate != 0:  # Then an import is a known case of background infection.
@@ -125,47 +131,28 @@ def _lay_out(observed: ObservedData, model: Model, tracked: Ints) -> s.Data:
         earliest,
         latest,
     )
-    dyad, dyad_values = _dyads(observed, model, tracked)
-    return s.Data(
-        anonymous=observed.size - count,
-        known_cases=cases,
-        possible_cases=possible,
+    times = Times(
         earliest=earliest,
         latest=latest,
         effort=_effort(earliest, latest, has_latent),
+        recorded=np.asarray(recorded.any(axis=1)),
+        has_latent=has_latent,
+        has_missing_exposures=has_latent and not recorded[:possible, EXPOSED].all(),
+        has_selection=model.selection is not None,
+        softness=model.selection.softness if model.selection else 0.0,
+    )
+    return times, Sources(
         imported=imported,
         has_index=has_index,
-        interviewed=interviewed,
-        pair_start=pair_start,
-        pair_other=pair_other,
-        pair_contact=np.tile(is_contact, 2)[order],
-        degree=np.bincount(contacts.ravel(), minlength=count).astype(np.float64),
-        has_observed_pairs=bool(len(pairs) or interviewed.any()),
-        has_single_pair=np.isin(np.arange(count), singles),
-        report_start=report_start,
-        report_source=report_source,
+        start=report_start,
+        named=report_source,
         named_weight=named_weight,
         other_weight=other_weight,
         outside_weight=outside_weight,
         has_weights=bool(len(reports) or (other_weight != 1).any()),
-        has_covariates=bool(model.covariates),
-        dyad=dyad,
-        dyad_values=dyad_values,
-        long_run=LONG_RUN if possible >= MANY_CASES and not model.covariates else -1,
-        has_latent=has_latent,
-        has_missing_exposures=has_latent and not recorded[:possible, s.EXPOSED].all(),
-        has_selection=model.selection is not None,
-        softness=model.selection.softness if model.selection else 0.0,
-        selected=np.asarray(recorded.any(axis=1)),
         until=float(last_recorded if model.observed_until is None else model.observed_until),
         leak=0.0,
     )
-
-
-def _rows(entries: Ints, count: int) -> tuple[Ints, Ints, Ints]:
-    """Pairs (row, entry) as compressed sparse rows, and the order that this put them in."""
-    order = np.argsort(entries[:, 0], kind="stable")
-    return np.searchsorted(entries[order, 0], np.arange(count + 1)), entries[order, 1], order
 
 
 def _bounds(observed: ObservedData, model: Model, tracked: Ints) -> tuple[Floats, Floats]:
@@ -186,12 +173,12 @@ def _bounds(observed: ObservedData, model: Model, tracked: Ints) -> tuple[Floats
     low, high = tightened(earliest, latest)
     if model.compartments == "SEIR":
         refuse(
-            low[:, s.EXPOSED] >= high[:, s.INFECTIOUS],
+            low[:, EXPOSED] >= high[:, INFECTIOUS],
             "Cases {} have a latent period of exactly zero, which no Gamma law allows. Give dates "
             'or intervals in place of exact times, or set compartments = "SIR".',
         )
     refuse(
-        low[:, s.INFECTIOUS] >= high[:, s.REMOVED],
+        low[:, INFECTIOUS] >= high[:, REMOVED],
         "Cases {} have an infectious period of exactly zero, which no Gamma law allows. "
         "Give dates or intervals in place of exact times, or blank the removal.",
     )
@@ -200,14 +187,14 @@ def _bounds(observed: ObservedData, model: Model, tracked: Ints) -> tuple[Floats
 
 def _effort(earliest: Floats, latest: Floats, has_latent: bool) -> Floats:
     """Times known to a small part of a typical period matter little, and are moved seldom."""
-    periods = earliest[:, s.REMOVED] - latest[:, s.INFECTIOUS]
+    periods = earliest[:, REMOVED] - latest[:, INFECTIOUS]
     periods = periods[periods > 0]
     width = latest - earliest
     effort = (
         np.clip(2 * width / np.median(periods), 0.1, 1) if len(periods) else np.ones_like(width)
     )
     effort[width == 0] = 0
-    effort[:, s.EXPOSED] *= has_latent
+    effort[:, EXPOSED] *= has_latent
     return effort
 
 
@@ -225,13 +212,13 @@ def _introductions(imported: Bools, earliest: Floats, latest: Floats) -> tuple[B
     only if some other case was exposed before any import could have been infectious.
     """
     low, high = tightened(earliest, latest)
-    first = high[:, s.EXPOSED].min()
-    tied = (low[:, s.EXPOSED] == first) & (high[:, s.EXPOSED] == first)
+    first = high[:, EXPOSED].min()
+    tied = (low[:, EXPOSED] == first) & (high[:, EXPOSED] == first)
     if tied.sum() > 1:
         imported = imported | tied
     if not imported.any():
         return imported, True
-    return imported, bool((high[~imported, s.EXPOSED] <= low[imported, s.INFECTIOUS].min()).any())
+    return imported, bool((high[~imported, EXPOSED] <= low[imported, INFECTIOUS].min()).any())
 
 
 def _confine_imports(
@@ -253,22 +240,9 @@ def _confine_imports(
                 f"The imported cases {some(map(observed.name, tracked[untimed]))} have no times, "
                 "and the other cases too few to place them. Give each of them at least one time."
             )
-        earliest[untimed, s.EXPOSED] = times.min() - np.ptp(times)
-        latest[untimed, s.EXPOSED] = times.max()
+        earliest[untimed, EXPOSED] = times.min() - np.ptp(times)
+        latest[untimed, EXPOSED] = times.max()
 
 
 def _recorded_times(earliest: Floats, latest: Floats) -> Floats:
     return np.concatenate([earliest[np.isfinite(earliest)], latest[np.isfinite(latest)]])
-
-
-def _dyads(observed: ObservedData, model: Model, tracked: Ints) -> tuple[Ints, Floats]:
-    """Each pair's kind, and the covariates' values for each kind."""
-    if not model.covariates:
-        return np.zeros((0, 0), dtype=np.int32), np.zeros((0, 0))
-    values = pair_values(model.covariates, observed.attributes)
-    kinds, kind = np.unique(values, axis=0, return_inverse=True)
-    dyad = np.zeros((observed.size, observed.size), dtype=np.int32)
-    dyad[np.triu_indices(observed.size, 1)] = kind.ravel()
-    return np.ascontiguousarray((dyad + dyad.T)[np.ix_(tracked, tracked)]), np.ascontiguousarray(
-        kinds
-    )

@@ -6,8 +6,8 @@ import numpy as np
 
 from netlab._base.arrays import Bools, Floats, Ints
 from netlab._base.errors import InputError
-from netlab.inference import state as s
 from netlab.inference.setup.problem import Problem, tightened
+from netlab.inference.state import EXPOSED, INFECTIOUS, REMOVED
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,26 +21,26 @@ class Skeleton:
 def find_skeleton(problem: Problem) -> Skeleton:
     """Find a feasible tree. Cases that none reaches are an error, unless unseen cases may help."""
     data, cases = problem.data, problem.data.known_cases
-    low, high = tightened(data.earliest[:cases], data.latest[:cases])
+    low, high = tightened(data.times.earliest[:cases], data.times.latest[:cases])
     if (low == high).all():  # Nothing to choose: the likelihood itself shows any orphans.
         return Skeleton(np.arange(cases), np.full(cases, -1))
-    unreported = data.outside_weight[:cases] > 0
-    roots = data.imported[:cases] & unreported
+    unreported = data.sources.outside_weight[:cases] > 0
+    roots = data.sources.imported[:cases] & unreported
     if "background_rate" in problem.parameters:
-        roots |= unreported & (low[:, s.EXPOSED] <= data.until)
+        roots |= unreported & (low[:, EXPOSED] <= data.sources.until)
     attempts: list[tuple[Ints, Skeleton]] = []
-    dominated = ~unreported | data.imported[:cases]
-    dominated |= low[:, s.EXPOSED] > high[~data.imported[:cases], s.EXPOSED].min(initial=np.inf)
-    second_exposure = np.partition(np.append(high[:, s.EXPOSED], np.inf), 1)[1]
-    for index in np.argsort(high[:, s.EXPOSED], kind="stable") if data.has_index else [-1]:
-        too_late = not roots.any() and low[index, s.INFECTIOUS] >= second_exposure
+    dominated = ~unreported | data.sources.imported[:cases]
+    dominated |= low[:, EXPOSED] > high[~data.sources.imported[:cases], EXPOSED].min(initial=np.inf)
+    second_exposure = np.partition(np.append(high[:, EXPOSED], np.inf), 1)[1]
+    for index in np.argsort(high[:, EXPOSED], kind="stable") if data.sources.has_index else [-1]:
+        too_late = not roots.any() and low[index, INFECTIOUS] >= second_exposure
         if index >= 0 and (dominated[index] or (attempts and too_late)):
             continue
         skeleton, onset = _grow(problem, low, high, roots | (np.arange(cases) == index))
         attempts.append((np.flatnonzero(onset == np.inf), skeleton))
         if not len(attempts[-1][0]):
             return skeleton
-        dominated |= onset == low[:, s.INFECTIOUS]  # As the index, these could reach no one new.
+        dominated |= onset == low[:, INFECTIOUS]  # As the index, these could reach no one new.
     orphans, skeleton = min(
         attempts,
         key=lambda attempt: len(attempt[0]),
@@ -54,7 +54,7 @@ def find_skeleton(problem: Problem) -> Skeleton:
 def no_infector(problem: Problem, orphans: Ints, certain: bool = True) -> InputError:
     """The error for cases that nobody can have infected, or for whom a search found nobody."""
     data = problem.data
-    reported = orphans[data.outside_weight[orphans] == 0]
+    reported = orphans[data.sources.outside_weight[orphans] == 0]
     finding = (
         "No outbreak fits these data: nobody can have infected"
         if certain
@@ -65,7 +65,7 @@ def no_infector(problem: Problem, orphans: Ints, certain: bool = True) -> InputE
         "An infector must be infectious at the time of exposure, and not a known non-contact."
     ]
     for case in reported[:8]:
-        sources = data.report_source[data.report_start[case] : data.report_start[case + 1]]
+        sources = data.sources.named[data.sources.start[case] : data.sources.start[case + 1]]
         lines.append(
             f"  {problem.names(np.array([case]))} is reported to be infected by "
             f"{problem.names(sources)}."
@@ -86,26 +86,24 @@ def _grow(problem: Problem, low: Floats, high: Floats, roots: Bools) -> tuple[Sk
     Among equally early infectors it takes one that fell ill shortly before.
     """
     data, cases = problem.data, len(roots)
-    onset = np.where(roots, low[:, s.INFECTIOUS], np.inf)
+    onset = np.where(roots, low[:, INFECTIOUS], np.inf)
     parent, waiting = np.full(cases, -1), np.ones(cases, dtype=bool)
-    reporter = np.repeat(np.arange(len(data.degree)), np.diff(data.report_start))
+    reporter = np.repeat(np.arange(len(data.pairs.degree)), np.diff(data.sources.start))
     order = []
     while waiting.any() and onset[waiting].min() < np.inf:
         source = int(np.where(waiting, onset, np.inf).argmin())
         waiting[source] = False
         order.append(source)
-        allowed = data.other_weight[:cases] > 0
-        allowed[reporter[data.report_source == source]] = True
-        in_touch = ~(data.interviewed | data.interviewed[source])
-        pairs = slice(data.pair_start[source], data.pair_start[source + 1])
-        in_touch[data.pair_other[pairs]] = data.pair_contact[pairs]
+        allowed = data.sources.other_weight[:cases] > 0
+        allowed[reporter[data.sources.named == source]] = True
+        in_touch = ~(data.pairs.interviewed | data.pairs.interviewed[source])
+        pairs = slice(data.pairs.start[source], data.pairs.start[source + 1])
+        in_touch[data.pairs.other[pairs]] = data.pairs.in_contact[pairs]
         allowed &= waiting & ~roots & in_touch[:cases]
-        allowed &= (onset[source] < high[:, s.EXPOSED]) & (
-            low[:, s.EXPOSED] < high[source, s.REMOVED]
-        )
-        allowed &= onset[source] < high[source, s.REMOVED]
-        through = np.maximum(onset[source], low[:, s.INFECTIOUS])
-        likelier = (through == onset) & (low[source, s.REMOVED] > low[parent, s.REMOVED])
+        allowed &= (onset[source] < high[:, EXPOSED]) & (low[:, EXPOSED] < high[source, REMOVED])
+        allowed &= onset[source] < high[source, REMOVED]
+        through = np.maximum(onset[source], low[:, INFECTIOUS])
+        likelier = (through == onset) & (low[source, REMOVED] > low[parent, REMOVED])
         better = allowed & ((through < onset) | likelier)
         onset[better], parent[better] = through[better], source
     return Skeleton(np.array([*order, *np.flatnonzero(waiting)], dtype=np.int64), parent), onset

@@ -4,12 +4,19 @@ import numpy as np
 
 from netlab._base.arrays import Ints
 from netlab._base.errors import InputError
-from netlab.inference import state as s
+from netlab.inference.moves.schedule import CLASSES, EXPOSURES, INDEX_SWAP, TIMELINES, UNSEEN_CASES
+from netlab.inference.parameters import (
+    INFECTIOUS_SCALE,
+    INFECTIOUS_SHAPE,
+    LATENT_SCALE,
+    LATENT_SHAPE,
+)
 from netlab.inference.run.chain import Chain
 from netlab.inference.run.tuning import Tuning
 from netlab.inference.setup.guess import initial_state
 from netlab.inference.setup.problem import Problem
 from netlab.inference.setup.skeleton import Skeleton, no_infector
+from netlab.inference.state import State
 
 ATTEMPTS, ROUNDS, SWEEPS = 6, 60, 20
 """A search for a start makes up to this many attempts, of so many rounds, of so many sweeps."""
@@ -20,18 +27,18 @@ def start_chain(
 ) -> Chain | InputError:
     """A chain at a valid state, or why none was found. `place`, from 0 to 1, spreads chains' β."""
     data = problem.data
-    times_only = tuning.only(s.EXPOSURES, s.TIMELINES, s.UNSEEN_CASES, s.INDEX_SWAP, s.CLASSES)
+    times_only = tuning.only(EXPOSURES, TIMELINES, UNSEEN_CASES, INDEX_SWAP, CLASSES)
     # The skeleton knows nothing of unseen cases, or of a limit on infectious periods.
     searching = data.possible_cases > data.known_cases or (
-        data.has_selection and data.softness == 0
+        data.times.has_selection and data.times.softness == 0
     )
     failures = []
     for attempt in range(ATTEMPTS):
         chain = Chain(problem, initial_state(problem, skeleton, rng, place, attempt > 0), rng)
-        if searching and times_only.repeats[s.TIMELINES]:
+        if searching and times_only.repeats[TIMELINES]:
             _adopt_orphans(chain, times_only, attempt)
         if np.isfinite(chain.log_likelihood(tuning)):
-            if times_only.repeats[s.TIMELINES]:  # Let times settle before parameters follow them.
+            if times_only.repeats[TIMELINES]:  # Let times settle before parameters follow them.
                 chain.advance(times_only, draws=1, thin=SWEEPS)
             return chain
         failures.append(_orphans(chain))
@@ -40,14 +47,18 @@ def start_chain(
 
 def restarted(chain: Chain, rng: np.random.Generator) -> Chain:
     """Another chain from the same state."""
-    return Chain(chain.problem, s.State._make(array.copy() for array in chain.state), rng)
+    return Chain(chain.problem, State._make(array.copy() for array in chain.state), rng)
 
 
 def _orphans(chain: Chain) -> Ints:
     """The cases whose factor in the likelihood was zero when it was last computed."""
     data = chain.problem.data
-    introduced = data.imported | (np.arange(len(data.imported)) == chain.state.first_case[0])
-    return np.flatnonzero(~(np.where(introduced, data.outside_weight, chain.cache.hazard) > 0))
+    introduced = data.sources.imported | (
+        np.arange(len(data.sources.imported)) == chain.state.first_case[0]
+    )
+    return np.flatnonzero(
+        ~(np.where(introduced, data.sources.outside_weight, chain.cache.hazard) > 0)
+    )
 
 
 def _adopt_orphans(chain: Chain, tuning: Tuning, attempt: int) -> None:
@@ -57,11 +68,12 @@ def _adopt_orphans(chain: Chain, tuning: Tuning, attempt: int) -> None:
     """
     value, data = chain.state.value, chain.problem.data
     kept = value.copy()
-    leak = 1 / (value[s.INFECTIOUS_SHAPE] * value[s.INFECTIOUS_SCALE] * chain.problem.observed.size)
+    leak = 1 / (value[INFECTIOUS_SHAPE] * value[INFECTIOUS_SCALE] * chain.problem.observed.size)
     if attempt > 1:
-        law = s.LATENT_SHAPE if data.has_latent else s.INFECTIOUS_SHAPE
+        latent, infectious = [LATENT_SHAPE, LATENT_SCALE], [INFECTIOUS_SHAPE, INFECTIOUS_SCALE]
+        law = latent if data.times.has_latent else infectious
         span = np.ptp(chain.state.exposed[: data.known_cases]) * 2.0 ** (attempt + 1 - ATTEMPTS)
-        value[law], value[law + 1] = 1.0, max(span, value[law] * value[law + 1])
+        value[law] = 1.0, max(span, value[law].prod())
     for lowered in range(ROUNDS):
         if np.isfinite(chain.log_likelihood(tuning)):
             break

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import netlab
-from netlab._base.covariates import pair_values
+from netlab._base.covariates import PairTerms
 from netlab._base.errors import InputError
 from netlab._base.streams import stream
 from netlab.designs.checker.ignorability import check_ignorability
@@ -107,9 +107,9 @@ def _try_population(study: Study, conditions: list[Condition]) -> Outbreak:
             if outbreak.network.attributes is None:
                 raise InputError(
                     f"The model {analysis.name!r} has covariates, which need a table of people. "
-                    "Give population.attributes."
+                    "Give population.groups or population.attributes."
                 )
-            pair_values(analysis.model.covariates, outbreak.network.attributes)
+            PairTerms.of(analysis.model.covariates, outbreak.network.attributes, outbreak.size)
     return outbreak
 
 

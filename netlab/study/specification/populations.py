@@ -18,7 +18,7 @@ from netlab.study.specification.sweeps import cell, combinations, is_list, liste
 if TYPE_CHECKING:
     pass
 
-_LISTS = {"sizes", "gamma", "weights", "theta", "covariates", "columns", "exclude"}
+_LISTS = {"sizes", "gamma", "weights", "theta", "covariates", "groups", "columns", "exclude"}
 """Keys whose one value is a list. It takes a list of lists to sweep them."""
 
 
@@ -82,7 +82,7 @@ def _options(name: str, value: Any, *, single: bool = False) -> list[Any]:
     items = listed(value)
     if single or name not in _LISTS or (items and all(map(is_list, items))):
         return [option for item in items for option in _options(name, item)]
-    if name == "covariates":
+    if name in ("covariates", "groups"):
         tables = combinations({str(place): item for place, item in enumerate(items)}, _options)
         return [list(table.values()) for table in tables]
     return [items]

@@ -21,6 +21,7 @@ def log_likelihood(
     introduced: Bools,
     report_weight: Floats | None = None,
     until: float = np.inf,
+    pace: Mapping[float, float] | None = None,
 ) -> float:
     """The log likelihood of complete times, with the network and the tree summed out.
 
@@ -34,6 +35,7 @@ def log_likelihood(
         report_weight: The paper's φ, as (N + 1) × N: the weight of i as the source of j. The last
             row is for a source outside the population.
         until: When background infection stops.
+        pace: From each of these times on, the factor by which transmission is multiplied.
     """
     size, beta, background = data.size, parameters["beta"], parameters.get("background_rate", 0.0)
     phi = np.ones((size + 1, size)) if report_weight is None else report_weight
@@ -46,15 +48,20 @@ def log_likelihood(
     contact |= contact.T
     observed |= observed.T | contact
 
-    tau = np.zeros((size, size))  # How long i was infectious while j was susceptible.
-    tau[case] = np.maximum(np.minimum(exposed, removed[case, None]) - infectious[case, None], 0)
+    steps = {-np.inf: 1.0} | dict(sorted((pace or {}).items()))
+    tau = np.zeros((size, size))  # How long i was infectious while j was susceptible, on the clock.
+    rate = np.zeros(size)  # The hazard along a contact at j's exposure.
+    for (start, speed), end in zip(steps.items(), [*list(steps)[1:], np.inf], strict=True):
+        last = np.minimum(np.minimum(exposed, removed[case, None]), end)
+        tau[case] += speed * np.maximum(last - np.maximum(infectious[case, None], start), 0)
+        rate[exposed > start] = beta * speed
     through = special.expit(log_odds) * np.exp(-beta * (tau + tau.T))
     apart = special.expit(-log_odds)
     factor = np.where(observed, np.where(contact, through, apart), apart + through)
     weight = np.where(observed, contact, through / (apart + through))
 
     live = (infectious[:, None] < exposed) & (exposed < removed[:, None])
-    hazard = phi[-1] * background * (exposed <= until) + beta * (phi[:-1] * weight * live).sum(0)
+    hazard = phi[-1] * background * (exposed <= until) + rate * (phi[:-1] * weight * live).sum(0)
     hazard[introduced] = phi[-1, introduced]
     at_risk = np.maximum(np.minimum(exposed, until) - exposed.min(), 0).sum() if background else 0
 

@@ -5,52 +5,65 @@ hold still while the parameters step:
 
 - RATES and CLASS_GAMMA hold all times and classes.
 - LATENT holds the quantiles behind missing exposures (see `exposure_grid.py`).
-- JOINT and RESHAPE hold the quantiles behind the classes (see `likelihood.log_likelihood`).
+- JOINT and RESHAPE hold the quantiles behind the classes (see `likelihood/total.py`).
 
 Each is an ordinary step on the density of the parameters and what is held.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from netlab._base.arrays import Floats
+from netlab._base.arrays import Floats, Ints
 from netlab._base.compiled import inlined, kernel
-from netlab.inference.exposure_grid import transport_exposures
-from netlab.inference.likelihood import DECODE, ENCODE, HOLD, log_likelihood
-from netlab.inference.moves_scalars import log_stick_prior, period_sums
+from netlab.inference.likelihood.cache import Cache, whole
+from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.order import order_exposures
+from netlab.inference.likelihood.periods import log_latent_periods
+from netlab.inference.likelihood.total import DECODE, ENCODE, HOLD, has_quantile, log_density
+from netlab.inference.moves import exposure_grid
+from netlab.inference.moves.exposure_grid import Grid, transport_exposures
+from netlab.inference.moves.proposals import MOST_COMPONENTS, MOST_PIVOTS, Room, mixture_step
+from netlab.inference.moves.scalars import log_stick_prior
+from netlab.inference.moves.schedule import CLASS_GAMMA, JOINT, LATENT, RATES, RESHAPE, Schedule
 from netlab.inference.numerics import (
     accept,
     any_scale_step,
     copy,
-    log_gamma_density,
     log_prior,
     log_sum,
     pick,
     sort_by,
     uniform,
 )
-from netlab.inference.proposals import mixture_step
-from netlab.inference.state import (
-    BASE_MEAN,
-    BASE_PRECISION,
-    CLASS_GAMMA,
-    COEFFICIENTS,
-    FIXED,
-    JOINT,
-    LATENT,
-    LATENT_SCALE,
-    LATENT_SHAPE,
-    RATES,
-    RESHAPE,
-    Cache,
-    Data,
-    PriorTable,
-    Schedule,
-    Scratch,
-    State,
-)
-from netlab.inference.tables import order_exposures
+from netlab.inference.parameters import BASE_MEAN, BASE_PRECISION, FIXED, PriorTable
+from netlab.inference.state import State
+
+
+class Scratch(NamedTuple):
+    """Room for these moves."""
+
+    saved: State  # What a step can change, as it was before.
+    step: Floats  # In the `coordinates`.
+    ranks: Ints  # [pivot]
+    quantile: Floats  # [person]: the uniform number behind their class.
+    room: Room
+    grid: Grid
+
+
+def allocate(data: Data, state: State) -> Scratch:
+    columns = len(state.value) + 1 + 2 * len(state.gamma)
+    return Scratch(
+        saved=State._make(array.copy() for array in state),
+        step=np.zeros(columns),
+        ranks=whole(MOST_PIVOTS),
+        quantile=np.zeros(len(state.member)),
+        room=Room(
+            np.zeros(columns), np.zeros(columns), np.zeros(columns), np.zeros(MOST_COMPONENTS)
+        ),
+        grid=exposure_grid.allocate(data, state),
+    )
 
 
 @inlined
@@ -58,16 +71,18 @@ def coordinates(state: State, cache: Cache, priors: PriorTable, row: Floats) -> 
     """Fill a row: `value`, on the log scale where positive; tracked people's mean θ; each γ in
     ascending order; and in that order each log(π / the first π)."""
     values, classes = len(state.value), len(state.gamma)
-    sort_by(cache.by_gamma, state.gamma, classes)
+    sort_by(cache.odds.by_gamma, state.gamma, classes)
     for parameter in range(values):
         value, free = state.value[parameter], priors.family[parameter] != FIXED
         row[parameter] = math.log(value) if free and priors.positive[parameter] else value
     row[values] = 0.0
     for rank in range(classes):
-        k = cache.by_gamma[rank]
-        row[values] += state.gamma[k] * cache.tracked_count[k] / len(state.member)
+        k = cache.odds.by_gamma[rank]
+        row[values] += state.gamma[k] * cache.census.tracked[0, k] / len(state.member)
         row[values + 1 + rank] = state.gamma[k]
-        row[values + 1 + classes + rank] = state.log_weight[k] - state.log_weight[cache.by_gamma[0]]
+        row[values + 1 + classes + rank] = (
+            state.log_weight[k] - state.log_weight[cache.odds.by_gamma[0]]
+        )
 
 
 @inlined
@@ -80,13 +95,13 @@ def _take_step(state: State, cache: Cache, priors: PriorTable, step: Floats, ran
         else:
             state.value[parameter] += step[parameter]
     for rank in range(classes):
-        state.gamma[cache.by_gamma[rank]] += step[values] + step[values + 1 + rank]
-        state.log_weight[cache.by_gamma[rank]] += step[values + 1 + classes + rank]
+        state.gamma[cache.odds.by_gamma[rank]] += step[values] + step[values + 1 + rank]
+        state.log_weight[cache.odds.by_gamma[rank]] += step[values + 1 + classes + rank]
     total = log_sum(state.log_weight) if priors.free_weights else 0.0
     for k in range(classes):
         state.log_weight[k] -= total
     for rank in range(1, classes if ranked else 0):
-        if state.gamma[cache.by_gamma[rank]] < state.gamma[cache.by_gamma[rank - 1]]:
+        if state.gamma[cache.odds.by_gamma[rank]] < state.gamma[cache.odds.by_gamma[rank - 1]]:
             return False
     return True
 
@@ -95,8 +110,7 @@ def _take_step(state: State, cache: Cache, priors: PriorTable, step: Floats, ran
 def _log_priors(state: State, priors: PriorTable) -> float:
     total = log_stick_prior(state) if priors.free_weights else 0.0
     for parameter in range(len(state.value)):
-        if parameter <= LATENT_SCALE or parameter >= COEFFICIENTS:
-            total += log_prior(priors, parameter, state.value[parameter])
+        total += log_prior(priors, parameter, state.value[parameter])
     for k in range(len(state.gamma) if priors.free_gamma else 0):
         total -= 0.5 * state.value[BASE_PRECISION] * (state.gamma[k] - state.value[BASE_MEAN]) ** 2
     return total
@@ -129,13 +143,13 @@ def update_parameters(
                 density -= transport_exposures(data, state, cache, scratch.grid, mode)
                 if math.isfinite(density):
                     order_exposures(data, state, cache)
-                    count, total, logs = period_sums(
-                        state.exposed, state.infectious, data.possible_cases
-                    )
-                    shape, scale = state.value[LATENT_SHAPE], state.value[LATENT_SCALE]
-                    density += log_gamma_density(count, total, logs, shape, scale)
+                    density += log_latent_periods(data, state)
+            for rank in range(len(state.member) if move >= JOINT and not turn else 0):
+                if has_quantile(data, cache.order.by_exposure[rank]):
+                    scratch.quantile[cache.order.by_exposure[rank]] = uniform(rng)
             if math.isfinite(density):
-                density += log_likelihood(data, state, cache, mode if move >= JOINT else HOLD, rng)
+                mode = mode if move >= JOINT else HOLD
+                density += log_density(data, state, cache, mode, scratch.quantile)
             if not turn and not math.isfinite(density):
                 break
             schedule.tried[move] += local
@@ -152,17 +166,18 @@ def update_parameters(
 def _exchange(state: State, scratch: Scratch, move: int, restore: bool) -> None:
     """Save what a move can change, or restore it."""
     pairs = (
-        (state.value, scratch.value),
-        (state.gamma, scratch.gamma),
-        (state.log_weight, scratch.log_weight),
-        (state.exposed, scratch.exposed),
+        (state.value, scratch.saved.value),
+        (state.gamma, scratch.saved.gamma),
+        (state.log_weight, scratch.saved.log_weight),
+        (state.exposed, scratch.saved.exposed),
     )
     for place in range(4 if move == LATENT else 3):
         now, saved = pairs[place]
         copy(now if restore else saved, saved if restore else now)
     if move >= LATENT:
         copy(
-            state.member if restore else scratch.member, scratch.member if restore else state.member
+            state.member if restore else scratch.saved.member,
+            scratch.saved.member if restore else state.member,
         )
 
 
@@ -193,9 +208,9 @@ def _propose(
         ranks = scratch.ranks[: len(mixtures.pivots) if move == LATENT else 0]
         for pivot in range(len(ranks)):
             for rank in range(classes):
-                if cache.by_gamma[rank] == state.member[mixtures.pivots[pivot]]:
+                if cache.odds.by_gamma[rank] == state.member[mixtures.pivots[pivot]]:
                     ranks[pivot] = rank
         log_ratio, local = mixture_step(mixtures, move, step, ranks, scale, scratch.room, rng)
         for pivot in range(len(ranks)):
-            state.member[mixtures.pivots[pivot]] = cache.by_gamma[ranks[pivot]]
+            state.member[mixtures.pivots[pivot]] = cache.odds.by_gamma[ranks[pivot]]
     return log_ratio if _take_step(state, cache, priors, step, not single) else -math.inf, local

@@ -4,40 +4,53 @@ All steps are symmetric, so the ratio is that of the posterior densities, times 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from netlab._base.arrays import Bools, Floats, Ints
 from netlab._base.compiled import inlined, kernel
-from netlab.inference.likelihood import HOLD, log_likelihood
-from netlab.inference.numerics import (
-    accept,
-    any_scale_step,
-    log_prior,
-    normal,
-    pick,
-    plain,
-    uniform,
+from netlab.inference.likelihood.cache import Cache, whole
+from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.order import order_events
+from netlab.inference.likelihood.periods import (
+    Timeline,
+    infectious_law,
+    log_allowed,
+    log_periods,
+    mean_of,
+    set_times,
+    times_of,
+    width_of,
 )
-from netlab.inference.state import (
-    BETA,
-    BRANCHES,
-    EXPOSED,
-    INDEX_SWAP,
-    INFECTIOUS,
-    INFECTIOUS_SCALE,
-    INFECTIOUS_SHAPE,
-    REMOVED,
-    WAITS,
-    Cache,
-    Data,
-    PriorTable,
-    Schedule,
-    Scratch,
-    State,
-)
-from netlab.inference.tables import order_events
-from netlab.inference.timeline import log_allowed, log_periods, set_times, times_of, width_of
-from netlab.inference.tree import draw_tree, log_tree_probability
+from netlab.inference.likelihood.total import log_likelihood
+from netlab.inference.likelihood.tree import draw_tree, log_tree_probability
+from netlab.inference.moves.schedule import BRANCHES, INDEX_SWAP, WAITS, Schedule
+from netlab.inference.numerics import accept, any_scale_step, log_prior, normal, pick, uniform
+from netlab.inference.parameters import BETA, PriorTable
+from netlab.inference.state import EXPOSED, INFECTIOUS, REMOVED, State
+
+
+class Scratch(NamedTuple):
+    """Room for these moves."""
+
+    infector: Ints  # [person]: the tree that is held.
+    onset_moves: Bools  # [person]
+    person: Ints  # Those whose times are to change,
+    times: Floats  # and by [change, event] the times that they do not have at present.
+
+
+def allocate(data: Data) -> Scratch:
+    people = data.possible_cases
+    moves = np.zeros(people, dtype=bool)
+    return Scratch(whole(people), moves, whole(people + 1), np.zeros((people + 1, 3)))
+
+
+@inlined
+def _list_change(scratch: Scratch, change: int, person: int, times: Timeline) -> None:
+    scratch.person[change] = person
+    for event in range(3):
+        scratch.times[change, event] = times[event]
 
 
 @kernel
@@ -58,7 +71,7 @@ def update_branches(
         current = math.nan
         for _ in range(schedule.repeats[move]):
             if math.isnan(current):
-                current = log_likelihood(data, state, cache, plain(HOLD), rng)
+                current = log_likelihood(data, state, cache)
                 if move != INDEX_SWAP:
                     draw_tree(data, state, cache, scratch.infector, rng)
                     current += log_tree_probability(data, state, cache, scratch.infector)
@@ -73,7 +86,7 @@ def update_branches(
             possible, proposed = changes > 0 and log_ratio > -math.inf, -math.inf
             if possible:
                 order_events(data, state, cache)
-                proposed = log_likelihood(data, state, cache, plain(HOLD), rng)
+                proposed = log_likelihood(data, state, cache)
                 if move != INDEX_SWAP:
                     tree = log_tree_probability(data, state, cache, scratch.infector)
                     proposed += tree if index == state.first_case[0] else -math.inf
@@ -91,15 +104,12 @@ def update_branches(
 @kernel
 def _exchange(data: Data, state: State, scratch: Scratch, changes: int) -> float:
     """Swap the listed times with the state's. Returns the log ratio of all but the likelihood."""
-    log_ratio, listed = 0.0, scratch.window
+    log_ratio = 0.0
     for change in range(changes):
-        person = scratch.target[change]
-        old, new = (
-            times_of(state, person),
-            (listed[0, change], listed[1, change], listed[2, change]),
-        )
+        person, listed = scratch.person[change], scratch.times[change]
+        old, new = times_of(state, person), (listed[0], listed[1], listed[2])
         set_times(state, person, new)
-        listed[0, change], listed[1, change], listed[2, change] = old
+        _list_change(scratch, change, person, old)
         log_ratio += log_allowed(data, state, person, new) + log_periods(data, state, new)
         log_ratio -= log_allowed(data, state, person, old) + log_periods(data, state, old)
     return log_ratio
@@ -113,19 +123,19 @@ def _swap_index(
 
     The other is chosen by its rank of exposure, which the old index takes over.
     """
-    index, cases = state.first_case[0], cache.cases[0]
-    other = cache.by_exposure[pick(rng, min(cases, 4) if uniform(rng) < 0.7 else cases)]
-    if other == index or data.imported[other]:
+    index, cases = state.first_case[0], cache.order.cases[0]
+    other = cache.order.by_exposure[pick(rng, min(cases, 4) if uniform(rng) < 0.7 else cases)]
+    if other == index or data.sources.imported[other]:
         return 0
-    last = pick(rng, 3) if data.has_latent else 1 + pick(rng, 2)
-    scratch.target[0], scratch.target[1] = index, other
+    last = pick(rng, 3) if data.times.has_latent else 1 + pick(rng, 2)
+    scratch.person[0], scratch.person[1] = index, other
     for change in range(2):
         own, swapped = (
-            times_of(state, scratch.target[change]),
-            times_of(state, scratch.target[1 - change]),
+            times_of(state, scratch.person[change]),
+            times_of(state, scratch.person[1 - change]),
         )
         for event in range(3):
-            scratch.window[event, change] = swapped[event] if event <= last else own[event]
+            scratch.times[change, event] = swapped[event] if event <= last else own[event]
     return 2
 
 
@@ -139,28 +149,26 @@ def _shift_branch(
     in proportion to how many they infected, since those with many are pinned hardest.
     """
     root = scratch.infector[pick(rng, data.possible_cases)]
-    if root < 0 or data.effort[root, INFECTIOUS] == 0:
+    if root < 0 or data.times.effort[root, INFECTIOUS] == 0:
         return 0
-    period = state.value[INFECTIOUS_SHAPE] * state.value[INFECTIOUS_SCALE]
+    period = mean_of(infectious_law(state))
     step = any_scale_step(rng) * min(width_of(data, root, INFECTIOUS), period)
-    changes, onset_moves = 0, scratch.term[0]
-    for rank in range(cache.cases[0]):
-        person = cache.by_exposure[rank]
+    changes, onset_moves = 0, scratch.onset_moves
+    for rank in range(cache.order.cases[0]):
+        person = cache.order.by_exposure[rank]
         source, is_open = scratch.infector[person], width_of(data, person, INFECTIOUS) == math.inf
         follows = (
-            source >= 0 and onset_moves[source] > 0 and width_of(data, person, EXPOSED) == math.inf
+            source >= 0 and onset_moves[source] and width_of(data, person, EXPOSED) == math.inf
         )
         onset_moves[person] = person == root or (follows and is_open)
         if follows or person == root:
-            removal_moves = onset_moves[person] > 0 and width_of(data, person, REMOVED) == math.inf
-            scratch.target[changes] = person
-            scratch.window[EXPOSED, changes] = state.exposed[person] + step * (
-                follows or not data.has_latent
+            removal_moves = onset_moves[person] and width_of(data, person, REMOVED) == math.inf
+            times = (
+                state.exposed[person] + step * (follows or not data.times.has_latent),
+                state.infectious[person] + step * onset_moves[person],
+                state.removed[person] + step * removal_moves,
             )
-            scratch.window[INFECTIOUS, changes] = (
-                state.infectious[person] + step * onset_moves[person]
-            )
-            scratch.window[REMOVED, changes] = state.removed[person] + step * removal_moves
+            _list_change(scratch, changes, person, times)
             changes += 1
     return changes
 
@@ -190,9 +198,7 @@ def _rescale_waits(
             log_ratio += beta * wait - old_beta * old_wait
             if not wait < room:  # Only by rounding.
                 return 0, -math.inf
-            scratch.target[changes] = person
-            scratch.window[EXPOSED, changes] = onset + wait
-            scratch.window[INFECTIOUS, changes] = state.infectious[person]
-            scratch.window[REMOVED, changes] = state.removed[person]
+            times = onset + wait, state.infectious[person], state.removed[person]
+            _list_change(scratch, changes, person, times)
             changes += 1
     return changes, log_ratio

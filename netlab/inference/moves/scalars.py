@@ -6,6 +6,10 @@ import numpy as np
 
 from netlab._base.arrays import Floats
 from netlab._base.compiled import kernel
+from netlab.inference.likelihood.cache import Cache
+from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.periods import log_selection, period_sums
+from netlab.inference.likelihood.refresh import class_size
 from netlab.inference.numerics import (
     accept,
     any_scale_step,
@@ -13,13 +17,12 @@ from netlab.inference.numerics import (
     log_gamma_density,
     log_gamma_variate,
     log_prior,
-    multiply,
     normal,
     pick,
     plain,
     uniform,
 )
-from netlab.inference.state import (
+from netlab.inference.parameters import (
     BASE_MEAN,
     BASE_PRECISION,
     CONCENTRATION,
@@ -29,33 +32,11 @@ from netlab.inference.state import (
     LATENT_SCALE,
     LATENT_SHAPE,
     THRESHOLD,
-    Cache,
-    Data,
     PriorTable,
-    State,
 )
+from netlab.inference.state import State
 
 SLICE_WIDTH = 3.0
-
-
-@kernel
-def period_sums(start: Floats, end: Floats, people: int) -> tuple[float, float, float]:
-    """The number of cases, and the sum and the sum of logarithms of their periods."""
-    count, total, log_total, product = 0.0, 0.0, 0.0, 1.0
-    for person in range(people):
-        if start[person] < math.inf:
-            count, total = count + 1, total + end[person] - start[person]
-            log_total, product = multiply(log_total, product, end[person] - start[person])
-    return count, total, log_total + math.log(product)
-
-
-@kernel
-def log_selection(selected: bool, period: float, threshold: float, softness: float) -> float:
-    """The log chance that a case with this infectious period was, or was not, recorded."""
-    if softness == 0:
-        return 0.0 if (period > threshold) == selected else -math.inf
-    excess = (period - threshold) / softness
-    return -log_add(0.0, -excess if selected else excess)
 
 
 @kernel
@@ -82,14 +63,17 @@ def _log_conditional(
     if parameter == CONCENTRATION:
         alpha = value[CONCENTRATION]
         return float(log_prior(priors, parameter, alpha) + count * math.log(alpha) + alpha * first)
-    if parameter >= BASE_MEAN:
+    if parameter in (BASE_MEAN, BASE_PRECISION):
         mean, precision = value[BASE_MEAN], value[BASE_PRECISION]
         squares = second - 2 * mean * first + count * mean**2
         density = 0.5 * (count * math.log(precision) - precision * squares)
         return float(log_prior(priors, parameter, value[parameter]) + density)
-    shape = LATENT_SHAPE if parameter <= LATENT_SCALE else INFECTIOUS_SHAPE
-    prior = log_prior(priors, shape, value[shape]) + log_prior(priors, shape + 1, value[shape + 1])
-    return prior + log_gamma_density(count, first, second, value[shape], value[shape + 1])
+    is_latent = parameter in (LATENT_SHAPE, LATENT_SCALE)
+    shape, scale = (
+        (LATENT_SHAPE, LATENT_SCALE) if is_latent else (INFECTIOUS_SHAPE, INFECTIOUS_SCALE)
+    )
+    prior = log_prior(priors, shape, value[shape]) + log_prior(priors, scale, value[scale])
+    return prior + log_gamma_density(count, first, second, value[shape], value[scale])
 
 
 @kernel
@@ -125,14 +109,17 @@ def _slice(
 @kernel
 def update_periods(data: Data, state: State, priors: PriorTable, rng: np.random.Generator) -> None:
     """Update each period's Gamma law given the times: the shape at a fixed mean, then the mean."""
-    for shape in range(LATENT_SHAPE if data.has_latent else INFECTIOUS_SHAPE, INFECTIOUS_SCALE, 2):
-        if shape == LATENT_SHAPE:
-            sums = period_sums(state.exposed, state.infectious, data.possible_cases)
-        else:
-            sums = period_sums(state.infectious, state.removed, data.possible_cases)
-        for parameter in range(shape, shape + 2):
-            keeps_mean = parameter == shape and priors.family[shape + 1] != FIXED
-            _slice(state.value, priors, parameter, shape + 1 if keeps_mean else -1, sums, rng)
+    periods = (
+        (plain(LATENT_SHAPE), plain(LATENT_SCALE), state.exposed, state.infectious),
+        (plain(INFECTIOUS_SHAPE), plain(INFECTIOUS_SCALE), state.infectious, state.removed),
+    )
+    for period in range(0 if data.times.has_latent else 1, 2):
+        shape, scale, start, end = periods[period]
+        sums = period_sums(start, end, data.possible_cases)
+        _slice(
+            state.value, priors, shape, scale if priors.family[scale] != FIXED else -1, sums, rng
+        )
+        _slice(state.value, priors, scale, plain(-1), sums, rng)
     if priors.family[THRESHOLD] != FIXED:
         _update_threshold(data, state, priors, rng)
 
@@ -147,12 +134,9 @@ def _update_threshold(
     log_ratio = log_prior(priors, THRESHOLD, proposed) - log_prior(priors, THRESHOLD, current)
     for person in range(data.possible_cases):
         if state.exposed[person] < math.inf:
-            period, selected = (
-                state.removed[person] - state.infectious[person],
-                data.selected[person],
-            )
-            log_ratio += log_selection(selected, period, proposed, data.softness)
-            log_ratio -= log_selection(selected, period, current, data.softness)
+            period = state.removed[person] - state.infectious[person]
+            log_ratio += log_selection(data, person, period, proposed)
+            log_ratio -= log_selection(data, person, period, current)
     if accept(rng, log_ratio):
         state.value[THRESHOLD] = proposed
 
@@ -166,9 +150,9 @@ def update_weights(state: State, cache: Cache, rng: np.random.Generator) -> None
     order, classes = state.stick_order, len(state.gamma)
     beyond, log_left = 0.0, 0.0
     for k in range(classes):
-        beyond += cache.tracked_count[k] + state.anonymous[k]
+        beyond += class_size(cache, k)
     for place in range(classes - 1):
-        size = cache.tracked_count[order[place]] + state.anonymous[order[place]]
+        size = class_size(cache, order[place])
         beyond -= size
         broken = log_gamma_variate(rng, 1 + size)
         kept = log_gamma_variate(rng, state.value[CONCENTRATION] + beyond)
@@ -194,11 +178,11 @@ def update_hyperparameters(
     """Draw the γ of empty classes from the base distribution; then update μ, 1/σ² and α."""
     classes, total, squares = float(len(state.gamma)), 0.0, 0.0
     for k in range(len(state.gamma)):
-        if priors.free_gamma and cache.tracked_count[k] + state.anonymous[k] == 0:
+        if priors.free_gamma and class_size(cache, k) == 0:
             spread = normal(rng) / math.sqrt(state.value[BASE_PRECISION])
             state.gamma[k] = state.value[BASE_MEAN] + spread
         total, squares = total + state.gamma[k], squares + state.gamma[k] ** 2
-    for parameter in range(CONCENTRATION, BASE_PRECISION + 1):
+    for parameter in (CONCENTRATION, BASE_MEAN, BASE_PRECISION):
         sums = (classes, total, squares)
         if parameter == CONCENTRATION:
             sums = (classes - 1, state.log_weight[state.stick_order[-1]], 0.0)

@@ -6,17 +6,41 @@ chances for those people's classes, counted by rank of γ.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from netlab._base.arrays import Floats, Ints
 from netlab._base.compiled import inlined, kernel
 from netlab.inference.numerics import normal, uniform
-from netlab.inference.state import Mixtures
 
 SWITCH = 0.5
 """The share of steps, other than random walks, that draw a new component."""
-POINT, NEW, SCORE, SHARES = range(4)
+MOST_COMPONENTS, MOST_PIVOTS = 8, 5
+
+
+class Mixtures(NamedTuple):
+    """A Gaussian mixture for each move that takes its steps from here."""
+
+    walk_share: float  # How many of the steps are random walks.
+    dimension: Ints  # [move]
+    components: Ints  # [move]
+    columns: Ints  # [move, dimension]: which coordinates it steps in.
+    weight: Floats  # [move, component]
+    log_height: Floats  # [move, component]: log(weight / √determinant)
+    mean: Floats  # [move, component, dimension]
+    root: Floats  # [move, component, dimension, dimension]: the covariance's Cholesky factor.
+    pivots: Ints  # The people whose classes the LATENT move proposes too.
+    rank_chance: Floats  # [component, pivot, rank of γ]
+
+
+class Room(NamedTuple):
+    """Room for one step."""
+
+    point: Floats  # [dimension]
+    new: Floats
+    score: Floats
+    shares: Floats  # [component]
 
 
 @inlined
@@ -36,12 +60,12 @@ def _standardise(
 
 @kernel
 def _weigh_components(
-    mixtures: Mixtures, move: int, point: Floats, ranks: Ints, room: Floats
+    mixtures: Mixtures, move: int, point: Floats, ranks: Ints, room: Room
 ) -> float:
-    """Put each component's share of a point in `room[SHARES]`. Returns the log density."""
-    shares, top, total = room[SHARES], -math.inf, 0.0
+    """Put each component's share of a point in `room.shares`. Returns the log density."""
+    shares, top, total = room.shares, -math.inf, 0.0
     for component in range(mixtures.components[move]):
-        shares[component] = _standardise(mixtures, move, component, point, room[SCORE])
+        shares[component] = _standardise(mixtures, move, component, point, room.score)
         for pivot in range(len(ranks)):
             shares[component] += math.log(mixtures.rank_chance[component, pivot, ranks[pivot]])
         top = max(top, shares[component])
@@ -69,7 +93,7 @@ def mixture_step(
     row: Floats,
     ranks: Ints,
     scale: float,
-    room: Floats,
+    room: Room,
     rng: np.random.Generator,
 ) -> tuple[float, bool]:
     """Replace a row of coordinates by a step from it, and the pivots' `ranks` by new ones.
@@ -86,7 +110,7 @@ def mixture_step(
         mixtures.components[move],
         mixtures.columns[move],
     )
-    point, new, score, shares = room[POINT], room[NEW], room[SCORE], room[SHARES, :count]
+    point, new, score, shares = room.point, room.new, room.score, room.shares[:count]
     for place in range(dimension):
         point[place] = row[columns[place]]
     log_density = _weigh_components(mixtures, move, point, ranks, room)

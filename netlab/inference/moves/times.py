@@ -6,36 +6,32 @@ import numpy as np
 
 from netlab._base.arrays import Floats
 from netlab._base.compiled import inlined, kernel, vectorised
-from netlab.inference.likelihood import weigh_fate
-from netlab.inference.numerics import any_scale_step, gamma_variate, pick, plain, uniform
-from netlab.inference.pairs import infection_factor
-from netlab.inference.state import (
-    BACKGROUND,
-    EXPOSED,
-    EXPOSURES,
-    INFECTIOUS,
-    INFECTIOUS_SCALE,
-    INFECTIOUS_SHAPE,
-    LATENT_SCALE,
-    LATENT_SHAPE,
-    REMOVED,
-    TIMELINES,
-    UNSEEN_CASES,
-    Cache,
-    Data,
-    Schedule,
-    Scratch,
-    State,
+from netlab.inference.likelihood.cache import Cache
+from netlab.inference.likelihood.change import (
+    change_times,
+    changes_index,
+    keep_exposure,
+    keep_times,
+    put_times,
+    weigh_exposure,
 )
-from netlab.inference.tables import exposure_floor, fall_at, locate
-from netlab.inference.timeline import (
+from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.hazard import has_background
+from netlab.inference.likelihood.order import exposure_floor
+from netlab.inference.likelihood.periods import (
     ESCAPED,
-    Times,
+    Timeline,
+    infectious_law,
+    latent_law,
+    log_allowed,
     log_periods,
+    mean_of,
     times_of,
-    try_times,
     width_of,
 )
+from netlab.inference.moves.schedule import EXPOSURES, TIMELINES, UNSEEN_CASES, Schedule
+from netlab.inference.numerics import accept, any_scale_step, gamma_variate, pick, plain, uniform
+from netlab.inference.state import EXPOSED, INFECTIOUS, REMOVED, State
 
 INDEX_EXPOSURE, SHIFT, AFRESH = range(3, 6)
 """Kinds of proposal for a case, after those for its three times one by one."""
@@ -43,10 +39,38 @@ CHILD, PARENT, FROM_OUTSIDE = 0.7, 0.2, 0.1
 """How often a new timeline is placed after another case, before one, or at large."""
 
 
-@inlined
+@kernel
+def _try_times(
+    data: Data,
+    state: State,
+    cache: Cache,
+    person: int,
+    times: Timeline,
+    log_ratio: float,
+    keep_index: bool,
+    rng: np.random.Generator,
+) -> bool:
+    """Accept or refuse new times for a person.
+
+    `log_ratio` holds the proposal's densities and the periods' densities. The rest of the ratio is
+    the likelihood and selection. With `keep_index`, a change of index case is refused.
+    """
+    old = times_of(state, person)
+    log_ratio += log_allowed(data, state, person, times) - log_allowed(data, state, person, old)
+    if not log_ratio > -math.inf:
+        return False
+    log_ratio += change_times(data, state, cache, person, times)
+    if (keep_index and changes_index(state, cache)) or not accept(rng, log_ratio):
+        put_times(data, state, cache, person, old)
+        return False
+    keep_times(state, cache)
+    return True
+
+
+@kernel
 def _propose_time(
     data: Data, state: State, person: int, event: int, rng: np.random.Generator
-) -> tuple[Times, float]:
+) -> tuple[Timeline, float]:
     """New times that differ in one event, and the ratio of periods' and proposals' densities.
 
     A bounded time is mostly drawn anew within its bounds. An open exposure or removal is mostly
@@ -54,11 +78,11 @@ def _propose_time(
     """
     old = exposed, infectious, removed = times_of(state, person)
     earliest, width = (
-        data.earliest[person, event],
+        data.times.earliest[person, event],
         width_of(data, person, event),
     )
-    law = LATENT_SHAPE if event == EXPOSED else INFECTIOUS_SHAPE
-    shape, scale, afresh = state.value[law], state.value[law + 1], uniform(rng) < 0.8
+    shape, scale = latent_law(state) if event == EXPOSED else infectious_law(state)
+    afresh = uniform(rng) < 0.8
     if afresh and width < math.inf:
         time = earliest + width * uniform(rng)
     elif afresh and event == EXPOSED:
@@ -72,7 +96,7 @@ def _propose_time(
     elif event == EXPOSED:
         new = (time, infectious, removed)
     else:
-        new = (exposed if data.has_latent else time, time, removed)
+        new = (exposed if data.times.has_latent else time, time, removed)
     return new, log_periods(data, state, new) - log_periods(data, state, old)
 
 
@@ -87,39 +111,21 @@ def update_exposures(
     """
     floor = exposure_floor(state, cache)
     for person in range(data.possible_cases):
-        if data.effort[person, EXPOSED] == 0 or not floor < state.exposed[person] < math.inf:
+        if data.times.effort[person, EXPOSED] == 0 or not floor < state.exposed[person] < math.inf:
             continue
-        k, slots = state.member[person], (cache.first[person], cache.last[person])
-        current_log, current = 0.0, 0.0
-        for attempt in range(
-            schedule.repeats[EXPOSURES] + 1
-        ):  # The first finds the current factor.
-            old, old_fall, log_ratio = state.exposed[person], cache.fall[person], 0.0
-            if attempt:
-                times, log_ratio = _propose_time(data, state, person, EXPOSED, rng)
-                schedule.tried[EXPOSURES] += 1
-                after = max(floor, data.earliest[person, EXPOSED])
-                if not after < times[0] < min(data.latest[person, EXPOSED], times[1]):
-                    continue
-                state.exposed[person], cache.fall[person] = (
-                    times[0],
-                    fall_at(state, cache, times[0]),
-                )
-                slots = locate(cache, times[0], *slots)
-            weigh_fate(data, state, cache, person, slots, (k, k + 1), False)
-            factor = cache.class_factor[k] * infection_factor(
-                data, state, person, cache.class_hazard[k]
-            )
-            log_part = cache.class_log[k] - state.value[BACKGROUND] * min(
-                state.exposed[person], data.until
-            )
-            if attempt and not uniform(rng) * current < factor * math.exp(
-                log_ratio + log_part - current_log
-            ):
-                state.exposed[person], cache.fall[person] = old, old_fall
-            else:
-                current_log, current, cache.hazard[person] = log_part, factor, cache.class_hazard[k]
-                schedule.accepted[EXPOSURES] += attempt > 0
+        exposed = state.exposed[person]
+        log, factor, hazard = weigh_exposure(data, state, cache, person, exposed, floor)
+        for _ in range(schedule.repeats[EXPOSURES]):
+            times, log_ratio = _propose_time(data, state, person, plain(EXPOSED), rng)
+            schedule.tried[EXPOSURES] += 1
+            after = max(floor, data.times.earliest[person, EXPOSED])
+            if not after < times[0] < min(data.times.latest[person, EXPOSED], times[1]):
+                continue
+            new = weigh_exposure(data, state, cache, person, times[0], floor)
+            if uniform(rng) * factor < new[1] * math.exp(log_ratio + new[0] - log):
+                exposed, (log, factor, hazard) = times[0], new
+                schedule.accepted[EXPOSURES] += 1
+            keep_exposure(data, state, cache, person, exposed, hazard)
 
 
 @kernel
@@ -127,7 +133,6 @@ def update_timelines(
     data: Data,
     state: State,
     cache: Cache,
-    scratch: Scratch,
     schedule: Schedule,
     rng: np.random.Generator,
 ) -> None:
@@ -148,40 +153,38 @@ def update_timelines(
                 times, log_ratio = _propose_time(data, state, person, event, rng)
             elif kind == SHIFT:
                 times, log_ratio = _propose_shift(data, state, person, rng)
-            elif data.selected[person]:
+            elif data.times.recorded[person]:
                 times = _propose_periods(data, state, person, rng)
             else:
                 times = _propose_timeline(data, state, person, rng)
                 log_ratio = _log_placement(data, state, person, times_of(state, person))
                 log_ratio -= _log_placement(data, state, person, times)
             schedule.tried[TIMELINES] += 1
-            schedule.accepted[TIMELINES] += try_times(
-                data, state, cache, scratch, person, times, log_ratio, keep_index, rng
+            schedule.accepted[TIMELINES] += _try_times(
+                data, state, cache, person, times, log_ratio, keep_index, rng
             )
 
 
 @inlined
 def _is_due(data: Data, state: State, person: int, kind: int, rng: np.random.Generator) -> bool:
     if kind == INDEX_EXPOSURE:
-        return bool(person == state.first_case[0] and data.effort[person, EXPOSED] > 0)
+        return bool(person == state.first_case[0] and data.times.effort[person, EXPOSED] > 0)
     if kind >= SHIFT:
         return width_of(data, person, INFECTIOUS) == math.inf
-    effort = data.effort[person, kind]
-    if kind == EXPOSED and not data.imported[person]:
+    effort = data.times.effort[person, kind]
+    if kind == EXPOSED and not data.sources.imported[person]:
         effort *= 0.03  # `update_exposures` does most of this work, and faster.
     return bool(effort > 0 and uniform(rng) < effort)
 
 
 @inlined
 def _draw_periods(data: Data, state: State, rng: np.random.Generator) -> tuple[float, float]:
-    value, latent = state.value, 0.0
-    if data.has_latent:
-        latent = gamma_variate(rng, value[LATENT_SHAPE], value[LATENT_SCALE])
-    return latent, gamma_variate(rng, value[INFECTIOUS_SHAPE], value[INFECTIOUS_SCALE])
+    latent = gamma_variate(rng, *latent_law(state)) if data.times.has_latent else 0.0
+    return latent, gamma_variate(rng, *infectious_law(state))
 
 
 @inlined
-def _propose_periods(data: Data, state: State, person: int, rng: np.random.Generator) -> Times:
+def _propose_periods(data: Data, state: State, person: int, rng: np.random.Generator) -> Timeline:
     """Keep the exposure or the removal, and draw both periods from their laws, which cancel."""
     latent, period = _draw_periods(data, state, rng)
     exposed, removed = state.exposed[person], state.removed[person]
@@ -193,10 +196,10 @@ def _propose_periods(data: Data, state: State, person: int, rng: np.random.Gener
 @inlined
 def _propose_shift(
     data: Data, state: State, person: int, rng: np.random.Generator
-) -> tuple[Times, float]:
+) -> tuple[Timeline, float]:
     """Shift an open onset, and with it the exposure and the removal if they are open too."""
     old = exposed, infectious, removed = times_of(state, person)
-    step = 2 * any_scale_step(rng) * state.value[INFECTIOUS_SHAPE] * state.value[INFECTIOUS_SCALE]
+    step = 2 * any_scale_step(rng) * mean_of(infectious_law(state))
     if width_of(data, person, EXPOSED) == math.inf:
         exposed += step
     if width_of(data, person, REMOVED) == math.inf:
@@ -205,8 +208,8 @@ def _propose_shift(
     return new, log_periods(data, state, new) - log_periods(data, state, old)
 
 
-@inlined
-def _propose_timeline(data: Data, state: State, person: int, rng: np.random.Generator) -> Times:
+@kernel
+def _propose_timeline(data: Data, state: State, person: int, rng: np.random.Generator) -> Timeline:
     """Draw both periods from their laws, and place them against another case chosen at random.
 
     As its CHILD, the exposure is uniform on that case's infectious period. As its PARENT, that
@@ -224,17 +227,17 @@ def _propose_timeline(data: Data, state: State, person: int, rng: np.random.Gene
         exposed = state.infectious[other] + share * (state.removed[other] - state.infectious[other])
     elif kind < CHILD + PARENT:
         exposed = state.exposed[other] - share * period - latent
-    elif state.value[BACKGROUND] > 0 and state.exposed[other] < data.until:
-        exposed = state.exposed[other] + share * (data.until - state.exposed[other])
+    elif has_background(state) and state.exposed[other] < data.sources.until:
+        exposed = state.exposed[other] + share * (data.sources.until - state.exposed[other])
     else:
         exposed = math.nan
     return exposed, exposed + latent, exposed + latent + period
 
 
-@inlined
-def _log_placement(data: Data, state: State, person: int, times: Times) -> float:
+@kernel
+def _log_placement(data: Data, state: State, person: int, times: Timeline) -> float:
     """The log density of `_propose_timeline`, without the periods' densities."""
-    until = data.until if state.value[BACKGROUND] > 0 else -math.inf
+    until = data.sources.until if has_background(state) else -math.inf
     people = data.possible_cases
     return _placement(state.exposed, state.infectious, state.removed, people, person, times, until)
 
@@ -246,7 +249,7 @@ def _placement(
     removal: Floats,
     people: int,
     person: int,
-    times: Times,
+    times: Timeline,
     until: float,
 ) -> float:
     density, others, as_parent = 0.0, 0.0, PARENT / (times[2] - times[1])
@@ -268,7 +271,6 @@ def update_unseen_cases(
     data: Data,
     state: State,
     cache: Cache,
-    scratch: Scratch,
     schedule: Schedule,
     rng: np.random.Generator,
 ) -> None:
@@ -289,6 +291,6 @@ def update_unseen_cases(
             times = ESCAPED
             log_ratio = _log_placement(data, state, person, times_of(state, person))
         schedule.tried[UNSEEN_CASES] += 1
-        schedule.accepted[UNSEEN_CASES] += try_times(
-            data, state, cache, scratch, person, times, log_ratio, keep_index, rng
+        schedule.accepted[UNSEEN_CASES] += _try_times(
+            data, state, cache, person, times, log_ratio, keep_index, rng
         )

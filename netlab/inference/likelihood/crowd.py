@@ -1,9 +1,9 @@
 """The inner loops: one person's unobserved pairs with a run of others, without calls or branches.
 
-With odds r = p / (1 - p) and x = e^(-βτ), a pair's factor is m = (1 + rx) / (1 + r) and its weight
-is q = rx / (1 + rx). Both r and x split into a part for each of the two people: r is the product of
-their *activities* e^θ, and x is the source's *growth* e^(βI) times the target's *fall* e^(-βE),
-held between 1 and the source's *survival* e^(-β(R - I)). An activity of zero takes a pair out.
+Both r and x of `pair.py` split into a part for each of the two people: r is the product of their
+*activities*, and x is the source's *growth* e^(βΛ(I)) times the target's *fall* e^(-βΛ(E)), held
+between 1 and the source's *survival*, the x of their whole period. An activity of zero takes a pair
+out. The factors are spelt out here so that a run needs one division and no logarithm.
 
 Each product of factors comes back as (a, b), meaning exp(a) × b.
 """

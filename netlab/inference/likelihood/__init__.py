@@ -1,0 +1,13 @@
+"""The one home of the likelihood. Moves ask it, and do no algebra of pairs or hazards themselves.
+
+| File | Answers |
+|---|---|
+| `reference` | The formula in plain NumPy, which the rest must equal |
+| `data`, `cache` | What is fixed, and what is derived from the state |
+| `clock`, `pair`, `hazard`, `periods` | Time; one pair; one infection; one illness |
+| `crowd`, `series` | Sums over many pairs |
+| `order`, `refresh` | Keeping the cache true |
+| `observed`, `fate`, `onward` | A person's observed pairs, their own escape, and that of others |
+| `total`, `change`, `course` | The whole; its change with one person's times; escape over time |
+| `classes`, `tree`, `degrees` | Weights of classes, who infected whom, and expected degrees |
+"""

@@ -1,0 +1,245 @@
+"""What the likelihood derives from the state, by subject, and its room to work in.
+
+A *slot* is a possible case's place in one of its pools, in order of onset. Pool 0 comes first, so
+its slots are the ranks of everyone's onsets.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netlab._base.arrays import Bools, Floats, Ints
+from netlab.inference.likelihood.data import Data
+from netlab.inference.state import State
+
+MOST_TERMS = 12
+
+
+class Order(NamedTuple):
+    """The order of events. `order.py` keeps it."""
+
+    cases: Ints  # One number: how many there are.
+    by_exposure: Ints
+    by_onset: Ints
+    by_removal: Ints
+    slot: Ints  # [possible case, level]
+    person: Ints  # [slot]
+    onset: Floats  # [slot]
+    removal: Floats  # [slot]
+    reach: Floats  # [slot]: the pool's latest removal up to here.
+    removed_in_turn: Ints  # Each pool's slots, in order of removal.
+    # [person, level]: a *window* of slots. Those before `first` were removed before this person's
+    # exposure, and those from `last` on fell ill after it.
+    first: Ints
+    last: Ints
+    cursor: Ints  # [pool]: how far a pass has come, while it fills any of the above.
+    window: Ints  # [pool, first or last]: the latest one found.
+
+
+class Decays(NamedTuple):
+    """The chance to withstand a contact, in the parts that `crowd.py` defines."""
+
+    growth: Floats  # [slot]
+    survival: Floats  # [slot]
+    fall: Floats  # [person]
+    middle: Floats  # One number: the reading of the clock from which growth and fall count.
+    factorises: Bools  # One flag: whether they can do so without overflow. If not,
+    from_source: Floats  # [slot]: it is worked out here for one target,
+    to_target: Floats  # [person]: and here for one source.
+
+
+class Odds(NamedTuple):
+    """The parts of a pair's odds of contact."""
+
+    activity: Floats  # [class]: e^γ
+    log_activity: Floats  # [class]: γ, cut off as the activity is.
+    by_gamma: Ints  # The classes in ascending order of γ.
+    of_person: Floats  # Activity × multiplier.
+    of_source: Floats  # [slot]: the same.
+    of_kind: Floats
+    highest: Floats  # [level]: the highest odds of any kind among its layers.
+    with_source: Floats  # [slot]: for one target, the odds of each pair but for their own part.
+    with_target: Floats  # [person]: the same for one source.
+
+
+class Pooled(NamedTuple):
+    """A level's factor in escaping the whole periods of a pool's earlier slots."""
+
+    log: Floats  # [slot, class]: it is exp(log) × factor.
+    factor: Floats
+    reached: Ints  # [pool]: the last slot that is up to date.
+
+
+class Census(NamedTuple):
+    """How many of each class a pool has, and a level's term in being in contact with none."""
+
+    tracked: Floats  # [pool, class]
+    interviewed: Floats
+    anonymous: Floats
+    log_apart: Floats  # [level, class, class]: log(1 - p), over the level's layers.
+    apart_from_tracked: Floats  # [pool, class]
+    apart_from_interviewed: Floats
+
+
+class Series(NamedTuple):
+    """The sums of `series.py`, by pool."""
+
+    live: Floats  # [pool, power]: Σ (bx)ᵈ of the infectious.
+    settled: Floats  # [pool, power]: Σ (bx)ᵈ of the removed - Σ bᵈ of both.
+    terms: Ints  # How many powers are kept.
+    onsets: Ints  # The next slot to fall ill,
+    removals: Ints  # and the next place in `Order.removed_in_turn`.
+    reading: Floats  # The clock, at the moment that the sums hold for.
+    added: Floats  # Σ bx of all who fell ill, against which cancellation is judged.
+    most_active: Floats
+
+
+class Weights(NamedTuple):
+    """One person's or one cohort's terms, were they of each class."""
+
+    log: Floats  # The weight is exp(log) × factor.
+    factor: Floats
+    hazard: Floats
+    chance: Floats  # The weights, scaled to add up to 1.
+
+
+class Onward(NamedTuple):
+    """The arrays of `onward.py`. A *place* is like a slot, in order of exposure."""
+
+    person: Ints  # [place]
+    later: Floats  # [place, class]: the pool's people with open pairs, from this place on.
+    decayed: Floats  # [place, power]: their Σ (bx)ᵈ, with x from this place's exposure,
+    whole: Floats  # and their Σ bᵈ.
+    by_series: Bools  # [pool]
+    target: Ints  # For one source, some of their targets,
+    odds: Floats  # each pair's odds but for the source's activity,
+    decay: Floats
+    share: Floats  # and the target's hazard relative to now, which is rest + share × q.
+    rest: Floats
+    children: Ints  # [first child or next sibling, person]: a tree, as linked lists.
+
+
+class Change(NamedTuple):
+    """The arrays of `change.py`."""
+
+    before: Floats  # [person]: one source's φq for each target, under the old times
+    after: Floats  # and under the new.
+    person: Ints  # Those whose hazards would change,
+    hazard: Floats  # their new hazards,
+    changes: Ints  # how many they are,
+    first_case: Ints  # and who the index case would be.
+
+
+class Cache(NamedTuple):
+    """All that is derived from the state."""
+
+    computed_for: Floats  # The `State.value` of the last refresh.
+    stale: Ints  # One number: flags that were raised since, by other changes.
+    hazard: Floats  # [person]: the rate of infection at the moment of exposure.
+    order: Order
+    decays: Decays
+    odds: Odds
+    pooled: Pooled
+    census: Census
+    series: Series
+    weights: Weights
+    onward: Onward
+    change: Change
+
+
+def whole(*shape: int) -> Ints:
+    """An array of zeros for counts and positions."""
+    return np.zeros(shape, dtype=np.int64)
+
+
+def allocate(data: Data, state: State) -> Cache:
+    """An empty cache. `order_events` and `log_likelihood` make it true."""
+    people, possible, classes = len(state.member), data.possible_cases, len(state.gamma)
+    pools, levels, slots = len(data.pools.level), data.pools.of.shape[1], data.pools.start[-1]
+    summed, zeros = data.pools.long_run >= 0, np.zeros
+
+    def in_order(times: Floats) -> Ints:
+        return np.append(np.argsort(times[:possible], kind="stable"), np.arange(possible, people))
+
+    return Cache(
+        computed_for=np.full(len(state.value), np.nan),
+        stale=np.array([-1]),
+        hazard=np.ones(people),
+        order=Order(
+            cases=whole(1),
+            by_exposure=in_order(state.exposed),
+            by_onset=in_order(state.infectious),
+            by_removal=in_order(state.removed),
+            slot=whole(possible, levels),
+            person=whole(slots),
+            onset=zeros(slots),
+            removal=zeros(slots),
+            reach=zeros(slots),
+            removed_in_turn=whole(slots),
+            first=whole(people, levels),
+            last=whole(people, levels),
+            cursor=whole(pools),
+            window=whole(pools, 2),
+        ),
+        decays=Decays(
+            growth=zeros(slots),
+            survival=zeros(slots),
+            fall=zeros(people),
+            middle=zeros(1),
+            factorises=zeros(1, dtype=bool),
+            from_source=zeros(slots),
+            to_target=zeros(people),
+        ),
+        odds=Odds(
+            activity=zeros(classes),
+            log_activity=zeros(classes),
+            by_gamma=np.arange(classes),
+            of_person=zeros(people),
+            of_source=zeros(slots),
+            of_kind=np.ones(len(data.kinds.values)),
+            highest=np.ones(levels),
+            with_source=zeros(possible),
+            with_target=zeros(people),
+        ),
+        pooled=Pooled(zeros((slots, classes)), np.ones((slots, classes)), whole(pools)),
+        census=Census(
+            tracked=zeros((pools, classes)),
+            interviewed=zeros((pools, classes)),
+            anonymous=zeros((pools, classes)),
+            log_apart=zeros((levels, classes, classes)),
+            apart_from_tracked=zeros((pools, classes)),
+            apart_from_interviewed=zeros((pools, classes)),
+        ),
+        series=Series(
+            live=zeros((pools * summed, MOST_TERMS)),
+            settled=zeros((pools * summed, MOST_TERMS)),
+            terms=whole(pools),
+            onsets=whole(pools),
+            removals=whole(pools),
+            reading=zeros(pools),
+            added=zeros(pools),
+            most_active=zeros(pools),
+        ),
+        weights=Weights(zeros(classes), zeros(classes), np.ones(classes), zeros(classes)),
+        onward=Onward(
+            person=whole(slots),
+            later=zeros((slots, classes)),
+            decayed=zeros((slots * summed, MOST_TERMS)),
+            whole=zeros((slots * summed, MOST_TERMS)),
+            by_series=zeros(pools, dtype=bool),
+            target=whole(people),
+            odds=zeros(people),
+            decay=zeros(people),
+            share=zeros(people),
+            rest=zeros(people),
+            children=whole(2, possible),
+        ),
+        change=Change(
+            before=zeros(people),
+            after=zeros(people),
+            person=whole(possible + 2),
+            hazard=np.ones(possible + 2),
+            changes=whole(1),
+            first_case=whole(1),
+        ),
+    )

@@ -1,0 +1,186 @@
+"""The effect on the likelihood of changing one person's times."""
+
+import math
+
+from netlab._base.arrays import Floats
+from netlab._base.compiled import inlined, kernel
+from netlab.inference.likelihood.cache import Cache
+from netlab.inference.likelihood.clock import cumulative_hazard, transmission_rate
+from netlab.inference.likelihood.crowd import spare_targets
+from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.fate import weigh_own_fate
+from netlab.inference.likelihood.hazard import (
+    background_hazard,
+    earliest_case,
+    infection_factor,
+    introduction_factor,
+    is_introduced,
+    log_background_escape,
+    report_weight,
+)
+from netlab.inference.likelihood.order import locate, slots_of
+from netlab.inference.likelihood.pair import kind_odds, level_escape
+from netlab.inference.likelihood.periods import Timeline, set_times, times_of
+from netlab.inference.likelihood.refresh import fall_at, note_times
+from netlab.inference.numerics import multiply, remainder
+from netlab.inference.state import State
+
+
+@inlined
+def weigh_exposure(
+    data: Data, state: State, cache: Cache, person: int, exposed: float, floor: float
+) -> tuple[float, float, float]:
+    """Move an exposure. Returns its factor, as a logarithm and a factor, and the hazard.
+
+    Given all onsets and removals, an exposure after the `floor` touches no other factor. The cache
+    must be up to date but for exposures. `keep_exposure` must follow, with the time that stays.
+    """
+    order = cache.order
+    keep_exposure(data, state, cache, person, exposed, cache.hazard[person])
+    for level in range(data.pools.of.shape[1]):
+        pool, window = (
+            data.pools.of[person, level],
+            (order.first[person, level], order.last[person, level]),
+        )
+        if pool >= 0:
+            window = locate(data, cache, pool, exposed, *window)
+            order.first[person, level], order.last[person, level] = window
+    log, factor, hazard = weigh_own_fate(data, state, cache, person)
+    log -= background_hazard(data, state, floor, exposed)
+    return log, factor * infection_factor(data, state, person, hazard), hazard
+
+
+@inlined
+def keep_exposure(
+    data: Data, state: State, cache: Cache, person: int, exposed: float, hazard: float
+) -> None:
+    """Settle on an exposure that was weighed. Exposures are out of order afterwards."""
+    if exposed != state.exposed[person]:
+        state.exposed[person] = exposed
+        cache.decays.fall[person] = fall_at(data, state, cache, exposed)
+    cache.hazard[person] = hazard
+
+
+@kernel
+def _as_source(data: Data, state: State, cache: Cache, person: int, term: Floats) -> float:
+    """The log chance that all others escape a person. `term` gets the person's φq for each."""
+    slot, pairs, decays = cache.order.slot[person, 0], data.pairs, cache.decays
+    onset, removal, survival = (
+        state.infectious[person],
+        state.removed[person],
+        decays.survival[slot],
+    )
+    activity = cache.odds.of_person[person] if onset < math.inf else 0.0
+    odds, fall, growth = cache.odds.of_person, decays.fall, decays.growth[slot]
+    if pairs.irregular[person] or data.pools.of.shape[1] > 1:
+        odds = cache.odds.with_target
+        for target in range(len(state.member)):
+            odds[target] = cache.odds.of_person[target] * kind_odds(data, cache, person, target)
+        for position in range(pairs.start[person], pairs.start[person + 1]):
+            odds[pairs.other[position]] = 0.0
+    if not decays.factorises[0]:
+        fall, growth = decays.to_target, 1.0
+        for target in range(len(state.member)):
+            withstood = cumulative_hazard(data, state, onset, state.exposed[target])
+            fall[target] = math.exp(-withstood) if withstood > 0 else 1.0
+    total = spare_targets(
+        activity, growth, survival, onset, removal, odds, fall, state.exposed, term
+    )
+    for level in range(data.pools.of.shape[1] if data.anonymous else 0):
+        pool = data.pools.of[person, level]
+        for c in range(len(state.gamma) if pool >= 0 else 0):
+            escape = level_escape(data, cache, level, activity * cache.odds.activity[c], survival)
+            total += cache.census.anonymous[pool, c] * math.log(escape)
+    for position in range(pairs.start[person], pairs.start[person + 1]):
+        target = pairs.other[position]
+        if pairs.in_contact[position] and onset < state.exposed[target]:
+            total -= cumulative_hazard(data, state, onset, min(state.exposed[target], removal))
+            term[target] = state.exposed[target] < removal
+    for target in range(data.known_cases if data.sources.has_weights else 0):
+        if term[target] > 0:
+            term[target] *= report_weight(data, person, target)
+    return total
+
+
+@kernel
+def _as_target(data: Data, state: State, cache: Cache, person: int) -> tuple[float, float]:
+    """The log chance that a person escapes until exposed, and their hazard, in any order."""
+    for level in range(data.pools.of.shape[1]):
+        if data.pools.of[person, level] >= 0:
+            window = slots_of(data, data.pools.of[person, level])
+            cache.order.first[person, level], cache.order.last[person, level] = window
+    log, factor, hazard = weigh_own_fate(data, state, cache, person)
+    return log + math.log(factor) + log_background_escape(data, state), hazard
+
+
+@kernel
+def change_times(data: Data, state: State, cache: Cache, person: int, times: Timeline) -> float:
+    """Give a person new times, and return the change in the log likelihood.
+
+    That is of all pairs with this person, every hazard, and the background. `keep_times` must
+    follow, or `put_times` with the old ones. Hazards then are true. The order of events is not, nor
+    need it be.
+    """
+    old, old_index, change = times_of(state, person), state.first_case[0], cache.change
+    as_target, as_source = times[0] != old[0], times[1] != old[1] or times[2] != old[2]
+    log_ratio, own_hazard = 0.0, cache.hazard[person]
+    for after in range(2):  # The person's terms as they are, and then with the new times.
+        total = 0.0
+        if after:
+            put_times(data, state, cache, person, times)
+        if as_target:
+            total, own_hazard = _as_target(data, state, cache, person)
+        if as_source:
+            total += _as_source(
+                data, state, cache, person, change.after if after else change.before
+            )
+        log_ratio += total if after else -total
+
+    index = old_index
+    if as_target and index >= 0 and (person == index or times[0] < state.exposed[index]):
+        index = earliest_case(data, state)
+    count, product = 1, 1.0
+    change.person[0], change.hazard[0] = person, own_hazard
+    for case in range(data.possible_cases if as_source else 0):
+        change.person[count] = case
+        count += change.before[case] != change.after[case]
+    for entry in range(count):
+        case = change.person[entry]
+        if entry:
+            rate = transmission_rate(data, state, state.exposed[case])
+            rest = remainder(cache.hazard[case], rate * change.before[case])
+            change.hazard[entry] = rest + rate * change.after[case]
+        if case != index and not is_introduced(data, state, case):
+            log_ratio, product = multiply(
+                log_ratio, product, change.hazard[entry] / cache.hazard[case]
+            )
+    if index != old_index:
+        hazard = cache.hazard[old_index]
+        for entry in range(count):
+            hazard = change.hazard[entry] if change.person[entry] == old_index else hazard
+        product *= hazard / introduction_factor(data, old_index)
+        product *= introduction_factor(data, index) / cache.hazard[index]
+    change.changes[0], change.first_case[0] = count, index
+    return log_ratio + math.log(product)
+
+
+@inlined
+def changes_index(state: State, cache: Cache) -> bool:
+    """Whether the last `change_times` would make someone else the index case."""
+    return bool(cache.change.first_case[0] != state.first_case[0])
+
+
+@inlined
+def keep_times(state: State, cache: Cache) -> None:
+    """Accept the last `change_times`."""
+    change = cache.change
+    for entry in range(change.changes[0]):
+        cache.hazard[change.person[entry]] = change.hazard[entry]
+    state.first_case[0] = change.first_case[0]
+
+
+@kernel
+def put_times(data: Data, state: State, cache: Cache, person: int, times: Timeline) -> None:
+    """Give a person these times, and leave all hazards as they are."""
+    set_times(state, person, times)
+    note_times(data, state, cache, person)

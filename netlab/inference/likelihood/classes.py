@@ -1,0 +1,80 @@
+"""The weights of one person's or one cohort's classes, in `Cache.weights`."""
+
+import math
+
+from netlab._base.compiled import inlined, kernel
+from netlab.inference.likelihood.cache import Cache
+from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.hazard import infection_factor
+from netlab.inference.likelihood.observed import log_observed_of
+from netlab.inference.likelihood.order import slots_of
+from netlab.inference.numerics import multiply
+from netlab.inference.state import State
+
+
+@inlined
+def weigh_past(data: Data, state: State, cache: Cache, person: int) -> None:
+    """After `weigh_fate`, add to each class's weight all that does not involve later people."""
+    weights = cache.weights
+    for k in range(len(state.gamma)):
+        weights.log[k] += state.log_weight[k] + log_observed_of(data, state, cache, person, k)
+        weights.factor[k] *= infection_factor(data, state, person, weights.hazard[k])
+
+
+@inlined
+def normalise(cache: Cache) -> tuple[float, float]:
+    """Turn the weights into chances. Their total is exp(first result) × second."""
+    top, total, weights = -math.inf, 0.0, cache.weights
+    for k in range(len(weights.log)):
+        top = max(top, weights.log[k])
+    for k in range(len(weights.log)):
+        weights.chance[k] = weights.factor[k]
+        if weights.log[k] != top:
+            weights.chance[k] *= math.exp(weights.log[k] - top)
+        total += weights.chance[k]
+    scale = 1 / total
+    for k in range(len(weights.log)):
+        weights.chance[k] *= scale
+    return top, total
+
+
+@kernel
+def weigh_cohort(data: Data, state: State, cache: Cache, cohort: int) -> float:
+    """The log chance that one of a cohort escapes and is named by nobody. All must be pooled.
+
+    Their chances of each class, given that, are left in `Weights.chance`.
+    """
+    weights, pooled = cache.weights, cache.pooled
+    for k in range(len(state.gamma)):
+        log, factor = state.log_weight[k], 1.0
+        for level in range(data.pools.of.shape[1]):
+            pool = data.pools.of[len(state.member) + cohort, level]
+            if pool >= 0:
+                end = slots_of(data, pool)[1]
+                log += pooled.log[end, k] + cache.census.apart_from_interviewed[pool, k]
+                log, factor = multiply(log, factor, pooled.factor[end, k])
+        weights.log[k], weights.factor[k] = log, factor
+    log, factor = normalise(cache)
+    return log + math.log(factor)
+
+
+@inlined
+def class_at(cache: Cache, quantile: float) -> int:
+    """The class at a quantile of the chances, in ascending order of γ."""
+    rank, by_gamma = 0, cache.odds.by_gamma
+    for lower in range(len(by_gamma) - 1):
+        quantile -= cache.weights.chance[by_gamma[lower]]
+        rank += quantile >= 0
+    return int(by_gamma[rank])
+
+
+@inlined
+def quantile_of(cache: Cache, k: int, share: float) -> float:
+    """A quantile that gives class k: the one that lies this share of the way through it."""
+    chance, by_gamma = cache.weights.chance, cache.odds.by_gamma
+    quantile = share * chance[k]
+    for rank in range(len(by_gamma)):
+        if by_gamma[rank] == k:
+            break
+        quantile += chance[by_gamma[rank]]
+    return float(quantile)

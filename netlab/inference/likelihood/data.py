@@ -1,0 +1,107 @@
+"""What the likelihood reads and never changes, by subject. `setup/problem.py` fills it in.
+
+A pair that was not observed has the odds of contact
+
+    activity of one's class × activity of the other's × a multiplier for each × the odds of its kind
+
+where a pair's *kind* stands for its covariates. Kind 0 has none, and nearly all pairs are of it.
+"""
+
+from typing import NamedTuple
+
+from netlab._base.arrays import Bools, Floats, Ints
+
+
+class Times(NamedTuple):
+    """What is known of each person's exposure, onset and removal."""
+
+    earliest: Floats  # [person, event]
+    latest: Floats
+    effort: Floats  # [person, event]: the share of sweeps in which that time gets a proposal.
+    recorded: Bools  # [person]: whether any time is.
+    has_latent: bool
+    has_missing_exposures: bool
+    has_selection: bool  # Whether the chance to be recorded is modelled,
+    softness: float  # and how sharply it rises with the infectious period.
+
+
+class Clock(NamedTuple):
+    """How fast transmission runs: at pace 1, and from each step on by that much faster."""
+
+    step: Floats
+    change: Floats
+
+
+class Sources(NamedTuple):
+    """What is known of where each case's infection came from."""
+
+    imported: Bools
+    has_index: bool  # Whether the first case that is not imported needs no infector.
+    start: Ints  # Reported infectors, as a compressed sparse row per person.
+    named: Ints
+    # The paper's φ for those named, for any other case, and for a source outside the population.
+    named_weight: Floats
+    other_weight: Floats
+    outside_weight: Floats
+    has_weights: bool  # Whether any φ differs from 1.
+    until: float  # When background infection stops.
+    leak: float  # A hazard for every case, positive only while a valid start is being sought.
+
+
+class Pairs(NamedTuple):
+    """What is known of who is in contact."""
+
+    interviewed: Bools
+    multiplier: Floats  # [person]: 0 after a whole list, which leaves no pair open; by default 1.
+    start: Ints  # Contacts, and non-contacts that no interview implies: a sparse row per person.
+    other: Ints
+    in_contact: Bools
+    degree: Floats  # The number of observed contacts.
+    any_observed: bool
+    has_single: Bools  # In an observed pair of which neither was interviewed.
+    irregular: Bools  # Has open pairs that no pool's sums cover, so that all are taken one by one.
+    contact_kind: Ints  # The kinds that observed contacts are of,
+    contact_count: Floats  # and how many are of each.
+
+
+class Kinds(NamedTuple):
+    """The covariates. With `same` terms alone, bit t of a pair's kind says if it shares term t."""
+
+    values: Floats  # [kind, term]
+    group: Ints  # [person, term]: their group, or -1.
+    is_dense: bool  # Whether each pair's kind is instead listed
+    listed: Ints  # here, by [person, person].
+
+
+class Pools(NamedTuple):
+    """Sets of people over whom pairs are summed by class. `_base/groups.py` has the algebra.
+
+    At *level* 0 everyone is in pool 0. Each further level splits people into groups, and corrects
+    the sum for the pairs within each, by adding and taking away its *layers*. A *unit* is a tracked
+    person or, after those, a cohort.
+    """
+
+    of: Ints  # [unit, level]: its pool, or -1 if it shares none with a tracked person.
+    level: Ints  # [pool]
+    start: Ints  # [pool]: its first slot. It has one for each possible case, and a spare one.
+    layer_start: Ints  # [level]
+    layer_kind: Ints  # [layer]
+    layer_sign: Floats
+    cohort_size: Floats
+    strangers: Floats  # [cohort, level]: a member's mates in a group without tracked people.
+    long_run: int  # Runs of this many sources are summed by `series.py`; or -1, if none are.
+
+
+class Data(NamedTuple):
+    """What was observed, and the structure of the model."""
+
+    anonymous: int
+    known_cases: int
+    possible_cases: int  # Known cases and people of unknown status.
+    makes_stale: Ints  # [parameter]: the flags of `parameters.py`.
+    times: Times
+    clock: Clock
+    sources: Sources
+    pairs: Pairs
+    kinds: Kinds
+    pools: Pools

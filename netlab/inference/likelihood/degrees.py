@@ -1,0 +1,52 @@
+"""Expected degrees: Σ p over everyone else, given the classes."""
+
+from netlab._base.arrays import Floats
+from netlab._base.compiled import inlined, kernel
+from netlab.inference.likelihood.cache import Cache
+from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.pair import contact_chance, kind_odds
+from netlab.inference.state import State
+
+
+@kernel
+def tabulate_degrees(data: Data, cache: Cache, chance: Floats, from_pool: Floats) -> None:
+    """Fill in p over each level's layers by [level, class, class], and its sum by [pool, class]."""
+    pools, odds, census, classes = data.pools, cache.odds, cache.census, len(cache.odds.activity)
+    for k in range(classes):
+        for level in range(len(chance)):
+            for c in range(classes):
+                total, plain = 0.0, odds.activity[k] * odds.activity[c]
+                for layer in range(pools.layer_start[level], pools.layer_start[level + 1]):
+                    kind = odds.of_kind[pools.layer_kind[layer]]
+                    total += pools.layer_sign[layer] * contact_chance(plain * kind)
+                chance[level, k, c] = total
+        for pool in range(len(from_pool)):
+            from_pool[pool, k] = 0.0
+            for c in range(classes):
+                others = census.tracked[pool, c] + census.anonymous[pool, c] - (c == k)
+                from_pool[pool, k] += others * chance[pools.level[pool], k, c]
+
+
+@inlined
+def expected_degree(
+    data: Data, state: State, cache: Cache, chance: Floats, from_pool: Floats, unit: int, k: int
+) -> float:
+    """The expected degree of a tracked person, or of one of a cohort, who is of class k.
+
+    Where a whole group is anonymous, nothing says who in it is of which class. Its members count
+    with the classes of all anonymous people.
+    """
+    degree, tracked, activity = 0.0, len(state.member), cache.odds.activity
+    if data.kinds.is_dense:
+        for other in range(tracked if unit < tracked else 0):
+            odds = activity[k] * activity[state.member[other]]
+            degree += (other != unit) * contact_chance(odds * kind_odds(data, cache, unit, other))
+        return degree
+    for level in range(data.pools.of.shape[1]):
+        if data.pools.of[unit, level] >= 0:
+            degree += from_pool[data.pools.of[unit, level], k]
+        elif unit >= tracked and data.pools.strangers[unit - tracked, level] > 0:
+            for c in range(len(activity)):
+                share = (cache.census.anonymous[0, c] - (c == k)) / (data.anonymous - 1)
+                degree += data.pools.strangers[unit - tracked, level] * share * chance[level, k, c]
+    return degree

@@ -1,0 +1,97 @@
+"""The pairs that were observed: their probability, and the hazard along known contacts."""
+
+import math
+
+from netlab._base.compiled import inlined, kernel
+from netlab.inference.likelihood.cache import Cache
+from netlab.inference.likelihood.clock import cumulative_hazard
+from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.pair import is_observed, kind_odds
+from netlab.inference.numerics import multiply
+from netlab.inference.state import State
+
+
+@inlined
+def from_contacts(data: Data, state: State, person: int, exposed: float) -> tuple[float, float]:
+    """From observed contacts: the log chance to escape until `exposed`, and how many are live."""
+    withstood, live, pairs = 0.0, 0.0, data.pairs
+    for position in range(pairs.start[person], pairs.start[person + 1]):
+        source = pairs.other[position]
+        onset, removal = state.infectious[source], state.removed[source]
+        begun = pairs.in_contact[position] & (onset < exposed)
+        hazard = cumulative_hazard(data, state, onset, min(exposed, removal))
+        withstood += hazard if begun else 0.0
+        live += begun & (exposed < removal)
+    return -withstood, live
+
+
+@kernel
+def _log_apart_one_by_one(data: Data, state: State, cache: Cache, person: int, k: int) -> float:
+    """Σ log(1 - p) over those of a person's observed pairs that no census covers."""
+    total, product, pairs, activity = 0.0, 1.0, data.pairs, cache.odds.activity
+    is_dense, start = data.kinds.is_dense, pairs.start[person]
+    for entry in range(len(state.member) if is_dense else pairs.start[person + 1] - start):
+        other = entry if is_dense else pairs.other[start + entry]
+        if is_dense:
+            counts = other != person and is_observed(data, person, other)
+        else:
+            counts = not pairs.interviewed[other]
+        if counts:
+            odds = activity[k] * activity[state.member[other]]
+            total, product = multiply(
+                total, product, 1 + odds * kind_odds(data, cache, person, other)
+            )
+    return -total - math.log(product)
+
+
+@inlined
+def log_own_pairs(data: Data, state: State, cache: Cache, person: int, k: int) -> float:
+    """Σ log(1 - p) over a person's observed pairs with tracked people, were they of class k.
+
+    Observed contacts are included: each then needs only its log odds to become log p.
+    """
+    if not data.pairs.any_observed:
+        return 0.0
+    total, census = 0.0, cache.census
+    if data.kinds.is_dense or data.pairs.has_single[person]:
+        total = _log_apart_one_by_one(data, state, cache, person, k)
+    for level in range(0 if data.kinds.is_dense else data.pools.of.shape[1]):
+        pool = data.pools.of[person, level]
+        if pool >= 0 and data.pairs.interviewed[person]:
+            with_self = census.log_apart[level, k, state.member[person]]
+            total += census.apart_from_tracked[pool, k] - with_self
+        elif pool >= 0:
+            total += census.apart_from_interviewed[pool, k]
+    return total
+
+
+@inlined
+def log_observed_of(data: Data, state: State, cache: Cache, person: int, k: int) -> float:
+    """All that depends on k in the log probability of a person's pairs with tracked people."""
+    contacts = data.pairs.degree[person] * cache.odds.log_activity[k]
+    return float(contacts + log_own_pairs(data, state, cache, person, k))
+
+
+@inlined
+def log_apart_from_anonymous(data: Data, cache: Cache, person: int, k: int) -> float:
+    """The log chance that an interviewed person of class k is in contact with nobody anonymous."""
+    total, census = 0.0, cache.census
+    for level in range(data.pools.of.shape[1]):
+        pool = data.pools.of[person, level]
+        for c in range(census.anonymous.shape[1] if pool >= 0 else 0):
+            total += census.anonymous[pool, c] * census.log_apart[level, k, c]
+    return total
+
+
+@kernel
+def log_observed_pairs(data: Data, state: State, cache: Cache) -> float:
+    """The log probability of all observed pairs among tracked people."""
+    total, pairs = 0.0, data.pairs
+    for person in range(len(state.member) if pairs.any_observed else 0):
+        k = state.member[person]
+        total += pairs.degree[person] * cache.odds.log_activity[k]
+        total += 0.5 * log_own_pairs(data, state, cache, person, k)
+    for entry in range(len(pairs.contact_kind)):
+        odds = cache.odds.of_kind[pairs.contact_kind[entry]]
+        total += pairs.contact_count[entry] * math.log(odds)
+    return total

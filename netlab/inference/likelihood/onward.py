@@ -1,0 +1,225 @@
+"""How a person's class bears on everyone else, in a pass in order of exposure.
+
+When a person's turn comes, all who could have infected them have had theirs and can be pooled, and
+those whom they could infect have not. With the tree summed out, a case is tied to the hazard of
+everyone exposed in its infectious period. A large outbreak is given a tree instead.
+"""
+
+import math
+
+from netlab._base.arrays import Ints
+from netlab._base.compiled import inlined, kernel
+from netlab.inference.likelihood.cache import Cache
+from netlab.inference.likelihood.classes import normalise, weigh_past
+from netlab.inference.likelihood.clock import cumulative_hazard, transmission_rate
+from netlab.inference.likelihood.crowd import reweigh_targets
+from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.fate import weigh_fate
+from netlab.inference.likelihood.hazard import is_introduced, report_weight
+from netlab.inference.likelihood.observed import log_apart_from_anonymous
+from netlab.inference.likelihood.order import next_place, rewind, slots_of
+from netlab.inference.likelihood.pair import (
+    contact_chance,
+    decay_between,
+    is_observed,
+    kind_odds,
+    level_escape,
+)
+from netlab.inference.likelihood.refresh import assign_class, refresh
+from netlab.inference.likelihood.series import spare_by_series, sum_later_cases
+from netlab.inference.likelihood.tree import list_children
+from netlab.inference.numerics import multiply, plain, remainder
+from netlab.inference.state import State
+
+
+@inlined
+def needs_tree(data: Data) -> bool:
+    """Whether classes are weighed given a transmission tree."""
+    return bool(data.pools.long_run >= 0)
+
+
+@kernel
+def start_scan(data: Data, state: State, cache: Cache, infector: Ints) -> None:
+    """Begin a pass of `weigh_classes`. `infector` is read only if it `needs_tree`."""
+    refresh(data, state, cache)
+    onward, pools, classes = cache.onward, data.pools, len(state.gamma)
+    rewind(data, cache)
+    for pool in range(len(pools.level)):
+        for k in range(classes):
+            onward.later[slots_of(data, pool)[1], k] = cache.census.anonymous[pool, k]
+    for rank in range(len(state.member)):
+        person = cache.order.by_exposure[rank]
+        for level in range(pools.of.shape[1]):
+            pool = pools.of[person, level]
+            if pool >= 0 and rank < data.possible_cases:
+                onward.person[next_place(cache, pool)] = person
+            elif pool >= 0 and not data.pairs.interviewed[person]:
+                onward.later[slots_of(data, pool)[1], state.member[person]] += 1
+    for pool in range(len(pools.level)):
+        start, end = slots_of(data, pool)
+        for place in range(end - 1, start - 1, -1):
+            person = onward.person[place]
+            for k in range(classes):
+                onward.later[place, k] = onward.later[place + 1, k]
+            onward.later[place, state.member[person]] += not data.pairs.interviewed[person]
+        onward.by_series[pool] = sum_later_cases(data, state, cache, pool)
+    if needs_tree(data):
+        list_children(infector, onward.children)
+
+
+@inlined
+def weigh_classes(data: Data, state: State, cache: Cache, person: int) -> int:
+    """Put a person's full conditional in `Weights.chance`. The result is for `settle_class`."""
+    weigh_fate(data, state, cache, person, (plain(0), len(state.gamma)), True)
+    weigh_past(data, state, cache, person)
+    listed = 0
+    if data.pairs.interviewed[person]:
+        for k in range(len(state.gamma)):
+            cache.weights.log[k] += log_apart_from_anonymous(data, cache, person, k)
+    elif state.exposed[person] < math.inf:
+        listed = _weigh_by_later_people(data, state, cache, person)
+        if needs_tree(data):
+            _weigh_by_children(data, state, cache, person)
+    normalise(cache)
+    return listed
+
+
+@inlined
+def settle_class(data: Data, state: State, cache: Cache, person: int, k: int, listed: int) -> None:
+    """Give the person just weighed class k, and keep all hazards true."""
+    onward = cache.onward
+    cache.hazard[person] = cache.weights.hazard[k]
+    for entry in range(listed if k != state.member[person] else 0):
+        weight = contact_chance(cache.odds.activity[k] * onward.odds[entry] * onward.decay[entry])
+        cache.hazard[onward.target[entry]] *= onward.rest[entry] + onward.share[entry] * weight
+    assign_class(data, state, cache, person, k)
+
+
+@inlined
+def _first_after(
+    data: Data, state: State, cache: Cache, pool: int, moment: float, inclusive: bool
+) -> int:
+    """The first of a pool's places whose exposure is after a moment, or if `inclusive` at it."""
+    low, high = slots_of(data, pool)
+    while low < high:
+        middle = (low + high) // 2
+        exposed = state.exposed[cache.onward.person[middle]]
+        before = exposed < moment if inclusive else exposed <= moment
+        low, high = middle + 1 if before else low, high if before else middle
+    return low
+
+
+@inlined
+def _weigh_by_later_people(data: Data, state: State, cache: Cache, source: int) -> int:
+    """Multiply each class's weight by m, and by the relative hazard, of all later people.
+
+    Returns how many targets were listed one by one.
+    """
+    onward, weights, activity = cache.onward, cache.weights, cache.odds.activity
+    irregular, slot = data.pairs.irregular[source], cache.order.slot[source, 0]
+    by_pool, listed = onward.by_series[0] and not irregular, 0
+    for level in range(data.pools.of.shape[1]):
+        pool = data.pools.of[source, level]
+        if pool < 0:
+            continue
+        first = _first_after(data, state, cache, pool, state.infectious[source], bool(plain(0)))
+        beyond = _first_after(data, state, cache, pool, state.removed[source], bool(plain(1)))
+        if by_pool and first < beyond:
+            _weigh_by_pool(data, state, cache, slot, pool, (first, beyond))
+        elif level == 0 and not by_pool:
+            last = len(state.member) if irregular else beyond
+            listed = _list_targets(data, state, cache, source, first, last)
+        for c in range(len(activity)):
+            count = cache.census.anonymous[pool, c] if irregular else onward.later[beyond, c]
+            for k in range(len(activity) if count > 0 else 0):
+                odds = activity[k] * data.pairs.multiplier[source] * activity[c]
+                escape = level_escape(data, cache, level, odds, cache.decays.survival[slot])
+                weights.log[k] += count * math.log(escape)
+    for k in range(len(activity) if listed else 0):
+        log, factor = reweigh_targets(
+            activity[k], onward.odds, onward.decay, onward.share, onward.rest, listed
+        )
+        weights.log[k], weights.factor[k] = multiply(
+            weights.log[k] + log, weights.factor[k], factor
+        )
+    return listed
+
+
+@kernel
+def _weigh_by_pool(
+    data: Data, state: State, cache: Cache, slot: int, pool: int, places: tuple[int, int]
+) -> None:
+    """Multiply each class's weight by a level's factor in m, for the targets in some places."""
+    onward, weights, odds, pools = cache.onward, cache.weights, cache.odds, data.pools
+    level = pools.level[pool]
+    if not onward.by_series[pool]:
+        for place in range(*places):
+            target = onward.person[place]
+            decay = decay_between(data, state, cache, slot, target)
+            for k in range(len(state.gamma)):
+                pair = odds.activity[k] * odds.of_person[target]
+                weights.log[k], weights.factor[k] = multiply(
+                    weights.log[k], weights.factor[k], level_escape(data, cache, level, pair, decay)
+                )
+        return
+    onset, is_last = cache.order.onset[slot], places[1] == slots_of(data, pool)[1]
+    beyond = math.inf if is_last else state.exposed[onward.person[places[1]]]
+    decays = (
+        math.exp(-cumulative_hazard(data, state, onset, state.exposed[onward.person[places[0]]])),
+        math.exp(-cumulative_hazard(data, state, onset, beyond)),
+    )
+    for layer in range(pools.layer_start[level], pools.layer_start[level + 1]):
+        for k in range(len(state.gamma)):
+            activity = odds.activity[k] * odds.of_kind[pools.layer_kind[layer]]
+            spared = spare_by_series(cache, pool, activity, places, decays)
+            weights.log[k] += pools.layer_sign[layer] * spared
+
+
+@inlined
+def _open_odds(data: Data, cache: Cache, source: int, target: int) -> float:
+    """An unobserved pair's odds, but for the activity of the source's class."""
+    kind = kind_odds(data, cache, source, target)
+    return float(data.pairs.multiplier[source] * cache.odds.of_person[target] * kind)
+
+
+@kernel
+def _list_targets(
+    data: Data, state: State, cache: Cache, source: int, first: int, beyond: int
+) -> int:
+    """List the source's unobserved pairs in a range of ranks, and return their number."""
+    onward, slot, listed = cache.onward, cache.order.slot[source, 0], 0
+    activity = cache.odds.activity[state.member[source]]
+    for rank in range(first, beyond):
+        target = cache.order.by_exposure[rank]
+        if is_observed(data, source, target):
+            continue
+        odds, exposed = _open_odds(data, cache, source, target), state.exposed[target]
+        decay, share, rest = cache.decays.survival[slot], 0.0, 1.0
+        if exposed < state.removed[source]:
+            decay = decay_between(data, state, cache, slot, target)
+            if not needs_tree(data) and not is_introduced(data, state, target):
+                rate = transmission_rate(data, state, exposed)
+                share = rate * report_weight(data, source, target) / cache.hazard[target]
+                rest = remainder(1.0, share * contact_chance(activity * odds * decay))
+        onward.target[listed], onward.odds[listed], onward.decay[listed] = target, odds, decay
+        onward.share[listed], onward.rest[listed] = share, rest
+        listed += 1
+    return listed
+
+
+@kernel
+def _weigh_by_children(data: Data, state: State, cache: Cache, source: int) -> None:
+    """Multiply each class's weight by q for everyone whom the source infected."""
+    children, weights = cache.onward.children, cache.weights
+    child = children[0, source]
+    while child >= 0:
+        if not is_observed(data, source, child):
+            decay = decay_between(data, state, cache, cache.order.slot[source, 0], child)
+            lever = _open_odds(data, cache, source, child) * decay
+            for k in range(len(state.gamma)):
+                weights.log[k], weights.factor[k] = multiply(
+                    weights.log[k],
+                    weights.factor[k],
+                    contact_chance(cache.odds.activity[k] * lever),
+                )
+        child = children[1, child]

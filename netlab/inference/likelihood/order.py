@@ -1,0 +1,112 @@
+"""The order of events, in each pool."""
+
+import math
+
+from netlab._base.compiled import inlined, kernel
+from netlab.inference.likelihood.cache import Cache
+from netlab.inference.likelihood.crowd import LANES
+from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.hazard import earliest_case
+from netlab.inference.numerics import sort_by
+from netlab.inference.parameters import DECAYS
+from netlab.inference.state import State
+
+
+@inlined
+def slots_of(data: Data, pool: int) -> tuple[int, int]:
+    """The range of a pool's slots. The one at its end is the spare."""
+    return data.pools.start[pool], data.pools.start[pool + 1] - 1
+
+
+@inlined
+def exposure_floor(state: State, cache: Cache) -> float:
+    """Exposures after this moment can move and leave the index case and the start as they are."""
+    index = state.first_case[0]
+    return float(state.exposed[index if index >= 0 else cache.order.by_exposure[0]])
+
+
+@inlined
+def locate(
+    data: Data, cache: Cache, pool: int, moment: float, first: int, last: int
+) -> tuple[int, int]:
+    """A window with all the pool's slots infectious at a moment, by walking from a nearby one."""
+    (start, end), order = slots_of(data, pool), cache.order
+    while last < end and order.onset[last] < moment:
+        last += 1
+    while last > start and order.onset[last - 1] >= moment:
+        last -= 1
+    first = last - (max(last - first, 0) // LANES) * LANES
+    while first < last and order.reach[min(first + LANES, last) - 1] <= moment:
+        first += LANES
+    while first > start and order.reach[first - 1] > moment:
+        first -= LANES
+    return max(first, start), last
+
+
+@kernel
+def find_window(data: Data, cache: Cache, pool: int, moment: float) -> tuple[int, int]:
+    """`locate`, from the last window that was found so in this pool."""
+    window = cache.order.window
+    first, last = locate(data, cache, pool, moment, window[pool, 0], window[pool, 1])
+    window[pool, 0], window[pool, 1] = first, last
+    return first, last
+
+
+@kernel
+def order_exposures(data: Data, state: State, cache: Cache) -> None:
+    """Call this after exposure times have changed."""
+    order, pools = cache.order, data.pools
+    sort_by(order.by_exposure, state.exposed, data.possible_cases)
+    state.first_case[0] = earliest_case(data, state)
+    cache.stale[0] |= DECAYS
+    for pool in range(len(pools.level)):
+        order.window[pool, 0] = order.window[pool, 1] = pools.start[pool]
+    for rank in range(len(state.exposed)):
+        person = order.by_exposure[rank]
+        for level in range(pools.of.shape[1]):
+            if pools.of[person, level] >= 0:
+                order.first[person, level], order.last[person, level] = find_window(
+                    data, cache, pools.of[person, level], state.exposed[person]
+                )
+
+
+@kernel
+def rewind(data: Data, cache: Cache) -> None:
+    """Start a pass in which `next_place` hands out each pool's slots in turn."""
+    for pool in range(len(data.pools.level)):
+        cache.order.cursor[pool] = data.pools.start[pool]
+
+
+@inlined
+def next_place(cache: Cache, pool: int) -> int:
+    cache.order.cursor[pool] += 1
+    return int(cache.order.cursor[pool] - 1)
+
+
+@kernel
+def order_events(data: Data, state: State, cache: Cache) -> None:
+    """Call this after any times, or who is a case, have changed."""
+    order, pools, cases = cache.order, data.pools, 0
+    sort_by(order.by_onset, state.infectious, data.possible_cases)
+    rewind(data, cache)
+    for rank in range(data.possible_cases):
+        person = order.by_onset[rank]
+        cases += state.exposed[person] < math.inf
+        for level in range(pools.of.shape[1]):
+            pool, removal = pools.of[person, level], state.removed[person]
+            if pool >= 0:
+                slot = order.slot[person, level] = next_place(cache, pool)
+                order.person[slot] = person
+                order.onset[slot], order.removal[slot] = state.infectious[person], removal
+                is_first = slot == pools.start[pool]
+                order.reach[slot] = removal if is_first else max(order.reach[slot - 1], removal)
+    order.cases[0] = cases
+    sort_by(order.by_removal, state.removed, data.possible_cases)
+    rewind(data, cache)
+    for rank in range(data.possible_cases):
+        person = order.by_removal[rank]
+        for level in range(pools.of.shape[1]):
+            if pools.of[person, level] >= 0:
+                place = next_place(cache, pools.of[person, level])
+                order.removed_in_turn[place] = order.slot[person, level]
+    order_exposures(data, state, cache)

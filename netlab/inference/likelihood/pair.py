@@ -1,0 +1,94 @@
+"""One pair of people: its odds, its factor m and its weight q.
+
+With odds r = p / (1 - p) and decay x = e^(-H), an unobserved pair has m = (1 + rx) / (1 + r) and
+q = rx / (1 + rx).
+"""
+
+import math
+
+from netlab._base.compiled import inlined, kernel
+from netlab.inference.likelihood.cache import Cache
+from netlab.inference.likelihood.clock import cumulative_hazard
+from netlab.inference.likelihood.data import Data
+from netlab.inference.state import State
+
+
+@inlined
+def escape_chance(odds: float, decay: float) -> float:
+    """m: the chance that there was no contact, or that the target withstood it."""
+    return (1 + odds * decay) / (1 + odds)
+
+
+@inlined
+def contact_chance(odds: float) -> float:
+    """p from r; or q from rx, the odds of a contact given that the target withstood it."""
+    return odds / (1 + odds)
+
+
+@inlined
+def level_escape(data: Data, cache: Cache, level: int, odds: float, decay: float) -> float:
+    """A level's factor in m for a pair in one of its pools. `odds` are those of kind 0."""
+    if level == 0:
+        return escape_chance(odds, decay)
+    pools, factor = data.pools, 1.0
+    for layer in range(pools.layer_start[level], pools.layer_start[level + 1]):
+        escape = escape_chance(odds * cache.odds.of_kind[pools.layer_kind[layer]], decay)
+        factor *= escape if pools.layer_sign[layer] > 0 else 1 / escape
+    return factor
+
+
+@inlined
+def kind_odds(data: Data, cache: Cache, one: int, other: int) -> float:
+    """What covariates multiply a pair's odds of contact by."""
+    kinds, kind = data.kinds, 0
+    if kinds.is_dense:
+        return float(cache.odds.of_kind[kinds.listed[one, other]])
+    for term in range(kinds.group.shape[1]):
+        group = kinds.group[one, term]
+        kind += ((group >= 0) & (group == kinds.group[other, term])) << term
+    return float(cache.odds.of_kind[kind])
+
+
+@inlined
+def find_pair(data: Data, one: int, other: int) -> int:
+    """The pair's position in the lists of observed pairs, or -1."""
+    for position in range(data.pairs.start[one], data.pairs.start[one + 1]):
+        if data.pairs.other[position] == other:
+            return position
+    return -1
+
+
+@inlined
+def is_observed(data: Data, one: int, other: int) -> bool:
+    pairs = data.pairs
+    if pairs.interviewed[one] or pairs.interviewed[other]:
+        return True
+    both = pairs.has_single[one] and pairs.has_single[other]
+    return bool(both and find_pair(data, one, other) >= 0)
+
+
+@inlined
+def decay_between(data: Data, state: State, cache: Cache, slot: int, target: int) -> float:
+    """x for a source that was infectious at the target's exposure."""
+    if cache.decays.factorises[0]:
+        return float(cache.decays.growth[slot] * cache.decays.fall[target])
+    onset = cache.order.onset[slot]
+    return math.exp(-cumulative_hazard(data, state, onset, state.exposed[target]))
+
+
+@kernel
+def source_weight(
+    data: Data, state: State, cache: Cache, source: int, target: int, k: int, exposed: float
+) -> float:
+    """q: the chance of a contact, given that a target of class k escaped until `exposed`.
+
+    It is zero unless the source was infectious at that moment.
+    """
+    if not state.infectious[source] < exposed < state.removed[source]:
+        return 0.0
+    if is_observed(data, target, source):
+        position = find_pair(data, target, source)
+        return 1.0 if position >= 0 and data.pairs.in_contact[position] else 0.0
+    odds = cache.odds.activity[k] * data.pairs.multiplier[target] * cache.odds.of_person[source]
+    decay = math.exp(-cumulative_hazard(data, state, state.infectious[source], exposed))
+    return contact_chance(odds * kind_odds(data, cache, target, source) * decay)

@@ -1,0 +1,111 @@
+"""One case's illness: the densities of its periods, its bounds, and its chance to be recorded."""
+
+import math
+
+from netlab._base.arrays import Floats
+from netlab._base.compiled import inlined, kernel
+from netlab.inference.likelihood.data import Data
+from netlab.inference.numerics import log_add, log_gamma_density, multiply
+from netlab.inference.parameters import (
+    INFECTIOUS_SCALE,
+    INFECTIOUS_SHAPE,
+    LATENT_SCALE,
+    LATENT_SHAPE,
+    THRESHOLD,
+)
+from netlab.inference.state import State
+
+Timeline = tuple[float, float, float]
+ESCAPED = (math.inf, math.inf, math.inf)
+
+
+@inlined
+def times_of(state: State, person: int) -> Timeline:
+    return state.exposed[person], state.infectious[person], state.removed[person]
+
+
+@inlined
+def set_times(state: State, person: int, times: Timeline) -> None:
+    state.exposed[person], state.infectious[person], state.removed[person] = times
+
+
+@inlined
+def width_of(data: Data, person: int, event: int) -> float:
+    """How uncertain a time is: 0 if it is exact, and infinite if it is *open* on either side."""
+    return float(data.times.latest[person, event] - data.times.earliest[person, event])
+
+
+@inlined
+def latent_law(state: State) -> tuple[float, float]:
+    """The latent period's shape and scale."""
+    return state.value[LATENT_SHAPE], state.value[LATENT_SCALE]
+
+
+@inlined
+def infectious_law(state: State) -> tuple[float, float]:
+    """The infectious period's shape and scale."""
+    return state.value[INFECTIOUS_SHAPE], state.value[INFECTIOUS_SCALE]
+
+
+@inlined
+def mean_of(law: tuple[float, float]) -> float:
+    return law[0] * law[1]
+
+
+@inlined
+def log_period(law: tuple[float, float], period: float) -> float:
+    """Up to a constant, the log density of one period."""
+    return (law[0] - 1) * math.log(period) - period / law[1]
+
+
+@kernel
+def log_periods(data: Data, state: State, times: Timeline) -> float:
+    """Up to a constant, the log density of a case's two periods."""
+    total = log_period(infectious_law(state), times[2] - times[1])
+    if data.times.has_latent:
+        total += log_period(latent_law(state), times[1] - times[0])
+    return total
+
+
+@kernel
+def period_sums(start: Floats, end: Floats, people: int) -> tuple[float, float, float]:
+    """The number of cases, and the sum and the sum of logarithms of their periods."""
+    count, total, log_total, product = 0.0, 0.0, 0.0, 1.0
+    for person in range(people):
+        if start[person] < math.inf:
+            count, total = count + 1, total + end[person] - start[person]
+            log_total, product = multiply(log_total, product, end[person] - start[person])
+    return count, total, log_total + math.log(product)
+
+
+@kernel
+def log_latent_periods(data: Data, state: State) -> float:
+    """The log density of all latent periods."""
+    count, total, logs = period_sums(state.exposed, state.infectious, data.possible_cases)
+    return log_gamma_density(count, total, logs, *latent_law(state))
+
+
+@kernel
+def log_selection(data: Data, person: int, period: float, threshold: float) -> float:
+    """The log chance that a case with this infectious period was recorded, or not, as they were."""
+    recorded, softness = data.times.recorded[person], data.times.softness
+    if softness == 0:
+        return 0.0 if (period > threshold) == recorded else -math.inf
+    excess = (period - threshold) / softness
+    return -log_add(0.0, -excess if recorded else excess)
+
+
+@kernel
+def log_allowed(data: Data, state: State, person: int, times: Timeline) -> float:
+    """The log chance of a case's selection, or -inf if the times break their bounds or order."""
+    (exposed, infectious, removed), known = times, data.times
+    if exposed == math.inf:
+        return 0.0
+    for event in range(3):
+        if not known.earliest[person, event] <= times[event] <= known.latest[person, event]:
+            return -math.inf
+    if infectious >= removed or (known.has_latent and exposed >= infectious):
+        return -math.inf
+    if not known.has_selection:
+        return 0.0
+    return log_selection(data, person, removed - infectious, state.value[THRESHOLD])

@@ -1,0 +1,208 @@
+"""Keeping the cache in step with the parameters, the times and the classes."""
+
+import math
+
+from netlab._base.compiled import inlined, kernel
+from netlab.inference.likelihood.cache import Cache
+from netlab.inference.likelihood.clock import cumulative_hazard, hazard_over, reading
+from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.order import slots_of
+from netlab.inference.likelihood.pair import level_escape
+from netlab.inference.likelihood.periods import infectious_law, latent_law, mean_of
+from netlab.inference.likelihood.series import start_series
+from netlab.inference.numerics import bounded_exp, multiply, sort_by
+from netlab.inference.parameters import DECAYS, FIRST_COEFFICIENT, NOTHING, ODDS
+from netlab.inference.state import State
+
+MOST_LOG_ODDS = 80.0
+"""γ and covariate terms are cut off here when they are turned into odds, against overflow."""
+MOST_EXPONENT = 700.0
+
+
+@kernel
+def refresh(data: Data, state: State, cache: Cache) -> None:
+    """Call this after parameters or classes have changed, with events in order.
+
+    It starts a pass: nothing is pooled yet, and the series are at their beginning.
+    """
+    stale = cache.stale[0]
+    for parameter in range(len(state.value)):
+        if cache.computed_for[parameter] != state.value[parameter]:
+            stale |= data.makes_stale[parameter]
+            cache.computed_for[parameter] = state.value[parameter]
+    cache.stale[0] = NOTHING
+    if stale & DECAYS:
+        _refresh_decays(data, state, cache)
+    if stale & ODDS:
+        _refresh_kinds(data, state, cache)
+    _refresh_classes(data, state, cache)
+    _refresh_census(data, state, cache)
+    for pool in range(len(data.pools.level)):
+        cache.pooled.reached[pool] = data.pools.start[pool]
+        start_series(data, cache, pool)
+
+
+@inlined
+def fall_at(data: Data, state: State, cache: Cache, exposed: float) -> float:
+    """The fall of someone exposed at this moment."""
+    if exposed == math.inf:
+        return 0.0
+    elapsed = cache.decays.middle[0] - reading(data, exposed)
+    return bounded_exp(hazard_over(state, elapsed), MOST_EXPONENT)
+
+
+@inlined
+def note_times(data: Data, state: State, cache: Cache, person: int) -> None:
+    """Note a possible case's times and their decays. Slots may fall out of order by this."""
+    order, decays = cache.order, cache.decays
+    onset, removal, growth, survival = state.infectious[person], state.removed[person], 0.0, 1.0
+    decays.fall[person] = fall_at(data, state, cache, state.exposed[person])
+    if onset < math.inf:
+        elapsed = reading(data, onset) - decays.middle[0]
+        growth = bounded_exp(hazard_over(state, elapsed), MOST_EXPONENT)
+        survival = math.exp(-cumulative_hazard(data, state, onset, removal))
+    for level in range(data.pools.of.shape[1]):
+        if data.pools.of[person, level] >= 0:
+            slot = order.slot[person, level]
+            order.onset[slot], order.removal[slot] = onset, removal
+            decays.growth[slot], decays.survival[slot] = growth, survival
+
+
+@inlined
+def _refresh_decays(data: Data, state: State, cache: Cache) -> None:
+    order = cache.order
+    start, end = state.exposed[order.by_exposure[0]], order.onset[order.cases[0] - 1]
+    margin = 2 * (mean_of(latent_law(state)) + mean_of(infectious_law(state)))
+    cache.decays.middle[0] = (reading(data, start) + reading(data, end)) / 2
+    widest = cumulative_hazard(data, state, start - margin, end + margin) / 2
+    cache.decays.factorises[0] = widest < MOST_EXPONENT
+    for person in range(data.possible_cases):
+        note_times(data, state, cache, person)
+
+
+@inlined
+def _refresh_kinds(data: Data, state: State, cache: Cache) -> None:
+    values, pools, odds = data.kinds.values, data.pools, cache.odds
+    for kind in range(len(values)):
+        log_odds = 0.0
+        for term in range(values.shape[1]):
+            log_odds += values[kind, term] * state.value[FIRST_COEFFICIENT + term]
+        odds.of_kind[kind] = bounded_exp(log_odds, MOST_LOG_ODDS)
+    for level in range(len(odds.highest)):
+        odds.highest[level] = 0.0
+        for layer in range(pools.layer_start[level], pools.layer_start[level + 1]):
+            odds.highest[level] = max(odds.highest[level], odds.of_kind[pools.layer_kind[layer]])
+
+
+@inlined
+def _refresh_classes(data: Data, state: State, cache: Cache) -> None:
+    odds, log_apart = cache.odds, cache.census.log_apart
+    for k in range(len(state.gamma)):
+        odds.log_activity[k] = min(max(state.gamma[k], -MOST_LOG_ODDS), MOST_LOG_ODDS)
+        odds.activity[k] = math.exp(odds.log_activity[k])
+    sort_by(odds.by_gamma, state.gamma, len(state.gamma))
+    pools = data.pools
+    for level in range(len(log_apart)):
+        for k in range(len(state.gamma)):
+            for c in range(k + 1):
+                total, plain = 0.0, odds.activity[k] * odds.activity[c]
+                for layer in range(pools.layer_start[level], pools.layer_start[level + 1]):
+                    log = math.log1p(plain * odds.of_kind[pools.layer_kind[layer]])
+                    total -= pools.layer_sign[layer] * log
+                log_apart[level, k, c] = log_apart[level, c, k] = total
+
+
+@inlined
+def _refresh_census(data: Data, state: State, cache: Cache) -> None:
+    census, pools, classes = cache.census, data.pools, len(state.gamma)
+    for pool in range(len(pools.level)):
+        for k in range(classes):
+            census.tracked[pool, k] = census.interviewed[pool, k] = 0.0
+    for level in range(pools.of.shape[1]):
+        for person in range(len(state.member)):
+            pool, k = pools.of[person, level], state.member[person]
+            if pool >= 0:
+                census.tracked[pool, k] += 1
+                if data.pairs.interviewed[person]:
+                    census.interviewed[pool, k] += 1
+                _note_activity(data, cache, person, level, k)
+    for pool in range(len(pools.level)):
+        level = pools.level[pool]
+        for k in range(classes):
+            tracked, interviewed = 0.0, 0.0
+            for c in range(classes):
+                tracked += census.tracked[pool, c] * census.log_apart[level, k, c]
+                interviewed += census.interviewed[pool, c] * census.log_apart[level, k, c]
+            census.apart_from_tracked[pool, k] = tracked
+            census.apart_from_interviewed[pool, k] = interviewed
+
+
+@inlined
+def _note_activity(data: Data, cache: Cache, person: int, level: int, k: int) -> None:
+    activity = cache.odds.of_person[person] = cache.odds.activity[k] * data.pairs.multiplier[person]
+    if person < data.possible_cases:
+        cache.odds.of_source[cache.order.slot[person, level]] = activity
+
+
+@inlined
+def assign_class(data: Data, state: State, cache: Cache, person: int, k: int) -> None:
+    """Move a person to class k."""
+    previous, census, interviewed = (
+        state.member[person],
+        cache.census,
+        data.pairs.interviewed[person],
+    )
+    state.member[person] = k
+    for level in range(data.pools.of.shape[1] if k != previous else 0):
+        pool = data.pools.of[person, level]
+        if pool < 0:
+            continue
+        census.tracked[pool, previous] -= 1
+        census.tracked[pool, k] += 1
+        census.interviewed[pool, previous] -= interviewed
+        census.interviewed[pool, k] += interviewed
+        _note_activity(data, cache, person, level, k)
+        for c in range(len(state.gamma) if data.pairs.any_observed else 0):
+            change = census.log_apart[level, c, k] - census.log_apart[level, c, previous]
+            census.apart_from_tracked[pool, c] += change
+            census.apart_from_interviewed[pool, c] += interviewed * change
+
+
+@kernel
+def count_anonymous(data: Data, state: State, cache: Cache) -> None:
+    """Call this after the classes of anonymous people have changed."""
+    counts, pools, tracked = cache.census.anonymous, data.pools, len(state.member)
+    for k in range(len(state.gamma)):
+        for pool in range(len(counts)):
+            counts[pool, k] = 0.0
+        for cohort in range(len(state.anonymous)):
+            for level in range(pools.of.shape[1]):
+                if pools.of[tracked + cohort, level] >= 0:
+                    counts[pools.of[tracked + cohort, level], k] += state.anonymous[cohort, k]
+
+
+@inlined
+def class_size(cache: Cache, k: int) -> float:
+    """How many people a class has, the anonymous included."""
+    return float(cache.census.tracked[0, k] + cache.census.anonymous[0, k])
+
+
+@inlined
+def pool_removed(data: Data, cache: Cache, level: int, pool: int, up_to: int) -> None:
+    """Extend a pool's pooled escapes to a slot. The classes of earlier slots must be final."""
+    pooled, odds = cache.pooled, cache.odds
+    for slot in range(pooled.reached[pool], up_to):
+        for k in range(len(odds.activity)):
+            pair = odds.activity[k] * odds.of_source[slot]
+            escape = level_escape(data, cache, level, pair, cache.decays.survival[slot])
+            pooled.log[slot + 1, k], pooled.factor[slot + 1, k] = multiply(
+                pooled.log[slot, k], pooled.factor[slot, k], escape
+            )
+    pooled.reached[pool] = max(pooled.reached[pool], up_to)
+
+
+@kernel
+def pool_everyone(data: Data, cache: Cache) -> None:
+    """Finish a pass, so that any window can be asked about."""
+    for pool in range(len(data.pools.level)):
+        pool_removed(data, cache, data.pools.level[pool], pool, slots_of(data, pool)[1])

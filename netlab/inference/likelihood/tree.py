@@ -1,0 +1,122 @@
+"""The transmission tree, drawn exactly given everything else."""
+
+import math
+
+import numpy as np
+
+from netlab._base.arrays import Ints
+from netlab._base.compiled import inlined, kernel
+from netlab.inference.likelihood.cache import Cache
+from netlab.inference.likelihood.clock import transmission_rate
+from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.hazard import background_rate, is_introduced, report_weight
+from netlab.inference.likelihood.pair import source_weight
+from netlab.inference.likelihood.series import is_long
+from netlab.inference.numerics import multiply, pick, uniform
+from netlab.inference.state import State
+
+OUTSIDE, NOT_A_CASE = -1, -3
+
+
+@inlined
+def _term(data: Data, state: State, cache: Cache, source: int, person: int) -> float:
+    """A source's term in a case's hazard."""
+    exposed = state.exposed[person]
+    if source == OUTSIDE:
+        return float(data.sources.outside_weight[person] * background_rate(data, state, exposed))
+    phi = report_weight(data, source, person)
+    if phi == 0:
+        return 0.0
+    weight = source_weight(data, state, cache, source, person, state.member[person], exposed)
+    return float(phi * transmission_rate(data, state, exposed) * weight)
+
+
+@kernel
+def draw_tree(
+    data: Data, state: State, cache: Cache, infector: Ints, rng: np.random.Generator
+) -> None:
+    """Draw each case's infector in proportion to its term in the hazard. The cache must be true."""
+    order, pairs, sources, most_active = cache.order, data.pairs, data.sources, 0.0
+    for slot in range(order.cases[0]):
+        most_active = max(most_active, cache.odds.of_source[slot])
+    for person in range(data.possible_cases):
+        infector[person] = OUTSIDE if state.exposed[person] < math.inf else NOT_A_CASE
+        if state.exposed[person] == math.inf or is_introduced(data, state, person):
+            continue
+        first, last = order.first[person, 0], order.last[person, 0]
+        outside = _term(data, state, cache, OUTSIDE, person)
+        if uniform(rng) * cache.hazard[person] < outside:
+            continue
+        is_listed = pairs.start[person] < pairs.start[person + 1] or pairs.irregular[person]
+        is_reported = sources.start[person] < sources.start[person + 1]
+        if is_long(data, first, last) and not (is_listed or is_reported):
+            infector[person] = _draw_from_pools(data, state, cache, person, most_active, rng)
+        if infector[person] != OUTSIDE:
+            continue
+        left = uniform(rng) * (cache.hazard[person] - outside)
+        for slot in range(last - 1, first - 1, -1):
+            term = _term(data, state, cache, order.person[slot], person)
+            if term > 0:
+                infector[person], left = order.person[slot], left - term
+                if left < 0:
+                    break
+
+
+@kernel
+def _draw_from_pools(
+    data: Data,
+    state: State,
+    cache: Cache,
+    person: int,
+    most_active: float,
+    rng: np.random.Generator,
+) -> int:
+    """A source in proportion to q, by rejection; or OUTSIDE if that takes too many tries.
+
+    Each of the person's pools has a bound on q, and offers its slots at that rate. So a source is
+    offered at the sum of the bounds of the pools that they share, and is kept with q over that sum.
+    """
+    order, pools, highest = cache.order, data.pools, cache.odds.highest
+    odds, levels, total = cache.odds.of_person[person] * most_active, pools.of.shape[1], 0.0
+    for level in range(levels):
+        slots = order.last[person, level] - order.first[person, level]
+        total += slots * min(odds * highest[level], 1.0)
+    for _ in range(4 * (order.last[person, 0] - order.first[person, 0]) if total > 0 else 0):
+        left, source, offered = uniform(rng) * total if levels > 1 else 0.0, OUTSIDE, 0.0
+        for level in range(levels):
+            slots = order.last[person, level] - order.first[person, level]
+            left -= slots * min(odds * highest[level], 1.0)
+            if left < 0:
+                source = order.person[order.first[person, level] + pick(rng, slots)]
+                break
+        if source == OUTSIDE or state.removed[source] <= state.exposed[person]:
+            continue
+        for level in range(levels):
+            if 0 <= pools.of[person, level] == pools.of[source, level]:
+                offered += min(odds * highest[level], 1.0)
+        k, exposed = state.member[person], state.exposed[person]
+        if uniform(rng) * offered < source_weight(data, state, cache, source, person, k, exposed):
+            return int(source)
+    return OUTSIDE
+
+
+@kernel
+def list_children(infector: Ints, children: Ints) -> None:
+    """Fill in each person's first child and next sibling in a tree, with -1 for none."""
+    for person in range(len(infector)):
+        children[0, person] = -1
+    for person in range(len(infector)):
+        if infector[person] >= 0:
+            children[1, person] = children[0, infector[person]]
+            children[0, infector[person]] = person
+
+
+@kernel
+def log_tree_probability(data: Data, state: State, cache: Cache, infector: Ints) -> float:
+    """The log chance that `draw_tree` gives this tree."""
+    total, product = 0.0, 1.0
+    for person in range(data.possible_cases):
+        if infector[person] != NOT_A_CASE and not is_introduced(data, state, person):
+            share = _term(data, state, cache, infector[person], person) / cache.hazard[person]
+            total, product = multiply(total, product, share)
+    return total + math.log(product)

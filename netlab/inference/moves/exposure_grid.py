@@ -1,0 +1,275 @@
+"""Missing exposure times as quantiles of their conditional laws, which a grid approximates.
+
+Given the exposure times, β and the latent law are known far better than they are a posteriori, so
+on their own they crawl. But given all onsets, removals and classes the exposures are independent,
+each with density ∝ (chance to escape until e) × (hazard at e) × f_latent(I - e). Holding each
+exposure's quantile while the parameters step comes close to integrating the exposures out.
+
+The grid breaks at every onset and removal, so that this density is smooth within a cell, where it
+is taken to be exponential. The caller divides by the approximate density, so the grid's error costs
+only acceptances: the move is exact.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from netlab._base.arrays import Floats, Ints
+from netlab._base.compiled import inlined, kernel
+from netlab.inference.likelihood.cache import Cache, whole
+from netlab.inference.likelihood.clock import transmission_rate
+from netlab.inference.likelihood.course import meet_pool, own_density, plain_density
+from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.hazard import background_hazard
+from netlab.inference.likelihood.order import exposure_floor, find_window
+from netlab.inference.likelihood.periods import latent_law, log_period
+from netlab.inference.likelihood.refresh import fall_at, pool_everyone, refresh
+from netlab.inference.likelihood.total import ENCODE
+from netlab.inference.numerics import plain
+from netlab.inference.state import EXPOSED, State
+
+LATENT_BINS = 512
+PLAIN = -1
+NEGLIGIBLE = 1e-3
+"""A case's search back in time stops when at most this share of its density can be left."""
+
+
+class Grid(NamedTuple):
+    """Room for this move."""
+
+    edge: Floats  # [cell]: where it starts.
+    end: Ints  # [person]: the cell that starts at their onset.
+    fall: Floats  # [cell, side]
+    escape: (
+        Floats  # [level, class, cell, side]: each level's factor, for the pool last asked about,
+    )
+    pressure: Floats  # its term in Σ q,
+    pool: Ints  # and by [level, class, cell] which pool that was.
+    mass: Floats  # [class, cell]: the chance that someone PLAIN is exposed there.
+    latent: Floats  # The latent period's density, in bins.
+    peers: Ints  # [person]: a number shared by those who meet the same hazards, or PLAIN.
+    order: Ints  # The possible cases, with peers together.
+    own_mass: Floats  # [cell]: the mass for the last peers and class,
+    own_key: Ints  # and who those were.
+    running: Floats  # [cell]: one person's masses, summed.
+    quantile: Floats  # [person]
+
+
+def allocate(data: Data, state: State) -> Grid:
+    people, classes, levels = data.possible_cases, len(state.gamma), data.pools.of.shape[1]
+    cells, peers = 3 * people + 400 if data.times.has_missing_exposures else 0, _peers(data)
+    return Grid(
+        edge=np.zeros(cells),
+        end=whole(people),
+        fall=np.zeros((cells, 2)),
+        escape=np.zeros((levels, classes, cells, 2)),
+        pressure=np.zeros((levels, classes, cells, 2)),
+        pool=whole(levels, classes, cells),
+        mass=np.zeros((classes, cells)),
+        latent=np.zeros(LATENT_BINS),
+        peers=peers,
+        order=np.argsort(peers, kind="stable"),
+        own_mass=np.zeros(cells),
+        own_key=whole(cells),
+        running=np.zeros(cells),
+        quantile=np.zeros(people),
+    )
+
+
+def _peers(data: Data) -> Ints:
+    """Peers have no observed pairs, at most one reported infector, and the same pools of cases."""
+    people, sources = np.arange(data.possible_cases), data.sources
+    reports = np.diff(sources.start)[people]
+    infector = np.where(reports > 0, np.append(sources.named, 0)[sources.start[people]], PLAIN)
+    alone = data.pairs.interviewed[people] | (np.diff(data.pairs.start)[people] > 0) | (reports > 1)
+    alone |= (reports == 0) & (sources.other_weight[people] == 0)
+    pools = data.pools.of[people, 1:]
+    pools = np.where((pools >= 0) & (np.diff(data.pools.start)[pools] > 2), pools, PLAIN)
+    traits = np.column_stack([pools, infector, np.where(alone, people, PLAIN)])
+    number = np.unique(traits, axis=0, return_inverse=True)[1].ravel()
+    return np.where((traits == PLAIN).all(axis=1), PLAIN, number)
+
+
+@kernel
+def transport_exposures(data: Data, state: State, cache: Cache, grid: Grid, mode: int) -> float:
+    """ENCODE exposures as quantiles, or DECODE them. Returns their approximate log density.
+
+    The result is not finite where the grid cannot express a time, and the step must then be
+    refused. Index and imported cases stay as they are.
+    """
+    refresh(data, state, cache)
+    pool_everyone(data, cache)
+    shape, scale = latent_law(state)
+    spread, floor = math.sqrt(shape) * scale, exposure_floor(state, cache)
+    bin_width = (shape * scale + 12 * spread) / LATENT_BINS
+    log_constant = math.lgamma(shape) + shape * math.log(scale)
+    for place in range(LATENT_BINS):
+        period = (place + 0.5) * bin_width
+        grid.latent[place] = math.exp(log_period((shape, scale), period) - log_constant)
+    _lay_cells(data, state, cache, grid, floor, spread / 4)
+
+    log_density, edge, running, per_bin = 0.0, grid.edge, grid.running, 1 / bin_width
+    for turn in range(data.possible_cases):
+        person = grid.order[turn]
+        missing = (
+            data.times.earliest[person, EXPOSED] == -math.inf
+            and data.times.latest[person, EXPOSED] == math.inf
+        )
+        if (
+            not (missing and floor < state.exposed[person] < math.inf)
+            or data.sources.imported[person]
+        ):
+            continue
+        onset, k, end = state.infectious[person], state.member[person], grid.end[person]
+        key = PLAIN if grid.peers[person] == PLAIN else grid.peers[person] * len(state.gamma) + k
+        cell, total, earliest = end, 0.0, _earliest_source(data, state, person)
+        running[end] = 0.0  # The mass from each cell up to the onset.
+        while cell > 0 and edge[cell] > earliest:
+            cell -= 1
+            period = onset - 0.5 * (edge[cell] + edge[cell + 1])
+            latent = grid.latent[min(int(period * per_bin), LATENT_BINS - 1)]
+            if key != PLAIN and grid.own_key[cell] != key:
+                left, right = _ends(data, state, cache, grid, person, cell)
+                grid.own_mass[cell] = _mass(left, right, edge[cell + 1] - edge[cell])
+                grid.own_key[cell] = key
+            mass = grid.mass[k, cell] if key == PLAIN else grid.own_mass[cell]
+            total += mass * latent
+            running[cell] = total
+            if latent < NEGLIGIBLE * total and period > shape * scale:
+                break
+        first, cell = cell, end - 1
+        if not total > 0 or (mode == ENCODE and state.exposed[person] <= edge[first]):
+            return math.nan
+        while cell > first and (
+            edge[cell] >= state.exposed[person]
+            if mode == ENCODE
+            else running[cell] <= grid.quantile[person] * total
+        ):
+            cell -= 1
+
+        # Within the cell, the density is ∝ exp(tilt × share), with share counted back from its end.
+        width, mass = edge[cell + 1] - edge[cell], running[cell] - running[cell + 1]
+        left, right = _ends(data, state, cache, grid, person, cell)
+        tilt = ((shape - 1) / (onset - edge[cell] - width / 2) - 1 / scale) * width
+        tilt = min(max(tilt + (math.log(left / right) if left * right > 0 else 0.0), -30.0), 30.0)
+        tilt = tilt if abs(tilt) > 1e-6 else 1e-6
+        whole = math.expm1(tilt)
+        if mode == ENCODE:
+            share = (edge[cell + 1] - state.exposed[person]) / width
+            grid.quantile[person] = (
+                running[cell + 1] + mass * math.expm1(tilt * share) / whole
+            ) / total
+        else:
+            share = (
+                math.log1p(whole * (grid.quantile[person] * total - running[cell + 1]) / mass)
+                / tilt
+            )
+            state.exposed[person] = edge[cell + 1] - share * width
+            if not floor < state.exposed[person] < onset:
+                return math.nan
+        log_density += tilt * share + math.log(mass * tilt / (total * width * whole))
+    return log_density
+
+
+@inlined
+def _earliest_source(data: Data, state: State, person: int) -> float:
+    """A time before which the person cannot have been exposed."""
+    if data.sources.outside_weight[person] > 0:
+        return -math.inf
+    earliest = math.inf
+    for position in range(data.sources.start[person], data.sources.start[person + 1]):
+        earliest = min(earliest, state.infectious[data.sources.named[position]])
+    return earliest
+
+
+@inlined
+def _inside(grid: Grid, cell: int, side: int) -> float:
+    """A moment just inside the left (0) or right (1) end of a cell."""
+    share = 0.999 if side else 0.001
+    return float(grid.edge[cell] + share * (grid.edge[cell + 1] - grid.edge[cell]))
+
+
+@inlined
+def _mass(left: float, right: float, width: float) -> float:
+    """The integral of an exponential curve through two ends, by Simpson's rule."""
+    return width * (left + 4 * math.sqrt(left * right) + right) / 6
+
+
+@inlined
+def _ends(
+    data: Data, state: State, cache: Cache, grid: Grid, person: int, cell: int
+) -> tuple[float, float]:
+    """A person's chance to escape, times their hazard, at both ends of a cell."""
+    k, left, right = state.member[person], 0.0, 0.0
+    for side in range(2):
+        escape, pressure = grid.escape[0, k, cell, side], grid.pressure[0, k, cell, side]
+        for level in range(1, 0 if data.pairs.interviewed[person] else data.pools.of.shape[1]):
+            pool = data.pools.of[person, level]
+            if pool >= 0:
+                if grid.pool[level, k, cell] != pool:
+                    _meet(data, state, cache, grid, pool, (k, k + 1), cell)
+                escape *= grid.escape[level, k, cell, side]
+                pressure += grid.pressure[level, k, cell, side]
+        moment = _inside(grid, cell, side)
+        left, right = right, own_density(data, state, cache, person, moment, escape, pressure)
+    return left, right
+
+
+@kernel
+def _meet(
+    data: Data,
+    state: State,
+    cache: Cache,
+    grid: Grid,
+    pool: int,
+    classes: tuple[int, int],
+    cell: int,
+) -> None:
+    """Fill in a pool's escape and pressure in a cell, for a range of classes."""
+    level, window = data.pools.level[pool], find_window(data, cache, pool, _inside(grid, cell, 0))
+    for side in range(2):
+        moment = _inside(grid, cell, side), grid.fall[cell, side]
+        for k in range(*classes):
+            found = meet_pool(data, state, cache, level, k, moment, window, k > classes[0])
+            grid.escape[level, k, cell, side], grid.pressure[level, k, cell, side] = found
+            grid.pool[level, k, cell] = pool
+
+
+@inlined
+def _lay_cells(
+    data: Data, state: State, cache: Cache, grid: Grid, floor: float, widest: float
+) -> None:
+    """Cut time into cells, and find each class's escape and pressure in them."""
+    order, classes = cache.order, len(state.gamma)
+    cases, cell, slot, removals, last_onset = order.cases[0], 0, 0, 0, -math.inf
+    narrowest = (order.onset[cases - 1] - floor) / (len(grid.edge) - 2 * cases - 3)
+    grid.edge[0] = floor
+    while slot < cases:
+        now, removal = grid.edge[cell], state.removed[order.by_removal[removals]]
+        if order.onset[slot] <= now:
+            grid.end[order.by_onset[slot]] = cell
+            slot, last_onset = slot + 1, order.onset[slot]
+            continue
+        if removal <= now:
+            removals += 1
+            continue
+        brief = 0.7 / transmission_rate(data, state, now)
+        width = max(min(widest, max(brief, now - last_onset)), narrowest)
+        grid.edge[cell + 1], grid.own_key[cell] = min(now + width, order.onset[slot], removal), -1
+        for side in range(2):
+            grid.fall[cell, side] = fall_at(data, state, cache, _inside(grid, cell, side))
+        _meet(data, state, cache, grid, plain(0), (plain(0), classes), cell)
+        for k in range(classes):
+            left, right = 0.0, 0.0
+            for side in range(2):
+                moment = _inside(grid, cell, side)
+                outside = background_hazard(data, state, floor, moment)
+                if outside > 0:
+                    grid.escape[0, k, cell, side] *= math.exp(-outside)
+                escape, pressure = grid.escape[0, k, cell, side], grid.pressure[0, k, cell, side]
+                left, right = right, plain_density(data, state, moment, escape, pressure)
+            grid.mass[k, cell] = _mass(left, right, grid.edge[cell + 1] - now)
+            for level in range(1, len(grid.pool)):
+                grid.pool[level, k, cell] = -1
+        cell += 1

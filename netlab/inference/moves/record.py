@@ -1,0 +1,115 @@
+"""Writing down a draw."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from netlab._base.arrays import Floats, Ints
+from netlab._base.compiled import kernel
+from netlab._base.measures import SUPERSPREADER_RATIO
+from netlab.inference.likelihood.cache import Cache
+from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.degrees import expected_degree, tabulate_degrees
+from netlab.inference.likelihood.refresh import class_size
+from netlab.inference.numerics import copy
+from netlab.inference.state import State
+
+# Columns of `Record.person`.
+PERSON_FIELDS = (
+    "theta",
+    "expected_degree",
+    "p_superspreader",
+    "p_infected",
+    "exposed",
+    "infectious",
+    "removed",
+)
+
+
+class Record(NamedTuple):
+    """Where a run of draws is written. A unit is a tracked person or, after those, a cohort."""
+
+    value: Floats  # [draw, parameter]
+    gamma: Floats  # [draw, class]
+    log_weight: Floats
+    class_size: Floats
+    mean_degree: Floats  # [draw]
+    final_size: Floats
+    coordinates: Floats  # [draw]: from which warm-up learns.
+    probability: Floats  # [draw, unit, class]
+    member: Ints  # [draw, person]
+    person: Floats  # [unit, field]: sums over the draws.
+    infector: Ints  # [tree, person]: a tree for each of the first draws.
+
+
+class Scratch(NamedTuple):
+    """Room for one draw's expected degrees."""
+
+    chance: Floats  # For `tabulate_degrees`.
+    from_pool: Floats
+    degree: Floats  # [unit, class]
+
+
+def allocate(data: Data, state: State) -> Scratch:
+    (units, levels), classes = data.pools.of.shape, len(state.gamma)
+    shapes = (levels, classes, classes), (len(data.pools.level), classes), (units, classes)
+    return Scratch._make(map(np.zeros, shapes))
+
+
+def empty_record(data: Data, state: State, columns: int, draws: int, trees: int) -> Record:
+    """Room for some draws, with so many `columns` of coordinates."""
+    units, classes = len(data.pools.of), len(state.gamma)
+    return Record(
+        value=np.empty((draws, len(state.value))),
+        gamma=np.empty((draws, classes)),
+        log_weight=np.empty((draws, classes)),
+        class_size=np.empty((draws, classes)),
+        mean_degree=np.empty(draws),
+        final_size=np.empty(draws),
+        coordinates=np.empty((draws, columns)),
+        probability=np.empty((draws, units, classes)),
+        member=np.empty((draws, len(state.member)), dtype=np.int64),
+        person=np.zeros((units, len(PERSON_FIELDS))),
+        infector=np.empty((min(trees, draws), data.possible_cases), dtype=np.int64),
+    )
+
+
+@kernel
+def write_draw(
+    data: Data, state: State, cache: Cache, scratch: Scratch, record: Record, draw: int
+) -> None:
+    """Write down the state, and add to the sums by person."""
+    tracked, classes = len(state.member), len(state.gamma)
+    copy(record.value[draw], state.value)
+    copy(record.gamma[draw], state.gamma)
+    copy(record.log_weight[draw], state.log_weight)
+    copy(record.member[draw], state.member)
+    for k in range(classes):
+        record.class_size[draw, k] = class_size(cache, k)
+    tabulate_degrees(data, cache, scratch.chance, scratch.from_pool)
+    mean = 0.0
+    for settled in range(2):  # Who is a superspreader depends on the mean, so that comes first.
+        for unit in range(len(record.person)):
+            is_cohort, sums = unit >= tracked, record.person[unit]
+            for k in (
+                range(classes) if is_cohort else range(state.member[unit], state.member[unit] + 1)
+            ):
+                people = state.anonymous[unit - tracked, k] if is_cohort else 1.0
+                if not settled:
+                    scratch.degree[unit, k] = expected_degree(
+                        data, state, cache, scratch.chance, scratch.from_pool, unit, k
+                    )
+                    mean += people * scratch.degree[unit, k] / (tracked + data.anonymous)
+                elif people > 0:
+                    share = people / data.pools.cohort_size[unit - tracked] if is_cohort else 1.0
+                    sums[0] += share * state.gamma[k]
+                    sums[1] += share * scratch.degree[unit, k]
+                    sums[2] += share * (scratch.degree[unit, k] >= SUPERSPREADER_RATIO * mean)
+    record.mean_degree[draw], record.final_size[draw] = mean, cache.order.cases[0]
+    for person in range(data.possible_cases):
+        if state.exposed[person] < math.inf:
+            record.person[person, 3] += 1
+            record.person[person, 4] += state.exposed[person]
+            record.person[person, 5] += state.infectious[person]
+            record.person[person, 6] += state.removed[person]

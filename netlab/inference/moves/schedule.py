@@ -1,0 +1,36 @@
+"""Which moves there are, and how often and how boldly a sweep makes each."""
+
+from typing import NamedTuple
+
+from netlab._base.arrays import Floats, Ints
+from netlab.inference.moves.proposals import Mixtures
+
+MOVES = (
+    "exposures",
+    "timelines",
+    "unseen_cases",
+    "index_swap",
+    "branches",
+    "waits",
+    "periods",
+    "rates",
+    "class_gamma",
+    "latent",
+    "joint",
+    "reshape",
+    "weights",
+    "hyperparameters",
+    "classes",
+)
+EXPOSURES, TIMELINES, UNSEEN_CASES, INDEX_SWAP, BRANCHES, WAITS, PERIODS, RATES = range(8)
+CLASS_GAMMA, LATENT, JOINT, RESHAPE, WEIGHTS, HYPERPARAMETERS, CLASSES = range(8, 15)
+
+
+class Schedule(NamedTuple):
+    """How a sweep is made. It changes only during warm-up."""
+
+    repeats: Ints  # [move]
+    scale: Floats  # [move]
+    mixtures: Mixtures
+    tried: Floats  # [move]
+    accepted: Floats  # [move]

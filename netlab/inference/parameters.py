@@ -1,0 +1,145 @@
+"""The scalar parameters. Each is declared once, here: its name, its default prior, the scale on
+which it moves, the block that moves it, and what a change in it makes stale."""
+
+import dataclasses
+from typing import Annotated, Any, Literal, NamedTuple
+
+import pydantic
+
+from netlab._base.arrays import Bools, Floats, Ints
+from netlab._base.covariates import Term
+from netlab._base.settings import Settings
+from netlab.inference.priors import Gamma, LogNormal, Normal, PositivePrior, Prior, Uniform
+
+NOTHING, DECAYS, ODDS = 0, 1, 2
+"""Flags for the parts of the likelihood's cache that are computed only when they are stale."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Declared:
+    """Marks a field as a parameter.
+
+    Attributes:
+        scale: Whether moves work on its logarithm or on the parameter itself.
+        block: The steps that move it: "rates" are moved by every step on the whole likelihood, and
+            "latent" by the step that carries exposures along. "own" has a move of its own.
+        stale: The flags of what must be computed again when it changes.
+    """
+
+    scale: Literal["log", "linear"]
+    block: Literal["rates", "latent", "own"]
+    stale: int = NOTHING
+
+
+class Priors(Settings):
+    """A prior or a fixed number for each parameter. The defaults are weak for times in days."""
+
+    beta: Annotated[PositivePrior, Declared("log", "rates", DECAYS)] = LogNormal(
+        log_mean=-0.5, log_sd=1.5
+    )
+    latent_shape: Annotated[PositivePrior, Declared("log", "latent")] = LogNormal(
+        log_mean=1.25, log_sd=1
+    )
+    latent_scale: Annotated[PositivePrior, Declared("log", "latent")] = LogNormal(
+        log_mean=0, log_sd=1.5
+    )
+    infectious_shape: Annotated[PositivePrior, Declared("log", "own")] = LogNormal(
+        log_mean=1.25, log_sd=1
+    )
+    infectious_scale: Annotated[PositivePrior, Declared("log", "own")] = LogNormal(
+        log_mean=0, log_sd=1.5
+    )
+    concentration: Annotated[PositivePrior, Declared("log", "own")] = Gamma(shape=2, rate=1)
+    base_mean: Annotated[Prior | None, Declared("linear", "own")] = None
+    base_precision: Annotated[PositivePrior, Declared("log", "own")] = Gamma(shape=2, rate=2)
+    background_rate: Annotated[Prior, Declared("log", "rates")] = 0.0
+    gamma: tuple[float, ...] | None = None
+    weights: tuple[pydantic.PositiveFloat, ...] | None = None
+
+    @pydantic.field_validator("gamma", mode="before")
+    @classmethod
+    def _only_numbers(cls, value: Any) -> Any:
+        if isinstance(value, dict):
+            raise ValueError(
+                "gamma can only be fixed. Set its prior by base_mean and base_precision"
+            )
+        return (value,) if isinstance(value, int | float) else value
+
+    @pydantic.field_validator("background_rate")
+    @classmethod
+    def _not_negative(cls, prior: Any) -> Any:
+        lowest = prior.lower if isinstance(prior, Uniform) else prior
+        if isinstance(lowest, float) and lowest < 0:
+            raise ValueError("a rate cannot be negative. Use 0 or more")
+        return prior
+
+
+class Selection(Settings):
+    """How cases came to be recorded: by the length of their infectious period, R − I.
+
+    With `softness` 0, a case is recorded exactly when R − I > `threshold` (the paper's δ).
+    Otherwise it is recorded with probability expit((R − I − threshold) / softness).
+    """
+
+    threshold: Annotated[PositivePrior, Declared("log", "own")]
+    softness: pydantic.NonNegativeFloat = 0.0
+
+
+class Covariate(Term):
+    """A dyadic term, with the prior of its coefficient."""
+
+    coefficient: Annotated[Prior, Declared("linear", "rates", ODDS)] = Normal(mean=0, sd=3)
+
+
+def _declared_in(*owners: type[Settings]) -> dict[str, Declared]:
+    fields = [each for owner in owners for each in owner.model_fields.items()]
+    return {
+        name: mark for name, field in fields for mark in field.metadata if type(mark) is Declared
+    }
+
+
+_DECLARED = _declared_in(Priors, Selection)
+
+
+def declarations(covariates: tuple[Covariate, ...]) -> dict[str, Declared]:
+    """Every entry of `State.value` in order, by name. Those that a model lacks are fixed at 0."""
+    coefficient = _declared_in(Covariate)["coefficient"]
+    return _DECLARED | {covariate.name: coefficient for covariate in covariates}
+
+
+# Kernels find a parameter in `State.value` by these. Their order carries no meaning.
+_place = list(_DECLARED).index
+BETA, BACKGROUND, THRESHOLD = _place("beta"), _place("background_rate"), _place("threshold")
+LATENT_SHAPE, LATENT_SCALE = _place("latent_shape"), _place("latent_scale")
+INFECTIOUS_SHAPE, INFECTIOUS_SCALE = _place("infectious_shape"), _place("infectious_scale")
+CONCENTRATION = _place("concentration")
+BASE_MEAN, BASE_PRECISION = _place("base_mean"), _place("base_precision")
+FIRST_COEFFICIENT = len(_DECLARED)
+
+FIXED, UNIFORM, GAMMA, NORMAL, LOG_NORMAL = range(5)
+
+
+class PriorTable(NamedTuple):
+    """The prior of each entry of `State.value`, as the kernels read it."""
+
+    family: Ints
+    first: Floats  # lower, shape, mean or log mean
+    second: Floats  # upper, rate, sd or log sd
+    positive: Bools  # Moves work on the logarithms of these.
+    free_gamma: bool
+    free_weights: bool
+
+
+def prior_row(declared: Declared, prior: Prior) -> tuple[int, float, float, bool]:
+    """A parameter's entries in the arrays of a `PriorTable`."""
+    positive = declared.scale == "log"
+    match prior:
+        case Uniform():
+            return UNIFORM, prior.lower, prior.upper, positive
+        case Normal():
+            return NORMAL, prior.mean, prior.sd, positive
+        case Gamma():
+            return GAMMA, prior.shape, prior.inverse_scale, True
+        case LogNormal():
+            return LOG_NORMAL, prior.log_mean, prior.log_sd, True
+    return FIXED, prior, 0.0, positive

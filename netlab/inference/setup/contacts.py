@@ -1,0 +1,101 @@
+"""What is known of contacts and of groups, laid out for the kernels."""
+
+import numpy as np
+import pandas as pd
+
+from netlab._base.arrays import Ints
+from netlab._base.covariates import PairTerms
+from netlab._base.groups import Groups, Level, mates
+from netlab.inference.likelihood.data import Kinds, Pairs, Pools
+from netlab.observation.data import ObservedData
+
+MANY_CASES, LONG_RUN = 800, 64
+"""From this many possible cases on, runs of this many sources or more are summed by series."""
+
+
+def sparse_rows(entries: Ints, count: int) -> tuple[Ints, Ints, Ints]:
+    """Pairs (row, entry) as compressed sparse rows, and the order that this put them in."""
+    order = np.argsort(entries[:, 0], kind="stable")
+    return np.searchsorted(entries[order, 0], np.arange(count + 1)), entries[order, 1], order
+
+
+def kinds_of(terms: PairTerms, tracked: Ints) -> Kinds:
+    """Each pair's kind, and the covariates' values for each kind."""
+    group = np.ascontiguousarray(terms.groups.labels[tracked])
+    if terms.dense is None:
+        return Kinds(terms.groups.kinds, group, False, np.zeros((0, 0), dtype=np.int32))
+    values, kind = np.unique(terms.dense, axis=0, return_inverse=True)
+    listed = np.zeros((len(tracked), len(tracked)), dtype=np.int32)
+    listed[np.triu_indices(len(tracked), 1)] = 1 + kind.ravel()
+    listed = np.ascontiguousarray((listed + listed.T)[np.ix_(tracked, tracked)])
+    return Kinds(np.ascontiguousarray(np.pad(values, ((1, 0), (0, 0)))), group, True, listed)
+
+
+def pairs_of(observed: ObservedData, tracked: Ints, number: Ints, kinds: Kinds) -> Pairs:
+    """The observed pairs. `number` has each person's number among the tracked."""
+    count, interviewed = len(tracked), np.isin(tracked, observed.interviewed)
+    contacts, non_contacts = number[observed.contacts], number[observed.non_contacts]
+    pairs = np.concatenate([contacts, non_contacts[~interviewed[non_contacts].any(axis=1)]])
+    start, other, order = sparse_rows(np.concatenate([pairs, pairs[:, ::-1]]), count)
+    has_single = np.isin(np.arange(count), pairs[~interviewed[pairs].any(axis=1)])
+    kind = kinds.listed[*contacts.T] if kinds.is_dense else Groups(kinds.group).kind_of(*contacts.T)
+    contact_kind, contact_count = np.unique(kind[kind > 0], return_counts=True)
+    return Pairs(
+        interviewed=interviewed,
+        multiplier=np.where(interviewed, 0.0, 1.0),
+        start=start,
+        other=other,
+        in_contact=np.tile(np.arange(len(pairs)) < len(contacts), 2)[order],
+        degree=np.bincount(contacts.ravel(), minlength=count).astype(np.float64),
+        any_observed=bool(len(pairs) or interviewed.any()),
+        has_single=has_single,
+        irregular=has_single | kinds.is_dense,
+        contact_kind=contact_kind.astype(np.int64),
+        contact_count=contact_count.astype(np.float64),
+    )
+
+
+def pools_of(terms: PairTerms, tracked: Ints, possible: int) -> tuple[Pools, Ints]:
+    """The pools, and each person's unit. The first `possible` tracked people may be cases.
+
+    Only a group with a tracked member is a pool. The others add nothing to the likelihood.
+    """
+    size, is_dense = len(terms.groups.labels), terms.dense is not None
+    levels = [Level(np.zeros(size, dtype=np.int64), ((0, 1),))] if is_dense else terms.groups.levels
+    pool, strangers = np.zeros((2, size, len(levels)), dtype=np.int32)
+    pool_level = [0]
+    for level, (group, _) in enumerate(levels[1:], start=1):
+        kept = np.setdiff1d(group[tracked], [-1])
+        number = np.full(size + 1, -1)
+        number[kept] = len(pool_level) + np.arange(len(kept))
+        pool[:, level], strangers[:, level] = number[group], mates(group) * (number[group] < 0)
+        pool_level += [level] * len(kept)
+
+    unit, anonymous = np.zeros(size, dtype=np.int64), np.delete(np.arange(size), tracked)
+    cohort = np.zeros(len(anonymous), dtype=np.int64)
+    for trait in (pool - strangers)[anonymous, 1:].T:
+        cohort = pd.factorize(cohort * (size + len(pool_level) + 1) + trait + size)[0]
+    cohort_size = np.bincount(cohort, minlength=1)
+    by_size = np.argsort(cohort_size, kind="stable")  # The largest comes last.
+    unit[tracked], unit[anonymous] = (
+        np.arange(len(tracked)),
+        len(tracked) + by_size.argsort()[cohort],
+    )
+    example = np.zeros(len(tracked) + len(cohort_size), dtype=np.int64)
+    example[unit] = np.arange(size)
+
+    of = pool[example].astype(np.int64)
+    slots = np.bincount(of[:possible][of[:possible] >= 0], minlength=len(pool_level)) + 1
+    kind, sign = np.array([layer for level in levels for layer in level.layers]).T.copy()
+    pools = Pools(
+        of=of,
+        level=np.array(pool_level),
+        start=np.append(0, slots.cumsum()),
+        layer_start=np.cumsum([0, *(len(level.layers) for level in levels)]),
+        layer_kind=kind,
+        layer_sign=sign.astype(np.float64),
+        cohort_size=cohort_size[by_size].astype(np.float64),
+        strangers=strangers[example[len(tracked) :]].astype(np.float64),
+        long_run=LONG_RUN if possible >= MANY_CASES and not is_dense else -1,
+    )
+    return pools, unit

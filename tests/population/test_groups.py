@@ -1,0 +1,191 @@
+"""Groups in the simulator, and R0 against the generations of large outbreaks."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from frequencies import assert_means
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize
+from scipy.special import expit
+
+import netlab
+from netlab._base.groups import Groups
+
+PERIODS = {"latent": {"shape": 50, "scale": 0.2}, "infectious": {"shape": 4, "scale": 0.25}}
+HOUSEHOLDS = {"name": "house", "size": 4, "p": 0.9}
+
+
+def chances(outbreak):
+    """Every pair's chance of contact, plainly."""
+    network = outbreak.network
+    log_odds = network.theta + network.theta[:, None]
+    for name, column in network.attributes.items():
+        gap = np.abs(column.to_numpy() - column.to_numpy()[:, None])
+        log_odds = log_odds + outbreak.parameters.get(f"same_{name}", 0) * (gap == 0)
+        log_odds = log_odds + outbreak.parameters.get(f"difference_{name}", 0) * gap
+    return expit(log_odds) * (1 - np.eye(network.size))
+
+
+@given(st.integers(0, 2**32), st.integers(1, 4))
+def test_the_layers_of_a_pairs_groups_add_up_to_its_kind(seed, groupings):
+    labels = np.random.default_rng(seed).integers(-1, 3, (8, groupings))
+    labels[:, 0] //= 1 + seed % 2
+    groups = Groups(labels)
+    for pair in itertools.combinations(range(8), 2):
+        total = np.zeros(2**groupings)
+        for group, layers in groups.levels:
+            for kind, sign in layers if 0 <= group[pair[0]] == group[pair[1]] else ():
+                total[kind] += sign
+        shared = (labels[pair[0]] == labels[pair[1]]) & (labels[pair[0]] >= 0)
+        assert total.tolist() == np.eye(len(total))[shared @ 2 ** np.arange(groupings)].tolist()
+
+
+def test_groups_have_their_sizes_and_their_chances_of_contact():
+    population = netlab.Population(
+        network={"kind": "classes", "sizes": [1000, 200], "gamma": [-3, -2]},
+        groups=[
+            {"name": "dorm", "size": 24, "p": 0.2},
+            {"name": "room", "sizes": [2, 4], "weights": [0.25, 0.75], "p": 0.7, "within": "dorm"},
+        ],
+        beta=1,
+        **PERIODS,
+    )
+    outbreaks = [netlab.simulate(population, seed=seed) for seed in range(40)]
+    people = outbreaks[0].network.attributes
+    assert set(people["dorm"].value_counts()) == {24}
+    assert set(people.groupby("room")["dorm"].nunique()) == {1}
+    rooms = people["room"].value_counts()
+    assert set(rooms) == {2, 4}
+    assert 0.6 < (rooms == 4).mean() <= 0.75  # A dorm's last room may be cut short.
+    in_rooms, shares = (rooms * (rooms - 1) // 2).sum(), []
+    for outbreak in outbreaks:
+        dorm, room = (people[name].to_numpy()[outbreak.network.edges()].T for name in people)
+        together = (room[0] == room[1]).sum()
+        shares.append(
+            [together / in_rooms, ((dorm[0] == dorm[1]).sum() - together) / (50 * 276 - in_rooms)]
+        )
+    assert_means(shares, [0.7, 0.2])
+    assert outbreaks[0].expected_degree == pytest.approx(chances(outbreaks[0]).sum(axis=1))
+
+
+def test_expected_degrees_in_large_groups_of_distinct_theta():
+    theta = np.random.default_rng(0).normal(-3.5, 0.5, 2500)
+    population = netlab.Population(
+        network={"kind": "beta", "theta": theta.tolist()},
+        groups=[{"name": "town", "size": 2300, "p": 0.003}, HOUSEHOLDS],
+        beta=1,
+        **PERIODS,
+    )
+    outbreak = netlab.simulate(population)
+    assert outbreak.expected_degree == pytest.approx(chances(outbreak).sum(axis=1), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"groups": [HOUSEHOLDS | {"p": 1}]}, "Use 0.99"),
+        ({"groups": [{"name": "house", "size": 4}]}, "as its p"),
+        ({"groups": [HOUSEHOLDS | {"sizes": [2, 3]}]}, "either size"),
+        ({"groups": [HOUSEHOLDS | {"size": 4000}]}, "smaller than the population"),
+        ({"groups": [HOUSEHOLDS | {"within": "town"}]}, "no earlier group"),
+        ({"groups": [HOUSEHOLDS] * 2}, "two groups are called 'house'"),
+        (
+            {"groups": [HOUSEHOLDS], "attributes": pd.DataFrame({"house": range(4000)})},
+            "both attributes and groups",
+        ),
+        (
+            {
+                "attributes": pd.DataFrame({"age": range(4000)}),
+                "covariates": [{"kind": "difference", "columns": "age", "coefficient": -1}],
+            },
+            "difference_age.* at most 3,000 people",
+        ),
+    ],
+)
+def test_impossible_groups_are_refused(changes, message):
+    network = {"kind": "bernoulli", "size": 4000, "mean_degree": 3}
+    with pytest.raises(netlab.InputError, match=message):
+        netlab.Population(network=network, beta=1, **PERIODS, **changes)
+
+
+def test_r0_in_households_of_three_solves_its_equation():
+    network = {"kind": "bernoulli", "size": 300_000, "mean_degree": 2}
+    population = netlab.Population(
+        network=network, groups=[HOUSEHOLDS | {"size": 3}], beta=1, **PERIODS
+    )
+    chance = 1 - 1.25**-4
+    outside, inside = 2 * chance, 0.9 * chance
+    first, second = 2 * inside, 2 * inside**2 * (1 - inside)
+    exact = optimize.brentq(lambda r: outside / r * (1 + first / r + second / r**2) - 1, 0.1, 9)
+    assert netlab.simulate(population).truth()["R0"] == pytest.approx(exact, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("terms", "tolerance"),
+    [
+        ({"half": 1.5}, 1e-3),
+        ({"half": -3}, 1e-3),
+        ({"age": -2}, 0.01),
+        ({"age": -2, "half": 1}, 0.01),
+    ],
+)
+def test_r0_is_the_leading_eigenvalue_where_no_group_is_small(terms, tolerance):
+    theta = np.repeat([-3.5, -1.5], [500, 100])
+    population = netlab.Population(
+        network={"kind": "beta", "theta": theta.tolist()},
+        attributes=pd.DataFrame({"half": np.arange(600) % 2, "age": np.arange(600) % 25 / 25}),
+        covariates=[
+            {"kind": "same" if name == "half" else "difference", "columns": name, "coefficient": x}
+            for name, x in terms.items()
+        ],
+        beta=1,
+        **PERIODS,
+    )
+    outbreak = netlab.simulate(population)
+    leading = (1 - 1.25**-4) * np.linalg.eigvalsh(chances(outbreak))[-1]
+    assert outbreak.truth()["R0"] == pytest.approx(leading, rel=tolerance)
+
+
+def classes(size, low, high):
+    """A tenth of people have `high` contacts outside their groups, and the rest `low`."""
+    gamma = np.log(np.array([low, high]) / np.sqrt((0.9 * low + 0.1 * high) * size))
+    return {"kind": "classes", "sizes": [size * 9 // 10, size // 10], "gamma": gamma.tolist()}
+
+
+def growth_of_generations(population, outbreaks, first, last):
+    """The ratio of late to early generations, per generation, with its standard error."""
+    counts = []
+    for seed in range(outbreaks):
+        outbreak = netlab.simulate(population, seed=seed)
+        generation, sizes = outbreak.exposed == 0, []
+        for _ in range(last):
+            generation = (outbreak.infector >= 0) & generation[outbreak.infector]
+            sizes.append(generation.sum())
+        counts.append([sum(sizes[first - 1 : -1]), sum(sizes[first:])])
+    parents, children = np.array(counts).T
+    ratio = children.sum() / parents.sum()
+    error = (children - ratio * parents).std(ddof=1) / parents.mean() / np.sqrt(outbreaks)
+    return ratio, error, outbreak.truth()["R0"]
+
+
+MIXED = {"name": "house", "sizes": [1, 2, 4, 7], "weights": [0.3, 0.3, 0.3, 0.1], "p": 0.8}
+SETTINGS = {
+    "classes": (classes(100_000, 1, 5), []),
+    "households": (classes(100_000, 0.7, 0.7), [HOUSEHOLDS]),
+    "all at once": (classes(100_000, 0.2, 0.8), [MIXED, {"name": "school", "size": 20, "p": 0.04}]),
+}
+
+
+@pytest.mark.parametrize("setting", SETTINGS)
+def test_r0_is_the_growth_of_early_generations(setting):
+    """They have by then infected up to 2% of people, and the ratio may fall short by as much."""
+    network, groups = SETTINGS[setting]
+    population = netlab.Population(
+        network=network, groups=groups, beta=0.8, index_cases=60, **PERIODS
+    )
+    ratio, error, r0 = growth_of_generations(population, 24, 4, 7)
+    assert error < 0.015 * r0
+    assert -0.02 * r0 - 4 * error < ratio - r0 < 4 * error
