@@ -52,13 +52,14 @@ class Term(Settings):
         excluded = [value.strip().casefold() for value in self.exclude]
         group, seen = np.zeros(len(people), dtype=np.int64), list[str]()
         for column in self.columns:
-            values = people[self._column(people, column)]
+            values = people[self._column(people, column)].to_numpy()
+            present = ~pd.isna(values)
             codes, distinct = pd.factorize(values.astype(str) if values.dtype == object else values)
-            text = pd.Series(distinct).astype(str).str.strip().str.casefold()
-            label = np.append(pd.factorize(text.mask(text.isin(excluded)))[0], -1)[codes]
-            known = (group >= 0) & (label >= 0) & values.notna().to_numpy()
-            group = numbered(np.where(known, group * len(people) + label, -1))
-            seen += text.tolist() if excluded else []
+            words, label = [str(value).strip().casefold() for value in distinct], dict[str, int]()
+            labels = [-1 if w in excluded else label.setdefault(w, len(label)) for w in words]
+            codes = np.array([*labels, -1])[codes]
+            known = (group >= 0) & (codes >= 0) & present
+            group, seen = numbered(np.where(known, group * len(people) + codes, -1)), seen + words
         if absent := [value for value in excluded if value not in seen]:
             raise InputError(
                 f"The covariate {self.name} excludes {absent[0]!r}, which nobody has. "

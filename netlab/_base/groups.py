@@ -17,7 +17,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from netlab._base.arrays import Floats, Ints
 
@@ -79,11 +78,12 @@ def signed(kind: int) -> Iterator[tuple[int, int]]:
 
 def numbered(labels: Ints) -> Ints:
     """Groups numbered in order of appearance, with -1 for those in none and for those alone."""
-    group, together = np.full(len(labels), -1), labels >= 0
-    codes = pd.factorize(labels[together])[0]
-    together[together] = np.bincount(codes)[codes] > 1
-    group[together] = pd.factorize(labels[together])[0]
-    return group
+    distinct, first, group, size = np.unique(
+        labels, return_index=True, return_inverse=True, return_counts=True
+    )
+    kept, number = np.flatnonzero((distinct >= 0) & (size > 1)), np.full(len(distinct), -1)
+    number[kept[first[kept].argsort()]] = np.arange(len(kept))
+    return number[group]
 
 
 def mates(group: Ints) -> Ints:
