@@ -3,6 +3,7 @@ from . import datasets as datasets
 from . import designs as designs
 from . import plots as plots
 from ._base.errors import ConvergenceWarning as ConvergenceWarning
+from ._base.errors import DataWarning as DataWarning
 from ._base.errors import InputError as InputError
 from .analysis.prediction import Prediction as Prediction
 from .analysis.prediction import predict as predict

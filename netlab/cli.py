@@ -135,6 +135,7 @@ def fit(
     ] = None,
     pairs: Annotated[str | None, _option("FILE", "Single pairs: person, contact.")] = None,
     people: Annotated[str | None, _option("FILE", "A row per person, for covariates.")] = None,
+    groups: Annotated[str | None, _option("FILE", "A row per group, with its size.")] = None,
     imported: Annotated[list[str] | None, _option("ID", "A case infected elsewhere.")] = None,
     unlisted: Annotated[
         str | None, _option("escaped|unknown", "The status of people who are not in CASES.")
@@ -172,6 +173,7 @@ def fit(
         contacts=contacts,
         pairs=pairs,
         people=people,
+        groups=groups,
         columns=_assignments(column, "--column", "infectious=onset") or None,
         imported=imported,
         unlisted=unlisted,

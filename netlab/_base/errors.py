@@ -25,6 +25,15 @@ class ConvergenceWarning(UserWarning):
     """
 
 
+class DataWarning(UserWarning):
+    """The files were read, but something in them may make the estimates wrong.
+
+    >>> import warnings, netlab
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", netlab.DataWarning)
+    """
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest of `choices`, or lists them all."""
     choices = list(choices)

@@ -14,6 +14,8 @@ from netlab._base.measures import MOST_PEOPLE
 
 UNKNOWN, ESCAPED, CASE = -1, 0, 1
 EVENTS = ("exposed", "infectious", "removed")
+WARNING = "Warning: "
+"""What starts a note on something that may make the estimates wrong."""
 
 
 def _none() -> Ints:
@@ -37,7 +39,7 @@ class ObservedData:
         ids: Names of the first people. The rest, if any, are nameless.
         attributes: A row for each person, for covariates.
         origin: The moment that time 0 stands for, if times are days on a calendar.
-        notes: How the data were read, in sentences for the report.
+        notes: How the data were read, in sentences for the report. Some are `warnings`.
 
     >>> import netlab
     >>> times = [[0.0, 1.0, 3.0], [2.0, 2.5, 4.0]]
@@ -85,6 +87,11 @@ class ObservedData:
     def cases(self) -> Ints:
         """The people known to have been infected."""
         return np.flatnonzero(self.status == CASE)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The notes on what may make the estimates wrong, which start with "Warning: "."""
+        return tuple(note.removeprefix(WARNING) for note in self.notes if note.startswith(WARNING))
 
     def name(self, person: int) -> str:
         """A person's id, or their number where they have none."""

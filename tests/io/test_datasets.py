@@ -61,8 +61,9 @@ def test_hagelloch(tmp_path, monkeypatch):
     frame["date_of_rash"] = frame["date_of_prodrome"] + 4
     frame["date_of_death"] = [np.nan, -39472, np.nan]
     frame = frame.assign(family_ID=1, age=3.0, gender="f", x_loc=1.5, y_loc=2.5, **{"class": "1"})
+    words = dict.fromkeys(["gender", "class"], "category")
     path = tmp_path / datasets._HAGELLOCH.file
-    rdata.write_rda(path, {"measles_hagelloch_1861": frame})
+    rdata.write_rda(path, {"measles_hagelloch_1861": frame.astype(words)})
     pin(monkeypatch, "_HAGELLOCH", path.read_bytes())
     data = datasets.hagelloch(cache=tmp_path)
     assert data.origin == datetime(1861, 11, 21)

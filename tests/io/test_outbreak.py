@@ -104,7 +104,7 @@ def test_all_problems_are_listed_at_once(save):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"population": 2}, "name 3 people"),
+        ({"population": 2}, "hold 3 people"),
         ({"population": 10**12}, "less than or equal to 20000000"),
         ({"columns": {"infectous": "x"}}, "Did you mean 'infectious'"),
         ({"columns": {"removed": "infectius+1"}}, "no column 'infectius'.*Did you mean"),

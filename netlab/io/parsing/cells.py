@@ -68,6 +68,16 @@ def folded(cell: Cell) -> str:
     return unicodedata.normalize("NFKC", text(cell)).casefold().replace("−", "-")
 
 
+def loosely(name: str) -> str:
+    """An id without what a spreadsheet or a typist changes: case, leading zeros, a final .0."""
+    if name.isascii() and name.isdigit():
+        return name.lstrip("0") or "0"
+    name = folded(name).rstrip(".")
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", name):
+        return name.replace(",", "")
+    return re.sub(r"^0*(\d+)([.,]0+)?$", r"\1", name)
+
+
 def yes_or_no(cell: Cell) -> bool | None:
     """True or False, or None where the cell says neither."""
     word = re.sub(r"([.,]0+|\.)$", "", folded(cell))

@@ -1,12 +1,14 @@
 """One act of reading: its options, what it has to tell the user, and what it found wrong."""
 
 import dataclasses
+import warnings
 from typing import Any, Literal
 
 import pydantic
 
-from netlab._base.errors import InputError
+from netlab._base.errors import DataWarning, InputError
 from netlab._base.settings import Settings
+from netlab.observation.data import WARNING
 
 MOST_PROBLEMS_SHOWN = 500
 
@@ -56,6 +58,16 @@ class Reading:
     spelling: Spelling = dataclasses.field(default_factory=Spelling)
     notes: list[str] = dataclasses.field(default_factory=list)
     problems: list[str] = dataclasses.field(default_factory=list)
+
+    def warn(self, message: str) -> None:
+        """Note something that may make the estimates wrong."""
+        self.notes.append(WARNING + message)
+
+    def announce(self) -> None:
+        """Issue the warnings, as from the line that called the reader."""
+        for note in self.notes:
+            if note.startswith(WARNING):
+                warnings.warn(note.removeprefix(WARNING), DataWarning, stacklevel=3)
 
     def check(self) -> None:
         """Raise one error that lists every problem so far, if there is any."""

@@ -64,6 +64,7 @@ CONTACTS: Roles = {
     "contact": ("contact id/contacts/alter/to/target/j/node2/person2/id2", "contact name"),
 }
 PAIRS: Roles = {**CONTACTS, "in_contact": ()}
+GROUPS: Roles = {"size": ("group size", "members/residents/people/persons/population/n/count")}
 
 _FILLERS = {"date", "dt", "time", "datetime", "day", "days", "of", "the", "on", "at"}
 

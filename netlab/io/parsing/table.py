@@ -7,8 +7,10 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from netlab._base.arrays import Ints
 from netlab._base.errors import InputError, some, suggest
 from netlab.io.parsing.cells import Cell, clean, decimal_mark, folded, number, text, yes_or_no
 from netlab.io.parsing.problems import Reading, column_option, option
@@ -48,7 +50,7 @@ class Table:
                 gist(part) for name in names for part in [name, *re.split("[-+,]", name)]
             }
         self._known.discard("")
-        self.used: set[int] = set()
+        self.used: dict[int, str] = {}
         self.ids: Sequence[str] = ()
         self.people: Sequence[int | None] = ()
         if isinstance(source, pd.DataFrame):
@@ -81,6 +83,14 @@ class Table:
         """Tell the user how something was read."""
         self.reading.notes.append(f"{self.name}: {message}")
 
+    def warn(self, message: str) -> None:
+        """Tell the user of something that may make the estimates wrong."""
+        self.reading.warn(f"{self.name}: {message}")
+
+    def use(self, column: int, role: str) -> None:
+        """Record that a column has a role."""
+        self.used[column] = role
+
     def problem(self, message: str, row: int | None = None, column: int | None = None) -> None:
         """Record a problem at its row, id and column."""
         place = [self.name]
@@ -100,7 +110,7 @@ class Table:
         """The one column that the user called `name`."""
         found = self.named(name)
         if len(found) == 1:
-            self.used.add(found[0])
+            self.use(found[0], role)
             return found[0]
         if found:
             self.problem(f"several columns are called {name!r}. Rename all but one.")
@@ -113,7 +123,7 @@ class Table:
     ) -> list[int]:
         """The free columns with the surest name for `role`. Those of other names must suit it."""
         taken = {c for names in self.chosen.values() for name in names for c in self.named(name)}
-        free = [column for column in range(len(self.header)) if column not in self.used | taken]
+        free = [column for column in range(len(self.header)) if column not in {*self.used, *taken}]
         found = [column for column in free if plain(self.header[column]) == plain(role)]
         for rank in ranked_names(role, self.roles):
             found = found or [c for c in free if gist(self.header[c]) in rank and suits(c)]
@@ -127,7 +137,8 @@ class Table:
             self.note(f"the column {names[0]!r} was read as {role}.")
         elif not found and "_" not in role:
             self._query_misspellings(role, free, suits)
-        self.used.update(found)
+        for column in found:
+            self.use(column, role)
         return found
 
     def find(self, role: str, suits: Callable[[int], bool] = lambda _: True) -> int | None:
@@ -196,6 +207,25 @@ class Table:
                 )
         return flags
 
+    def whole_numbers(self, column: int, what: str, least: int) -> Ints:
+        """A column of counts, in which 1,250 and 1.250 can only be thousands."""
+        cells, counts = self.columns[column], {}
+        for cell in set(cells):
+            grouped = re.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+", text(cell))
+            mark = self.reading.spelling.decimal or ("," if "," in text(cell) else ".")
+            if grouped and isinstance(cell, str) and not self.reading.spelling.decimal:
+                mark = "," if mark == "." else "."
+            value = number(cell, mark)
+            if value is not None and value.is_integer() and least <= value < 2**31:
+                counts[cell] = int(value)
+        for row, cell in enumerate(cells):
+            if cell not in counts:
+                shown = "a blank" if cell is None else repr(text(cell)[:60])
+                self.problem(
+                    f"{shown} cannot be {what}. Write a whole number, {least} or more.", row, column
+                )
+        return np.array([counts.get(cell, 0) for cell in cells], dtype=np.int64)
+
     def is_flags(self, column: int) -> bool:
         """Whether a column holds nothing but yes, no and blanks."""
         return all(yes_or_no(cell) is not None for cell in set(self.columns[column]) - {None})
@@ -227,7 +257,7 @@ class Table:
                 name = f"{name} (column {column + 1})"
                 self.note(f"a second column {self.header[column]!r} was renamed {name!r}.")
             values[name] = self._attribute(column)
-        return pd.DataFrame(values, index=pd.Index(self.ids, name="id"))
+        return pd.DataFrame(values, index=pd.Index(self.ids or range(len(self)), name="id"))
 
     def _attribute(self, column: int) -> Any:
         cells, mark = self.columns[column], self.decimal_mark(column)

@@ -5,20 +5,20 @@ from datetime import date
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 import pydantic
 
 from netlab._base.arrays import Ints
-from netlab._base.covariates import MOST_PEOPLE_WITH_COVARIATES
 from netlab._base.errors import some
 from netlab._base.measures import MOST_PEOPLE
 from netlab.io.parsing.cells import clean, text
 from netlab.io.parsing.problems import DateOrder, DecimalMark, ExcelDates, Reading, Spelling, option
-from netlab.io.parsing.roles import CASES, CONTACTS, PAIRS, PEOPLE, Columns, chosen_columns
+from netlab.io.parsing.roles import CASES, CONTACTS, GROUPS, PAIRS, PEOPLE, Columns, chosen_columns
 from netlab.io.parsing.sources import Source
 from netlab.io.parsing.table import Table
 from netlab.io.parsing.times import parse_origin
+from netlab.io.readers.attributes import attributes_of
 from netlab.io.readers.contacts import Conflicts, Pair, Survey
+from netlab.io.readers.groups import read_groups
 from netlab.io.readers.linelist import event_times, transmissions
 from netlab.io.readers.people import people_table
 from netlab.io.readers.roster import Roster
@@ -51,6 +51,7 @@ def read_outbreak(
     date_order: DateOrder | None = None,
     excel_dates: ExcelDates | None = None,
     origin: str | date | None = None,
+    groups: Source | None = None,
 ) -> ObservedData:
     """Read a line list, and what else is known, from CSV, TSV or Excel files or DataFrames.
 
@@ -77,6 +78,8 @@ def read_outbreak(
         excel_dates: "swap" day and month of dates that Excel misread, read "serial" numbers as
             dates, or "keep" both as they are.
         origin: The date of time 0, by default the first date. With it, numbers are days since.
+        groups: A row for each group: its `size`, and columns such as `household` that the line list
+            or `people` has too. Those without a row fill the places that the named leave.
 
     >>> import netlab, pandas as pd
     >>> cases = pd.DataFrame(
@@ -94,10 +97,11 @@ def read_outbreak(
         | {"date_order": date_order, "excel_dates": excel_dates},
         "Options",
     )
-    chosen = chosen_columns(columns, CASES, PAIRS, PEOPLE)
+    chosen = chosen_columns(columns, CASES, PAIRS, PEOPLE, GROUPS)
     reading, roster, survey = Reading(options), Roster(), Survey()
     in_use = [*CASES, *PEOPLE] if people is not None else [*CASES]
     in_use += PAIRS if pairs is not None else CONTACTS if contacts is not None else ()
+    in_use += GROUPS if groups is not None else ()
     reading.problems += [
         f"A column is chosen for {role}, but no such table is given. Add it, or drop the choice."
         for role in chosen
@@ -134,7 +138,12 @@ def read_outbreak(
                 met.note("there are no rows under the header.")
             met.note_unused()
     in_contact, apart = survey.reconcile(infectors, conflicts, roster.ids, reading)
-    size = _population_size(options, len(roster), len(infected), reading)
+    members = table if everyone is None else everyone
+    grouped = None if groups is None else read_groups(groups, members, roster.ids, chosen, reading)
+    known_of = len(roster) if grouped is None else len(grouped.of)
+    size = _population_size(options, known_of, len(infected), reading)
+    if grouped is not None and size > known_of:
+        reading.notes.append(f"The other {size - known_of:,} people are in no group.")
     reading.check()
 
     status = np.full(size, UNKNOWN if unlisted == "unknown" else ESCAPED, dtype=np.int8)
@@ -142,13 +151,14 @@ def read_outbreak(
     rows = np.array(listed, dtype=np.int64)
     bounds = np.full((size, 3), -np.inf), np.full((size, 3), np.inf)
     bounds[0][rows], bounds[1][rows] = earliest, latest
-    attributes = _attributes(table if everyone is None else everyone, roster, size)
+    attributes = attributes_of(members, grouped, roster.ids, size)
     if everyone is not None:
         table.note_unused()
     if roster.respelt:
         matches = some(f"{name!r} as {owner!r}" for name, owner in roster.respelt.items())
         reading.notes.append(f"Ids were matched despite their spelling: {matches}.")
     reading.notes.append(_summary(status))
+    reading.announce()
     return ObservedData(
         status,
         *bounds,
@@ -224,7 +234,7 @@ def _population_size(options: _Options, named: int, cases: int, reading: Reading
     size = options.population or named
     if size < named:
         reading.problems.append(
-            f"{option('population')} is {size:,}, but the files name {named:,} people. "
+            f"{option('population')} is {size:,}, but the files hold {named:,} people. "
             "Count everyone, cases included."
         )
     elif size < 2 and not reading.problems:
@@ -240,20 +250,6 @@ def _population_size(options: _Options, named: int, cases: int, reading: Reading
             f"count them all with {option('population')}."
         )
     return size
-
-
-def _attributes(table: Table, roster: Roster, size: int) -> pd.DataFrame | None:
-    """A row for everyone, from a table whose rows are the first people of the roster."""
-    if not table.unused() or size > max(len(table), MOST_PEOPLE_WITH_COVARIATES):
-        table.note_unused()
-        return None
-    frame = table.attributes()
-    lacking = f" They are blank for the other {size - len(table):,} people." * (size > len(table))
-    table.note(f"kept for covariates: {some(map(repr, frame.columns), 20)}.{lacking}")
-    if lacking:  # Whole numbers stay whole beside blanks.
-        frame = frame.astype(dict.fromkeys(frame.select_dtypes("integer").columns, "Int64"))
-    names = roster.ids + [f"#{person}" for person in range(len(roster), size)]
-    return frame.reset_index(drop=True).reindex(range(size)).set_axis(pd.Index(names, name="id"))
 
 
 def _summary(status: Ints) -> str:

@@ -3,7 +3,7 @@
 import re
 
 from netlab._base.errors import some
-from netlab.io.parsing.cells import clean, folded
+from netlab.io.parsing.cells import clean, loosely
 from netlab.io.parsing.table import Table
 
 _SEPARATORS = (r";", r"[;|]", r"[;|,&/+]|\b(?:or|and)\b", r"[;|,&/+\s]|\b(?:or|and)\b")
@@ -24,13 +24,13 @@ class Roster:
     def add(self, name: str) -> int:
         """Number a new person."""
         person = self._exact[name] = len(self.ids)
-        self._loose.setdefault(_loosely(name), []).append(person)
+        self._loose.setdefault(loosely(name), []).append(person)
         self.ids.append(name)
         return person
 
     def alike(self, name: str) -> list[int]:
         """Everyone whom `name` could mean."""
-        return [self._exact[name]] if name in self._exact else self._loose.get(_loosely(name), [])
+        return [self._exact[name]] if name in self._exact else self._loose.get(loosely(name), [])
 
     def find(self, name: str) -> int | None:
         """The one person whom `name` means."""
@@ -106,12 +106,3 @@ class Roster:
                 column,
             )
         return None
-
-
-def _loosely(name: str) -> str:
-    if name.isascii() and name.isdigit():
-        return name.lstrip("0") or "0"
-    name = folded(name).rstrip(".")
-    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", name):
-        return name.replace(",", "")
-    return re.sub(r"^0*(\d+)([.,]0+)?$", r"\1", name)
