@@ -26,6 +26,7 @@ from .inference.run.length import Sampling as Sampling
 from .io.readers.network_files import read_network as read_network
 from .io.readers.outbreak import read_outbreak as read_outbreak
 from .io.readers.people import read_people as read_people
+from .io.readers.preview import preview as preview
 from .io.writers.export import write_outbreak as write_outbreak
 from .observation.data import ObservedData as ObservedData
 from .observation.mask import Mask as Mask

@@ -1,4 +1,4 @@
-"""The command line. Each command calls the function of its name in `netlab.commands`.
+"""The command line. Each command calls the function of its name in `netlab.commands` or `netlab`.
 
 Nothing heavy is imported here, so that help is quick.
 """
@@ -20,7 +20,8 @@ from typer import Argument, Option
 
 import netlab
 from netlab import commands
-from netlab._base.errors import InputError
+from netlab._base.errors import DataWarning, InputError
+from netlab._options import assignments, given, option, reading_keywords, reads_files
 from netlab.report import terminal
 
 app = typer.Typer(
@@ -35,21 +36,18 @@ app = typer.Typer(
 )
 
 
-def _option(metavar: str, text: str, *names: str, **more: Any) -> Any:
-    return Option(*names, metavar=metavar, help=text, show_default=False, **more)
-
-
 def _command(*examples: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     return app.command(epilog="\b\nExample:\n  " + "\n  ".join(examples))
 
 
 StudyFile = Annotated[Path, Argument(metavar="STUDY.toml", help="The study file.")]
-Out = Annotated[Path, _option("DIR", "The folder for the results.", "--out")]
-Replicates = Annotated[int | None, _option("N", "In place of the study's replicates.", min=1)]
-StudySeed = Annotated[int | None, _option("N", "In place of the study's seed.", min=0)]
+Cases = Annotated[str, Argument(metavar="CASES", help="The line list: CSV, Excel, Stata and more.")]
+Out = Annotated[Path, option("DIR", "The folder for the results.", "--out")]
+Replicates = Annotated[int | None, option("N", "In place of the study's replicates.", min=1)]
+StudySeed = Annotated[int | None, option("N", "In place of the study's seed.", min=0)]
 Seed = Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same result.")]
-Jobs = Annotated[int | None, _option("N", "How many cores to use. By default, all.", min=1)]
-Scheduler = Annotated[str | None, _option("ADDRESS", "Run on this Dask scheduler.")]
+Jobs = Annotated[int | None, option("N", "How many cores to use. By default, all.", min=1)]
+Scheduler = Annotated[str | None, option("ADDRESS", "Run on this Dask scheduler.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is there already.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 
@@ -92,7 +90,7 @@ def run(
     replicates: Replicates = None,
     jobs: Jobs = None,
     seed: StudySeed = None,
-    shard: Annotated[str | None, _option("I/N", "Run part I of N, counting from 1.")] = None,
+    shard: Annotated[str | None, option("I/N", "Run part I of N, counting from 1.")] = None,
     scheduler: Scheduler = None,
     retry_failed: Annotated[bool, Option("--retry-failed", help="Run failed fits again.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Discard the stored fits.")] = False,
@@ -122,70 +120,28 @@ def run(
     "netlab fit cases.csv --population 500 --contacts contacts.csv --out out/fit",
     "netlab fit cases.xlsx --column infectious=onset --column removed=death,discharge --out fit",
 )
+@reads_files
 def fit(
-    cases: Annotated[str, Argument(metavar="CASES", help="The line list: CSV, TSV or Excel.")],
+    cases: Cases,
     out: Out,
-    population: Annotated[
-        int | None, _option("N", "Everyone, cases included. By default, those who are named.")
-    ] = None,
-    contacts: Annotated[str | None, _option("FILE", "Whole lists: person, contact.")] = None,
-    model: Annotated[Path | None, _option("MODEL.toml", "The model and its priors.")] = None,
-    column: Annotated[
-        list[str] | None, _option("ROLE=NAME", "Which column has a role. Repeat it for others.")
-    ] = None,
-    pairs: Annotated[str | None, _option("FILE", "Single pairs: person, contact.")] = None,
-    people: Annotated[str | None, _option("FILE", "A row per person, for covariates.")] = None,
-    groups: Annotated[str | None, _option("FILE", "A row per group, with its size.")] = None,
-    imported: Annotated[list[str] | None, _option("ID", "A case infected elsewhere.")] = None,
-    unlisted: Annotated[
-        str | None, _option("escaped|unknown", "The status of people who are not in CASES.")
-    ] = None,
-    conflicts: Annotated[
-        str | None, _option("refuse|add|keep", "What to do with contradictory contacts.")
-    ] = None,
-    sheet: Annotated[str | None, _option("NAME", "The sheet of CASES, by name or number.")] = None,
-    encoding: Annotated[str | None, _option("NAME", "The files' encoding, such as cp949.")] = None,
-    decimal: Annotated[str | None, _option(".|,", "The decimal mark, if it is unclear.")] = None,
-    date_order: Annotated[str | None, _option("dmy|mdy|ymd", "The order within dates.")] = None,
-    excel_dates: Annotated[
-        str | None, _option("swap|serial|keep", "How to read dates that Excel changed.")
-    ] = None,
-    origin: Annotated[str | None, _option("DATE", "The date of time 0.")] = None,
+    model: Annotated[Path | None, option("MODEL.toml", "The model and its priors.")] = None,
     seed: Seed = 0,
-    chains: Annotated[int | None, _option("N", "How many chains to run. By default, 4.")] = None,
+    chains: Annotated[int | None, option("N", "How many chains to run. By default, 4.")] = None,
     draws: Annotated[
-        int | None, _option("N", "Draws per chain. By default, until the chains converge.")
+        int | None, option("N", "Draws per chain. By default, until the chains converge.")
     ] = None,
-    max_sweeps: Annotated[
-        int | None, _option("N", "Where a chain stops, converged or not.")
-    ] = None,
+    max_sweeps: Annotated[int | None, option("N", "Where a chain stops, converged or not.")] = None,
     jobs: Jobs = None,
     overwrite: Overwrite = False,
     quiet: Quiet = False,
+    **reading: Any,
 ) -> None:
     """Fit a real outbreak, and write a report.
 
     CASES has a row per case: id, exposed, infectious, removed, infector. A cell may be blank and a
     column absent. Numbers are exact times, and a date is that whole day.
     """
-    reading = _given(
-        population=population,
-        contacts=contacts,
-        pairs=pairs,
-        people=people,
-        groups=groups,
-        columns=_assignments(column, "--column", "infectious=onset") or None,
-        imported=imported,
-        unlisted=unlisted,
-        conflicts=conflicts,
-        sheet=sheet,
-        encoding=encoding,
-        decimal=decimal,
-        date_order=date_order,
-        excel_dates=excel_dates,
-        origin=origin,
-    )
-    length = _given(chains=chains, draws=draws, max_sweeps=max_sweeps)
+    length = given(chains=chains, draws=draws, max_sweeps=max_sweeps)
     posterior = commands.fit(
         cases,
         out,
@@ -195,10 +151,31 @@ def fit(
         jobs=jobs,
         overwrite=overwrite,
         progress=not quiet,
-        **reading,
+        **reading_keywords(reading),
     )
     terminal.show_posterior(posterior)
     terminal.show_report(out)
+
+
+@_command(
+    "netlab preview cases.csv --links links.csv --population 500",
+    "netlab preview sensors.txt --network --min-duration 300",
+)
+@reads_files
+def preview(
+    cases: Cases,
+    network: Annotated[bool, Option("--network", help="Read the file as a network.")] = False,
+    **reading: Any,
+) -> None:
+    """Show how files will be read, without fitting.
+
+    It takes the reading options of fit, and shows each column's role, the counts and the first rows
+    as understood.
+    """
+    shown = netlab.preview(cases, network=network, **reading_keywords(reading))
+    terminal.show_preview(shown)
+    if shown.error:
+        raise InputError(shown.error)
 
 
 @_command(
@@ -208,10 +185,10 @@ def fit(
 def check(
     design: Annotated[str, Argument(metavar="DESIGN", help="A design's name, or FILE.py:CLASS.")],
     settings: Annotated[
-        list[str] | None, _option("KEY=VALUE", "A setting. Repeat it for others.", "--set")
+        list[str] | None, option("KEY=VALUE", "A setting. Repeat it for others.", "--set")
     ] = None,
     study: Annotated[
-        Path | None, _option("STUDY.toml", "Try the design in this study's population.")
+        Path | None, option("STUDY.toml", "Try the design in this study's population.")
     ] = None,
     seed: Seed = 0,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
@@ -220,10 +197,10 @@ def check(
 
     The verdict is ignorable, non-ignorable or no-violation-found. The exit status is 0 for each.
     """
-    given = _assignments(settings, "--set", "n=10")
+    chosen = assignments(settings, "--set", "n=10")
     with contextlib.redirect_stdout(sys.stderr):  # A plug-in's prints must not spoil the JSON.
         verdict = commands.check(
-            design, {key: _value(text) for key, text in given.items()}, study=study, seed=seed
+            design, {key: _value(text) for key, text in chosen.items()}, study=study, seed=seed
         )
     print(json.dumps(verdict.to_dict()) if as_json else verdict)
 
@@ -251,15 +228,15 @@ def simulate(
 def plan(
     study: StudyFile,
     out: Out,
-    parameter: Annotated[str | None, _option("NAME", "What --rmse or --width is about.")] = None,
-    rmse: Annotated[float | None, _option("X", "The highest root mean squared error.")] = None,
-    width: Annotated[float | None, _option("X", "The highest mean width of 95% intervals.")] = None,
+    parameter: Annotated[str | None, option("NAME", "What --rmse or --width is about.")] = None,
+    rmse: Annotated[float | None, option("X", "The highest root mean squared error.")] = None,
+    width: Annotated[float | None, option("X", "The highest mean width of 95% intervals.")] = None,
     recall: Annotated[
-        float | None, _option("P", "The lowest probability of finding a superspreader.")
+        float | None, option("P", "The lowest probability of finding a superspreader.")
     ] = None,
     setting: Annotated[str, Option(metavar="KEY", help="The design setting to search.")] = "n",
     between: Annotated[
-        tuple[int, int] | None, _option("LOW HIGH", "Its range. By default, all it can be.")
+        tuple[int, int] | None, option("LOW HIGH", "Its range. By default, all it can be.")
     ] = None,
     replicates: Replicates = None,
     jobs: Jobs = None,
@@ -342,9 +319,12 @@ def execute(arguments: list[str]) -> None:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: terminal.tell(f"Warning: {message}")
+            warnings.simplefilter("always", DataWarning)
             app(arguments, prog_name="netlab")
     except InputError as error:
         terminal.tell(f"Error: {error}")
+    except MemoryError:
+        terminal.tell("Error: the memory ran out. Use fewer data or people, or allow more memory.")
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         terminal.tell(
@@ -352,22 +332,6 @@ def execute(arguments: list[str]) -> None:
             "free space."
         )
     sys.exit(2)
-
-
-def _given(**options: Any) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
-
-
-def _assignments(entries: list[str] | None, option: str, example: str) -> dict[str, str]:
-    found: dict[str, str] = {}
-    for entry in entries or ():
-        key, equals, value = (part.strip() for part in entry.partition("="))
-        if not key or not equals:
-            raise InputError(f"{option} {entry!r} is incomplete. Write it like {option} {example}.")
-        if key in found:
-            raise InputError(f"{option} gives {key} twice. Give it once.")
-        found[key] = value
-    return found
 
 
 def _value(text: str) -> Any:

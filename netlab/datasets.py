@@ -18,6 +18,8 @@ import pandas as pd
 import platformdirs
 
 from netlab._base.errors import InputError
+from netlab.io.formats.frames import r_frames
+from netlab.io.formats.packing import unpacked
 from netlab.io.readers.outbreak import read_outbreak
 from netlab.observation.data import ObservedData
 
@@ -54,8 +56,8 @@ def mers(*, cache: str | os.PathLike[str] | None = None) -> ObservedData:
     """The 186 cases of MERS in South Korea in 2015, from Rambaut and Wikramaratna's list.
 
     Ids are the ministry's case numbers as that list gives them. A case is infectious from the onset
-    of symptoms to death or discharge, and every known contact with a case is a candidate infector.
-    The attributes are `age`, `sex`, `hospital` and `outcome`.
+    of symptoms to death or discharge, and every known contact with a case is a candidate infector,
+    even where the list doubts it. The attributes are `age`, `sex`, `hospital` and `outcome`.
 
     >>> import netlab
     >>> netlab.datasets.mers().size  # doctest: +SKIP
@@ -70,7 +72,9 @@ def mers(*, cache: str | os.PathLike[str] | None = None) -> ObservedData:
             "infectious": row["onset"],
             "death": row["death"],
             "discharge": row["discharged"],
-            "infector": re.sub(r"\d+", lambda number: ids[number[0]], row["contact_with"]),
+            "infector": re.sub(r"\d+", lambda number: ids[number[0]], row["contact_with"]).replace(
+                "?", ""
+            ),
             "age": row["age"],
             "sex": row["gender"],
             "hospital": row["hospital"],
@@ -79,7 +83,9 @@ def mers(*, cache: str | os.PathLike[str] | None = None) -> ObservedData:
         for row in sorted(rows, key=lambda row: int(ids[row["number"]]))
     )
     data = read_outbreak(table)
-    return data.replace(notes=(_MERS.credit, *data.notes))
+    return data.replace(
+        notes=(_MERS.credit, "Infectors that the list doubts count like the rest.", *data.notes)
+    )
 
 
 def hagelloch(*, cache: str | os.PathLike[str] | None = None) -> ObservedData:
@@ -93,18 +99,12 @@ def hagelloch(*, cache: str | os.PathLike[str] | None = None) -> ObservedData:
     >>> netlab.datasets.hagelloch().size  # doctest: +SKIP
     188
     """
-    import rdata
-
-    path = _fetch(_HAGELLOCH, cache)
-    classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": lambda days, _: days}
-    (frame,) = rdata.read_rda(path, constructor_dict=classes).values()
+    ((_, frame),) = r_frames(unpacked(_fetch(_HAGELLOCH, cache)).raw)
     names = {"case_ID": "id", "infector": "infector"}
     names |= {f"date_of_{event}": event for event in ("prodrome", "rash", "death")}
     names |= {"family_ID": "family", "class": "school_class", "age": "age", "gender": "sex"}
     names |= {"x_loc": "x", "y_loc": "y"}
     table = frame[list(names)].rename(columns=names)
-    for event in ("prodrome", "rash", "death"):
-        table[event] = pd.to_datetime(table[event], unit="D").dt.date
     data = read_outbreak(
         table,
         columns={"infectious": "prodrome-1", "removed": "rash+3,death"},

@@ -65,18 +65,20 @@ def newick(tree: "nx.DiGraph[str]") -> str:
     """A transmission forest in Newick format, with a line for each of its trees.
 
     Every case is a named node. A branch's length is the time between the two exposures, where the
-    nodes have `exposed`.
+    nodes have `exposed`. Programs read a number at an inner node as a support value, in quotes or
+    not. So if any infector's id is a number, every name is the id with "case-" in front.
 
     >>> import networkx, netlab
     >>> print(netlab.newick(networkx.DiGraph([("1", "2"), ("1", "O'Neil")])))
-    (2,'O''Neil')1;
+    (case-2,'case-O''Neil')case-1;
     """
     if not tree.is_directed() or (len(tree) and not nx.is_branching(tree)):
         raise InputError("Newick needs a directed forest, such as netlab.transmission_tree gives.")
     exposed = nx.get_node_attributes(tree, "exposed", default=np.nan)
+    prefix = "case-" * any(_is_number(str(case)) for case in tree if tree.out_degree(case))
     written: dict[str, str] = {}
     for case in reversed(list(nx.topological_sort(tree))):
-        label = re.sub(r"[\r\n]+", " ", str(case))
+        label = prefix + re.sub(r"[\r\n]+", " ", str(case))
         if not re.fullmatch(r"[A-Za-z0-9.-]+", label):
             label = "'" + label.replace("'", "''") + "'"
         branches = []
@@ -85,6 +87,14 @@ def newick(tree: "nx.DiGraph[str]") -> str:
             branches.append(written.pop(child) + (f":{max(gap, 0):.6g}" if gap == gap else ""))
         written[case] = f"({','.join(branches)}){label}" if branches else label
     return "\n".join(written[case] + ";" for case in tree if case in written)
+
+
+def _is_number(label: str) -> bool:
+    try:
+        float(label)
+    except ValueError:
+        return False
+    return True
 
 
 def superspreaders(posterior: "Posterior", *, top: int = 10) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """What the commands print. Users' text is never read as markup or as control codes."""
 
+import dataclasses
 import os
 import shlex
 import subprocess
@@ -15,6 +16,7 @@ from netlab.report.words import number, percent, printable
 if TYPE_CHECKING:
     from netlab import Posterior, Results
     from netlab.designs.registry import Listing
+    from netlab.io.readers.preview import Preview
     from netlab.study.running.fitting import Replay
 
 
@@ -85,6 +87,12 @@ def show_posterior(posterior: "Posterior") -> None:
             for name, row in ranking.iterrows()
         ]
         _table(["Potential superspreader", "Probability", "Expected contacts"], people)
+
+
+def show_preview(preview: "Preview") -> None:
+    """How files were read, as far as they were. An error is left to the caller."""
+    for line in str(dataclasses.replace(preview, error=None)).splitlines():
+        print(printable(line))
 
 
 def show_replay(replay: "Replay") -> None:

@@ -10,6 +10,7 @@ import pandas as pd
 import pooch.core
 import pytest
 import rdata
+from r_files import AS_IN_R
 
 from netlab import InputError, datasets
 
@@ -61,9 +62,10 @@ def test_hagelloch(tmp_path, monkeypatch):
     frame["date_of_rash"] = frame["date_of_prodrome"] + 4
     frame["date_of_death"] = [np.nan, -39472, np.nan]
     frame = frame.assign(family_ID=1, age=3.0, gender="f", x_loc=1.5, y_loc=2.5, **{"class": "1"})
-    words = dict.fromkeys(["gender", "class"], "category")
+    for column in frame.filter(like="date_of"):
+        frame[column] = pd.to_datetime(frame[column], unit="D")
     path = tmp_path / datasets._HAGELLOCH.file
-    rdata.write_rda(path, {"measles_hagelloch_1861": frame.astype(words)})
+    rdata.write_rda(path, {"measles_hagelloch_1861": frame}, constructor_dict=AS_IN_R)
     pin(monkeypatch, "_HAGELLOCH", path.read_bytes())
     data = datasets.hagelloch(cache=tmp_path)
     assert data.origin == datetime(1861, 11, 21)

@@ -2,7 +2,7 @@ import networkx as nx
 import pandas as pd
 import pytest
 
-from netlab import InputError, read_network
+from netlab import DataWarning, InputError, read_network
 
 
 def named_edges(network):
@@ -63,9 +63,8 @@ def test_graph_files(tmp_path, write):
         ("from,to\n1,1\n", "edges.csv", "row 2.*own contact"),
         ("from,to\n", "edges.csv", "no contacts"),
         ("0,1,0\n1,0,1\n0,1,0\n", "matrix.csv", "adjacency matrix"),
-        ("from,to,Weight\na,b,2.5\na,c,0.0\n", "edges.csv", "row 3.*never met"),
-        ("person,contact,in_contact\na,b,no\na,c,yes\n", "pairs.csv", "row 2.*never met"),
-        ("1 2 1\n1 3 0\n2 3 0\n3 4 1\n", "dyads.txt", "row 2.*all 2 such rows"),
+        ("from,to,Weight\na,b,2.5\na,c,0.0\n", "edges.csv", "'Weight'.*a and c.*never met"),
+        ("1 2 1\n1 3 0\n2 3 0\n3 4 1\n", "dyads.txt", "1 and 3, 2 and 3.*--min-duration"),
         ("<graphml><graph>", "cut.graphml", "cannot be read as graphml"),
     ],
 )
@@ -76,9 +75,10 @@ def test_refusals(save, content, name, message):
 
 def test_an_edge_of_weight_zero_is_refused_but_a_time_of_zero_is_not(save, tmp_path):
     nx.write_graphml(nx.Graph([(1, 2, {"weight": 0}), (2, 3, {"weight": 1})]), tmp_path / "g.xml")
-    with pytest.raises(InputError, match="1 and 2 have weight 0"):
+    with pytest.raises(InputError, match=r"'weight'.*0 or less for 1 and 2"):
         read_network(tmp_path / "g.xml")
-    assert len(read_network(save("1 2 0\n2 3 20\n", "timed.txt")).edges()) == 2
+    with pytest.warns(DataWarning, match="duration=3"):
+        assert len(read_network(save("1 2 0\n2 3 20\n", "timed.txt")).edges()) == 2
 
 
 def test_measured_networks(shared):

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from netlab import InputError, read_network, read_outbreak, read_people
-from netlab.io.parsing import sources
+from netlab.io.formats import limits
 
 CLEAN = "id,infectious,removed,infector\nZoë,1.5,4,\n007,3.25,,Zoë\n14,5,1200.5,007\n"
 HEADER, BODY = CLEAN.split("\n", 1)
@@ -179,7 +179,7 @@ def test_missing_file(tmp_path):
 
 @pytest.mark.parametrize("limit", ["MOST_BYTES", "MOST_ROWS", "MOST_CELLS"])
 def test_limits(save, workbook, monkeypatch, limit):
-    monkeypatch.setattr(sources, limit, 3)
+    monkeypatch.setattr(limits, limit, 3)
     for path in (save(CLEAN), workbook(Cases=ROWS)):
         with pytest.raises(InputError, match="beyond the limit"):
             read_outbreak(path)
@@ -187,7 +187,7 @@ def test_limits(save, workbook, monkeypatch, limit):
 
 def test_a_workbook_is_limited_by_its_unpacked_size(workbook, monkeypatch):
     path = workbook(Cases=ROWS * 500)
-    monkeypatch.setattr(sources, "MOST_BYTES", path.stat().st_size)
+    monkeypatch.setattr(limits, "MOST_BYTES", path.stat().st_size)
     with pytest.raises(InputError, match="unpacked"):
         read_outbreak(path)
 

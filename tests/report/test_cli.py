@@ -1,8 +1,10 @@
 import errno
 import json
+import re
 import shlex
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -46,7 +48,7 @@ def netlab_(tmp_path, monkeypatch, capsys):
     return execute
 
 
-@pytest.mark.parametrize("name", netlab.commands.__all__)
+@pytest.mark.parametrize("name", sorted({*netlab.commands.__all__, "preview"}))
 def test_every_command_has_an_example(netlab_, name):
     assert f"Example:\n    netlab {name}" in netlab_(f"{name} --help").out
 
@@ -171,6 +173,30 @@ def test_fit_reads_what_simulate_wrote_and_replaces_nothing_unasked(netlab_):
     netlab_(f"{line} --seed 1 --overwrite")
     assert (folder / "fit/summary.csv").read_text() != summary
     assert "replace the input" in netlab_(f"{line} --out {folder} --overwrite", status=2).err
+
+
+def test_quiet_hides_notes_but_no_warning_about_the_data(netlab_, monkeypatch):
+    def stop(*arguments, **options):
+        raise netlab.InputError("The fit would start here.")
+
+    monkeypatch.setattr(netlab, "fit", stop)
+    Path("cases.csv").write_text("Case,age\na,1\nb,2\n")
+    with warnings.catch_warnings(action="ignore"):
+        printed = netlab_("fit cases.csv --out o --quiet", status=2)
+    assert printed.err.startswith("Warning: cases.csv: no case has a time")
+    assert "was read as" not in printed.err
+
+
+def test_preview_takes_the_options_of_fit_and_shows_roles_even_if_reading_fails(netlab_):
+    Path("links.csv").write_text("source,target\na,b\nzz,b\n")
+    printed = netlab_("preview cases.csv --links links.csv --drop-unmatched --population 9").out
+    assert re.search(r"(?m)^People +9\nCases +2$", printed)
+    assert re.search(r"(?m)^target +to$", printed)
+    printed = netlab_("preview cases.csv --column exposed=nothing", status=2)
+    assert re.search(r"(?m)^removed +removed$", printed.out)
+    assert "no column 'nothing'" in printed.err
+    assert "3 people and 2 contacts" in netlab_("preview links.csv --network").out
+    assert "population" in netlab_("preview links.csv --network --population 9", status=2).err
 
 
 def test_check_prints_one_object_even_if_the_design_prints(netlab_):

@@ -1,3 +1,4 @@
+import dataclasses
 import html
 import re
 import shutil
@@ -47,6 +48,13 @@ def test_the_page_has_the_warning_the_priors_and_the_notes(fitted):
     assert 'role="alert"' in page
     for text in [*posterior.priors().values(), *posterior.data.notes]:
         assert text in page
+
+
+def test_warnings_about_the_data_head_the_page_of_a_saved_fit(fitted, tmp_path):
+    data = fitted[1].data.replace(notes=("A note.", "Warning: row <3> is odd."))
+    dataclasses.replace(fitted[1], data=data).save(tmp_path / "posterior.nc")
+    page = netlab.commands.report(tmp_path).read_text("utf-8")
+    assert re.search(r'</h1>\s*<div class="warning" role="alert">.*row &lt;3&gt; is odd', page)
 
 
 def test_ids_stay_text_in_the_page_and_the_figure(fitted, awkward):

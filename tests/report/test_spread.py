@@ -1,6 +1,9 @@
+import io
+
 import networkx as nx
 import pandas as pd
 import pytest
+from Bio import Phylo
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -50,8 +53,18 @@ def test_newick_has_lengths_quotes_and_a_line_for_each_tree():
     assert netlab.newick(tree) == "(('O''N':0.5)'b c':2.5,'d_e':0)a;\nalone;"
 
 
+@pytest.mark.parametrize("infector", ["14", "007", "1.5", "1e3", "inf", "1_000"])
+def test_biopython_reads_no_id_as_a_support_value(infector):
+    written = netlab.newick(nx.DiGraph([("a", infector), (infector, "2")]))
+    clades = list(Phylo.read(io.StringIO(written), "newick").find_clades())
+    assert [clade.name for clade in clades] == ["case-a", f"case-{infector}", "case-2"]
+    assert {clade.confidence for clade in clades} == {None}
+
+
 def test_newick_takes_a_long_chain_and_refuses_a_loop():
-    assert netlab.newick(nx.path_graph(5000, nx.DiGraph)).startswith("(" * 4999 + "4999)4998)")
+    assert netlab.newick(nx.path_graph(5000, nx.DiGraph)).startswith(
+        "(" * 4999 + "case-4999)case-4998)"
+    )
     with pytest.raises(netlab.InputError, match="forest"):
         netlab.newick(nx.cycle_graph(3, nx.DiGraph))
 

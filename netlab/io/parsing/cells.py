@@ -17,6 +17,8 @@ BLANKS = {
     *("", "-", "--", "–", "—", "?", "??", "na", "n.a", "n/a", "#n/a", "<na>", "nan", "nat", "none"),
     *("null", "nil", "unknown", "unk", "missing", "not known", "not recorded", "not available"),
 }
+SAID_UNKNOWN = BLANKS - {"", "-", "--", "–", "—", "none", "nil", "na", "<na>", "nan", "null"}
+"""Blanks that say "not known", rather than "none" or what a program writes for an empty cell."""
 YES, NO = {"yes", "y", "true", "t", "1"}, {"no", "n", "false", "f", "0"}
 FORMULA = re.compile(r"'*\s*[=+\-@＝＋－＠]")
 """Text that a spreadsheet would run. An apostrophe in front makes it text again."""
@@ -88,7 +90,9 @@ def number(cell: Cell, mark: str) -> float | None:
     """The finite number in a cell whose decimal mark is `mark`, or None."""
     if not isinstance(cell, str):
         return cell if isinstance(cell, float) and math.isfinite(cell) else None
-    digits = folded(cell)
+    if len(cell) > 400:
+        return None
+    digits = cell if cell.isascii() else folded(cell)
     if _THOUSANDS[mark].fullmatch(digits):
         digits = re.sub(rf"[^\d+\-{mark}]", "", digits)
     if mark == ",":

@@ -1,5 +1,6 @@
 """Dates and date-times as people write them."""
 
+import functools
 import re
 from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta, timezone
@@ -33,12 +34,16 @@ class Written(NamedTuple):
     short_year: bool
 
 
+@functools.lru_cache(maxsize=4096)
 def parse_date(cell: str) -> Written | None:
     """Every valid reading of a date or date-time, or None if there is none."""
+    if len(cell) > 100:
+        return None
     words = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", folded(cell))).strip(" ,.")
     clock = _CLOCK.search(words)
     words = re.sub("[‐-―]", "-", words[: clock.start()] if clock else words).strip()
-    fields = _FIELDS.fullmatch(re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", words))
+    words = re.sub(r"^(\d{4})([01][0-2]|0\d)(\d\d)$", r"\1-\2-\3", words)
+    fields = _FIELDS.fullmatch(re.sub(r"^(\d\d?)(\d\d)((?:1[89]|20)\d\d)$", r"\1-\2-\3", words))
     if fields is None:
         return None
     parts = fields.groups()
@@ -56,6 +61,11 @@ def parse_date(cell: str) -> Written | None:
             continue
     short_year = not any(len(part) == 4 and part.isdigit() for part in parts)
     return Written(readings, named or len(parts[0]) == 4, short_year) if readings else None
+
+
+def is_clock(cell: str) -> bool:
+    """Whether a text is a time of day without a date, such as 14:30."""
+    return bool(_CLOCK.fullmatch(" " + folded(cell)))
 
 
 def _year(digits: str) -> int:

@@ -1,8 +1,9 @@
 """One act of reading: its options, what it has to tell the user, and what it found wrong."""
 
 import dataclasses
+import re
 import warnings
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import pydantic
 
@@ -10,7 +11,11 @@ from netlab._base.errors import DataWarning, InputError
 from netlab._base.settings import Settings
 from netlab.observation.data import WARNING
 
-MOST_PROBLEMS_SHOWN = 500
+if TYPE_CHECKING:
+    from netlab.io.parsing.table import Table
+
+PROBLEMS_SHOWN = 30
+MOST_KINDS_SHOWN = 100
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 ExcelDates = Literal["keep", "swap", "serial"]
@@ -35,6 +40,7 @@ class Spelling(Settings):
     decimal: DecimalMark | None = None
     date_order: DateOrder | None = None
     excel_dates: ExcelDates | None = None
+    min_duration: pydantic.NonNegativeFloat | None = None
 
     @pydantic.field_validator("date_order", "excel_dates", mode="before")
     @classmethod
@@ -57,7 +63,8 @@ class Reading:
 
     spelling: Spelling = dataclasses.field(default_factory=Spelling)
     notes: list[str] = dataclasses.field(default_factory=list)
-    problems: list[str] = dataclasses.field(default_factory=list)
+    problems: dict[str, object] = dataclasses.field(default_factory=dict)
+    tables: "list[Table]" = dataclasses.field(default_factory=list)
 
     def warn(self, message: str) -> None:
         """Note something that may make the estimates wrong."""
@@ -69,13 +76,28 @@ class Reading:
             if note.startswith(WARNING):
                 warnings.warn(note.removeprefix(WARNING), DataWarning, stacklevel=3)
 
+    def problem(self, message: str, place: object = None) -> None:
+        """Record a problem. Those of one `place` that end in the same remedy are of one kind."""
+        remedy = re.sub(r"'[^']*'|\d+", "", message).rpartition(". ")[2]
+        self.problems.setdefault(message, (place, remedy))
+
     def check(self) -> None:
-        """Raise one error that lists every problem so far, if there is any."""
-        problems = list(dict.fromkeys(self.problems))
-        if len(problems) == 1:
-            raise InputError(problems[0])
-        if problems:
-            shown = problems[:MOST_PROBLEMS_SHOWN]
-            if len(problems) > len(shown):
-                shown.append(f"... and {len(problems) - len(shown):,} more.")
-            raise InputError(f"The data have {len(problems):,} problems:\n  " + "\n  ".join(shown))
+        """Raise one error with the problems so far, or a few of each kind, if there is any."""
+        if len(self.problems) == 1:
+            raise InputError(*self.problems)
+        kinds: dict[object, list[str]] = {}
+        for message, kind in self.problems.items():
+            kinds.setdefault(kind, []).append(message)
+        lines = []
+        for messages in list(kinds.values())[:MOST_KINDS_SHOWN]:
+            shown = max(PROBLEMS_SHOWN // len(kinds), 3)
+            shown = len(messages) if len(self.problems) <= PROBLEMS_SHOWN else shown
+            lines += messages[:shown]
+            if len(messages) > shown:
+                lines.append(f"... and {len(messages) - shown:,} more of this kind.")
+        if len(kinds) > MOST_KINDS_SHOWN:
+            lines.append(f"... and {len(kinds) - MOST_KINDS_SHOWN:,} more kinds.")
+        if lines:
+            raise InputError(
+                "\n  ".join([f"The data have {len(self.problems):,} problems:", *lines])
+            )

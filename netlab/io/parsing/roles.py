@@ -15,7 +15,8 @@ Columns: TypeAlias = Mapping[str, str | Sequence[str] | None]
 
 _EVENT_NAMES = {
     "exposed": "exposure/exposed/infection/etime",
-    "infectious": "infectious/infectiousness/onset/symptom onset/symptoms onset/illness onset",
+    "infectious": "infectious/infectiousness/onset/symptom onset/symptoms onset/illness onset/"
+    "onset symptoms/onset illness/disease onset",
     "removed": "removal/removed/rtime",
 }
 _ENDS = {"earliest": "earliest first start from min", "latest": "latest last end to until max"}
@@ -26,6 +27,8 @@ _ID = (
     "no/number",
     "name",
 )
+_INFECTED = ("ill/sick", "is case/case/case status/illness/diseased")
+_ENDS_OF_A_PAIR = ("name", "id", "person", "node", "tag", "badge", "sensor")
 
 CASES: Roles = {
     "id": _ID,
@@ -53,17 +56,40 @@ CASES: Roles = {
         "source/parent",
     ),
     "imported": (),
-    "infected": (),
+    "infected": _INFECTED,
+    "count": ("cases/new cases/counts/case count/number of cases/daily cases/incidence/n/freq",),
 }
-PEOPLE: Roles = {"people_id": ("id", *_ID), "infected": ()}
+PEOPLE: Roles = {"people_id": ("id", *_ID), "infected": _INFECTED}
 CONTACTS: Roles = {
     "person": (
-        "person id/ego/respondent/interviewee/participant/from/source/i/node1/person1/id1",
-        "case/case id/patient/patient id/id",
+        "person id/ego/respondent/interviewee/participant/from/source/i/node1/person1/id1/"
+        + "/".join(f"{end}a" for end in _ENDS_OF_A_PAIR)
+        + "/name1/tag1/badge1/sensor1",
+        "case/case id/patient/patient id/id/respondent id/participant id",
     ),
-    "contact": ("contact id/contacts/alter/to/target/j/node2/person2/id2", "contact name"),
+    "contact": (
+        "contact id/contacts/alter/to/target/j/node2/person2/id2/"
+        + "/".join(f"{end}b" for end in _ENDS_OF_A_PAIR)
+        + "/name2/tag2/badge2/sensor2",
+        "contact name",
+    ),
+    "in_contact": ("met/had contact/is contact/edge/tie/link/linked/connected",),
+    "duration": (
+        "total duration/contact duration/duration s/duration sec/duration seconds/duration min/"
+        "duration minutes",
+        "seconds/minutes/hours",
+        "weight",
+        "count",
+    ),
+    "time": ("t/timestamp",),
+    "coupon": ("own coupon",),
+    "coupons": (),
+    "recruiter": ("recruiter id",),
 }
-PAIRS: Roles = {**CONTACTS, "in_contact": ()}
+LINKS: Roles = {
+    "from": ("source/infector/infected by/source id/source uuid/source visual id",),
+    "to": ("target/infectee/target id/target uuid/target visual id", "case/id"),
+}
 GROUPS: Roles = {"size": ("group size", "members/residents/people/persons/population/n/count")}
 
 _FILLERS = {"date", "dt", "time", "datetime", "day", "days", "of", "the", "on", "at"}

@@ -1,21 +1,32 @@
 """The one table reader: finds the header, gives columns their roles and names what is wrong."""
 
 import difflib
-import os
+import itertools
 import re
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from netlab._base.arrays import Ints
 from netlab._base.errors import InputError, some, suggest
-from netlab.io.parsing.cells import Cell, clean, decimal_mark, folded, number, text, yes_or_no
-from netlab.io.parsing.problems import Reading, column_option, option
+from netlab.io.formats.grid import NOT_COMPUTED, TOP_ROWS, Row
+from netlab.io.formats.packing import Content
+from netlab.io.parsing.cells import (
+    SAID_UNKNOWN,
+    Cell,
+    clean,
+    decimal_mark,
+    folded,
+    number,
+    text,
+    yes_or_no,
+)
+from netlab.io.parsing.dates import parse_date
+from netlab.io.parsing.header import find_header, is_comment, starts_with_data
+from netlab.io.parsing.problems import Reading, column_option
 from netlab.io.parsing.roles import Roles, gist, plain, ranked_names
-from netlab.io.parsing.sources import TOP_ROWS, Row, Source, file_rows, frame_rows
+from netlab.io.parsing.sources import Source, content_of, grid_of
 
 _SHEET_ERROR = re.compile(r"#(REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|##+)")
 _SCIENTIFIC = re.compile(r"\d(?:[.,]\d+)?[eE]\+(\d\d)")
@@ -31,7 +42,7 @@ class Table:
 
     def __init__(
         self,
-        source: Source,
+        source: Source | Content,
         what: str,
         roles: Roles,
         chosen: Mapping[str, list[str]],
@@ -51,30 +62,19 @@ class Table:
             }
         self._known.discard("")
         self.used: dict[int, str] = {}
+        self.rows: list[int] = []
+        self.columns: list[list[Cell]] = []
         self.ids: Sequence[str] = ()
         self.people: Sequence[int | None] = ()
-        if isinstance(source, pd.DataFrame):
-            self.name, rows, self.headless = f"The {what}", frame_rows(source), False
-            self._fill(rows[0][1], rows[1:])
-            return
-        if not isinstance(source, str | os.PathLike):
-            raise InputError(
-                f"The {what} must be a path or a DataFrame, not {type(source).__name__}."
-            )
-        self.name, rows = file_rows(
-            source, None if sheet is None else str(sheet), self._score, reading
+        grid = grid_of(content_of(source, what, sheet), what, self._score, reading)
+        self.name, self.what, self.epoch, self.headless = grid.name, what, grid.epoch, False
+        header, rows = (
+            (grid.rows[0][1], grid.rows[1:])
+            if grid.headed
+            else self._split(grid.rows, header_optional)
         )
-        rows = [row for row in rows if any(map(_is_filled, row[1]))]
-        if not rows:
-            raise InputError(f"{self.name} is empty. Give the {what}, with a header row.")
-        self.headless = header_optional and self._is_data(rows)
-        if self.headless:
-            self._fill([""] * max(len(cells) for _, cells in rows), rows)
-            return
-        top = self._find_header(rows[:TOP_ROWS])
-        if top:
-            self.note(f"the rows above row {rows[top][0]} were taken for a title and skipped.")
-        self._fill(rows[top][1], rows[top + 1 :])
+        self._fill(header, rows)
+        reading.tables.append(self)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -90,6 +90,13 @@ class Table:
     def use(self, column: int, role: str) -> None:
         """Record that a column has a role."""
         self.used[column] = role
+        if self._not_computed.pop(column, None) is not None:
+            remedy = "Open the workbook in a spreadsheet program, and save it from there."
+            message = f"it has formulas whose values are not in the file. {remedy}"
+            if role == "attribute":
+                self.warn(f"the column {self.header[column]!r} is incomplete: {message}")
+            else:
+                self.problem(message, column=column)
 
     def problem(self, message: str, row: int | None = None, column: int | None = None) -> None:
         """Record a problem at its row, id and column."""
@@ -99,12 +106,16 @@ class Table:
             place.append(f"row {self.rows[row]}{named}")
         if column is not None:
             place.append(f"column {self.header[column]!r}")
-        self.reading.problems.append(f"{', '.join(place)}: {message}")
+        self.reading.problem(f"{', '.join(place)}: {message}", (self.name, column))
 
     def named(self, name: str) -> list[int]:
-        """The columns called `name`, exactly or else but for case, spaces and punctuation."""
-        exact = [column for column, given in enumerate(self.header) if given == name]
-        return exact or [c for c, given in enumerate(self.header) if plain(given) == plain(name)]
+        """The columns called `name`, or so but for case and punctuation, or else at that place."""
+        header = list(enumerate(self.header))
+        return (
+            [column for column, given in header if given == name]
+            or [column for column, given in header if plain(given) == plain(name)]
+            or [column for column, _ in header if str(column + 1) == name]
+        )
 
     def require(self, name: str, role: str) -> int | None:
         """The one column that the user called `name`."""
@@ -119,12 +130,21 @@ class Table:
         return None
 
     def recognise(
-        self, role: str, suits: Callable[[int], bool] = lambda _: True, *, several: bool = False
+        self,
+        role: str,
+        suits: Callable[[int], bool] = lambda _: True,
+        *,
+        several: bool = False,
+        strict: bool = False,
     ) -> list[int]:
-        """The free columns with the surest name for `role`. Those of other names must suit it."""
+        """The free columns with the surest name for `role`.
+
+        Those of other names must suit it, and if `strict` so must one of the role's own name.
+        """
         taken = {c for names in self.chosen.values() for name in names for c in self.named(name)}
         free = [column for column in range(len(self.header)) if column not in {*self.used, *taken}]
         found = [column for column in free if plain(self.header[column]) == plain(role)]
+        found = list(filter(suits, found)) if strict else found
         for rank in ranked_names(role, self.roles):
             found = found or [c for c in free if gist(self.header[c]) in rank and suits(c)]
         names = [self.header[column] for column in found]
@@ -149,17 +169,28 @@ class Table:
             self.problem(f"{role} takes one column, not {some(self.chosen[role])}. Choose one.")
         return self.require(self.chosen[role][0], role) if self.chosen[role] else None
 
-    def needed(self, role: str) -> int:
+    def find_all(self, role: str) -> list[int]:
+        """The columns that the user chose for a role that takes several, as in "a,b"."""
+        names = [
+            part.strip()
+            for name in self.chosen[role]
+            for part in ([name] if name in self.header else name.split(","))
+        ]
+        return [column for name in names if (column := self.require(name, role)) is not None]
+
+    def needed(
+        self, role: str, hint: str = "", suits: Callable[[int], bool] = lambda _: True
+    ) -> int:
         """The column for a role without which nothing more can be read."""
         if self.chosen.get(role) == []:
             raise InputError(f"{self.name} needs a column for {role}. Use {column_option(role)}.")
-        column = self.find(role)
+        column = self.find(role, suits)
         if column is None:
             if role not in self.chosen:
                 self.problem(
                     f"no column is called {role.removeprefix('people_')!r}; the header has "
                     f"{some(repr(name[:40]) for name in self.header)}. Add a header row that names "
-                    f"it, or use {column_option(role)}."
+                    f"it, or use {column_option(role)}.{hint}"
                 )
             self.reading.check()
         assert column is not None
@@ -194,11 +225,16 @@ class Table:
                 self.problem("this looks like a remark. Delete it, or start it with '# '.", row)
         return ids
 
-    def flags(self, column: int | None) -> list[bool | None]:
-        """A column of yes and no, None where blank."""
+    def flags(
+        self, column: int | None, words: Mapping[str, bool] | None = None
+    ) -> list[bool | None]:
+        """A column of yes and no, or of other `words` for them. None is a blank."""
         if column is None:
             return [None] * len(self)
-        meanings = {cell: yes_or_no(cell) for cell in set(self.columns[column])}
+        meanings = {
+            cell: (words or {}).get(folded(cell), yes_or_no(cell))
+            for cell in set(self.columns[column])
+        }
         flags = [meanings[cell] for cell in self.columns[column]]
         for row, cell in enumerate(self.columns[column]):
             if cell is not None and flags[row] is None:
@@ -230,6 +266,17 @@ class Table:
         """Whether a column holds nothing but yes, no and blanks."""
         return all(yes_or_no(cell) is not None for cell in set(self.columns[column]) - {None})
 
+    def is_dated(self, column: int) -> bool:
+        """Whether there is a date among the first cells of a column."""
+        filled = (cell for cell in self.columns[column] if cell is not None)
+        return any(parse_date(text(cell)) for cell in itertools.islice(filled, 100))
+
+    def repeat(self, counts: Ints) -> None:
+        """Let each row stand so many times."""
+        rows = np.repeat(np.arange(len(self)), counts).tolist()
+        self.rows = [self.rows[row] for row in rows]
+        self.columns = [[cells[row] for row in rows] for cells in self.columns]
+
     def decimal_mark(self, column: int) -> str | None:
         """The column's decimal mark, or None where only the user can say."""
         return self.reading.spelling.decimal or decimal_mark(self.columns[column])
@@ -240,39 +287,13 @@ class Table:
             column
             for column, cells in enumerate(self.columns)
             if column not in self.used
-            and (column not in self._nameless or any(cell is not None for cell in cells))
+            and (column not in self.nameless or any(cell is not None for cell in cells))
         ]
 
     def note_unused(self) -> None:
         """Tell the user which columns were passed over."""
         if unused := self.unused():
             self.note(f"not used: {some(repr(self.header[column]) for column in unused)}.")
-
-    def attributes(self) -> pd.DataFrame:
-        """The columns that have no role, as numbers where they hold only numbers, indexed by id."""
-        values: dict[str, Any] = {}
-        for column in self.unused():
-            name = self.header[column]
-            if name in values:
-                name = f"{name} (column {column + 1})"
-                self.note(f"a second column {self.header[column]!r} was renamed {name!r}.")
-            values[name] = self._attribute(column)
-        return pd.DataFrame(values, index=pd.Index(self.ids or range(len(self)), name="id"))
-
-    def _attribute(self, column: int) -> Any:
-        cells, mark = self.columns[column], self.decimal_mark(column)
-        distinct = {cell: number(cell, mark or ".") for cell in set(cells) if cell is not None}
-        codes = any(
-            isinstance(cell, str) and re.fullmatch(r"0\d+|\d{16,}", cell) for cell in distinct
-        )
-        if None not in distinct.values() and not codes:
-            if mark is not None:
-                return _numbers([None if cell is None else distinct[cell] for cell in cells])
-            self.note(
-                f"the column {self.header[column]!r} was kept as text, since its commas could "
-                f"mark decimals or thousands. Give the decimal mark with {option('decimal')}."
-            )
-        return [text(cell) or None for cell in cells]
 
     def _query_misspellings(
         self, role: str, columns: list[int], suits: Callable[[int], bool]
@@ -285,54 +306,55 @@ class Table:
                 self.problem(f"is this {role}? {remedy}", column=column)
 
     def _score(self, cells: Sequence[Any]) -> int:
-        return len({gist(cell) for cell in cells[:500] if isinstance(cell, str)} & self._known)
+        names = {gist(cell) for cell in cells[:500] if isinstance(cell, str) and len(cell) < 200}
+        return len(names & self._known)
 
-    def _find_header(self, rows: list[Row]) -> int:
-        """The first row with the most known names, or else the first that is as wide as most."""
-        filled = [
-            [] if _is_comment(cells) else [cell for cell in map(clean, cells) if cell is not None]
-            for _, cells in rows
-        ]
-        ((usual, _),) = Counter(filter(None, map(len, filled))).most_common(1) or [(0, 0)]
-
-        def merit(row: int) -> tuple[float, bool]:
-            cells = filled[row]
-            if len(cells) == 1 < usual and any(len(other) > 1 for other in filled[row:]):
-                return 0, False  # A title, even if it is a known word.
-            # Data can hold known words too ("died", "case"), but then beside numbers or dates.
-            numeric = any(text(cell)[0].isdigit() for cell in cells)
-            return self._score(cells) / (3 if numeric else 1), len(cells) >= usual
-
-        return max(range(len(rows)), key=merit)
-
-    def _is_data(self, rows: list[Row]) -> bool:
-        """Whether the first row is a pair of numbers, or of names that come up again."""
-        first, *rest = [cells[:2] for _, cells in rows if not _is_comment(cells)] or [[]]
-        ends = [cell for cell in map(clean, first) if cell is not None]
-        if len(ends) < 2 or self._score(first) == 2 or self.chosen:
-            return False
-        return all(number(cell, ".") is not None for cell in ends) or any(
-            clean(cell) in ends for cells in rest for cell in cells
-        )
+    def _split(self, rows: list[Row], header_optional: bool) -> tuple[Sequence[Any], list[Row]]:
+        """The header, and the rows under it."""
+        rows = [row for row in rows if any(map(_is_filled, row[1]))]
+        if not rows:
+            raise InputError(f"{self.name} is empty. Give the {self.what}, with a header row.")
+        given = [name for names in self.chosen.values() for name in ",".join(names).split(",")]
+        given = [name.strip() for name in given if name]
+        positions = [name for name in given if re.fullmatch(r"(column )?\d+", name)]
+        optional = given == positions and (header_optional or bool(positions))
+        if optional and starts_with_data(rows, self._score, bool(positions)):
+            self.headless = True
+            self.note("there is no header.")
+            return [""] * max(len(cells) for _, cells in rows), rows
+        top, doubtful = find_header(rows[:TOP_ROWS], self._score)
+        row, header = rows[top]
+        if doubtful:
+            self.warn(f"row {row} was taken for the header, though the one above is as wide.")
+        elif top:
+            self.note(f"the rows above row {row} were taken for a title and skipped.")
+        if optional and positions and not self._score(header):
+            self.warn(f"row {row} was taken for the header. If it is data, add a header above it.")
+        return header, rows[top + 1 :]
 
     def _fill(self, header: Sequence[Any], rows: list[Row]) -> None:
         given = [text(clean(cell)) or str("" if cell is None else cell).strip() for cell in header]
-        self._nameless = {column for column, name in enumerate(given) if not name}
+        self.nameless = {column for column, name in enumerate(given) if not name}
         self.header = [name or f"column {column + 1}" for column, name in enumerate(given)]
         width, repeated = len(given), [clean(cell) for cell in header]
-        self.rows: list[int] = []
+        self.said_unknown: set[tuple[int, int]] = set()
+        self._not_computed: dict[int, int] = {}
         kept: list[list[Cell]] = []
         skipped = []
+        cleaned = _Cleaned({NOT_COMPUTED: None})
         for row, raw in rows:
-            cells = [clean(cell) for cell in raw]
+            cells = [cleaned[cell] if type(cell) is str else clean(cell) for cell in raw]
+            if None in cells:
+                self._explain_blanks(raw, cells, len(kept))
             if cells.count(None) == len(cells):
                 continue
-            if cells == repeated or _is_comment(raw) or (row == rows[-1][0] and _is_total(cells)):
+            if cells == repeated or is_comment(raw) or (row == rows[-1][0] and _is_total(cells)):
                 skipped.append(row)
+                self._not_computed = {c: r for c, r in self._not_computed.items() if r < len(kept)}
                 continue
             self.rows.append(row)
-            kept.append(cells[:width] + [None] * (width - len(cells)))
-            if any(cell is not None for cell in cells[width:]):
+            kept.append(cells if len(cells) == width else (cells + [None] * width)[:width])
+            if len(cells) > width and any(cell is not None for cell in cells[width:]):
                 self.problem(
                     f"it has {len(cells)} cells under a header of {width}, so some may have "
                     "slipped. Put quotes around text that holds the separator, or name the column.",
@@ -342,23 +364,27 @@ class Table:
             self.note(f"skipped a comment, total or repeated header in row {some(skipped)}.")
         self.columns = [[cells[column] for cells in kept] for column in range(width)]
 
+    def _explain_blanks(self, raw: Sequence[Any], cells: list[Cell], row: int) -> None:
+        for column, cell in enumerate(raw):
+            if cells[column] is None and isinstance(cell, str) and cell:
+                if cell == NOT_COMPUTED:
+                    self._not_computed.setdefault(column, row)
+                elif cell.strip(" .").lower() in SAID_UNKNOWN:
+                    self.said_unknown.add((row, column))
 
-def _numbers(values: list[float | None]) -> Any:
-    """A column of numbers, in which whole ones stay whole even beside blanks."""
-    numbers = pd.Series(values, dtype=float)
-    if all(n is None or (n.is_integer() and abs(n) < 2**53) for n in values):
-        return numbers.astype("Int64" if None in values else int).array
-    return numbers.array
+
+class _Cleaned(dict[str, Cell]):
+    """Text is cleaned once, and its repeats share one object."""
+
+    def __missing__(self, cell: str) -> Cell:
+        if len(self) > 100_000:
+            return clean(cell)
+        self[cell] = clean(cell)
+        return self[cell]
 
 
 def _is_filled(cell: object) -> bool:
     return cell is not None and bool(str(cell).strip())
-
-
-def _is_comment(cells: Sequence[Any]) -> bool:
-    """Whether a row starts with "# " or "% ". The id "#5" is no comment."""
-    start = str(cells[0]) + " " * (len(cells) == 1) if cells else ""
-    return start.startswith(("# ", "% ", "```"))
 
 
 def _is_total(cells: list[Cell]) -> bool:

@@ -4,7 +4,7 @@ import re
 import statistics
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime, time, timedelta, tzinfo
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from netlab._base.arrays import Floats
 from netlab._base.errors import InputError, some
 from netlab.io.parsing.cells import clean, number, text
 from netlab.io.parsing.dates import ORDERS, Written, parse_date
+from netlab.io.parsing.disguises import undisguised
 from netlab.io.parsing.problems import option
 from netlab.io.parsing.table import Table
 
@@ -19,7 +20,7 @@ Moments: TypeAlias = dict[int, float | date]
 """The filled cells of a column, by row."""
 
 _DAY = timedelta(days=1)
-_EXCEL_ZERO = datetime(1899, 12, 30)
+_COMPACT = re.compile(r"(1[6-9]|20)\d{6}|[0-3]?\d[0-3]\d(1[89]|20)\d\d")
 _SERIALS = (30_000, 60_000)
 """A spreadsheet's numbers for the days from 1982 to 2064."""
 _LARGEST_TIME = 1e9
@@ -43,7 +44,7 @@ def read_times(
     table: Table, columns: Iterable[int], origin: datetime | None
 ) -> tuple[dict[int, Floats], datetime | None]:
     """Each column as rows of (earliest, latest), NaN where blank, and the moment of time 0."""
-    moments = {column: _read_column(table, column) for column in sorted(set(columns))}
+    moments = _read_columns(table, sorted(set(columns)), origin)
     _check_numbers(table, moments, origin)
     _check_years(table, moments)
     zone = _common_zone(table, moments)
@@ -75,9 +76,46 @@ def _start(moment: date, zone: tzinfo | None = None) -> datetime:
     return moment.astimezone(zone) if zone and moment.tzinfo else moment
 
 
-def _read_column(table: Table, column: int) -> Moments:
-    cells, mark = table.columns[column], table.decimal_mark(column)
-    if mark is None:
+class _Column(NamedTuple):
+    """A column's numbers, its dates that were stored as such, and those written as text."""
+
+    numbers: Moments
+    stored: dict[int, date]
+    written: dict[int, Written]
+
+
+def _read_columns(table: Table, columns: list[int], origin: datetime | None) -> dict[int, Moments]:
+    parsed = {column: _parse_column(table, column, origin) for column in columns}
+    possible = {column: _orders(each.written) for column, each in parsed.items()}
+    proofs = {orders[0]: column for column, orders in possible.items() if len(orders) == 1}
+    if len(proofs) > 1 and not table.reading.spelling.date_order:
+        names = " and ".join(repr(table.header[column]) for column in proofs.values())
+        table.warn(f"the dates in {names} have day, month and year in different orders.")
+    moments = {}
+    for column, (numbers, stored, written) in parsed.items():
+        orders = possible[column]
+        if given := table.reading.spelling.date_order:
+            orders = [given]
+        elif len(orders) > 1 and len(proofs) == 1 and (order := next(iter(proofs))) in orders:
+            orders = [order]
+            table.note(
+                f"the order of day and month in {table.header[column]!r} was taken from "
+                f"{table.header[proofs[order]]!r}."
+            )
+        values = numbers | _settle_stored(table, column, stored, written)
+        values |= _settle_order(table, column, written, orders)
+        clocked = {row: value for row, value in values.items() if isinstance(value, datetime)}
+        if clocked and all(value.time() == time() for value in clocked.values()):
+            name = table.header[column]
+            table.note(f"every time in {name!r} is midnight, so each is a whole day.")
+            values |= {row: value.date() for row, value in clocked.items()}
+        moments[column] = values
+    return moments
+
+
+def _parse_column(table: Table, column: int, origin: datetime | None) -> _Column:
+    cells, mark = undisguised(table, column, origin), table.decimal_mark(column)
+    if mark is None and any(cells):
         row = next(row for row, cell in enumerate(cells) if "," in text(cell))
         table.problem(
             f"the comma in {cells[row]!r} could mark decimals or thousands. "
@@ -92,8 +130,8 @@ def _read_column(table: Table, column: int) -> Moments:
         amount = number(cell, mark or ".")
         if isinstance(cell, date):
             stored[row] = cell
-        elif amount is not None and not re.fullmatch(r"(1[6-9]|20)\d{6}", text(cell)):
-            values[row] = _from_serial(amount, table.reading.spelling.excel_dates == "serial")
+        elif amount is not None and not _COMPACT.fullmatch(text(cell)):
+            values[row] = _from_serial(table, amount)
         elif cell is not None and (parsed := parse_date(text(cell))):
             written[row] = parsed
         elif cell is not None:
@@ -103,22 +141,29 @@ def _read_column(table: Table, column: int) -> Moments:
                 row,
                 column,
             )
-    values |= _settle_stored(table, column, stored, written) | _settle_order(table, column, written)
-    clocked = {row: value for row, value in values.items() if isinstance(value, datetime)}
-    if clocked and all(value.time() == time() for value in clocked.values()):
-        table.note(f"every time in {table.header[column]!r} is midnight, so each is a whole day.")
-        values |= {row: value.date() for row, value in clocked.items()}
-    return values
+    return _Column(values, stored, written)
 
 
-def _from_serial(amount: float, serial: bool) -> float | date:
-    if not serial or not 60 < amount < 1e6:
+def _from_serial(table: Table, amount: float) -> float | date:
+    if table.reading.spelling.excel_dates != "serial" or not 60 < amount < 1e6:
         return amount
-    return _EXCEL_ZERO + timedelta(seconds=round(amount * 86400))
+    return table.epoch + timedelta(seconds=round(amount * 86400))
 
 
-def _settle_order(table: Table, column: int, written: Mapping[int, Written]) -> Moments:
-    """Dates written as text, in the one order of day and month that fits the whole column."""
+def _orders(written: Mapping[int, Written]) -> list[str]:
+    """The orders of day, month and year that fit a column best, if it leaves the order open."""
+    open_ = [item.readings for item in written.values() if not item.fixed]
+    years = {order: [each[order].year for each in open_ if order in each] for order in ORDERS}
+    most = max(map(len, years.values()))
+    orders = [order for order in ORDERS if len(years[order]) == most > 0]
+    # 28/05/15 can be in 2028, but not in a column that would then stretch over many years.
+    return [order for order in orders if np.ptp(years[order]) <= 3] or orders
+
+
+def _settle_order(
+    table: Table, column: int, written: Mapping[int, Written], orders: list[str]
+) -> Moments:
+    """Dates written as text, in the one of `orders` that the whole column is in."""
     values: Moments = {
         row: next(iter(item.readings.values())) for row, item in written.items() if item.fixed
     }
@@ -130,13 +175,9 @@ def _settle_order(table: Table, column: int, written: Mapping[int, Written]) -> 
         return values
     given = table.reading.spelling.date_order
     fits = {order: [each[order] for each in open_.values() if order in each] for order in ORDERS}
-    most = max(map(len, fits.values()))
-    orders = [given] if given else [order for order in ORDERS if len(fits[order]) == most]
-    # 28/05/15 can be in 2028, but not in a column that would then stretch over many years.
-    brief = [order for order in orders if np.ptp([each.year for each in fits[order]] or 0) <= 3]
-    order, *others = brief or orders
+    order, *others = orders
     rival = next((other for other in others if fits[other] != fits[order]), None)
-    if rival and most == len(open_):
+    if rival and len(fits[order]) == len(open_):
         row = next(row for row, each in open_.items() if each[order] != each[rival])
         table.problem(
             f"the dates are ambiguous: {cells[row]!r} could be {text(open_[row][order])} or "
@@ -192,12 +233,12 @@ def _check_numbers(table: Table, moments: Mapping[int, Moments], origin: datetim
     cells = {(row, c): value for c, values in moments.items() for row, value in values.items()}
     numbers = {place: value for place, value in cells.items() if isinstance(value, float)}
     dates = [place for place in cells if place not in numbers]
-    serials = [p for p, n in numbers.items() if _SERIALS[0] < n < _SERIALS[1] and n.is_integer()]
+    serials = [p for p, n in numbers.items() if _SERIALS[0] < n < _SERIALS[1]]
     huge = [place for place, value in numbers.items() if abs(value) > _LARGEST_TIME]
     codes = [(r, c) for r, c in numbers if _MISSING_CODE.fullmatch(str(table.columns[c][r]))]
     usual = max((abs(numbers[place]) for place in numbers.keys() - codes), default=0)
     wrong: list[tuple[int, int]] = []
-    if serials and len(serials) == len(numbers) and table.reading.spelling.excel_dates != "keep":
+    if serials and len(serials) > len(numbers) / 2 and table.reading.spelling.excel_dates != "keep":
         wrong = serials[:1]
         cause = (
             "looks like a date that lost its format in a spreadsheet. Read such numbers as dates "
@@ -205,6 +246,15 @@ def _check_numbers(table: Table, moments: Mapping[int, Moments], origin: datetim
         )
     elif huge:
         wrong, cause = huge, "is too large for a time in days. Write a date, or count from nearby."
+    elif (
+        min(numbers.values(), default=0) > _SERIALS[1]
+        and table.reading.spelling.excel_dates != "keep"
+    ):
+        wrong = list(numbers)[:1]
+        cause = (
+            "may be a date or a week in a form that is not known. Write it like 2015-05-11, or "
+            f"take such numbers as exact times with {option('excel_dates', 'keep')}."
+        )
     elif outlying := [place for place in codes if abs(numbers[place]) > 5 * usual]:
         wrong, cause = outlying, "looks like a code for a missing time. Leave it blank."
     elif numbers and dates and origin is None:

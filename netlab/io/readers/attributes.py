@@ -6,6 +6,7 @@ from netlab._base.covariates import MOST_PEOPLE_WITH_COVARIATES
 from netlab._base.errors import some
 from netlab.io.parsing.problems import option
 from netlab.io.parsing.roles import plain
+from netlab.io.parsing.spare import take_attributes
 from netlab.io.parsing.table import Table
 from netlab.io.readers.groups import Groups
 
@@ -26,14 +27,12 @@ def attributes_of(
             f"household, give the sizes with {option('groups')}."
         )
     elif spare:
-        frame = table.attributes()
+        frame = take_attributes(table)
         taken = {plain(name) for part in parts for name in part.columns}
         frame = frame.rename(columns=lambda name: name + " (own)" * (plain(name) in taken))
         lacking = f" They are blank for the other {others:,} people." * (others > 0)
         table.note(f"kept for covariates: {some(map(repr, frame.columns), 20)}.{lacking}")
         parts.append(_padded(frame, size))
-        for column in spare:
-            table.use(column, "attribute")
     if not parts:
         return None
     names = ids + [f"#{person}" for person in range(len(ids), size)]

@@ -1,52 +1,17 @@
 """Contact lists and single pairs, and what to do where they contradict each other."""
 
 import dataclasses
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable
 from typing import Literal, TypeAlias
 
 from netlab._base.errors import some
 from netlab.io.parsing.problems import Reading, option
 from netlab.io.parsing.table import Table
+from netlab.io.readers.durations import Pair, ordered
+from netlab.io.readers.pair_tables import listed_pairs
 from netlab.io.readers.roster import Roster
 
-Pair: TypeAlias = tuple[int, int]
 Conflicts: TypeAlias = Literal["refuse", "add", "keep"]
-
-
-def ordered(first: int, second: int) -> Pair:
-    """A pair with the lower number first."""
-    return (first, second) if first < second else (second, first)
-
-
-def listed_pairs(
-    table: Table, roster: Roster, within: Table | None
-) -> Iterator[tuple[int, int, int | None]]:
-    """Each (row, person, contact) of a table of pairs. A blank contact is None."""
-    left, right = (0, 1) if table.headless else (table.needed("person"), table.needed("contact"))
-    # Everyone under `person` comes first, so that an id with a comma is not taken for a list.
-    people = [
-        roster.mention(name, table, row, left, within) if name else None
-        for row, name in enumerate(table.identify(left))
-    ]
-    several = []
-    for row, (person, cell) in enumerate(zip(people, table.names(right), strict=True)):
-        if not table.ids[row]:
-            table.problem("the person is blank. Repeat their id on every row.", row, left)
-        if person is None:
-            continue
-        names = roster.split(cell) if cell else []
-        if len(names) > 1:
-            several.append(table.rows[row])
-        if not names:
-            yield row, person, None
-        for name in names:
-            contact = roster.mention(name, table, row, right, within)
-            if contact == person:
-                table.problem("a person cannot be their own contact. Correct the id.", row, right)
-            elif contact is not None:
-                yield row, person, contact
-    if several:
-        table.note(f"the cell in row {some(several)} was read as several contacts.")
 
 
 @dataclasses.dataclass
@@ -57,38 +22,71 @@ class Survey:
     named: set[Pair] = dataclasses.field(default_factory=set)
     contacts: dict[Pair, tuple[Table, int]] = dataclasses.field(default_factory=dict)
     non_contacts: set[Pair] = dataclasses.field(default_factory=set)
+    sensors: Table | None = None
 
     def add_interviews(self, table: Table, roster: Roster, within: Table | None) -> None:
-        """Read complete lists of contacts."""
-        blank = set()
-        for row, person, contact in listed_pairs(table, roster, within):
+        """Read complete lists of contacts. A sensor log is that of everyone in it."""
+        entries, layout = listed_pairs(table, roster, within, lists=True)
+        if layout == "coupons":
+            table.problem(
+                "coupons tell who recruited whom, and nobody's whole list. "
+                f"Give the file as {option('pairs')}."
+            )
+            return
+        blank, unsure = set(), set()
+        for row, person, contact, met in entries:
             self.interviewed.add(person)
             if contact is None:
                 blank.add(person)
-            else:
+                columns = [column for column, role in table.used.items() if role == "contact"]
+                if any((row, column) in table.said_unknown for column in columns):
+                    unsure.add(person)
+                continue
+            if layout == "sensors":
+                self.sensors = table
+                self.interviewed.add(contact)
+            if met:
                 self.named.add((person, contact))
+                self.named.update([(contact, person)] * (layout == "sensors"))
                 self.contacts.setdefault(ordered(person, contact), (table, row))
         naming = {person for person, _ in self.named}
-        if alone := sorted(blank - naming):  # A "?" or "unknown" is a blank too.
-            table.note(
-                f"a blank contact was read as having none, for {some(roster.ids[p] for p in alone)}"
-                ". Where the contacts are unknown, delete the row."
-            )
+        for people, tell in ((blank - unsure - naming, table.note), (unsure - naming, table.warn)):
+            if people:
+                tell(
+                    "a blank or unknown contact was read as having none, for "
+                    f"{some(roster.ids[person] for person in sorted(people))}. Where the contacts "
+                    "are unknown, delete the row."
+                )
         if both := sorted(blank & naming):
-            names = some(roster.ids[person] for person in both)
-            table.note(f"the blank contacts of {names} were skipped, since they also name some.")
+            (table.warn if unsure & naming else table.note)(
+                f"the blank or unknown contacts of {some(roster.ids[person] for person in both)} "
+                "were skipped, and the lists that they gave were taken as whole."
+            )
 
     def add_pairs(self, table: Table, roster: Roster, within: Table | None) -> None:
         """Read pairs that are known, one by one, to be in contact or not."""
-        column = table.find("in_contact")
-        flags = [True] * len(table) if column is None else table.flags(column)
-        for row, person, contact in listed_pairs(table, roster, within):
-            if contact is None or (column is not None and table.columns[column][row] is None):
-                table.problem("the pair is incomplete. Fill the row in, or delete it.", row)
-            elif flags[row]:
+        entries, layout = listed_pairs(table, roster, within, lists=False)
+        if layout == "coupons":
+            table.warn(
+                "recruiters choose among contacts that the file does not list, which the model "
+                "does not allow for. So the estimates of the network may be biased."
+            )
+        for row, person, contact, met in entries:
+            if contact is None:
+                if layout != "coupons":
+                    table.problem("the pair is incomplete. Fill the row in, or delete it.", row)
+            elif met:
                 self.contacts.setdefault(ordered(person, contact), (table, row))
             else:
                 self.non_contacts.add(ordered(person, contact))
+
+    def query_sensors(self, size: int) -> None:
+        """Warn if a log is taken as whole lists, though some of `size` people are not in it."""
+        if self.sensors is not None and (absent := size - len(self.interviewed)) > 0:
+            self.sensors.warn(
+                f"the {absent:,} people who are not in the log were taken to have met nobody in it."
+                f" If they wore no sensor, give the file as {option('pairs')}."
+            )
 
     def reconcile(
         self, infectors: list[Pair], conflicts: Conflicts, ids: list[str], reading: Reading
@@ -121,12 +119,12 @@ class Survey:
         ]
         implied = {ordered(case, other) for case in unexplained for other in unexplained[case]}
         if conflicts == "refuse":
-            reading.problems += [
-                f"The reported infection of {each} needs a contact that the contact data rule out. "
-                f"Correct either, add such contacts with {option('conflicts', 'add')}, or use keep "
-                "if the model's infector_reports weights or ignores reports."
-                for each in described
-            ]
+            for each in described:
+                reading.problem(
+                    f"The reported infection of {each} needs a contact that the contact data rule "
+                    f"out. Correct either, add such contacts with {option('conflicts', 'add')}, or "
+                    "use keep if the model's infector_reports weights or ignores reports."
+                )
         elif described:
             action = (
                 "Contacts were added for" if conflicts == "add" else "The contact data rule out"

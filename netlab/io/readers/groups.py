@@ -13,6 +13,7 @@ from netlab.io.parsing.cells import loosely
 from netlab.io.parsing.problems import Reading, option
 from netlab.io.parsing.roles import GROUPS, plain
 from netlab.io.parsing.sources import Source
+from netlab.io.parsing.spare import take_attributes
 from netlab.io.parsing.table import Table
 
 
@@ -37,7 +38,7 @@ def read_groups(
     """
     table = Table(source, "table of groups", GROUPS, chosen, reading)
     sized = [name for name in table.header if plain(name).endswith("size")]
-    table.roles = {"size": (*GROUPS["size"], *sized)}
+    table.roles = {"size": ("/".join(["size", *sized]), *GROUPS["size"])}
     sizes = table.whole_numbers(table.needed("size"), "a group's size", least=1)
     if not len(table):
         table.problem("it lists no group. Add a row for each.")
@@ -51,7 +52,7 @@ def read_groups(
     keys = _shared_columns(table, members)
     reading.check()
 
-    values = table.attributes().reset_index(drop=True)
+    values = take_attributes(table).reset_index(drop=True)
     _check_distinct(table, values[[table.header[key] for key in keys]], list(keys))
     reading.check()
     named = _membership(table, members, keys)
@@ -85,8 +86,8 @@ def _shared_columns(table: Table, members: Table) -> dict[int, int]:
             keys[key] = found[0]
     if not keys:
         table.problem(
-            f"it shares no column of groups with {members.name}. Give both one of the same name, "
-            "such as 'household'."
+            f"it shares no column of groups with the {members.what}. Give both one of the same "
+            "name, such as 'household'."
         )
     return keys
 

@@ -1,7 +1,7 @@
-"""A line list's columns as event times, infectors and imported cases."""
+"""A line list's columns as the times of events."""
 
+import functools
 import re
-from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -10,17 +10,16 @@ import numpy as np
 from netlab._base.arrays import Floats
 from netlab._base.errors import some
 from netlab.io.parsing.cells import folded, text
-from netlab.io.parsing.dates import parse_date
+from netlab.io.parsing.dates import is_clock
 from netlab.io.parsing.problems import column_option
+from netlab.io.parsing.roles import gist, plain
 from netlab.io.parsing.table import Table
 from netlab.io.parsing.times import read_times
-from netlab.io.readers.roster import Roster
+from netlab.io.readers.counts import is_counted, widen_counted_days
 from netlab.observation.data import EVENTS
 
-IMPORTED = {"imported", "import", "imported case", "outside", "external", "abroad", "travel"}
-
 _OFFSET = re.compile(r"(.+?)\s*([+-])\s*(\d+(?:\.\d+)?)\s*(?:d|days?)?", re.I)
-_NOUNS = {"exposed": "exposure", "infectious": "onset", "removed": "removal"}
+NOUNS = {"exposed": "exposure", "infectious": "onset", "removed": "removal"}
 _FEWEST_FLAGS = 5
 
 
@@ -37,8 +36,10 @@ def event_times(table: Table, origin: datetime | None) -> tuple[Floats, Floats, 
     roles.sort(key=lambda role: role not in table.chosen)
     sources = {role: _time_columns(table, role) for role in roles}
     columns = [source.column for each in sources.values() for source in each]
-    if not columns:
-        _refuse_unread_dates(table)
+    for column in dict.fromkeys(columns):
+        _join_clock(table, column)
+    if "infectious" not in table.chosen and not any(sources[r] for r in roles if "infectious" in r):
+        _refuse_unread_onsets(table, bool(columns))
     intervals, origin = read_times(table, columns, origin)
 
     def first_of(role: str) -> Floats:
@@ -73,26 +74,34 @@ def event_times(table: Table, origin: datetime | None) -> tuple[Floats, Floats, 
     for row in np.flatnonzero(wrong.any(axis=(1, 2))).tolist():
         before, after = (EVENTS[index] for index in np.argwhere(wrong[row])[0])
         table.problem(
-            f"the window for {_NOUNS[before]} is empty ({shown(row, before)}). Correct it."
+            f"the window for {NOUNS[before]} is empty ({shown(row, before)}). Correct it."
             if before == after
-            else f"{_NOUNS[after]} ({shown(row, after)}) comes before {_NOUNS[before]} "
+            else f"{NOUNS[after]} ({shown(row, after)}) comes before {NOUNS[before]} "
             f"({shown(row, before)}). Correct one, or leave it blank.",
             row,
         )
+    if is_counted(table):
+        widen_counted_days(table, earliest, latest)
     return earliest, latest, origin
 
 
-def _time_columns(table: Table, role: str) -> list[Shifted]:
-    def holds_times(column: int) -> bool:  # Not "died: yes" or "exposure: household".
-        filled = [text(cell) for cell in table.columns[column] if cell is not None]
-        with_digits = sum(bool(re.search(r"\d", cell)) for cell in filled)
-        dated = any(map(parse_date, filled[:100]))
-        return dated or not filled or (with_digits > len(filled) / 2 and not table.is_flags(column))
+def _holds_times(table: Table, column: int) -> bool:
+    """Not "died: yes", "exposure: household", a time of day alone, or a second count."""
+    if table.is_dated(column):
+        return True
+    filled = [text(cell) for cell in table.columns[column] if cell is not None]
+    with_digits = sum(bool(re.search(r"\d", cell)) for cell in filled)
+    numbers = with_digits > len(filled) / 2 and not table.is_flags(column)
+    return not filled or (numbers and not is_counted(table) and not _holds_clocks(table, column))
 
+
+def _time_columns(table: Table, role: str) -> list[Shifted]:
     if role in table.chosen:
         sources = [each for name in table.chosen[role] for each in _parse_choice(table, name, role)]
     else:
-        sources = list(map(Shifted, table.recognise(role, holds_times, several=role == "removed")))
+        suits = functools.partial(_holds_times, table)
+        found = table.recognise(role, suits, several=role == "removed", strict=is_counted(table))
+        sources = list(map(Shifted, found))
         for column, _ in sources:
             _query_flags(table, column, role)
     if len(sources) > 1 or any(source.days for source in sources):
@@ -129,60 +138,49 @@ def _describe(table: Table, source: Shifted) -> str:
     return f"{table.header[source.column]!r}{days}"
 
 
-def _refuse_unread_dates(table: Table) -> None:
-    dated = [
+def _join_clock(table: Table, column: int) -> None:
+    """Add the times of day in "onset time" to the dates in "onset date"."""
+    name = gist(table.header[column])
+    clocks = [
+        other
+        for other in table.unused()
+        if gist(table.header[other]) in (name, f"{name}hour", f"hour{name}")
+        and _holds_clocks(table, other)
+    ]
+    if len(clocks) != 1 or not table.is_dated(column):
+        return
+    table.use(clocks[0], f"time of day of {table.used[column]}")
+    table.note(f"{table.header[column]!r} and {table.header[clocks[0]]!r} were joined.")
+    days = table.columns[column]
+    for row, (day, clock) in enumerate(zip(days, table.columns[clocks[0]], strict=True)):
+        if clock is None:
+            days[row] = day if isinstance(day, str) else text(day) or None
+        elif day is None:
+            table.problem("there is a time of day but no date. Add it.", row, clocks[0])
+        else:
+            days[row] = f"{text(day)} {text(clock)}"
+
+
+def _holds_clocks(table: Table, column: int) -> bool:
+    cells = set(table.columns[column]) - {None}
+    return sum(is_clock(text(cell)) for cell in cells) > len(cells) / 2
+
+
+def _refuse_unread_onsets(table: Table, others: bool) -> None:
+    """Without a column of onsets, ask about any that may be one under another name."""
+    unread = [
         repr(table.header[column])
         for column in table.unused()
-        if any(parse_date(text(cell)) for cell in table.columns[column][:100])
+        if table.is_dated(column)
+        or (
+            re.search("onset|sympt", plain(table.header[column]))
+            and _holds_times(table, column)
+            and any(table.columns[column])
+        )
     ]
-    if dated and "infectious" not in table.chosen:
+    if unread:
         table.problem(
-            f"no column was recognised as a time, though there are dates in {some(dated)}. "
-            f"Say which is which, as in {column_option('infectious')}."
+            f"no column was recognised as {'the onset' if others else 'a time'}, though there are "
+            f"dates or times in {some(unread)}. Say which is which, as in "
+            f"{column_option('infectious')}, or that none is the onset with infectious=none."
         )
-    table.note("there are no columns of times.")
-
-
-def transmissions(
-    table: Table, people: Sequence[int | None], cases: set[int], roster: Roster
-) -> tuple[list[tuple[int, int]], set[int]]:
-    """Pairs (case, candidate infector), and the imported cases. `people` has each row's person."""
-    flags = table.flags(table.find("imported"))
-    imported = {case for case, flag in zip(people, flags, strict=True) if flag and case is not None}
-    column = table.find("infector")
-    if column is None:
-        return [], imported
-    pairs, doubtful = [], []
-    hint = f" To ignore the whole column, use {column_option('infector', 'none')}."
-    for row, (case, cell) in enumerate(zip(people, table.names(column), strict=True)):
-        if not cell or case is None:
-            continue
-        if not roster.alike(cell):
-            if folded(cell).rstrip(".") in IMPORTED:
-                imported.add(case)
-                continue
-            if "?" in cell:
-                doubtful.append(table.ids[row])
-                cell = cell.replace("?", "").strip()
-        for name in roster.split(cell):
-            infector = roster.find(name)
-            if infector is None or infector not in cases:
-                table.problem(
-                    f"the infector {name[:60]!r} is not the id of one case. Correct it, add that "
-                    f"case, write 'imported' or leave it blank.{hint}",
-                    row,
-                    column,
-                )
-                hint = ""
-            elif infector == case:
-                table.problem("a case cannot be its own infector. Correct the id.", row, column)
-            elif case in imported:
-                table.problem("the case is imported and has an infector. Keep one.", row, column)
-            else:
-                pairs.append((case, infector))
-    if doubtful:
-        table.note(
-            f"the question marks on the infectors of {some(doubtful)} were dropped. To doubt "
-            "reports, give the model's infector_reports a probability."
-        )
-    return pairs, imported

@@ -1,23 +1,45 @@
-"""Measured contact networks: edge lists, GraphML and GEXF."""
+"""Measured contact networks: edge lists, sensor logs, GraphML and GEXF."""
 
-import io
-import re
-from pathlib import Path
+import dataclasses
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from netlab._base.errors import InputError, some
+from netlab._base.errors import InputError, some, suggest
+from netlab.io.formats.graphs import read_graph
+from netlab.io.formats.packing import Content
 from netlab.io.parsing.cells import clean, text, yes_or_no
-from netlab.io.parsing.problems import DecimalMark, Reading, Spelling
-from netlab.io.parsing.roles import CONTACTS, PEOPLE, Columns, chosen_columns
-from netlab.io.parsing.sources import Source, read_bytes
+from netlab.io.parsing.problems import DecimalMark, Reading, Spelling, column_option, option
+from netlab.io.parsing.roles import CONTACTS, PEOPLE, Columns, chosen_columns, gist, ranked_names
+from netlab.io.parsing.sources import Source, content_of
+from netlab.io.parsing.spare import take_attributes
 from netlab.io.parsing.table import Table
-from netlab.io.readers.contacts import listed_pairs
+from netlab.io.readers.durations import amount, brief_pairs
+from netlab.io.readers.pair_tables import listed_pairs
 from netlab.io.readers.people import people_table
 from netlab.io.readers.roster import Roster
 from netlab.population.network import Network
 
-_STRENGTHS = ("in_contact", "weight", "count", "duration")
+if TYPE_CHECKING:
+    import networkx as nx
+
+_ENDS = ["person", "contact"]
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class MeasuredNetwork(Network):
+    """A network with `notes` on how its files were read."""
+
+    notes: tuple[str, ...] = dataclasses.field(default=(), init=False)
+
+
+class NetworkOptions(Spelling):
+    """The options of `read_network`."""
+
+    people: Any = None
+    columns: Any = None
+    sheet: Any = None
 
 
 def read_network(
@@ -28,93 +50,132 @@ def read_network(
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
-) -> Network:
-    """Read a network from an edge list (CSV, TSV, Excel or a DataFrame), GraphML or GEXF.
+    min_duration: float | None = None,
+) -> MeasuredNetwork:
+    """Read a `Network` from a table of edges, a sensor log, GraphML or GEXF.
 
-    Every edge is one contact, whatever its direction, repeats or weight; a weight of 0 is refused.
-    The two ends are the roles `person` and `contact`, or the first two columns of a file without a
-    header. `people` is a table with a row for everyone, which adds those without contacts, and
-    attributes. The other options are those of `read_outbreak`.
+    A pair is one contact, whatever its direction or repeats, if its durations add up to
+    `min_duration`. The two ends are the roles `person` and `contact`. `people` is a table with a
+    row for everyone, which adds those without contacts, and attributes. The other options are those
+    of `read_outbreak`. The result's `notes` say how the files were read.
 
     >>> import netlab, pandas as pd
     >>> netlab.read_network(pd.DataFrame({"from": ["Ann", "Bo"], "to": ["Bo", "Cy"]}))
     Network(3 people, 2 contacts, mean degree 1.33)
     """
-    reading = Reading(Spelling.parse({"encoding": encoding, "decimal": decimal}, "Options"))
-    chosen, roster = chosen_columns(columns, CONTACTS, PEOPLE), Roster()
+    options = NetworkOptions.parse({k: v for k, v in locals().items() if k != "source"}, "Options")
+    reading = Reading(options)
+    network = network_from(source, options, reading)
+    reading.announce()
+    return network
+
+
+def network_from(source: Source, options: NetworkOptions, reading: Reading) -> MeasuredNetwork:
+    """The work of `read_network`, which leaves its tables and notes in `reading`."""
+    chosen, roster = chosen_columns(options.columns, CONTACTS, PEOPLE), Roster()
+    people = options.people
     everyone = None if people is None else people_table(people, chosen, reading, roster)
-    graph = None if isinstance(source, pd.DataFrame) else _graph_file(Path(source).expanduser())
-    if graph is not None and everyone is None:
-        return graph
-    if graph is not None:
-        labels = graph.labels or ()
-        ends = [(labels[first], labels[second]) for first, second in graph.edges()]
-        source, chosen = pd.DataFrame([*ends, *((label, None) for label in labels)]), {}
-    if isinstance(source, pd.DataFrame) and source.shape[1] == 2 and not chosen.keys() & CONTACTS:
-        source = source.set_axis(list(CONTACTS), axis=1) if source.index.name is None else source
-    table = Table(source, "edge list", CONTACTS, chosen, reading, sheet=sheet, header_optional=True)
-    binary = all(map(table.is_flags, range(len(table.header))))
-    if table.headless and binary and len(table) == len(table.header) > 2:
-        raise InputError(f"{table.name} looks like an adjacency matrix. Give a row for each edge.")
-    _refuse_non_contacts(table)
-    rows = listed_pairs(table, roster, everyone)
-    edges = [(person, contact) for _, person, contact in rows if contact is not None]
+    content = content_of(source, "edge list", options.sheet)
+    graph = None if isinstance(content, pd.DataFrame) else read_graph(content, reading)
+    if graph is None:
+        network = _from_table(content, chosen, reading, roster, everyone)
+    else:
+        _keep_contacts(graph, str(content.name), chosen, reading)
+        network = MeasuredNetwork.from_networkx(graph)
+        if everyone is not None:
+            network = _joined(network, reading, roster, everyone)
+    reading.check()
+    roster.note_respelt(reading)
+    alone = int((network.degree == 0).sum())
+    reading.notes.append(
+        f"There are {network.size:,} people and {len(network.indices) // 2:,} contacts"
+        + (f"; {alone:,} people have none." if alone else ".")
+    )
+    object.__setattr__(network, "notes", tuple(reading.notes))
+    return network
+
+
+def _from_table(
+    content: Content | pd.DataFrame,
+    chosen: Mapping[str, list[str]],
+    reading: Reading,
+    roster: Roster,
+    everyone: Table | None,
+) -> MeasuredNetwork:
+    if isinstance(content, pd.DataFrame) and content.shape[1] == 2 and content.index.name is None:
+        coupons = any(word in gist(name) for name in content for word in ("coupon", "recruit"))
+        if not coupons and not chosen.keys() & CONTACTS:
+            content = content.set_axis(_ENDS, axis=1)
+    table = Table(content, "edge list", CONTACTS, chosen, reading, header_optional=True)
     if not len(table):
         table.problem("there are no contacts under the header. Add a row for each.")
+    entries, layout = listed_pairs(table, roster, everyone, lists=False)
+    if layout == "coupons":
+        table.warn("the network holds only who recruited whom, and no other contacts.")
+    table.note_unused()
     reading.check()
-    attributes = everyone.attributes() if everyone is not None and everyone.unused() else None
-    if graph is not None and graph.attributes is not None:
-        own = graph.attributes.rename(
-            index=lambda name: roster.ids[roster.alike(text(clean(name)))[0]]
-        )
-        both = pd.concat([attributes, own.reindex(pd.Index(roster.ids, name="id"))], axis=1)
-        attributes = both.loc[:, ~both.columns.duplicated()]  # The table of people prevails.
-    return Network.from_edges(len(roster), edges, labels=roster.ids, attributes=attributes)
+    edges = [
+        (each.person, each.contact) for each in entries if each.met and each.contact is not None
+    ]
+    attributes = take_attributes(everyone) if everyone is not None and everyone.unused() else None
+    return MeasuredNetwork.from_edges(len(roster), edges, labels=roster.ids, attributes=attributes)
 
 
-def _refuse_non_contacts(table: Table) -> None:
-    """A table of all pairs, with 0 or "no" for those who never met, is no list of edges."""
-    named = [column for name in _STRENGTHS for column in table.named(name)]
-    for column in [2] if table.headless and len(table.header) == 3 else named:
-        meanings = {cell: yes_or_no(cell) for cell in set(table.columns[column])}
-        rows = [row for row, cell in enumerate(table.columns[column]) if meanings[cell] is False]
-        if rows and (not table.headless or None not in meanings.values()):  # Else it may be a time.
-            table.problem(
-                "this says that the two never met, but every row counts as a contact. Delete all "
-                f"{len(rows):,} such rows, or else the column.",
-                rows[0],
-                column,
-            )
-
-
-def _graph_file(path: Path) -> Network | None:
-    """The network in a GraphML or GEXF file, or None for any other file."""
-    if not path.is_file():
-        return None
-    raw = read_bytes(path)
-    root = re.search(rb"<(graphml|gexf)\b", raw[:20_000].replace(b"\0", b""))
-    kind = root[1].decode() if root else path.suffix.lower().lstrip(".")
-    if kind not in ("graphml", "gexf"):
-        return None
+def _keep_contacts(
+    graph: "nx.Graph[Any]", name: str, chosen: Mapping[str, list[str]], reading: Reading
+) -> None:
+    """Remove the edges whose attributes say that they are no contacts."""
     import networkx as nx
 
-    try:
-        graph = (nx.read_graphml if kind == "graphml" else nx.read_gexf)(io.BytesIO(raw))
-    except Exception as error:  # networkx passes on whatever its XML parser and converters raise.
-        raise InputError(
-            f"{path.name} cannot be read as {kind} ({error}). Export it again, or as an edge list."
-        ) from None
     if loops := list(nx.nodes_with_selfloops(graph)):
-        raise InputError(f"{path.name}: {some(loops)} are their own contacts. Remove those edges.")
-    if absent := [
-        f"{a} and {b}" for a, b, edge in graph.edges(data=True) if edge.get("weight") == 0
-    ]:
-        raise InputError(
-            f"{path.name}: the edges of {some(absent)} have weight 0, but every edge counts as a "
-            "contact. Remove them."
-        )
+        raise InputError(f"{name}: {some(loops)} are their own contacts. Remove those edges.")
     if len(graph) < 2:
-        raise InputError(f"{path.name} has fewer than two people. Export the whole network.")
-    for _, attributes in graph.nodes(data=True):
-        attributes.pop("viz", None)  # Gephi's colours and positions.
-    return Network.from_networkx(graph)
+        raise InputError(f"{name} has fewer than two people. Export the whole network.")
+    usual, labels = graph.graph.get("edge_default", {}), list(graph)
+    number = {label: person for person, label in enumerate(labels)}
+    edges = [((number[a], number[b]), usual | edge) for a, b, edge in graph.edges(data=True)]
+    keys = list(dict.fromkeys(key for _, edge in edges for key in edge))
+
+    def named(role: str) -> list[str]:
+        for key in chosen.get(role, ()):
+            if key not in keys:
+                raise InputError(f"{name}: no edge has {key!r}, for {role}. " + suggest(key, keys))
+        ranks = ranked_names(role, CONTACTS)
+        return chosen.get(role, [key for rank in ranks for key in keys if gist(key) in rank])
+
+    for key in named("in_contact")[:1]:
+        met = [(pair, edge) for pair, edge in edges if yes_or_no(clean(edge.get(key))) is not False]
+        reading.notes.append(f"{name}: {key!r} denies {len(edges) - len(met):,} edges.")
+        edges = met
+    least, brief = reading.spelling.min_duration, set()
+    for key in named("duration")[: None if least is None else 1]:
+        lengths = [(pair, amount(clean(edge.get(key)))) for pair, edge in edges]
+        if least and any(length is None for _, length in lengths):
+            reading.problem(f"{name}: some edges have no number as {key!r}. Give each one.")
+        known = [(pair, float("inf") if length is None else length) for pair, length in lengths]
+        brief = brief_pairs(known, f"{name}, attribute {key!r}", labels, reading)
+    if least and not named("duration"):
+        reading.problem(
+            f"{name}: {option('min_duration')} needs durations. "
+            f"Name the edges' attribute with {column_option('duration')}."
+        )
+    graph.clear_edges()
+    graph.add_edges_from((labels[a], labels[b]) for (a, b), _ in edges if (a, b) not in brief)
+
+
+def _joined(graph: Network, reading: Reading, roster: Roster, everyone: Table) -> MeasuredNetwork:
+    """A graph among the people of a table, whose attributes prevail over the graph's own."""
+    names = [text(clean(label)) for label in graph.labels or ()]
+    found = [roster.find(name) for name in names]
+    if lost := [name for name, person in zip(names, found, strict=True) if person is None]:
+        everyone.problem(f"the network's {some(lost)} are not among its ids. Add a row for each.")
+    elif len(set(found)) < len(found):
+        everyone.problem("several of the network's ids fit one of its own. Add a row for each.")
+    reading.check()
+    attributes = take_attributes(everyone) if everyone.unused() else None
+    if graph.attributes is not None:
+        own = graph.attributes.set_axis([roster.ids[person or 0] for person in found])
+        both = pd.concat([attributes, own.reindex(pd.Index(roster.ids, name="id"))], axis=1)
+        attributes = both.loc[:, ~both.columns.duplicated()]
+    edges = [(found[first] or 0, found[second] or 0) for first, second in graph.edges()]
+    return MeasuredNetwork.from_edges(len(roster), edges, labels=roster.ids, attributes=attributes)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pydantic
@@ -10,28 +10,43 @@ import pydantic
 from netlab._base.arrays import Ints
 from netlab._base.errors import some
 from netlab._base.measures import MOST_PEOPLE
-from netlab.io.parsing.cells import clean, text
 from netlab.io.parsing.problems import DateOrder, DecimalMark, ExcelDates, Reading, Spelling, option
-from netlab.io.parsing.roles import CASES, CONTACTS, GROUPS, PAIRS, PEOPLE, Columns, chosen_columns
+from netlab.io.parsing.roles import CASES, CONTACTS, GROUPS, LINKS, PEOPLE, Columns, chosen_columns
 from netlab.io.parsing.sources import Source
 from netlab.io.parsing.table import Table
 from netlab.io.parsing.times import parse_origin
 from netlab.io.readers.attributes import attributes_of
-from netlab.io.readers.contacts import Conflicts, Pair, Survey
+from netlab.io.readers.contacts import Conflicts, Survey
+from netlab.io.readers.counts import enrol_cases, is_counted
+from netlab.io.readers.doubts import query_times
 from netlab.io.readers.groups import read_groups
-from netlab.io.readers.linelist import event_times, transmissions
+from netlab.io.readers.infectors import Reports
+from netlab.io.readers.linelist import event_times
 from netlab.io.readers.people import people_table
 from netlab.io.readers.roster import Roster
+from netlab.io.readers.status import statuses
 from netlab.observation.data import CASE, ESCAPED, UNKNOWN, ObservedData
 
 Unlisted = Literal["escaped", "unknown"]
 _UNLISTED = {"escaped": "not infected", "unknown": "of unknown status"}
 
 
-class _Options(Spelling):
+class OutbreakOptions(Spelling):
+    """The options of `read_outbreak`. Files and names are checked where they are used."""
+
     population: int | None = pydantic.Field(default=None, ge=2, le=MOST_PEOPLE)
     unlisted: Unlisted = "escaped"
     conflicts: Conflicts = "refuse"
+    drop_unmatched: bool = False
+    contacts: Any = None
+    pairs: Any = None
+    people: Any = None
+    groups: Any = None
+    links: Any = None
+    columns: Any = None
+    sheet: Any = None
+    origin: Any = None
+    imported: Any = ()
 
 
 def read_outbreak(
@@ -52,17 +67,23 @@ def read_outbreak(
     excel_dates: ExcelDates | None = None,
     origin: str | date | None = None,
     groups: Source | None = None,
+    links: Source | None = None,
+    min_duration: float | None = None,
+    drop_unmatched: bool = False,
 ) -> ObservedData:
-    """Read a line list, and what else is known, from CSV, TSV or Excel files or DataFrames.
+    """Read a line list, and what else is known, from files of tables or from DataFrames.
 
     Numbers and date-times are exact times, and a date is that whole day. One `InputError` lists
-    every problem by row, id and column; the result's `notes` say how the data were read.
+    every problem by row, id and column; the result's `notes` say how the data were read. What may
+    make the estimates wrong is a `DataWarning`, and is in the result's `warnings`.
 
     Args:
         cases: A row for each case: `id`, and any of `exposed`, `infectious`, `removed`, `infector`.
+            A column `infected` marks those who are not cases; with a `count`, a row is so many.
         population: How many people there are in all. By default, those who are named.
-        contacts: Complete lists of contacts, in the columns `person` and `contact`.
+        contacts: Complete lists of contacts, in `person` and `contact`, or a sensor log.
         pairs: Single pairs, in `person` and `contact`, with `in_contact` yes (the default) or no.
+            Or respondents, with the `coupon` that each brought and the `coupons` handed out.
         people: A row for each person: `id`, perhaps `infected`, and columns for covariates.
         columns: Columns by role, such as `{"infectious": "onset-1", "removed": "death,discharge"}`.
             An offset is in days, and the earliest of several columns counts. None ignores a role.
@@ -80,6 +101,9 @@ def read_outbreak(
         origin: The date of time 0, by default the first date. With it, numbers are days since.
         groups: A row for each group: its `size`, and columns such as `household` that the line list
             or `people` has too. Those without a row fill the places that the named leave.
+        links: Who infected whom, in `from` and `to`. Anyone in it is a case, with or without a row.
+        min_duration: The least total duration that makes a contact, in the unit of the file.
+        drop_unmatched: Drop the links that name anyone, or any place, that is not a listed case.
 
     >>> import netlab, pandas as pd
     >>> cases = pd.DataFrame(
@@ -91,157 +115,159 @@ def read_outbreak(
     >>> data.notes[1]
     "The line list: the column 'Onset' was read as infectious."
     """
-    options = _Options.parse(
-        {"population": population, "unlisted": unlisted, "conflicts": conflicts}
-        | {"encoding": encoding, "decimal": decimal}
-        | {"date_order": date_order, "excel_dates": excel_dates},
-        "Options",
-    )
-    chosen = chosen_columns(columns, CASES, PAIRS, PEOPLE, GROUPS)
-    reading, roster, survey = Reading(options), Roster(), Survey()
-    in_use = [*CASES, *PEOPLE] if people is not None else [*CASES]
-    in_use += PAIRS if pairs is not None else CONTACTS if contacts is not None else ()
-    in_use += GROUPS if groups is not None else ()
-    reading.problems += [
-        f"A column is chosen for {role}, but no such table is given. Add it, or drop the choice."
-        for role in chosen
-        if role not in in_use
-    ]
+    options = OutbreakOptions.parse({k: v for k, v in locals().items() if k != "cases"}, "Options")
+    reading = Reading(options)
+    data = outbreak_from(cases, options, reading)
+    reading.announce()
+    return data
 
-    table = Table(cases, "line list", CASES, chosen, reading, sheet=sheet)
+
+def outbreak_from(cases: Source, options: OutbreakOptions, reading: Reading) -> ObservedData:
+    """The work of `read_outbreak`, which leaves its tables and notes in `reading`."""
+    chosen, roster = _choices(options, reading), Roster()
+    table, everyone = _enrol(cases, options, chosen, reading, roster)
+    earliest, latest, origin = event_times(table, parse_origin(options.origin))
+    known = statuses(table, earliest, latest, everyone)
+
+    reports = Reports(roster, known, options.drop_unmatched)
+    if options.links is not None:
+        links = Table(options.links, "file of links", LINKS, chosen, reading, header_optional=True)
+        reports.add_links(links, everyone)
+    reports.add_line_list(table)
+    reports.add_imports(options.imported, reading)
+    survey = _survey(options, chosen, reading, roster, everyone)
+    in_contact, apart = survey.reconcile(reports.pairs, options.conflicts, roster.ids, reading)
+
+    members, groups, held = table if everyone is None else everyone, None, len(roster)
+    if options.groups is not None:
+        groups = read_groups(options.groups, members, roster.ids, chosen, reading)
+        held = len(groups.of)
+    size = _population_size(options, held, list(known.values()).count(CASE), reading)
+    reading.check()
+    if groups is not None and size > held:
+        reading.notes.append(f"The other {size - held:,} people are in no group.")
+    survey.query_sensors(size)
+
+    status = np.full(size, UNKNOWN if options.unlisted == "unknown" else ESCAPED, dtype=np.int8)
+    status[list(known)] = list(known.values())
+    people = np.array(table.people, dtype=np.int64)
+    rows = status[people] == CASE
+    bounds = np.full((size, 3), -np.inf), np.full((size, 3), np.inf)
+    bounds[0][people[rows]], bounds[1][people[rows]] = earliest[rows], latest[rows]
+    data = ObservedData(
+        status,
+        *bounds,
+        infectors=np.array(reports.pairs),
+        imported=np.array(list(reports.imported)),
+        interviewed=np.array(list(survey.interviewed)),
+        contacts=np.array(in_contact),
+        non_contacts=np.array(apart),
+        ids=tuple(roster.ids),
+        attributes=attributes_of(members, groups, roster.ids, size),
+        origin=origin,
+    )
+    if everyone is not None:
+        table.note_unused()
+    query_times(table, data)
+    roster.note_respelt(reading)
+    reading.notes.append(_summary(status))
+    return data.replace(notes=tuple(reading.notes))
+
+
+def _choices(options: OutbreakOptions, reading: Reading) -> dict[str, list[str]]:
+    """The user's choice of columns, which must be for tables that are given."""
+    chosen = chosen_columns(options.columns, CASES, CONTACTS, PEOPLE, GROUPS, LINKS)
+    given = [(options.people, PEOPLE), (options.groups, GROUPS), (options.links, LINKS)]
+    given += [(options.contacts, CONTACTS), (options.pairs, CONTACTS)]
+    in_use = {*CASES, *(role for source, roles in given if source is not None for role in roles)}
+    for role in chosen:
+        if role not in in_use:
+            reading.problem(
+                f"A column is chosen for {role}, but no such table is given. "
+                "Add it, or drop the choice."
+            )
+    if options.min_duration is not None and "duration" not in in_use:
+        reading.problem(f"{option('min_duration')} needs contacts or pairs. Add them, or drop it.")
+    return chosen
+
+
+def _enrol(
+    cases: Source,
+    options: OutbreakOptions,
+    chosen: dict[str, list[str]],
+    reading: Reading,
+    roster: Roster,
+) -> tuple[Table, Table | None]:
+    """The line list and the table of people, with a person for each row."""
+    people = options.people
+    table = Table(cases, "line list", CASES, chosen, reading, sheet=options.sheet)
     if not len(table) and people is None:
         table.problem("there are no cases under the header. Add a row for each.")
     if people is not None and "infected" in chosen:  # The column may be in either table.
         in_line_list = all(map(table.named, chosen["infected"]))
         (chosen if in_line_list else table.chosen)["infected"] = []
     everyone = None if people is None else people_table(people, chosen, reading, roster)
-    listed = roster.enrol(table, table.needed("id"), within=everyone)
-    earliest, latest, start = event_times(table, parse_origin(origin))
-    timed = [any(row) for row in (np.isfinite(earliest) | np.isfinite(latest)).tolist()]
-    known = _statuses(table, listed, timed, everyone)
-    infected = {person for person in known if known[person] == CASE}
-    infectors, outside = transmissions(table, listed, infected, roster)
-    outside |= _named_imports(imported, infected, infectors, roster, reading)
+    enrol_cases(table, roster, everyone)
+    named = any(
+        each is not None for each in (people, options.contacts, options.pairs, options.links)
+    )
+    if named and is_counted(table) and "id" not in table.used.values():
+        table.problem(
+            "counted cases have no ids, so no other file can name them. "
+            "Add a column of ids, with a row for each case who is named elsewhere."
+        )
+        reading.check()
+    return table, everyone
 
-    for source, what, roles, add in (
-        (contacts, "contact list", CONTACTS, survey.add_interviews),
-        (pairs, "table of pairs", PAIRS, survey.add_pairs),
+
+def _survey(
+    options: OutbreakOptions,
+    chosen: dict[str, list[str]],
+    reading: Reading,
+    roster: Roster,
+    everyone: Table | None,
+) -> Survey:
+    survey = Survey()
+    for source, what, add in (
+        (options.contacts, "contact list", survey.add_interviews),
+        (options.pairs, "table of pairs", survey.add_pairs),
     ):
         if source is not None:
-            met = Table(source, what, roles, chosen, reading)
+            table = Table(source, what, CONTACTS, chosen, reading, header_optional=True)
             before = len(roster)
-            add(met, roster, everyone)
+            add(table, roster, everyone)
             if len(roster) > before:
-                others = some(roster.ids[before:])
-                met.note(f"not in the line list, and so {_UNLISTED[unlisted]}: {others}.")
-            if not len(met):
-                met.note("there are no rows under the header.")
-            met.note_unused()
-    in_contact, apart = survey.reconcile(infectors, conflicts, roster.ids, reading)
-    members = table if everyone is None else everyone
-    grouped = None if groups is None else read_groups(groups, members, roster.ids, chosen, reading)
-    known_of = len(roster) if grouped is None else len(grouped.of)
-    size = _population_size(options, known_of, len(infected), reading)
-    if grouped is not None and size > known_of:
-        reading.notes.append(f"The other {size - known_of:,} people are in no group.")
-    reading.check()
-
-    status = np.full(size, UNKNOWN if unlisted == "unknown" else ESCAPED, dtype=np.int8)
-    status[list(known)] = list(known.values())
-    rows = np.array(listed, dtype=np.int64)
-    bounds = np.full((size, 3), -np.inf), np.full((size, 3), np.inf)
-    bounds[0][rows], bounds[1][rows] = earliest, latest
-    attributes = attributes_of(members, grouped, roster.ids, size)
-    if everyone is not None:
-        table.note_unused()
-    if roster.respelt:
-        matches = some(f"{name!r} as {owner!r}" for name, owner in roster.respelt.items())
-        reading.notes.append(f"Ids were matched despite their spelling: {matches}.")
-    reading.notes.append(_summary(status))
-    reading.announce()
-    return ObservedData(
-        status,
-        *bounds,
-        infectors=np.array(infectors),
-        imported=np.array(list(outside)),
-        interviewed=np.array(list(survey.interviewed)),
-        contacts=np.array(in_contact),
-        non_contacts=np.array(apart),
-        ids=tuple(roster.ids),
-        attributes=attributes,
-        origin=start,
-        notes=tuple(reading.notes),
-    )
-
-
-def _statuses(
-    table: Table, listed: list[int | None], timed: list[bool], everyone: Table | None
-) -> dict[int, int]:
-    """The status of those in the line list, and of those whom the table of people gives one."""
-    known = {}
-    column = table.find("infected")
-    flags = table.flags(column)
-    if column is None and (epinet := table.named("Rtime")):
-        flags = [cell is not None for cell in table.columns[epinet[0]]]
-        table.note("as in epinet, people without an Rtime were taken not to be cases.")
-    untimed = [
-        name for name, *row in zip(table.ids, flags, timed, strict=True) if row == [None, False]
-    ]
-    if untimed and any(timed):
-        table.note(f"these have no times, but were taken to be cases: {some(untimed)}.")
-    for row, (person, flag) in enumerate(zip(listed, flags, strict=True)):
-        if flag is False and timed[row]:
-            table.problem("they were not infected, but have times. Correct either.", row, column)
-        if person is not None:
-            known[person] = ESCAPED if flag is False else CASE
-    if everyone is not None:
-        column = everyone.find("infected")
-        for row, flag in enumerate(everyone.flags(column)):
-            person = everyone.people[row]
-            if flag is None or person is None:
-                continue
-            if (known.setdefault(person, ESCAPED) == CASE) != flag:
-                everyone.problem(
-                    f"they are {'not ' * flag}a case in the line list. Make the two agree.",
-                    row,
-                    column,
+                strangers = len(table) > 1 and before > 0 and not _names_any(survey, before)
+                (table.warn if strangers else table.note)(
+                    f"not in the line list, and so {_UNLISTED[options.unlisted]}: "
+                    f"{some(roster.ids[before:])}."
+                    + " That is everyone in it, so check that both use the same ids."
+                    * strangers
                 )
-    return known
+            if not len(table):
+                table.note("there are no rows under the header.")
+            table.note_unused()
+    return survey
 
 
-def _named_imports(
-    names: Sequence[str | int],
-    cases: set[int],
-    infectors: list[Pair],
-    roster: Roster,
-    reading: Reading,
-) -> set[int]:
-    found, traced = set(), {case for case, _ in infectors}
-    for entry in [names] if isinstance(names, str | int) else names:
-        for name in roster.split(text(clean(entry))):
-            case = roster.find(name)
-            if case is not None and case in cases and case not in traced:
-                found.add(case)
-            else:
-                cause = "has an infector" if case in traced else "is not a case"
-                reading.problems.append(
-                    f"{option('imported')} names {name!r}, who {cause}. Correct either."
-                )
-    return found
+def _names_any(survey: Survey, people: int) -> bool:
+    """Whether the contact data name any of the first `people`."""
+    pairs = [*survey.contacts, *survey.non_contacts]
+    return min([*survey.interviewed, *(pair[0] for pair in pairs)], default=0) < people
 
 
-def _population_size(options: _Options, named: int, cases: int, reading: Reading) -> int:
+def _population_size(options: OutbreakOptions, named: int, cases: int, reading: Reading) -> int:
     size = options.population or named
     if size < named:
-        reading.problems.append(
+        reading.problem(
             f"{option('population')} is {size:,}, but the files hold {named:,} people. "
             "Count everyone, cases included."
         )
     elif size < 2 and not reading.problems:
-        reading.problems.append(f"Only one person is named. Count all with {option('population')}.")
+        reading.problem(f"Only one person is named. Count all with {option('population')}.")
     elif options.population is None and cases == size:
         if options.unlisted == "unknown" and not reading.problems:
-            reading.problems.append(
+            reading.problem(
                 f"Everyone named is a case, so nobody's status is unknown. "
                 f"Count the rest with {option('population')}."
             )

@@ -7,6 +7,7 @@ import pandas as pd
 from netlab.io.parsing.problems import DecimalMark, Reading, Spelling
 from netlab.io.parsing.roles import PEOPLE, Columns, chosen_columns
 from netlab.io.parsing.sources import Source
+from netlab.io.parsing.spare import take_attributes
 from netlab.io.parsing.table import Table
 from netlab.io.readers.roster import Roster
 
@@ -49,4 +50,6 @@ def read_people(
     chosen = {"people_id": chosen["id"]} if chosen else {}
     table = people_table(source, chosen, reading, Roster(), sheet)
     reading.check()
-    return table.attributes()
+    people = take_attributes(table)
+    reading.announce()
+    return people

@@ -4,6 +4,7 @@ import re
 
 from netlab._base.errors import some
 from netlab.io.parsing.cells import clean, loosely
+from netlab.io.parsing.problems import Reading
 from netlab.io.parsing.table import Table
 
 _SEPARATORS = (r";", r"[;|]", r"[;|,&/+]|\b(?:or|and)\b", r"[;|,&/+\s]|\b(?:or|and)\b")
@@ -40,6 +41,12 @@ class Roster:
         if self.ids[found[0]] != name:
             self.respelt[name] = self.ids[found[0]]
         return found[0]
+
+    def note_respelt(self, reading: Reading) -> None:
+        """Tell the user which ids were found under another spelling."""
+        if self.respelt:
+            matches = some(f"{name!r} as {owner!r}" for name, owner in self.respelt.items())
+            reading.notes.append(f"Ids were matched despite their spelling: {matches}.")
 
     def split(self, cell: str) -> list[str]:
         """The ids in a cell that may list several. A cell that fits no reading stays whole."""

@@ -11,7 +11,8 @@ import pandas as pd
 from netlab._base.arrays import Ints
 from netlab._base.errors import InputError, some
 from netlab.io.parsing.cells import FORMULA, clean
-from netlab.io.parsing.roles import plain
+from netlab.io.parsing.disguises import lack_a_year
+from netlab.io.parsing.roles import gist, plain
 from netlab.io.readers.contacts import unexplained_cases
 from netlab.io.writers.results import write_csv
 from netlab.observation.data import CASE, ESCAPED, EVENTS, UNKNOWN, ObservedData
@@ -52,6 +53,12 @@ def write_outbreak(
         else:
             path.unlink(missing_ok=True)
     options = {name: str(paths[name]) for name in tables if name != "cases"} | _options(data)
+    if any(
+        lack_a_year(map(clean, cells))
+        for name, cells in tables["cases"].items()
+        if str(name).startswith(EVENTS)
+    ):
+        options["decimal"] = "."
     return [str(paths["cases"]), *(word for key in options for word in (f"--{key}", options[key]))]
 
 
@@ -126,10 +133,15 @@ def _people(data: ObservedData, names: Any) -> pd.DataFrame:
     table = pd.DataFrame({"id": names, "infected": infected})
     if data.attributes is None:
         return table
-    taken = [name for name in data.attributes.columns if plain(name) in ("id", "infected")]
-    if taken:
-        raise InputError(f"The files need the name of the attribute {some(taken)}. Rename it.")
-    return pd.concat([table, data.attributes.iloc[: len(names)].reset_index(drop=True)], axis=1)
+    attributes = data.attributes.iloc[: len(names)].reset_index(drop=True)
+    attributes = attributes.rename(
+        columns=lambda name: (
+            f"attribute {name}" if plain(name) in ("peopleid", "infected") else name
+        )
+    )
+    if any(gist(name) == "id" for name in attributes.columns):
+        table = table.rename(columns={"id": "people_id"})
+    return pd.concat([table, attributes], axis=1)
 
 
 def _contact_tables(data: ObservedData, names: Any) -> dict[str, pd.DataFrame]:

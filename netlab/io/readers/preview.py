@@ -1,0 +1,151 @@
+"""How files will be read, shown without a fit."""
+
+import dataclasses
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netlab._base.errors import InputError
+from netlab.io.parsing.cells import text
+from netlab.io.parsing.problems import Reading
+from netlab.io.parsing.sources import Source
+from netlab.io.readers.network_files import NetworkOptions, network_from
+from netlab.io.readers.outbreak import OutbreakOptions, outbreak_from
+from netlab.observation.data import CASE, ESCAPED, EVENTS, UNKNOWN, ObservedData
+from netlab.population.network import Network
+
+FIRST_ROWS = 8
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Preview:
+    """What `netlab.preview` found. Printing it shows everything."""
+
+    columns: pd.DataFrame
+    notes: tuple[str, ...]
+    counts: dict[str, int] = dataclasses.field(default_factory=dict)
+    cases: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    contacts: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    error: str | None = None
+
+    def __repr__(self) -> str:
+        parts = [
+            _aligned([[file, "Role"], *rows[["column", "role"]].to_numpy().tolist()])
+            for file, rows in self.columns.groupby("file", sort=False)
+        ]
+        parts.append(_aligned([[what, f"{count:,}"] for what, count in self.counts.items()]))
+        for rows in (self.cases, self.contacts):
+            parts.append(_aligned([list(rows), *rows.to_numpy().tolist()]) if len(rows) else "")
+        parts += ["\n".join(self.notes), f"Error: {self.error}" if self.error else ""]
+        return "\n\n".join(filter(None, parts))
+
+
+def preview(source: Source, *, network: bool = False, **options: Any) -> Preview:
+    """Show how `read_outbreak` will read files with these options, or `read_network` if `network`.
+
+    The result has `columns` (each one's `file` and `role`), `counts`, the first `cases` and
+    `contacts` as understood, and `notes`. Where the files are refused, `error` says why, and
+    `columns` has the roles given until then.
+
+    >>> import netlab, pandas as pd
+    >>> shown = netlab.preview(pd.DataFrame({"Case": ["A", "B"], "Onset": [0, 4]}), population=9)
+    >>> shown.columns["role"].tolist(), shown.counts["Cases"]
+    (['id', 'infectious'], 2)
+    """
+    given = (NetworkOptions if network else OutbreakOptions).parse(options, "Options")
+    reading = Reading(given)
+    found: dict[str, Any]
+    try:
+        if isinstance(given, OutbreakOptions):
+            found = _of_outbreak(outbreak_from(source, given, reading))
+        else:
+            assert isinstance(given, NetworkOptions)
+            found = _of_network(network_from(source, given, reading))
+    except InputError as error:
+        found = {"error": str(error)}
+    spare = "not reached" if "error" in found else "not used"
+    roles = [
+        (
+            f"{table.name} ({table.what})".replace(f"The {table.what} (", "DataFrame ("),
+            name,
+            table.used.get(column, spare),
+        )
+        for table in reading.tables
+        for column, name in enumerate(table.header)
+        if column in table.used or column not in table.nameless or any(table.columns[column])
+    ]
+    columns = pd.DataFrame(roles, columns=["file", "column", "role"])
+    return Preview(columns, tuple(reading.notes), **found)
+
+
+def _of_outbreak(data: ObservedData) -> dict[str, Any]:
+    timed = (np.isfinite(data.earliest[data.cases]) | np.isfinite(data.latest[data.cases])).sum(0)
+    counts = {
+        "People": data.size,
+        "Cases": (data.status == CASE).sum(),
+        "Not infected": (data.status == ESCAPED).sum(),
+        "Of unknown status": (data.status == UNKNOWN).sum(),
+        **{f"Cases with a time for {event}": n for event, n in zip(EVENTS, timed, strict=True)},
+        "Cases with an infector": len(np.unique(data.infectors[:, 0])),
+        "Imported cases": len(data.imported),
+        "People with whole lists": len(data.interviewed),
+        "Contacts": len(data.contacts),
+        "Other pairs known not to have met": len(data.non_contacts),
+    }
+
+    def row(case: int) -> list[str]:
+        others = data.infectors[data.infectors[:, 0] == case, 1]
+        infector = "imported" if case in data.imported else " or ".join(map(data.name, others))
+        bounds = zip(data.earliest[case].tolist(), data.latest[case].tolist(), strict=True)
+        return [data.name(case), *(_when(*each, data.origin) for each in bounds), infector]
+
+    pairs = [list(map(data.name, pair)) for pair in data.contacts[:FIRST_ROWS]]
+    return {
+        "counts": {what: int(count) for what, count in counts.items()},
+        "cases": pd.DataFrame(
+            map(row, data.cases[:FIRST_ROWS]), columns=["id", *EVENTS, "infector"]
+        ),
+        "contacts": pd.DataFrame(pairs, columns=["person", "contact"]),
+    }
+
+
+def _of_network(network: Network) -> dict[str, Any]:
+    labels, edges = network.labels or (), network.edges()
+    pairs = [[str(labels[end]) for end in edge] for edge in edges[:FIRST_ROWS]]
+    alone = int((network.degree == 0).sum())
+    return {
+        "counts": {"People": network.size, "Contacts": len(edges), "People without any": alone},
+        "contacts": pd.DataFrame(pairs, columns=["person", "contact"]),
+    }
+
+
+def _when(earliest: float, latest: float, origin: datetime | None) -> str:
+    """A time as it was understood, with the month in words so that a swap shows."""
+
+    def moment(time: float, form: str = "%d %b %Y %H:%M") -> str:
+        try:
+            return (
+                f"{origin + timedelta(seconds=round(time * 86400)):{form}}"
+                if origin
+                else text(time)
+            )
+        except OverflowError:
+            return text(time)
+
+    if earliest == latest:
+        return moment(earliest)
+    if np.isinf(earliest) or np.isinf(latest):
+        ends = (("from", earliest), ("before", latest))
+        return "".join(f"{word} {moment(time)}" for word, time in ends if np.isfinite(time))
+    if origin and moment(earliest).endswith("00:00") and moment(latest).endswith("00:00"):
+        days = (moment(time, "%d %b %Y") for time in (earliest, latest - 1))
+        return " to ".join(dict.fromkeys(days))
+    return f"{moment(earliest)} to {moment(latest)}"
+
+
+def _aligned(rows: list[list[Any]]) -> str:
+    cells = [[str(cell)[:60] for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)

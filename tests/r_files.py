@@ -1,0 +1,26 @@
+"""Data frames as R holds them, with its class Date, which rdata cannot write by itself."""
+
+import numpy as np
+import pandas as pd
+from rdata.conversion import to_r
+from rdata.parser import RObjectType
+
+
+def _frame(frame, converter):
+    def classed(values, kind, **attributes):
+        about = converter.convert_to_r_attributes(attributes)
+        return to_r.build_r_object(kind, value=values, is_object=True, attributes=about)
+
+    def column(cells):
+        if pd.api.types.infer_dtype(cells) not in ("date", "datetime64"):
+            return converter.convert_to_r_object(np.array(cells.tolist()))
+        days = (pd.to_datetime(cells) - pd.Timestamp(0)).dt.days.to_numpy(float)
+        return classed(days, RObjectType.REAL, **{"class": "Date"})
+
+    rows = np.ma.array([0, -len(frame)], mask=[True, False], dtype=np.int32, fill_value=-(2**31))
+    columns = [column(cells) for _, cells in frame.items()]
+    about = {"names": np.array(list(frame)), "class": "data.frame", "row.names": rows}
+    return classed(columns, RObjectType.VEC, **about)
+
+
+AS_IN_R = {pd.DataFrame: _frame}
