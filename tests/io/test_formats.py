@@ -240,12 +240,14 @@ def test_second_and_nested_graphs(save):
 
 
 @pytest.mark.parametrize("space", ["gexf.net/1.2", "gexf.net/1.3", "www.gexf.net/1.2draft"])
-def test_gexf_in_any_namespace_and_packed(save, space):
+def test_gexf_in_any_namespace_and_encoding(save, space):
     xml = (
-        f'<gexf xmlns="http://{space}"><graph><nodes><node id="a"/><node id="b"/></nodes>'
+        f'<?xml version="1.0" encoding="utf-8"?><gexf xmlns="http://{space}"><graph>'
+        '<nodes><node id="a"/><node id="b"/></nodes>'
         '<edges><edge source="a" target="b"/></edges></graph></gexf>'
     )
-    assert read_network(save(gzip.compress(xml.encode()))).edges().tolist() == [[0, 1]]
+    for raw in (gzip.compress(xml.encode()), xml.encode("utf-16")):
+        assert read_network(save(raw)).edges().tolist() == [[0, 1]]
 
 
 @pytest.mark.parametrize("write", [nx.write_graphml, nx.write_gexf])

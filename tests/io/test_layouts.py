@@ -58,6 +58,8 @@ def test_durations_add_up_unless_every_pair_is_mirrored(save, content, expected)
         ("person,contact,,\na,b,c,d\n", {}, "more contacts in 'column 3', 'column 4'"),
         ("person,contact,second\na,b,c\nc,a,\n", {}, "contact=contact,second"),
         ("a b c\nb c\nc d\n", {}, "more contacts"),
+        ("1 2 3\n2 3\n3 4\n", {}, "more contacts"),
+        ("e1 a b\ne2 b c\ne3 c a\n", {}, "choose by position"),
         ("x,y,role,other\nP1,P2,case,contact\nP1,P3,case,contact\n", {}, "header has 'x', 'y'"),
         ("id,coupon,coupon 1\na,,7\nb,7,\nc,7,\n", {}, "row 4.*brought in row 3 too"),
         ("id,coupon,coupon 1\na,,7\nb,,7\nc,7,\n", {}, "7 is in row 2 too"),
@@ -76,6 +78,7 @@ def test_doubtful_tables_of_contacts_are_asked_about(save, content, options, mes
         ("person,contact,contact\na,b,c\nd\n", None),
         ("ego,alter_1_id,alter_1_name,alter_2_id,alter_2_name\na,b,Bo,c,Cy\nd\n", None),
         ("person,first,second\na,b,c\nd\n", {"contact": "first,second"}),
+        ("from,to,coupon\na,b,1\na,c,11\nd,,\n", None),
         ("person,j,contact\na,b,1\na,c,1\na,d,0\n", None),
     ],
 )
@@ -126,7 +129,7 @@ def test_dropping_one_of_two_candidates_does_not_make_the_other_certain():
 
 def test_cohorts_in_other_codings():
     cohort = CASES.assign(onset=[2, None, None])
-    assert read_outbreak(cohort.assign(case=[1, 0, 0])).status.tolist() == [1, 0, 0]
+    assert read_outbreak(cohort.assign(case=["1E+00", 0, 0])).status.tolist() == [1, 0, 0]
     with pytest.warns(DataWarning, match="blank for c"):
         assert read_outbreak(cohort.assign(Ill=["Ill", "Well", None])).status.tolist() == [1, 0, -1]
     with pytest.raises(InputError, match="'2' is neither yes nor no"):
@@ -154,6 +157,7 @@ def test_a_count_on_a_numbered_day_is_during_that_day(save):
         ("id,onset,cases\na,1,3\nb,2,1\n", "each row was taken for one case"),
         ("id,onset\na,2\nb,\nc,\n", "no times, but were taken to be cases: b, c"),
         ("id,onset,class\na,1,confirmed\nb,2,Not a case\n", "seems to say that some are not"),
+        ("id,onset date,onset time,source\na,2024-03-01,,\nb,2024-03-04,,a?\n", "question marks"),
         ("id,onset,source\na,1,\nb,2,a?\n", "question marks"),
         ("id,onset\na,1\nb,2\nc,4\nd,5\ne,600\n", r"\(id e\) is far"),
         ("id,onset,death\na,13/01/2024,01/20/2024\nb,14/01/2024,\n", "different orders"),

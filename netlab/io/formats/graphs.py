@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
 
 from netlab._base.errors import InputError
+from netlab._base.files import marked_encoding
 from netlab.io.formats.grid import read_as
 from netlab.io.formats.limits import check_table
 from netlab.io.formats.packing import Content
@@ -31,7 +32,7 @@ def read_graph(content: Content, reading: Reading) -> "nx.Graph[Any] | None":
 
     check_table(name, raw.count(b"<edge") + raw.count(b"<node"), 4 * raw.count(b"<"), len(raw))
     with read_as(name, kind, "Export it again, or as an edge list."):
-        root = ElementTree.fromstring(raw.lstrip())
+        root = ElementTree.fromstring(_xml(raw))
         own = root.tag.removesuffix(kind)
         for element in root.iter():  # Each version, and each program, spells the namespace anew.
             if element.tag.startswith(own) and "}" not in element.tag[len(own) :]:
@@ -46,6 +47,12 @@ def read_graph(content: Content, reading: Reading) -> "nx.Graph[Any] | None":
     for _, attributes in found.nodes(data=True):
         attributes.pop("viz", None)  # Gephi's colours and positions.
     return found
+
+
+def _xml(raw: bytes) -> str | bytes:
+    """An editor that saves with a byte-order mark leaves the declared encoding as it was."""
+    encoding = marked_encoding(raw)
+    return raw.decode(encoding).lstrip("\ufeff").lstrip() if encoding else raw.lstrip()
 
 
 def _only_graph(

@@ -74,6 +74,8 @@ def loosely(name: str) -> str:
     """An id without what a spreadsheet or a typist changes: case, leading zeros, a final .0."""
     if name.isascii() and name.isdigit():
         return name.lstrip("0") or "0"
+    if name.isascii() and name[:1].isalpha():
+        return name.lower().rstrip(".")
     name = folded(name).rstrip(".")
     if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", name):
         return name.replace(",", "")
@@ -82,7 +84,7 @@ def loosely(name: str) -> str:
 
 def yes_or_no(cell: Cell) -> bool | None:
     """True or False, or None where the cell says neither."""
-    word = re.sub(r"([.,]0+|\.)$", "", folded(cell))
+    word = re.sub(r"(?<=\d)([.,]0+)?e\+0+$|([.,]0+|\.)$", "", folded(cell))
     return True if word in YES else False if word in NO else None
 
 

@@ -19,17 +19,11 @@ _HINT = f" If a row counts the cases of a day, name that column with {column_opt
 _FEWEST_RISING = 6
 
 
-def enrol_cases(table: Table, roster: Roster, everyone: Table | None) -> None:
-    """Give each row its person, after repeating the rows that count several."""
+def row_counts(table: Table) -> Ints | None:
+    """How many cases each row counts, if rows do. Those that count none are dropped."""
     column = _count_column(table)
     if column is None:
-        named = table.needed("id", _HINT)
-        cells = table.columns[named]
-        if cells and all(map(_is_day, cells)):
-            table.problem(f"the ids are dates. Give each case an id.{_HINT}", column=named)
-            table.reading.check()
-        table.people = roster.enrol(table, named, within=everyone)
-        return
+        return None
     counts = table.whole_numbers(column, "a number of cases", least=0)
     if not counts.sum() and not table.reading.problems:
         table.problem("it counts no cases. Name the right column.", column=column)
@@ -38,6 +32,22 @@ def enrol_cases(table: Table, roster: Roster, everyone: Table | None) -> None:
     _query_cumulative(table, column, counts)
     _choose_day(table)
     table.note(f"{len(table):,} rows count {counts.sum():,} cases, in {table.header[column]!r}.")
+    table.repeat(np.minimum(counts, 1))
+    return counts[counts > 0]
+
+
+def enrol_listed(table: Table, roster: Roster, everyone: Table | None) -> None:
+    """Give each row its person."""
+    named = table.needed("id", _HINT)
+    cells = table.columns[named]
+    if cells and all(map(_is_day, cells)):
+        table.problem(f"the ids are dates. Give each case an id.{_HINT}", column=named)
+        table.reading.check()
+    table.people = roster.enrol(table, named, within=everyone)
+
+
+def enrol_counted(table: Table, counts: Ints, roster: Roster, everyone: Table | None) -> None:
+    """Repeat each row for the cases that it counts, and give each a person."""
     table.repeat(counts)
     if table.chosen.get("id") or ("id" not in table.chosen and table.named("id")):
         named = table.needed("id")
@@ -87,7 +97,7 @@ def _count_column(table: Table) -> int | None:
     found = [
         column
         for column in named("count")
-        if all(number(cell, ".") is not None for cell in set(table.columns[column]) - {None})
+        if any(number(cell, ".") is not None for cell in set(table.columns[column]))
     ]
     if "id" in table.chosen or named("id"):
         several = [column for column in found if set(map(text, table.columns[column])) - {"", "1"}]

@@ -5,7 +5,7 @@ import re
 from netlab._base.errors import some
 from netlab.io.parsing.cells import loosely
 from netlab.io.parsing.problems import column_option
-from netlab.io.parsing.roles import plain
+from netlab.io.parsing.roles import gist, plain, ranked_names
 from netlab.io.parsing.table import Table
 from netlab.io.readers.durations import Entry
 from netlab.io.readers.roster import Roster
@@ -25,7 +25,9 @@ _NO_COUPON = re.compile(r"|0|-\d+|seed")
 
 def recruitments(table: Table, roster: Roster, within: Table | None) -> list[Entry] | None:
     """An entry for each respondent, with their recruiter as contact. None for other layouts."""
-    if "contact" in table.chosen or table.named("contact"):
+    contact = set().union(*ranked_names("contact", table.roles))
+    has_contacts = "contact" in table.chosen or any(gist(name) in contact for name in table.header)
+    if has_contacts and not any(map(table.chosen.get, _NAMES)):
         return None
     found = {role: _columns(table, role) for role in _NAMES}
     if not found["coupon"] and not found["recruiter"]:

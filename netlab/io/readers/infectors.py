@@ -42,8 +42,8 @@ class Reports:
         """Read a row for each link. Those at its ends are cases, with or without a row."""
         source, target = (self._end(table, role) for role in ("from", "to"))
         ends = list(zip(table.names(source), table.identify(target), strict=True))
-        if not ends:
-            table.note("there are no rows under the header.")
+        if not any(map(all, ends)):
+            table.warn("it holds no links.")
         elif not any(self.roster.alike(name) for pair in ends for name in pair if name):
             table.problem(
                 "none of its ids is in the line list. Use the same ids in both, or choose with "

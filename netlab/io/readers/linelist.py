@@ -92,7 +92,13 @@ def _holds_times(table: Table, column: int) -> bool:
     filled = [text(cell) for cell in table.columns[column] if cell is not None]
     with_digits = sum(bool(re.search(r"\d", cell)) for cell in filled)
     numbers = with_digits > len(filled) / 2 and not table.is_flags(column)
-    return not filled or (numbers and not is_counted(table) and not _holds_clocks(table, column))
+    if not filled:  # An empty "onset time" is no rival to "onset date".
+        name = gist(table.header[column])
+        return not any(
+            gist(given) == name and table.is_dated(other)
+            for other, given in enumerate(table.header)
+        )
+    return numbers and not is_counted(table) and not _holds_clocks(table, column)
 
 
 def _time_columns(table: Table, role: str) -> list[Shifted]:

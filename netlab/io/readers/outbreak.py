@@ -17,7 +17,7 @@ from netlab.io.parsing.table import Table
 from netlab.io.parsing.times import parse_origin
 from netlab.io.readers.attributes import attributes_of
 from netlab.io.readers.contacts import Conflicts, Survey
-from netlab.io.readers.counts import enrol_cases, is_counted
+from netlab.io.readers.counts import enrol_counted, enrol_listed, row_counts
 from netlab.io.readers.doubts import query_times
 from netlab.io.readers.groups import read_groups
 from netlab.io.readers.infectors import Reports
@@ -125,8 +125,14 @@ def read_outbreak(
 def outbreak_from(cases: Source, options: OutbreakOptions, reading: Reading) -> ObservedData:
     """The work of `read_outbreak`, which leaves its tables and notes in `reading`."""
     chosen, roster = _choices(options, reading), Roster()
-    table, everyone = _enrol(cases, options, chosen, reading, roster)
+    table, everyone = _tables(cases, options, chosen, reading, roster)
+    if (counts := row_counts(table)) is None:
+        enrol_listed(table, roster, everyone)
     earliest, latest, origin = event_times(table, parse_origin(options.origin))
+    if counts is not None:
+        earliest, latest = earliest.repeat(counts, axis=0), latest.repeat(counts, axis=0)
+        enrol_counted(table, counts, roster, everyone)
+        _refuse_names_of_the_counted(table, options)
     known = statuses(table, earliest, latest, everyone)
 
     reports = Reports(roster, known, options.drop_unmatched)
@@ -191,14 +197,14 @@ def _choices(options: OutbreakOptions, reading: Reading) -> dict[str, list[str]]
     return chosen
 
 
-def _enrol(
+def _tables(
     cases: Source,
     options: OutbreakOptions,
     chosen: dict[str, list[str]],
     reading: Reading,
     roster: Roster,
 ) -> tuple[Table, Table | None]:
-    """The line list and the table of people, with a person for each row."""
+    """The line list, and the table of people, who are then in the roster."""
     people = options.people
     table = Table(cases, "line list", CASES, chosen, reading, sheet=options.sheet)
     if not len(table) and people is None:
@@ -207,17 +213,17 @@ def _enrol(
         in_line_list = all(map(table.named, chosen["infected"]))
         (chosen if in_line_list else table.chosen)["infected"] = []
     everyone = None if people is None else people_table(people, chosen, reading, roster)
-    enrol_cases(table, roster, everyone)
-    named = any(
-        each is not None for each in (people, options.contacts, options.pairs, options.links)
-    )
-    if named and is_counted(table) and "id" not in table.used.values():
+    return table, everyone
+
+
+def _refuse_names_of_the_counted(table: Table, options: OutbreakOptions) -> None:
+    others = options.people, options.contacts, options.pairs, options.links
+    if "id" not in table.used.values() and any(source is not None for source in others):
         table.problem(
             "counted cases have no ids, so no other file can name them. "
             "Add a column of ids, with a row for each case who is named elsewhere."
         )
-        reading.check()
-    return table, everyone
+        table.reading.check()
 
 
 def _survey(
@@ -245,7 +251,7 @@ def _survey(
                     * strangers
                 )
             if not len(table):
-                table.note("there are no rows under the header.")
+                table.warn("there are no rows under the header.")
             table.note_unused()
     return survey
 

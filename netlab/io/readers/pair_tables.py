@@ -144,13 +144,13 @@ def _first_end(table: Table) -> int:
     early, late = (len(second & other) / len(second | other) for other in (first, third))
     times = [number(cell, ".") for cell in table.columns[0]]
     timed = None not in times or (table.is_dated(0) and not table.is_dated(1))
-    if not timed or "" in third or early > 2 * late:
+    if "" in third or early > 2 * late or not (timed or late):
         return 0
     if not late and not _all_whole(third) and _all_whole(second):  # Weights.
         return 0
     whole = [int(time or 0) for time in times]
     ticks = math.gcd(*(time - whole[0] for time in whole)) > 1 or min(whole) > 10**8
-    if late > 2 * early and (ticks or None in times or not _all_whole(second)):
+    if timed and late > 2 * early and (ticks or None in times or not _all_whole(second)):
         return 1
     raise InputError(
         f"{table.name} has no header, and the two people could be in columns 1 and 2, or follow a "
@@ -167,8 +167,11 @@ def _all_whole(cells: set[str]) -> bool:
 def _query_spare_ids(table: Table, roster: Roster, rights: list[int]) -> None:
     """A list would be taken as whole although more contacts stand in columns without a role."""
 
+    ragged = table.headless and None in table.columns[-1]
+
     def is_person(cell: Cell) -> bool:
-        return number(cell, ".") is None and bool(roster.alike(text(cell)))
+        # In rows of one length, a number is more likely a weight than a person.
+        return (ragged or number(cell, ".") is None) and bool(roster.alike(text(cell)))
 
     def lists_people(column: int) -> bool:
         filled = set(table.columns[column]) - {None}
@@ -179,8 +182,8 @@ def _query_spare_ids(table: Table, roster: Roster, rights: list[int]) -> None:
 
     spare = [table.header[column] for column in table.unused() if lists_people(column)]
     if table.headless and not table.chosen and table.used.get(0) == "person":
-        ragged = [c for c in table.unused() if any(map(is_person, set(table.columns[c])))]
-        spare = [table.header[column] for column in ragged]
+        more = [c for c in table.unused() if any(map(is_person, set(table.columns[c])))]
+        spare = [table.header[column] for column in more]
     if spare and "contact" not in table.chosen:
         listed = ",".join([*(table.header[right] for right in rights), *spare])
         table.problem(
