@@ -1,4 +1,6 @@
-"""Data frames as R holds them, with its class Date, which rdata cannot write by itself."""
+"""Data frames as R holds them, with classes such as Date, which rdata cannot write by itself."""
+
+from collections import UserDict
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,8 @@ def _frame(frame, converter):
         return to_r.build_r_object(kind, value=values, is_object=True, attributes=about)
 
     def column(cells):
+        if cells.name in frame.attrs:  # Numbers with the attributes of another class.
+            return classed(cells.to_numpy(float), RObjectType.REAL, **frame.attrs[cells.name])
         if pd.api.types.infer_dtype(cells) not in ("date", "datetime64"):
             return converter.convert_to_r_object(np.array(cells.tolist()))
         days = (pd.to_datetime(cells) - pd.Timestamp(0)).dt.days.to_numpy(float)
@@ -23,4 +27,10 @@ def _frame(frame, converter):
     return classed(columns, RObjectType.VEC, **about)
 
 
-AS_IN_R = {pd.DataFrame: _frame}
+def _named(codes, converter):
+    names = converter.convert_to_r_attributes({"names": np.array(list(codes))})
+    values = np.array(list(codes.values()), float)
+    return to_r.build_r_object(RObjectType.REAL, value=values, attributes=names)
+
+
+AS_IN_R = {pd.DataFrame: _frame, UserDict: _named}

@@ -6,6 +6,7 @@ import io
 import lzma
 import sys
 import zipfile
+from collections import UserDict
 from datetime import date, datetime
 
 import networkx as nx
@@ -173,6 +174,40 @@ def test_an_epicontacts_object_holds_the_cases_and_the_links(tmp_path):
     rdata.write_rds(path, both, constructor_dict=AS_IN_R)
     assert_right(read_outbreak(path, links=path))
     assert_right(read_outbreak(f"{path}#linelist", links=f"{path}#contacts"))
+
+
+def test_moments_spans_and_labels_of_r(tmp_path):
+    midnight_in_seoul = pd.Timestamp("2015-05-11", tz="Asia/Seoul").timestamp()
+    frame = pd.DataFrame({"id": [1, 2], "onset": [midnight_in_seoul, np.nan], "ill": [1, 2]})
+    frame = frame.assign(removed=[36, np.nan])
+    frame.attrs = {
+        "onset": {"class": np.array(["POSIXct", "POSIXt"]), "tzone": "Asia/Seoul"},
+        "removed": {"class": "difftime", "units": "hours"},
+        "ill": {"class": "haven_labelled", "labels": UserDict(yes=1, no=2)},
+    }
+    rdata.write_rds(tmp_path / "a.rds", frame, constructor_dict=AS_IN_R)
+    data = read_outbreak(tmp_path / "a.rds", origin="2015-05-11")
+    assert (data.status.tolist(), data.latest[0, 1:].tolist()) == ([1, 0], [1, 1.5])
+
+
+def test_errors_in_xls_and_ods_are_not_blanks(tmp_path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Cases")
+    for row, column, cell in ((0, 0, "id"), (0, 1, "onset"), (1, 0, 1), (2, 0, 2), (2, 1, 5)):
+        sheet.write(row, column, cell)
+    sheet.row(1).set_cell_error(1, "#REF!")
+    book.save(tmp_path / "a.xls")
+    pd.DataFrame({"id": [1, 2], "onset": [77, 5]}).to_excel(
+        ods := tmp_path / "a.ods", index=False, engine="odf"
+    )
+    error = (
+        b'xmlns:x="calcext" office:value-type="string" office:string-value="" x:value-type="error"'
+    )
+    rezipped(ods, "content.xml", b'office:value-type="float" office:value="77"', error)
+    rezipped(ods, "content.xml", b">77<", b">#REF!<")
+    for path in (tmp_path / "a.xls", ods):
+        with pytest.raises(InputError, match=r"row 2 .*#REF!"):
+            read_outbreak(path, columns={"infectious": "onset"})
 
 
 def test_a_missing_library_names_the_extra(tmp_path, monkeypatch):
