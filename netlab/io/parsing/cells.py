@@ -17,6 +17,8 @@ BLANKS = {
     *("", "-", "--", "–", "—", "?", "??", "na", "n.a", "n/a", "#n/a", "<na>", "nan", "nat", "none"),
     *("null", "nil", "unknown", "unk", "missing", "not known", "not recorded", "not available"),
 }
+SAID_UNKNOWN = BLANKS - {"", "-", "--", "–", "—", "none", "nil", "na", "<na>", "nan", "null"}
+"""Blanks that say "not known", rather than "none" or what a program writes for an empty cell."""
 YES, NO = {"yes", "y", "true", "t", "1"}, {"no", "n", "false", "f", "0"}
 FORMULA = re.compile(r"'*\s*[=+\-@＝＋－＠]")
 """Text that a spreadsheet would run. An apostrophe in front makes it text again."""
@@ -68,9 +70,21 @@ def folded(cell: Cell) -> str:
     return unicodedata.normalize("NFKC", text(cell)).casefold().replace("−", "-")
 
 
+def loosely(name: str) -> str:
+    """An id without what a spreadsheet or a typist changes: case, leading zeros, a final .0."""
+    if name.isascii() and name.isdigit():
+        return name.lstrip("0") or "0"
+    if name.isascii() and name[:1].isalpha():
+        return name.lower().rstrip(".")
+    name = folded(name).rstrip(".")
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", name):
+        return name.replace(",", "")
+    return re.sub(r"^0*(\d+)([.,]0+)?$", r"\1", name)
+
+
 def yes_or_no(cell: Cell) -> bool | None:
     """True or False, or None where the cell says neither."""
-    word = re.sub(r"([.,]0+|\.)$", "", folded(cell))
+    word = re.sub(r"(?<=\d)([.,]0+)?e\+0+$|([.,]0+|\.)$", "", folded(cell))
     return True if word in YES else False if word in NO else None
 
 
@@ -78,7 +92,9 @@ def number(cell: Cell, mark: str) -> float | None:
     """The finite number in a cell whose decimal mark is `mark`, or None."""
     if not isinstance(cell, str):
         return cell if isinstance(cell, float) and math.isfinite(cell) else None
-    digits = folded(cell)
+    if len(cell) > 400:
+        return None
+    digits = cell if cell.isascii() else folded(cell)
     if _THOUSANDS[mark].fullmatch(digits):
         digits = re.sub(rf"[^\d+\-{mark}]", "", digits)
     if mark == ",":
