@@ -1,11 +1,18 @@
 """Cached machine code never outlives the source that it was compiled from."""
 
+import errno
+import importlib
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
-from netlab._base.compiled import sources
+import pytest
+from numba.core.registry import cpu_target
+
+from netlab._base.compiled import announcing, entry_point
+from netlab._base.machine_code import sources
 from netlab.inference.moves import sweep
 
 
@@ -39,3 +46,65 @@ def test_the_samplers_cache_covers_every_kernel_of_inference():
     kernels = {path for path in inference.rglob("*.py") if "@kernel" in path.read_text("utf-8")}
     assert len(kernels) > 10
     assert kernels <= set(hashed)
+
+
+@pytest.fixture
+def compiles(tmp_path, monkeypatch):
+    """Whether a toy entry point, made anew as in another process, announces that it compiles."""
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr("platformdirs.user_cache_dir", lambda name: str(tmp_path / "own"))
+    (tmp_path / "toy.py").write_text("def twice(x):\n    return 2 * x\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    function = importlib.import_module("toy").twice
+
+    def compiles(argument=4):
+        notices, twice = [], entry_point(function)
+        with announcing(lambda: notices.append(True)):
+            assert twice(argument) == 2 * argument
+        assert len(notices) == len(twice.stats.cache_misses)
+        return bool(notices)
+
+    yield compiles
+    del sys.modules["toy"]
+
+
+def test_damaged_machine_code_is_compiled_again(compiles, tmp_path):
+    assert [compiles(), compiles()] == [True, False]
+    [file] = tmp_path.rglob("*.code")
+    raw = file.read_bytes()
+    for damaged in (raw[: len(raw) // 2], raw[:999] + bytes([raw[999] ^ 1]) + raw[1000:]):
+        file.write_bytes(damaged)
+        assert [compiles(), compiles()] == [True, False]
+
+
+def test_a_read_only_cache_is_read_and_what_it_lacks_is_kept_elsewhere(
+    compiles, tmp_path, monkeypatch
+):
+    def make(*, dir, real=tempfile.TemporaryFile):  # Permissions would not hold back root.
+        if tmp_path / "cache" in dir.parents:
+            raise OSError(errno.EROFS, "Read-only file system")
+        return real(dir=dir)
+
+    assert compiles()
+    monkeypatch.setattr(tempfile, "TemporaryFile", make)
+    assert [compiles(), compiles(0.5), compiles(0.5)] == [False, True, False]
+    assert len(list((tmp_path / "own").rglob("*.code"))) == 1
+
+
+def test_another_processor_says_that_it_compiles_and_both_are_kept(compiles, monkeypatch):
+    assert compiles()
+    with monkeypatch.context() as patch:
+        patch.setattr(cpu_target.target_context.codegen(), "magic_tuple", lambda: ("other",))
+        assert [compiles(), compiles()] == [True, False]
+    assert not compiles()
+
+
+def test_compiling_needs_no_locks_and_no_room(compiles, monkeypatch):
+    def refuse(*arguments):
+        raise OSError(errno.ENOLCK, "Refused")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    assert [compiles(), compiles()] == [True, False]
+    monkeypatch.setattr(os, "fsync", refuse)
+    with pytest.warns(UserWarning, match="will have to compile again"):
+        assert compiles(0.5)

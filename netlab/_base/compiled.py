@@ -1,23 +1,18 @@
-"""Numba decorators, with a cache that cannot go stale.
+"""Numba decorators. What Python calls is cached on disk, and is safe to interrupt."""
 
-Numba checks only the file that defines a cached function, not the files of the functions it calls.
-So machine code is kept in a folder named after the source of the entry point's file and of every
-file of its package that this imports, however indirectly. The folder is in the user's cache folder
-(or under NUMBA_CACHE_DIR), which also serves read-only installs.
-"""
-
-import functools
-import hashlib
-import inspect
-import os
-import re
-import tempfile
-from collections.abc import Callable
+import contextlib
+import contextvars
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
+from numba.core import sigutils
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
+
+from netlab._base.interrupts import Held
+from netlab._base.machine_code import Cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _KERNEL = {
@@ -26,6 +21,7 @@ _KERNEL = {
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
 }
+_notice = contextvars.ContextVar[Callable[[], None] | None]("notice", default=None)
 
 
 def kernel(function: Function) -> Function:
@@ -57,46 +53,55 @@ def vectorised(function: Function) -> Function:
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls. It is cached on disk, and releases the GIL."""
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder(function))
-    try:
-        compiled = numba.njit(error_model="numpy", nogil=True, cache=True, no_cfunc_wrapper=True)
-        return cast(Function, compiled(function))
-    finally:
-        numba.config.CACHE_DIR = previous
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(Function, _EntryPoint(function))
 
 
 def cache_folder(function: Callable[..., Any]) -> Path:
-    """Where the machine code of an entry point is kept."""
-    function = inspect.unwrap(function)
-    return _folder_for(function.__module__, Path(inspect.getfile(function)))
+    """Where new machine code of an entry point is kept."""
+    return Cache(getattr(function, "py_func", function)).writable_folder()
 
 
-def sources(module: str, file: Path) -> dict[Path, bytes]:
-    """The text of a module, and of all that it imports from its own top-level package."""
-    package, root = module.partition(".")[0], file.parents[module.count(".")]
-    imports = re.compile(rf"^(?:from|import) ({package}[\w.]*)(?: import (\([^)]*|.*))?", re.M)
-    found, waiting = dict[Path, bytes](), [file]
-    while waiting:
-        if (path := waiting.pop()) not in found and path.is_file():
-            found[path] = path.read_bytes()
-            for parent, names in imports.findall(found[path].decode()):
-                folder = root.joinpath(*parent.split("."))
-                waiting.append(folder.with_suffix(".py"))
-                waiting += [folder / f"{name}.py" for name in re.findall(r"\w+", names)]
-    return dict(sorted(found.items()))
-
-
-@functools.cache
-def _folder_for(module: str, file: Path) -> Path:
-    digest = hashlib.sha256(numba.__version__.encode())
-    for text in sources(module, file).values():
-        digest.update(text)
-    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("netlab")
-    folder = Path(root) / f"{file.stem}-{digest.hexdigest()[:16]}"
+@contextlib.contextmanager
+def announcing(notice: Callable[[], None]) -> Iterator[None]:
+    """Call `notice` before the first entry point that this block has to compile, if any."""
+    token = _notice.set(notice)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return Path(tempfile.mkdtemp(prefix="netlab-"))
-    return folder
+        yield
+    finally:
+        _notice.reset(token)
+
+
+class _EntryPoint(CPUDispatcher):  # type: ignore[misc]
+    """Numba runs Python as it converts arguments and results, and does not check that for errors.
+
+    A `KeyboardInterrupt` there ends in a `SystemError` or a crash, so signals wait for the call to
+    return. Only compiling, which is long, stops at once.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+        super().__init__(function, locals={}, targetoptions={"nopython": True, **options})
+        self._cache = Cache(function)
+        self._is_compiling = False
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        with Held(unless=lambda: self._is_compiling, fatal=False):
+            return super().__call__(*arguments, **named)
+
+    def compile(self, sig: Any) -> Any:
+        """Load the machine code. If there is none, one process compiles while any others wait."""
+        types = tuple(sigutils.normalize_signature(sig)[0])
+        with global_compiler_lock:
+            if types in self.overloads or self._cache.read(types) is not None:
+                return super().compile(types)
+            if notice := _notice.get():
+                _notice.set(None)
+                notice()
+            try:
+                self._is_compiling = True
+                with self._cache.locked(types):
+                    return super().compile(types)
+            finally:
+                self._is_compiling = False

@@ -2,17 +2,22 @@
 
 import codecs
 import contextlib
+import hashlib
+import os
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
 from netlab._base.errors import InputError
+from netlab._base.interrupts import Held
 
 _MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
     "utf-8": (codecs.BOM_UTF8,),
 }
+_SEAL = b"\nnetlab sha256 "
+_SEAL_LENGTH = len(_SEAL) + 64
 
 
 def marked_encoding(raw: bytes) -> str | None:
@@ -22,16 +27,38 @@ def marked_encoding(raw: bytes) -> str | None:
 
 @contextlib.contextmanager
 def draft_of(path: Path) -> Iterator[Path]:
-    """A file that takes the place of `path` once it is complete."""
+    """A file that takes the place of `path` once it is complete. No error or signal leaves it."""
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
-    try:
-        yield draft
-        draft.replace(path)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror or error}. Close it in other programs, and "
-            "check the folder and the free space."
-        ) from None
-    finally:
-        if draft.exists():
-            draft.unlink()
+    with Held():
+        try:
+            yield draft
+            draft.replace(path)
+        except OSError as error:
+            raise InputError(
+                f"Cannot write {path}: {error.strerror or error}. Close it in other programs, and "
+                "check the folder and the free space."
+            ) from None
+        finally:
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+
+def write_sealed(path: Path, content: bytes, *, mode: int = 0o666) -> None:
+    """Write `content` and then its checksum, whole or not at all."""
+    with draft_of(path) as draft:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.touch(mode)
+        with draft.open("wb") as file:
+            file.writelines([content, _seal(content)])
+            file.flush()
+            os.fsync(file.fileno())
+
+
+def unsealed(raw: bytes) -> bytes | None:
+    """The content of a file that `write_sealed` wrote, or None if any byte has changed since."""
+    content = raw[:-_SEAL_LENGTH]
+    return content if raw[-_SEAL_LENGTH:] == _seal(content) else None
+
+
+def _seal(content: bytes) -> bytes:
+    return _SEAL + hashlib.sha256(content).hexdigest().encode()
