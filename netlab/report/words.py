@@ -13,6 +13,7 @@ MOST_CLASSES_SHOWN = 6
 _NAMES = {
     "beta": "Transmission rate β",
     "R0": "Reproduction number R₀",
+    "R0_v1": "Reproduction number R₀ as first defined",
     "mean_degree": "Mean number of contacts",
     "final_size": "Number of cases",
     "latent_shape": "Latent period, shape",
@@ -34,7 +35,7 @@ _OF_A_CLASS = {
     "theta_q": "Typical θ in true class {}",
 }
 _ORDER = (
-    *("beta", "mean_degree", "R0", "theta_q", "final_size", "others"),
+    *("beta", "mean_degree", "R0", "R0_v1", "theta_q", "final_size", "others"),
     *("latent_shape", "latent_scale", "infectious_shape", "infectious_scale"),
     *("gamma", "class_size", "weight", "concentration", "base_mean", "base_precision"),
 )

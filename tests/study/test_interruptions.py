@@ -13,6 +13,8 @@ import netlab
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs Unix signals")
 
+NO_PATIENCE = "import os; os.environ['NETLAB_WORKER_WAIT'] = '0'"
+
 
 def stored(desk):
     return len(netlab.Results.open(desk.out).fits)
@@ -137,10 +139,28 @@ def test_a_dask_cluster_gives_the_same_tables_though_a_worker_is_killed(desk):
     desk.edit("replicates = 10", "replicates = 12")
     (desk.folder / "hold").touch()
     held = len(desk.lines("held"))
+    process = desk.start_run(before=NO_PATIENCE, scheduler=address)
+    desk.wait(lambda: len(desk.lines("held")) > held)
+    workers[1].kill()
+    assert process.wait() != 0
+    for message in ("All workers have left", "has had no workers for 0 s"):
+        assert message in (desk.folder / "log4").read_text()
+
+    held = len(desk.lines("held"))
+    desk.start("-m", "dask", "worker", address, *local, *alone)
     impatient = "import dask; dask.config.set({'distributed.comm.timeouts.connect': '5s'})"
     process = desk.start_run(before=impatient, scheduler=address)
     desk.wait(lambda: len(desk.lines("held")) > held)
     scheduler.kill()
     assert process.wait() != 0
-    assert "Lost the Dask scheduler" in (desk.folder / "log4").read_text()
+    assert "Lost the Dask scheduler" in (desk.folder / "log6").read_text()
     assert stored(desk) == 30
+
+
+def test_an_interrupt_that_a_library_disguises_is_not_stored_as_a_failure(run, tmp_path):
+    def estimator(data, model, rng):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    with pytest.raises(KeyboardInterrupt):
+        run(estimator, out=tmp_path)
+    assert netlab.Results.open(tmp_path).fits.empty

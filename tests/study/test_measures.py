@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import netlab
+from netlab.report.pages.findings import findings
 from netlab.study.performance import measures
 
 
@@ -24,6 +25,7 @@ def test_measures_of_a_table_worked_by_hand():
         | {"mse_median": 1, "mse_median_mcse": 1, "coverage": 0.75}
         | {"coverage_mcse": (0.75 * 0.25 / 4) ** 0.5, "width": 3, "width_mcse": (8 / 12) ** 0.5}
         | {"rmse": 3**0.5, "rmse_mcse": 1 / 3**0.5}
+        | {"mse_median_n": 4, "coverage_n": 4, "width_n": 4}
     )
 
 
@@ -192,3 +194,30 @@ def test_an_unusable_estimate_is_a_failure_and_never_a_silent_gap(run, returned,
         results.performance[["replicates", "failed", "scored"]].to_numpy().tolist()
         == [[2, 2, 0]] * 2
     )
+
+
+def test_coverage_has_its_own_denominator_where_intervals_are_given_only_sometimes(run):
+    calls = iter(range(99))
+
+    def sometimes(data, model, rng):
+        return {"beta": {"mean": 0, "lower": 0, "upper": 1} if next(calls) % 4 == 0 else 2}
+
+    results = run(sometimes, {"kind": "ego", "n": 0}, replicates=20)
+    [row] = results.performance.to_dict("records")
+    assert [row[name] for name in ("scored", "coverage_n", "width_n", "mse_median_n")] == [
+        20,
+        5,
+        5,
+        0,
+    ]
+    assert "0% of 5 fits" in " ".join(findings(results))
+
+
+@pytest.mark.parametrize(
+    ("name", "r_hat", "status"),
+    [("beta", 1.04, "ok"), ("beta", 1.3, "unconverged"), ("no_truth", 1.3, "unconverged")],
+)
+def test_an_estimators_own_r_hat_is_heeded(run, name, r_hat, status):
+    fits = run(lambda *_: {"beta": 2} | {name: {"mean": 2, "r_hat": r_hat}}, replicates=1).fits
+    assert set(fits["status"]) == {status}
+    assert set(fits["warning"].astype(str).str.contains(f"{name} 1.30")) == {status != "ok"}

@@ -22,6 +22,8 @@ def findings(results: "Results") -> list[str]:
     groups = list(layout.populations(results).values())
     sentences = [
         _progress(results),
+        results.damage,
+        *results.notes,
         *(
             _error(results, parameter, conditions)
             for parameter in parameters[: 2 if len(groups) == 1 else 1]
@@ -90,7 +92,8 @@ def _coverage(performance: pd.DataFrame) -> str:
     return (
         f"The 95% intervals hold the truth too seldom for {len(low):,} of {len(rows):,} pairs of "
         f"a condition and a parameter. The worst is {in_sentence(worst['parameter'])} under "
-        f"“{worst['condition']}”: {percent(worst['coverage'])} of {count(worst['scored'], 'fit')}."
+        f"“{worst['condition']}”: {percent(worst['coverage'])} of "
+        f"{count(worst['coverage_n'], 'fit')}."
     )
 
 

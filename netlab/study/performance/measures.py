@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 MEASURES = ("bias", "mse_mean", "mse_median", "coverage", "width")
+OPTIONAL = ("mse_median", "coverage", "width")
+"""The measures that need a median or an interval, which an estimator may give only sometimes."""
 RECOVERY = ("superspreader_recall", "superspreader_precision", "infector_hit_rate")
 EFFORT = ("sample_size", "interviews", "pairs", "cases", "cost")
 
@@ -45,7 +47,8 @@ def performance(estimates: pd.DataFrame) -> pd.DataFrame:
         rmse_mcse=table["mse_mean_mcse"] / (2 * rmse.where(rmse > 0, 1)),  # The delta method.
     )
     table.insert(0, "scored", table["bias_n"])
-    return table.drop(columns=[f"{name}_n" for name in MEASURES]).reset_index()
+    counts = table[[f"{name}_n" for name in OPTIONAL]]
+    return table.drop(columns=[f"{name}_n" for name in MEASURES]).join(counts).reset_index()
 
 
 def paired_differences(long: pd.DataFrame, baselines: pd.DataFrame) -> pd.DataFrame:

@@ -11,7 +11,8 @@ import pandas as pd
 from netlab._base.errors import InputError, some
 from netlab.study.performance.results import Results
 from netlab.study.specification.labels import condition_table
-from netlab.study.storage.store import FILE, Header, Record, Store
+from netlab.study.storage.records import Record
+from netlab.study.storage.store import FILE, Header, Store
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

@@ -1,5 +1,7 @@
 """A study's results as tables, read from its store."""
 
+import html
+import operator
 import os
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +15,9 @@ from netlab.study.performance import measures
 from netlab.study.specification.labels import Choice, choose, condition_table
 from netlab.study.specification.study import Study
 from netlab.study.storage.example import restore_mask, restore_outbreak
-from netlab.study.storage.store import Estimate, Store
+from netlab.study.storage.records import FIT_COLUMNS, Estimate
+from netlab.study.storage.redefined import SINCE_FORMAT, set_apart
+from netlab.study.storage.store import Store
 
 if TYPE_CHECKING:
     from netlab.observation.mask import Mask
@@ -36,6 +40,7 @@ class Results:
         priors: By model, the prior of each parameter.
         versions: The package versions that computed the fits.
         seconds: The time that the fits took, added over all workers.
+        notes: Sentences on fits that used an earlier definition of a parameter.
 
     >>> import netlab
     >>> population = {"network": {"kind": "bernoulli", "size": 30, "mean_degree": 6}, "beta": 1,
@@ -65,10 +70,14 @@ class Results:
         verdicts = [header.verdicts[each["view"]] for each in header.conditions]
         self.conditions = self._settings.join(pd.DataFrame(verdicts))
 
-        fits, estimates = map(self._current, store.tables())
+        fits, estimates = map(self._current, _tables(store))
+        any_new = (estimates["format"] >= SINCE_FORMAT).any()
+        self.redefined = ["R0", *header.from_r0] if any_new else []
+        estimates, self.notes = set_apart(estimates, header.from_r0)
+        self.damage = store.damage
         self.seconds = float(fits.pop("seconds").sum())
-        self.fits = self._with_settings(self._typed(fits))
-        estimates = estimates.drop(columns="position")
+        self.fits = self._with_settings(self._typed(fits.drop(columns="format")))
+        estimates = estimates.drop(columns=["position", "format"])
         self.estimates = self._with_settings(
             estimates.astype(dict.fromkeys(Estimate._fields[1:], float))
         )
@@ -83,8 +92,9 @@ class Results:
     def performance(self) -> pd.DataFrame:
         """A row per condition and parameter, with a Monte Carlo standard error for each measure.
 
-        `replicates` counts all fits, and `scored` those behind the measures: all but the `failed`.
-        The `unconverged` are scored like any other.
+        `replicates` counts all fits, and `scored` those that estimate the parameter. A measure that
+        needs a median or an interval has its own denominator `_n`. The `unconverged` are scored
+        like any other.
         """
         scores = measures.performance(self.estimates)
         rows = scores[["condition", "parameter"]]
@@ -98,7 +108,9 @@ class Results:
             .merge(self.recovery[effort], on="condition")
             .merge(self.conditions[["condition", "verdict"]], on="condition")
         )
-        return self._with_settings(table.assign(scored=table["scored"].fillna(0).astype(int)))
+        counts = ["scored", *(f"{name}_n" for name in measures.OPTIONAL)]
+        table[counts] = table[counts].fillna(0).astype(int)
+        return self._with_settings(table)
 
     @cached_property
     def recovery(self) -> pd.DataFrame:
@@ -175,11 +187,12 @@ class Results:
 
     def __repr__(self) -> str:
         table = self._headline().to_string(index=False, float_format="{:.3g}".format)
-        return self._title() + ("" if self.fits.empty else f"\n{table}")
+        return "\n".join([self._title(), *([] if self.fits.empty else [table]), *self.notes])
 
     def _repr_html_(self) -> str:
         table = self._headline().to_html(index=False, float_format="{:.3g}".format)
-        return f"<p>{self._title()}</p>{table}"
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
+        return f"<p>{self._title()}</p>{table}{notes}"
 
     def _title(self) -> str:
         status = self.fits["status"]
@@ -190,7 +203,7 @@ class Results:
 
     def _headline(self) -> pd.DataFrame:
         table = self.performance
-        shown = table["parameter"].isin(["beta", "R0", "mean_degree"])
+        shown = table["parameter"].isin(["beta", "R0", "R0_v1", "mean_degree"])
         columns = ["parameter", "condition", "scored", "bias", "rmse", "rmse_mcse", "coverage"]
         return (table[shown] if shown.any() else table)[columns].sort_values(
             "parameter", kind="stable"
@@ -251,3 +264,18 @@ class Results:
                 nearest = (text.loc[rivals] == text.loc[row]).sum(axis=1).idxmax()
                 pairs.append(settings["condition"].loc[[row, nearest]].tolist())
         return pd.DataFrame(pairs, columns=["condition", "baseline"])
+
+
+def _tables(store: Store) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The sound fits, and their estimates."""
+    records = [record for _, record in sorted(store.records().items())]
+    estimates = [
+        (record.condition, record.replicate, record.format, position, *estimate)
+        for record in records
+        for position, estimate in enumerate(record.estimates)
+    ]
+    columns = ["condition", "replicate", "format", "position", *Estimate._fields]
+    return (
+        pd.DataFrame(map(operator.attrgetter(*FIT_COLUMNS), records), columns=FIT_COLUMNS),
+        pd.DataFrame(estimates, columns=columns),
+    )

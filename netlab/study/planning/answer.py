@@ -15,7 +15,7 @@ from netlab.study.planning.curve import Target
 from netlab.study.specification import identity
 
 FILE = "plan.json"
-FORMAT = 1
+FORMAT = 2
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -117,10 +117,13 @@ def write_plan(plan: Plan, folder: Path) -> None:
 
 
 def stored_plan(results: Results, folder: Path) -> Plan | None:
-    """The plan in `folder`, unless a later run has asked for other fits or changed the prices."""
+    """The plan in `folder`, unless a later run has changed the fits or the prices."""
     try:
         record = json.loads((folder / FILE).read_text("utf-8"))
         if record["format"] > FORMAT or record["fits"] != _fits_key(results):
+            return None
+        parameter = record["target"]["parameter"]
+        if record["format"] == 1 and parameter in results.redefined:
             return None
         candidates, curve = (pd.DataFrame(record[name]) for name in ("candidates", "curve"))
         return Plan(Target(**record["target"]), record["setting"], candidates, curve, results)

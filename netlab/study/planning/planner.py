@@ -21,6 +21,7 @@ from netlab.study.running.scoring import true_values
 from netlab.study.specification.conditions import Condition
 from netlab.study.specification.labels import condition_table
 from netlab.study.specification.study import Study
+from netlab.study.storage import redefined
 
 RESAMPLES = 1000
 
@@ -68,6 +69,13 @@ def plan(
     searches = _searches(study, setting, between)
     with open_run(study, _wanted(searches), out, jobs, scheduler, progress, overwrite) as run:
         run.in_rounds = True
+        if target.parameter in ("R0", *run.store.header().from_r0):
+            run.since_format = redefined.SINCE_FORMAT
+            if run.store.done() - run.store.done(since_format=run.since_format):
+                run.console.print(
+                    "Some stored fits have the first release's definition of R0. "
+                    "Those that the plan needs are computed again."
+                )
         run.compute(_wanted(searches))
         while True:
             wanted = _wanted(searches)

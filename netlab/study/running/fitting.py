@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from netlab._base.errors import ConvergenceWarning, InputError, some
+from netlab._base.interrupts import is_interrupt
 from netlab._base.streams import stream
 from netlab.designs.fieldwork import collect
 from netlab.inference.run.length import Sampling
@@ -29,7 +30,7 @@ from netlab.study.specification.conditions import Condition
 from netlab.study.specification.estimands import Estimand
 from netlab.study.specification.labels import Choice, choose, condition_table
 from netlab.study.specification.study import Study
-from netlab.study.storage.store import Estimate, Record
+from netlab.study.storage.records import Estimate, Record
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -87,12 +88,15 @@ def attempt(job: Job) -> Record:
             result = job.estimate(mask.apply(outbreak), outbreak.ranks())
         estimates = scoring.score(result, outbreak, job.estimands)
         if isinstance(result, Mapping):
-            record.converged = True
+            record.warning = scoring.own_warning(result)
+            record.converged = record.warning is None
         else:
             vars(record).update(scoring.recovery(result, outbreak))
             record.converged, record.warning = bool(result.converged), result.warning
         record.estimates = estimates
     except (Exception, SystemExit) as error:
+        if is_interrupt(error):
+            raise KeyboardInterrupt from None
         record.error = error_text(error)
     record.seconds = time.perf_counter() - start
     return record

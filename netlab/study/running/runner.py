@@ -18,7 +18,9 @@ from netlab.study.running.preparation import prepare
 from netlab.study.running.workers import Workers, workers
 from netlab.study.specification.conditions import Condition
 from netlab.study.specification.study import Study
-from netlab.study.storage.store import Record, Store
+from netlab.study.storage.records import Record
+from netlab.study.storage.redefined import reading_r0
+from netlab.study.storage.store import Store
 
 FAILURES_IN_A_ROW = 20
 
@@ -75,6 +77,8 @@ class Run:
     console: Console
     in_rounds: bool = False
     """Whether there will be many short bars, none of which should stay on the screen."""
+    since_format: int = 1
+    """Fits that were computed for an earlier format than this are computed again."""
 
     def extend(self, wanted: Mapping[Condition, int]) -> Results:
         """Ask for other conditions or numbers of replicates, and compute what is new.
@@ -100,14 +104,14 @@ class Run:
             for condition, replicates in wanted.items()
             if replicate <= replicates
         ]
-        done = self.store.done(failed=not retry_failed)
+        done = self.store.done(failed=not retry_failed, since_format=self.since_format)
         jobs = [job for job in asked if job.address not in done]
         if (stored := len(asked) - len(jobs)) and not self.in_rounds:
             self.console.print(f"{stored:,} of {len(asked):,} fits are stored already.")
         if not jobs:
             return
         limit = self.study.max_failures_in_a_row or max(FAILURES_IN_A_ROW, 2 * len(wanted))
-        failures, retried = 0, self.store.done() - done
+        failures, retried = 0, self.store.done(since_format=self.since_format) - done
         try:
             with contextlib.closing(self.workers(jobs)) as records, self._bar() as bar:
                 for record in _tracked(records, bar, len(asked), stored):
@@ -179,6 +183,10 @@ def open_run(
     with workers(jobs, scheduler, console.print) as pool:
         stored = Store.peek(folder, overwrite=overwrite)
         header = prepare(study, wanted, stored, folder)
+        if study.quantities:
+            scenarios = {each.scenario.key: each for each in wanted}.values()
+            outbreaks = (Job.of(study, each, 1).simulate() for each in scenarios)
+            header.from_r0 = [n for each in outbreaks for n in reading_r0(study.quantities, each)]
         if earlier := {each["netlab"] for each in stored.versions} - {netlab.__version__}:
             console.print(f"Some stored fits are from netlab {', '.join(sorted(earlier))}.")
         with Store.writing(folder, header, overwrite=overwrite) as store:

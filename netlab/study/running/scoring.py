@@ -10,7 +10,7 @@ from netlab._base.errors import InputError, some, suggest
 from netlab.observation.data import UNKNOWN
 from netlab.population.outbreak import Outbreak
 from netlab.study.specification.estimands import Estimand
-from netlab.study.storage.store import Estimate
+from netlab.study.storage.records import Estimate, unconverged
 
 if TYPE_CHECKING:
     from netlab.inference.posterior import Posterior
@@ -64,6 +64,13 @@ def score(result: Any, outbreak: Outbreak, estimands: Sequence[Estimand]) -> lis
             + suggest(str(next(iter(found), "")), truth)
         )
     return estimates
+
+
+def own_warning(result: Mapping[str, Any]) -> str | None:
+    """What is wrong with a fit by its estimator's own R-hats, whether or not they are scored."""
+    given = {name: each.get("r_hat") for name, each in result.items() if isinstance(each, Mapping)}
+    apart = ", ".join(f"{name} {r_hat:.2f}" for name, r_hat in unconverged(given).items())
+    return f"The estimator has not converged (R-hat: {apart})." if apart else None
 
 
 def recovery(posterior: "Posterior", outbreak: Outbreak) -> dict[str, float | None]:

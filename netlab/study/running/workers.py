@@ -4,15 +4,18 @@ Each gives back records as they finish, in any order. A worker that dies is repl
 kills every worker it is given to is recorded as failed.
 """
 
+import asyncio
+import concurrent.futures
 import contextlib
 import functools
 import itertools
+import math
 import os
 import pickle
 import threading
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeAlias
 
@@ -22,11 +25,14 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 import netlab
 from netlab._base.errors import InputError
 from netlab.study.running.fitting import Job, attempt, warm_up
-from netlab.study.storage.store import Record
+from netlab.study.storage.records import Record
 
 Workers: TypeAlias = Callable[[Sequence[Job]], Generator[Record, None, None]]
 
 DIED = "The worker died during this fit, more than once. It may have run out of memory."
+WORKER_WAIT = 300
+"""The seconds to wait for a Dask worker once all have left, unless NETLAB_WORKER_WAIT says."""
+_POLL = 1.0
 
 
 @contextlib.contextmanager
@@ -41,8 +47,9 @@ def workers(
     if scheduler is None:
         yield functools.partial(_locally, cores=jobs or joblib.cpu_count(), notice=notice)
     else:
+        patience = _patience()
         with _client(scheduler) as client:
-            yield functools.partial(_on_dask, client=client, notice=notice)
+            yield functools.partial(_on_dask, cluster=_Cluster(client, notice, patience))
 
 
 def _locally(
@@ -137,34 +144,90 @@ def _client(scheduler: str) -> Iterator[Any]:
         yield client
 
 
-def _on_dask(
-    jobs: Sequence[Job], client: Any, notice: Callable[[str], None]
-) -> Generator[Record, None, None]:
+def _patience() -> float:
+    text = os.environ.get("NETLAB_WORKER_WAIT") or WORKER_WAIT
+    with contextlib.suppress(ValueError):
+        if float(text) >= 0:
+            return float(text)
+    raise InputError(f"NETLAB_WORKER_WAIT is {text!r}. Give a number of seconds, such as 3600.")
+
+
+class _Cluster:
+    """A Dask client, with an eye on its workers. The first may be in a queue for any time."""
+
+    def __init__(self, client: Any, notice: Callable[[str], None], patience: float) -> None:
+        self.client, self._notice, self._patience = client, notice, patience
+        self._threads: int | None = None
+        self._counted = -math.inf
+        self._deadline = math.inf
+
+    def threads(self) -> int:
+        """How many fits the workers can run at once. Raises if there have long been none."""
+        if time.monotonic() > self._counted + _POLL:
+            before, self._threads = self._threads, sum(self.client.nthreads().values())
+            self._counted = time.monotonic()
+            if self._threads:
+                if self._deadline < math.inf:
+                    self._notice("A worker has joined.")
+                self._deadline = math.inf
+            elif before is None:
+                self._notice("Waiting for a worker to join the scheduler.")
+            elif before:
+                self._notice(f"All workers have left. Waiting {self._patience:g} s for another.")
+                self._deadline = self._counted + self._patience
+            if self._counted >= self._deadline:
+                raise InputError(
+                    f"The Dask scheduler has had no workers for {self._patience:g} s. They may "
+                    "have reached their wall time. Stored fits are safe: start more workers and "
+                    "run the same command again. To wait longer, set NETLAB_WORKER_WAIT."
+                )
+        return self._threads or 0
+
+    def finished(self, futures: Iterable[Any]) -> set[Any]:
+        """Those of `futures` that are done within a moment."""
+        import distributed
+
+        self.threads()
+        wait: Any = distributed.wait
+        with contextlib.suppress(TimeoutError), self.client.as_current():
+            return set(wait(list(futures), _POLL, "FIRST_COMPLETED").done)
+        return set()
+
+    def result(self, future: Any) -> Any:
+        """What a finished task gave. If its worker has just left with it, another must redo it."""
+
+        async def fetch() -> Any:
+            return await future
+
+        fetching = asyncio.run_coroutine_threadsafe(fetch(), self.client.loop.asyncio_loop)
+        try:
+            while not concurrent.futures.wait([fetching], _POLL).done:
+                self.threads()
+            return fetching.result()
+        finally:
+            fetching.cancel()
+
+
+def _on_dask(jobs: Sequence[Job], cluster: _Cluster) -> Generator[Record, None, None]:
     import distributed
 
-    if not client.nthreads():
-        notice("Waiting for a worker to join the scheduler.")
-        client.wait_for_workers(1)
-    _prepare_hosts(client, _kinds(jobs))
     waiting, running = iter(jobs), dict[Any, Job]()
-    finished: Any = distributed.as_completed(loop=client.loop)  # type: ignore[no-untyped-call]
-    room, counted = 0, -float("inf")
     try:
+        while not cluster.threads():
+            time.sleep(_POLL)
+        _prepare_hosts(cluster, _kinds(jobs))
         while True:
-            if time.monotonic() > counted + 5:  # Workers come and go.
-                room, counted = 4 * sum(client.nthreads().values()) + 1, time.monotonic()
-            for job in itertools.islice(waiting, max(room - len(running), 0)):
-                future = client.submit(_packed(attempt, job), pure=False)
-                running[future] = job
-                finished.add(future)
+            for job in itertools.islice(waiting, max(4 * cluster.threads() + 1 - len(running), 0)):
+                running[cluster.client.submit(_packed(attempt, job), pure=False)] = job
             if not running:
                 return
-            future = next(finished)
-            job = running.pop(future)
-            try:
-                yield future.result()
-            except distributed.KilledWorker:
-                yield Record(*job.address, error=DIED)
+            for future in cluster.finished(running):
+                try:
+                    record = cluster.result(future)
+                except distributed.KilledWorker:
+                    record = Record(*running[future].address, error=DIED)
+                del running[future]
+                yield record
     except (OSError, distributed.CancelledError) as error:
         raise InputError(
             f"Lost the Dask scheduler ({error}). Stored fits are safe. Run the same command again."
@@ -174,7 +237,7 @@ def _on_dask(
             future.release()
 
 
-def _prepare_hosts(client: Any, jobs: Sequence[Job]) -> None:
+def _prepare_hosts(cluster: _Cluster, jobs: Sequence[Job]) -> None:
     """Check each worker's netlab, and compile once on each machine."""
 
     def version() -> str | None:  # Local, so that it reaches a worker that lacks netlab.
@@ -183,6 +246,7 @@ def _prepare_hosts(client: Any, jobs: Sequence[Job]) -> None:
         except ImportError:
             return None
 
+    client = cluster.client
     versions = client.run(version, on_error="ignore")
     for address, found in versions.items():
         if found != netlab.__version__:
@@ -194,7 +258,11 @@ def _prepare_hosts(client: Any, jobs: Sequence[Job]) -> None:
     options = {"allow_other_workers": True, "pure": False}
     try:
         task = _packed(warm_up, jobs)
-        client.gather([client.submit(task, workers=[w], **options) for w in one_per_host.values()])
+        running = {client.submit(task, workers=[w], **options) for w in one_per_host.values()}
+        while running:
+            for future in cluster.finished(running):
+                running.remove(future)
+                cluster.result(future)
     except (ImportError, AttributeError, TypeError, pickle.PicklingError) as error:
         raise _cannot_travel(error) from error
 

@@ -4,76 +4,25 @@ import contextlib
 import dataclasses
 import json
 import sqlite3
+import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple, Self
-
-import filelock
-import pandas as pd
+from typing import Any, Self
 
 from netlab._base.errors import InputError, some
-from netlab.study.specification.identity import differences
+from netlab._base.files import draft_of
+from netlab._base.locks import ABANDONED_AFTER, has_locks, locked
+from netlab.study.specification.identity import differences, digest
+from netlab.study.specification.labels import condition_table
+from netlab.study.storage import database, records
+from netlab.study.storage.records import Address, Record
 
 FILE = "fits.sqlite"
-FORMAT = 1
-APPLICATION = int.from_bytes(b"NLAB")
 OUTPUTS = (
     *("estimates.csv", "performance.csv", "fits.csv", "recovery.csv"),
     *("plan.csv", "plan_curve.csv", "plan.json", "report.html", "figures"),
 )
 """What is written beside a store, and so must not be there before it."""
-
-_SCHEMA = (
-    "CREATE TABLE header (name TEXT PRIMARY KEY, json TEXT NOT NULL)",
-    """CREATE TABLE fits (
-        condition TEXT NOT NULL, replicate INTEGER NOT NULL, error TEXT, converged INTEGER,
-        warning TEXT, sample_size INTEGER, interviews INTEGER, pairs INTEGER, cases INTEGER,
-        redrawn INTEGER, superspreader_recall REAL, superspreader_precision REAL,
-        infector_hit_rate REAL, seconds REAL, PRIMARY KEY (condition, replicate)) WITHOUT ROWID""",
-    """CREATE TABLE estimates (
-        condition TEXT NOT NULL, replicate INTEGER NOT NULL, position INTEGER NOT NULL,
-        parameter TEXT NOT NULL, truth REAL, mean REAL, median REAL, lower REAL, upper REAL,
-        ess_bulk REAL, r_hat REAL, PRIMARY KEY (condition, replicate, position)) WITHOUT ROWID""",
-    f"PRAGMA application_id = {APPLICATION}",
-    f"PRAGMA user_version = {FORMAT}",
-)
-
-
-class Estimate(NamedTuple):
-    """One parameter of one fit, beside its truth. What an estimator does not give is None."""
-
-    parameter: str
-    truth: float
-    mean: float
-    median: float | None = None
-    lower: float | None = None
-    upper: float | None = None
-    ess_bulk: float | None = None
-    r_hat: float | None = None
-
-
-@dataclasses.dataclass
-class Record:
-    """All that is kept of one fit. It failed if it has an `error`."""
-
-    condition: str
-    replicate: int
-    error: str | None = None
-    converged: bool | None = None
-    warning: str | None = None
-    sample_size: int | None = None
-    interviews: int | None = None
-    pairs: int | None = None
-    cases: int | None = None
-    redrawn: int | None = None
-    superspreader_recall: float | None = None
-    superspreader_precision: float | None = None
-    infector_hit_rate: float | None = None
-    seconds: float | None = dataclasses.field(default=None, compare=False)
-    estimates: list[Estimate] = dataclasses.field(default_factory=list)
-
-
-_FIT_COLUMNS = [field.name for field in dataclasses.fields(Record)][:-1]
 
 
 @dataclasses.dataclass
@@ -88,6 +37,7 @@ class Header:
         examples: The first outbreak of a population, and each design's mask of it.
         priors: By model, the prior of each parameter.
         versions: Each set of package versions that has computed fits.
+        from_r0: The user's estimands that depend on R0, whose definition has changed.
     """
 
     study: dict[str, Any] = dataclasses.field(default_factory=dict)
@@ -97,6 +47,7 @@ class Header:
     examples: dict[str, Any] = dataclasses.field(default_factory=dict)
     priors: dict[str, Any] = dataclasses.field(default_factory=dict)
     versions: list[dict[str, str]] = dataclasses.field(default_factory=list)
+    from_r0: list[str] = dataclasses.field(default_factory=list)
 
     def changes(self, new: "Header") -> list[str]:
         """How `new` contradicts this one. Adding parts or leaving some out is no contradiction."""
@@ -126,6 +77,7 @@ class Header:
             examples=self.examples | new.examples,
             priors=new.priors,
             versions=self.versions + [each for each in new.versions if each not in self.versions],
+            from_r0=sorted({*self.from_r0, *new.from_r0}),
         )
 
     def refuse_changes(self, new: "Header", folder: Path | None) -> None:
@@ -142,10 +94,14 @@ class Store:
     """An open store. Each write is one transaction, so a kill loses only the fits under way.
 
     The journal is SQLite's default one: a write-ahead log does not work on a network drive.
+
+    Attributes:
+        damage: A sentence on the damaged fits that `records` last left out, if there were any.
     """
 
     def __init__(self, connection: sqlite3.Connection, folder: Path | None) -> None:
         self._connection, self.folder = connection, folder
+        self.damage: str | None = None
 
     @classmethod
     @contextlib.contextmanager
@@ -153,9 +109,14 @@ class Store:
         """The store in `folder` as it is at this moment, even while a run adds to it."""
         if not (folder / FILE).is_file():
             raise InputError(f"{folder} holds no {FILE}. Give the folder that a run wrote to.")
-        with cls._connect(folder, "rw") as store, store._transaction("DEFERRED"):
-            if store._is_blank():
+        with cls._snapshot(folder) as store:
+            if store._version() is None:
                 raise InputError(f"{folder} holds no fits yet. Run the study first.")
+            if not store._read_header()[1]:
+                raise InputError(
+                    f"{folder / FILE} is damaged where it describes the study. "
+                    "Run the study again in that folder, which mends it and keeps its fits."
+                )
             yield store
 
     @classmethod
@@ -168,8 +129,8 @@ class Store:
         if overwrite:
             return Header()
         if (folder / FILE).exists():
-            with cls._connect(folder, "rw") as store, store._transaction("DEFERRED"):
-                if not store._is_blank():
+            with cls._snapshot(folder) as store:
+                if store._version() is not None:
                     return store.header()
         if foreign := [name for name in OUTPUTS if (folder / name).exists()]:
             raise InputError(
@@ -187,87 +148,86 @@ class Store:
                 stack.enter_context(_locked(folder))
                 if overwrite:
                     _clear(folder)
-            store = stack.enter_context(cls._connect(folder, "rwc"))
+                elif (folder / FILE).exists():
+                    cls._renew(folder, header)
+            connection = database.connect(folder and folder / FILE, writing=True)
+            store = cls(stack.enter_context(connection), folder)
             store.follow(header)
             yield store
 
     def header(self) -> Header:
         """What the store says besides its fits."""
-        rows = self._connection.execute("SELECT name, json FROM header")
-        return Header(**{name: json.loads(text) for name, text in rows})
+        return self._read_header()[0]
 
     def follow(self, header: Header) -> None:
         """Make `header` the current one, unless it contradicts the stored fits."""
         with self._transaction():
-            if self._is_blank():
-                for statement in _SCHEMA:
-                    self._connection.execute(statement)
-            stored = self.header()
+            if blank := self._version() is None:
+                database.create(self._connection)
+            stored = Header() if blank else self.header()
             stored.refuse_changes(header, self.folder)
-            self._connection.executemany(
-                "INSERT OR REPLACE INTO header VALUES (?, ?)",
-                [
-                    (name, json.dumps(value))
-                    for name, value in vars(stored.followed_by(header)).items()
-                    if json.dumps(value) != json.dumps(getattr(stored, name))
-                ],
-            )
+            for name, value in vars(stored.followed_by(header)).items():
+                if (text := json.dumps(value)) != json.dumps(getattr(stored, name)) or blank:
+                    row = name, text, digest([name, text])
+                    self._connection.execute("INSERT OR REPLACE INTO header VALUES (?,?,?)", row)
 
-    def add(self, records: Iterable[Record]) -> None:
-        """Store `records`, all or none, in place of any earlier attempts at the same fits."""
-        execute = self._connection.execute
+    def add(self, fits: Iterable[Record]) -> None:
+        """Store `fits`, all or none, in place of any earlier attempts at the same ones."""
         with self._transaction():
-            for record in records:
-                address = (record.condition, record.replicate)
-                row = [getattr(record, name) for name in _FIT_COLUMNS]
-                execute(f"INSERT OR REPLACE INTO fits VALUES ({','.join('?' * len(row))})", row)
-                execute("DELETE FROM estimates WHERE condition = ? AND replicate = ?", address)
-                self._connection.executemany(
-                    "INSERT INTO estimates VALUES (?,?,?,?,?,?,?,?,?,?,?)",
-                    [(*address, place, *each) for place, each in enumerate(record.estimates)],
-                )
+            for record in fits:
+                records.insert(self._connection, record)
 
-    def done(self, *, failed: bool = True) -> set[tuple[str, int]]:
-        """The condition and replicate of each stored fit, with or without the failed ones."""
-        query = "SELECT condition, replicate FROM fits WHERE ? OR error IS NULL"
-        return set(self._connection.execute(query, (failed,)))
+    def done(self, *, failed: bool = True, since_format: int = 1) -> set[Address]:
+        """The address of each fit in a store that is open for writing, or of some kinds of fit."""
+        query = "SELECT condition, replicate FROM fits WHERE (? OR error IS NULL) AND format >= ?"
+        return set(self._connection.execute(query, (failed, since_format)))
 
-    def records(self) -> dict[tuple[str, int], Record]:
-        """Every stored fit, by condition and replicate."""
-        execute = self._connection.execute
-        records = {row[:2]: Record(*row) for row in execute("SELECT * FROM fits")}
-        for row in execute("SELECT * FROM estimates ORDER BY condition, replicate, position"):
-            records[row[:2]].estimates.append(Estimate(*row[3:]))
-        return records
-
-    def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The tables of fits and of estimates, as stored."""
-        cursors = (self._connection.execute(f"SELECT * FROM {x}") for x in ("fits", "estimates"))
-        fits, estimates = (
-            pd.DataFrame(cursor.fetchall(), columns=[name for name, *_ in cursor.description])
-            for cursor in cursors
-        )
-        return fits, estimates
+    def records(self) -> dict[Address, Record]:
+        """Every sound fit. A warning names any that are damaged."""
+        conditions = self.header().conditions
+        asked = {each["key"]: range(1, each["replicates"] + 1) for each in conditions}
+        addresses = [(key, replicate) for key in asked for replicate in asked[key]]
+        sound, damaged = records.read(self._connection, self._version() or 0, addresses)
+        self.damage = None
+        if damaged:
+            table = condition_table([each["columns"] for each in conditions]) if asked else None
+            label = {} if table is None else dict(zip(asked, table["condition"], strict=True))
+            named = [
+                f"replicate {n} of {label[key]!r}" for key, n in addresses if (key, n) in damaged
+            ]
+            self.damage = (
+                f"{FILE} in {self.folder} has damaged fits"
+                + (f": {some(named, 20)}" if named else "")
+                + ". They are left out, and running the study computes them again."
+            )
+            warnings.warn(self.damage, stacklevel=1)
+        return sound
 
     @classmethod
     @contextlib.contextmanager
-    def _connect(cls, folder: Path | None, mode: str) -> Iterator[Self]:
-        """Readers also ask to write, since that is how SQLite recovers from a killed writer."""
-        path = None if folder is None else folder / FILE
-        address = ":memory:" if path is None else f"{path.resolve().as_uri()}?mode={mode}"
-        try:
-            connection = sqlite3.connect(address, uri=True, timeout=120, isolation_level=None)
-            with contextlib.closing(connection):
-                yield cls(connection, folder)
-        except sqlite3.OperationalError as error:
-            raise InputError(
-                f"Cannot use {path}: {error}. Stored fits are safe. Free some disk space or check "
-                "the folder's permissions, then run the same command again."
-            ) from None
-        except sqlite3.DatabaseError as error:
-            raise InputError(
-                f"{path} is damaged, or not netlab's ({error}). Move it, or choose another folder."
-            ) from None
+    def _snapshot(cls, folder: Path) -> Iterator[Self]:
+        with database.connect(folder / FILE, writing=False) as connection:
+            store = cls(connection, folder)
+            with store._transaction("DEFERRED"):
+                yield store
+
+    @classmethod
+    def _renew(cls, folder: Path, header: Header) -> None:
+        """Replace a file that is damaged, or of an earlier format, with its sound fits."""
+        with database.connect(folder / FILE, writing=True) as connection:
+            old = cls(connection, folder)
+            if old._version() is None:
+                return
+            stored, whole = old._read_header()
+            stored.refuse_changes(header, folder)
+            sound = old.records()
+            if whole and not old.damage and database.is_in_order(connection):
+                return
+        with draft_of(folder / FILE) as draft, database.connect(draft, writing=True) as connection:
+            connection.execute("PRAGMA journal_mode = MEMORY")
+            new = cls(connection, folder)
+            new.follow(stored.followed_by(header))
+            new.add(sound.values())
 
     @contextlib.contextmanager
     def _transaction(self, kind: str = "IMMEDIATE") -> Iterator[None]:
@@ -275,41 +235,46 @@ class Store:
             self._connection.execute(f"BEGIN {kind}")
             yield
 
-    def _is_blank(self) -> bool:
-        """Whether the file holds nothing at all. Raises if it holds what netlab cannot read."""
-        tables, application, version = self._connection.execute(
-            "SELECT (SELECT count(*) FROM sqlite_master), application_id, user_version "
-            "FROM pragma_application_id, pragma_user_version"
-        ).fetchone()
-        if tables and application != APPLICATION:
-            raise sqlite3.DatabaseError("it is another program's database")
-        if tables and version > FORMAT:
-            raise InputError(
-                f"{self.folder} holds results in format {version}, and this netlab reads up to "
-                f"format {FORMAT}. Upgrade netlab."
-            )
-        return not tables
+    def _version(self) -> int | None:
+        return database.version(self._connection, self.folder)
+
+    def _read_header(self) -> tuple[Header, bool]:
+        """The header and whether it is whole. If not, it has only what no run can rebuild."""
+        found, checked, whole = {}, self._version() != 1, True
+        for name in vars(Header()):
+            try:
+                query = "SELECT * FROM header WHERE name = ?"
+                if (row := self._connection.execute(query, (name,)).fetchone()) or checked:
+                    if checked and (row is None or row[2:] != (digest([name, row[1]]),)):
+                        raise ValueError("wrong checksum")
+                    found[name] = json.loads(row[1])
+            except (sqlite3.DatabaseError, ValueError, TypeError) as error:
+                if not database.is_damage(error):
+                    raise
+                if name == "parts":
+                    raise sqlite3.DatabaseError("it no longer says which study it holds") from None
+                whole = False
+        kept = found if whole else found.keys() & {"parts", "versions", "from_r0"}
+        return Header(**{name: found[name] for name in kept}), whole
 
 
 @contextlib.contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    lock = filelock.FileLock(folder / f".{FILE}.lock")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0)
-    except filelock.Timeout:
-        raise InputError(
-            f"Another run is writing to {folder}. Wait for it, or choose another folder. "
-            "Shards each need their own."
-        ) from None
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to {folder}: {error.strerror}. Choose another folder."
-        ) from None
-    try:
+    with contextlib.ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(locked(folder / f".{FILE}.lock", wait=False))
+        except TimeoutError:
+            killed = f" If it was killed, the folder is free after {ABANDONED_AFTER} seconds."
+            raise InputError(
+                f"Another run is writing to {folder}. Wait for it, or choose another folder. "
+                "Shards each need their own." + ("" if has_locks(folder) else killed)
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to {folder}: {error.strerror}. Choose another folder."
+            ) from None
         yield
-    finally:
-        lock.release()
 
 
 def _clear(folder: Path) -> None:

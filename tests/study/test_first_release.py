@@ -1,0 +1,113 @@
+"""A store that the first release wrote, whose R0 has another definition."""
+
+import contextlib
+import functools
+import json
+import shutil
+import sqlite3
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import netlab
+from netlab.report.pages.findings import findings
+from netlab.study.planning.answer import stored_plan
+from netlab.study.specification.estimands import load_estimands
+from netlab.study.storage.redefined import reading_r0
+
+OLD = Path(__file__).parents[1] / "fixtures/study_of_r0_format_1"
+QUIET = {"jobs": 1, "progress": False}
+MIXED = {"beta": 24, "doubled": 24, "R0_v1": 20, "herd_v1": 20, "R0": 4, "herd": 4}
+
+
+@pytest.fixture
+def old(tmp_path):
+    (tmp_path / "old").mkdir()
+    shutil.copyfile(OLD / "fits.sqlite", tmp_path / "old/fits.sqlite")
+    return tmp_path / "old"
+
+
+@pytest.fixture
+def study():
+    return netlab.Study.read(OLD / "study.toml")
+
+
+def counts(results):
+    return results.performance.groupby("parameter")["scored"].sum().to_dict()
+
+
+def test_old_fits_alone_show_as_before_and_say_which_definition(old, study):
+    before, stored = (old / "fits.sqlite").read_bytes(), pd.read_csv(OLD / "performance.csv")
+    opened = netlab.Results.open(old)
+    assert (old / "fits.sqlite").read_bytes() == before
+    netlab.run_study(study.replace(replicates=11), old, **QUIET)
+    for results in (opened, netlab.run_study(study, old, **QUIET)):
+        pd.testing.assert_frame_equal(
+            results.performance[stored.columns], stored, check_dtype=False
+        )
+        for text in (repr(results), " ".join(findings(results))):
+            assert "first release's definition" in text
+            assert "R0_v1" not in text
+
+
+def test_a_resumed_study_pools_all_but_what_depends_on_r0(old, study, capsys):
+    before = netlab.Results.open(old).estimates.query("parameter == 'R0'")
+    results = netlab.commands.run(study.replace(replicates=12), old, **QUIET)
+    assert counts(results) == counts(netlab.Results.open(old)) == MIXED
+    after = results.estimates.query("parameter == 'R0_v1'")
+    assert after["truth"].tolist() == before["truth"].tolist()
+    assert results.compare(parameter="R0")["pairs"].max() == 2
+    for text in (capsys.readouterr().err, (old / "report.html").read_text("utf-8")):
+        assert "shown apart, as R0_v1, herd_v1" in text
+
+
+def test_a_merge_keeps_the_definitions_apart(old, study, tmp_path):
+    for shard in ("11/12", "12/12"):
+        netlab.run_study(study.replace(replicates=12), tmp_path / "new", shard=shard, **QUIET)
+    assert not netlab.Results.open(tmp_path / "new").notes
+    assert counts(netlab.merge([tmp_path / "new", old], tmp_path / "all").results) == MIXED
+
+
+@pytest.mark.parametrize(("parameter", "kept"), [("R0", 0), ("herd", 0), ("beta", 20)])
+def test_a_plan_computes_again_what_its_target_needs(old, study, parameter, kept):
+    answer = netlab.plan(study, old, parameter=parameter, rmse=99, between=(0, 10), **QUIET)
+    scored = counts(answer.results)
+    assert (scored[parameter], scored.get("R0_v1", 0)) == (30, kept)
+    assert stored_plan(answer.results, old).n == answer.n
+    record = json.loads((old / "plan.json").read_text())
+    (old / "plan.json").write_text(json.dumps(record | {"format": 1}))
+    assert (stored_plan(answer.results, old) is not None) == bool(kept)
+
+
+def test_a_study_resumes_though_its_settings_have_gained_keys(old, study):
+    with contextlib.closing(sqlite3.connect(old / "fits.sqlite")) as connection, connection:
+        [(text,)] = connection.execute("SELECT json FROM header WHERE name = 'parts'")
+        parts = json.loads(text)
+        for role, key in (
+            ("population", "covariates"),
+            ("model", "selection"),
+            ("sampling", "ess"),
+        ):
+            [settings] = parts[role].values()
+            del settings[key]
+        connection.execute("UPDATE header SET json = ? WHERE name = 'parts'", [json.dumps(parts)])
+    assert counts(netlab.run_study(study.replace(replicates=12), old, **QUIET)) == MIXED
+
+
+def summarised(posterior):
+    return posterior.summary().loc["R0", "mean"]
+
+
+def test_estimands_that_depend_on_r0_are_found_however_they_read_it(population):
+    given = {
+        "built": lambda p: p["r0".upper()],
+        "rare": lambda p: p["R0"] if p["beta"] > 99 else 0,
+        "held": functools.partial(lambda name, p: p.get(name), "R0"),
+        "truth": {"truth": lambda outbreak: outbreak.truth()["r0".upper()]},
+        "estimate": {"truth": lambda outbreak: 1, "estimate": lambda fit: summarised(fit)},
+        "period": lambda p: p["infectious_shape"] * p["infectious_scale"],
+        "cases": {"truth": lambda outbreak: len(outbreak.cases)},
+    }
+    outbreak = netlab.simulate(netlab.Population(**population))
+    assert reading_r0(load_estimands(given, None), outbreak) == list(given)[:5]
