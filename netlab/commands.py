@@ -11,7 +11,9 @@
 
 import importlib.resources
 import os
+import sys
 import tempfile
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -19,11 +21,12 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import netlab
 from netlab._base.errors import InputError, some
 from netlab.report import files
-from netlab.report.terminal import tell
+from netlab.report.terminal import command, tell
 
 if TYPE_CHECKING:
     from netlab.designs.checker.ignorability import Verdict
     from netlab.designs.registry import Listing
+    from netlab.inference.run.checkpoint import Checkpoint
     from netlab.io.parsing.sources import Source
     from netlab.study.performance.merge import Merged
     from netlab.study.running.fitting import Replay
@@ -72,28 +75,45 @@ def fit(
     jobs: int | None = None,
     progress: bool = True,
     overwrite: bool = False,
+    private: bool = False,
     **reading: Any,
 ) -> "netlab.Posterior":
     """Fit a line list, and write the posterior, its tables and a report to `out`.
 
     The options in `reading` are those of `netlab.read_outbreak`. `progress` shows on standard
-    error how the data were read and how far the fit has come.
+    error how the data were read and how far the fit has come. `private` writes no column of the
+    data that the model does not use. The same call resumes a fit that was stopped.
     """
+    from netlab.inference.fit import check_arguments, sample
+    from netlab.inference.run.checkpoint import Checkpoint
+
     out, say = Path(out), tell if progress else None
-    inputs = [cases, model, *(reading.get(name) for name in ("contacts", "pairs", "people"))]
-    _refuse_to_replace(out, files.OF_A_FIT, overwrite, inputs)
+    _spare_inputs(out, (*files.OF_A_FIT, files.CHECKPOINT), [cases, model, *reading.values()])
     if isinstance(model, str | os.PathLike):
         model = netlab.Model.read(model)
     if not isinstance(cases, netlab.ObservedData):
         cases = netlab.read_outbreak(cases, **reading)
     elif reading:
         raise InputError(f"These data are read already, so {some(reading)} cannot apply. Drop it.")
+    model, sampling = model or netlab.Model(), sampling or netlab.Sampling()
+    check_arguments(cases, model, sampling, jobs)
+    lean, unused = _without_unused(cases, model)
+    checkpoint = Checkpoint(
+        out / files.CHECKPOINT, lean, model, sampling, seed, overwrite=overwrite
+    )
+    _refuse_to_replace(out, files.OF_A_FIT, overwrite or checkpoint.found)
     _make_folder(out)
-    for note in cases.notes if progress else ():
+    data = lean if private else cases
+    for note in data.notes if progress else ():
         tell(note)
-    posterior = netlab.fit(cases, model, seed=seed, sampling=sampling, jobs=jobs, progress=say)
-    posterior.save(out / files.POSTERIOR, overwrite=overwrite)
-    _fit_report(posterior, out)
+    if unused and not private:
+        warnings.warn(
+            f"{files.POSTERIOR} will hold columns that the model does not use: {unused}. "
+            "Leave them out with --private (private=True).",
+            stacklevel=2,
+        )
+    posterior = sample(data, model, seed, sampling, jobs, (), say, checkpoint)
+    _write_fit(posterior, out, checkpoint, overwrite or checkpoint.found)
     return posterior
 
 
@@ -208,6 +228,58 @@ def _study(study: "netlab.Study | _Path", **changes: int | None) -> "netlab.Stud
     return study.replace(**given) if given else study
 
 
+def _without_unused(
+    data: "netlab.ObservedData", model: "netlab.Model"
+) -> tuple["netlab.ObservedData", str]:
+    """The data without the columns that the model does not use, and the names of those."""
+    from netlab._base.columns import unused_columns
+
+    if data.attributes is None or not (unused := unused_columns(data.attributes, model)):
+        return data, ""
+    kept, names = data.attributes.drop(columns=unused), ", ".join(map(repr, unused))
+    notes = (*data.notes, f"Columns that the model does not use were not stored: {names}.")
+    return data.replace(attributes=kept if len(kept.columns) else None, notes=notes), names
+
+
+def _write_fit(
+    posterior: "netlab.Posterior", out: Path, checkpoint: "Checkpoint", overwrite: bool
+) -> None:
+    """Write the results. Until they are all there, the checkpoint keeps the draws."""
+    saved = False
+    while True:
+        try:
+            if not saved:
+                posterior.save(out / files.POSTERIOR, overwrite=overwrite)
+                saved = True
+            _fit_report(posterior, out)
+            return checkpoint.discard()
+        except (InputError, OSError) as error:
+            cause = str(error)
+            if isinstance(error, OSError):
+                cause = f"Cannot write to {out}: {error.strerror or error}. Check the free space."
+        if checkpoint.place is not None:
+            remedy = f"The draws are safe in {checkpoint.place}: the same command will save them."
+        elif saved:
+            checkpoint.discard()
+            remedy = f"The posterior is saved, and {command('report', out)} will write the rest."
+        elif _wait_for_room(cause):
+            continue
+        else:
+            remedy = (
+                "No other place had room for the draws. The same call will save them for as long "
+                "as this Python process lasts, and after that must sample again."
+            )
+        raise InputError(f"{cause} {remedy}")
+
+
+def _wait_for_room(cause: str) -> bool:
+    """At a terminal, let the user make room for draws that are nowhere but in memory."""
+    if not all(stream and stream.isatty() for stream in (sys.stdin, sys.stderr)):
+        return False
+    tell(f"{cause} Then press Enter to save the draws.")
+    return bool(sys.stdin.readline())
+
+
 def _fit_report(posterior: "netlab.Posterior", out: Path) -> Path:
     from netlab.report.pages.fit_report import write_fit_report
 
@@ -219,20 +291,24 @@ def _study_report(
 ) -> Path:
     from netlab.report.pages.study_report import write_study_report
 
+    for note in results.notes:
+        tell(note)
     return write_study_report(results, Path(out), answer)
 
 
-def _refuse_to_replace(
-    out: Path, names: Iterable[str], overwrite: bool, inputs: Iterable[object] = ()
-) -> None:
-    """Results are replaced only on request, and the user's input never."""
-    present = [name for name in names if os.path.lexists(out / name)]
-    targets = {(out / name).resolve() for name in present}
+def _spare_inputs(out: Path, names: Iterable[str], inputs: Iterable[object]) -> None:
+    """The user's input is never replaced."""
+    targets = {(out / name).resolve() for name in names if os.path.lexists(out / name)}
     for source in inputs:
         if isinstance(source, str | os.PathLike) and Path(source).resolve() in targets:
             raise InputError(
                 f"The results would replace the input {source}. Choose another folder."
             )
+
+
+def _refuse_to_replace(out: Path, names: Iterable[str], overwrite: bool) -> None:
+    """Results are replaced only on request."""
+    present = [name for name in names if os.path.lexists(out / name)]
     if present and not overwrite:
         raise InputError(
             f"{out / present[0]} exists already. "

@@ -5,18 +5,18 @@ import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
-import filelock
 import joblib
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from netlab._base.compiled import cache_folder
+from netlab._base.compiled import announcing
 from netlab._base.errors import ConvergenceWarning, InputError
 from netlab._base.streams import stream
 from netlab.inference.model import Model
 from netlab.inference.moves import sweep
 from netlab.inference.posterior import Posterior
+from netlab.inference.run.checkpoint import Checkpoint
 from netlab.inference.run.length import Sampling
 from netlab.inference.run.sampler import Sampler
 from netlab.inference.run.trace import Trace
@@ -25,6 +25,10 @@ from netlab.inference.setup.problem import pose
 from netlab.inference.setup.skeleton import find_skeleton
 from netlab.inference.setup.start import start_chain
 from netlab.observation.data import ObservedData
+
+COMPILING = (
+    "Compiling the sampler. This takes up to a minute, and happens once for each kind of processor."
+)
 
 
 def fit(
@@ -61,14 +65,28 @@ def fit(
     True
     """
     model, sampling = model or Model(), sampling or Sampling()
-    _check_arguments(data, model, sampling, jobs, ranks)
+    check_arguments(data, model, sampling, jobs, ranks)
+    return sample(data, model, seed, sampling, jobs, ranks, progress)
+
+
+def sample(
+    data: ObservedData,
+    model: Model,
+    seed: int | np.random.Generator,
+    sampling: Sampling,
+    jobs: int | None,
+    ranks: Sequence[int],
+    progress: Callable[[str], None] | None,
+    checkpoint: Checkpoint | None = None,
+) -> Posterior:
+    """`fit` for arguments that have been checked, which may keep a checkpoint and resume."""
     problem = pose(data, model)
     compile_sampler(progress)
     rng = seed if isinstance(seed, np.random.Generator) else stream(seed, "fit")
     threads = min(jobs or joblib.cpu_count(), sampling.chains)
     with ThreadPoolExecutor(threads) if threads > 1 else contextlib.nullcontext() as pool:
-        report = progress or (lambda line: None)
-        sampler = Sampler(problem, sampling, tuple(ranks), rng, pool.map if pool else map, report)
+        report, mapper = progress or (lambda line: None), pool.map if pool else map
+        sampler = Sampler(problem, sampling, tuple(ranks), rng, mapper, report, checkpoint)
         trace = sampler.sample()
     case, infector, probability = trace.infectors()
     infectors = pd.DataFrame({"case": case, "infector": infector, "probability": probability})
@@ -84,7 +102,7 @@ def fit(
         ),
     )
     if posterior.warning:
-        warnings.warn(posterior.warning, ConvergenceWarning, stacklevel=2)
+        warnings.warn(posterior.warning, ConvergenceWarning, stacklevel=3)
     return posterior
 
 
@@ -92,19 +110,17 @@ def compile_sampler(notice: Callable[[str], None] | None = None) -> None:
     """Load the compiled sampler. The first time, one process compiles it while any others wait."""
     if sweep.run.signatures:  # type: ignore[attr-defined]
         return
-    folder = cache_folder(sweep.run)
-    if notice and not any(folder.rglob("sweep.run*.nbc")):
-        notice("Compiling the sampler. This takes up to a minute, and happens once.")
     times = [[0.0, 1.0, 3.0], [2.0, 2.5, 4.0]]
     data = ObservedData(status=np.array([1, 1]), earliest=np.array(times), latest=np.array(times))
     problem, rng = pose(data, Model()), np.random.default_rng(0)
-    with filelock.FileLock(folder / "compiling.lock"):
+    with announcing(lambda: notice(COMPILING) if notice else None):
         start_chain(problem, find_skeleton(problem), Tuning.initial(problem), rng, 0.5)
 
 
-def _check_arguments(
-    data: object, model: object, sampling: object, jobs: int | None, ranks: Sequence[int]
+def check_arguments(
+    data: object, model: object, sampling: object, jobs: int | None, ranks: Sequence[int] = ()
 ) -> None:
+    """Refuse what `fit` cannot take."""
     if not isinstance(data, ObservedData):
         raise InputError(
             f"fit takes ObservedData, not {type(data).__name__}. Use netlab.observe(outbreak, "

@@ -1,5 +1,6 @@
 """The file `posterior.nc`: netCDF groups in ArviZ's layout. docs/formats.md describes it."""
 
+import io
 import json
 import os
 from collections.abc import Mapping
@@ -7,17 +8,21 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import h5netcdf  # type: ignore[import-untyped]
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 import netlab
+from netlab._base.definitions import FIRST_R0
 from netlab._base.errors import InputError
-from netlab._base.files import draft_of
+from netlab._base.files import unsealed, write_sealed
 from netlab.inference.model import Model
 from netlab.observation.data import ObservedData
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_FIRST_R0 = f"R0 in this fit has {FIRST_R0}. Fit again before comparing it with a newer R0."
 _ARRAYS = {
     "status": ("person",),
     "earliest": ("person", "event"),
@@ -31,7 +36,10 @@ _ARRAYS = {
 
 
 def write(fields: Mapping[str, Any], path: str | os.PathLike[str], overwrite: bool) -> None:
-    """Write a `Posterior`'s fields. The file appears whole or not at all."""
+    """Write a `Posterior`'s fields. The file appears whole or not at all.
+
+    HDF5 works in memory only: on a disk it needs locks, and crashes when there is no more room.
+    """
     path, data = Path(path), fields["data"]
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists already. Choose another name, or pass overwrite=True.")
@@ -52,33 +60,63 @@ def write(fields: Mapping[str, Any], path: str | os.PathLike[str], overwrite: bo
         "infectors": xr.Dataset.from_dataframe(fields["_infectors"].rename_axis("row")),
     }
     large = {name: {"zlib": True} for name in ("status", "earliest", "latest")}
-    with draft_of(path) as draft:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        tree = xr.DataTree.from_dict(groups)
-        tree.to_netcdf(draft, engine="h5netcdf", encoding={"/observed_data": large})
+    content = io.BytesIO()
+    with h5netcdf.File(content, "w") as file:
+        for name, group in groups.items():
+            store = xr.backends.H5NetCDFStore(file, group=name, mode="w")
+            group.dump_to_store(store, encoding=large if group is observed else None)
+    write_sealed(path, content.getvalue())
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """A `Posterior`'s fields."""
-    if not Path(path).is_file():
-        raise InputError(f"Cannot read {path}: there is no such file. Check the path.")
+    """A `Posterior`'s fields. The checksum comes first, since damage can crash HDF5."""
     try:
-        with xr.open_datatree(path, engine="h5netcdf") as tree:
-            groups = {name: group.to_dataset().load() for name, group in tree.children.items()}
-            # xarray leaves empty arrays unread, and would open the file again for them.
-            arrays = {name: groups["observed_data"][name].to_numpy() for name in _ARRAYS}
-        about = groups["posterior"].attrs
-        version = int(about["netlab_format"])
-    except (OSError, ValueError, KeyError):
+        raw = Path(path).read_bytes()
+    except OSError as error:
+        cause = error.strerror if Path(path).exists() else "there is no such file"
+        raise InputError(f"Cannot read {path}: {cause}. Check the path.") from None
+    damaged = InputError(
+        f"{path} is damaged, or another program has changed it. Use another copy, or fit again."
+    )
+    content = unsealed(raw)
+    if content is None and raw.startswith(_HDF5) and _stated_length(raw) != len(raw):
+        raise damaged
+    try:
+        version, fields = _parse(content or raw, str(path))
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError):
         raise InputError(
             f"{path} is not a posterior that netlab saved, or it is damaged. "
             "Give the posterior.nc that a fit wrote."
         ) from None
-    if version > FORMAT_VERSION:
-        raise InputError(f"{path} was saved by a newer netlab (format {version}). Upgrade netlab.")
+    if version == 1:
+        fields["data"] = fields["data"].replace(notes=(*fields["data"].notes, _FIRST_R0))
+    elif content is None:
+        raise damaged
+    return fields
+
+
+def _stated_length(raw: bytes) -> int:
+    """Where an HDF5 file says that it ends. One that has no checksum does end there."""
+    start = {b"\0": 40, b"\1": 44}.get(raw[8:9], 28)  # By the version of the superblock.
+    return int.from_bytes(raw[start : start + 8], "little")
+
+
+def _parse(content: bytes, path: str) -> tuple[int, dict[str, Any]]:
+    with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:
+        version = int(tree["posterior"].attrs["netlab_format"])
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{path} was saved by a newer netlab (format {version}). Upgrade netlab."
+            )
+        groups = {name: group.to_dataset().load() for name, group in tree.children.items()}
+        # xarray leaves empty arrays unread, and would open the file again for them.
+        arrays = {name: groups["observed_data"][name].to_numpy() for name in _ARRAYS}
+    about = groups["posterior"].attrs
     described = json.loads(groups["observed_data"]["description"].item())
     table, origin = described["attributes"], described["origin"]
-    return {
+    return version, {
         "data": ObservedData(
             **arrays,
             ids=described["ids"],
@@ -86,7 +124,7 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
             origin=origin and datetime.fromisoformat(origin),
             attributes=table and pd.DataFrame(**table).fillna(np.nan).rename_axis(described["key"]),
         ),
-        "model": Model.parse(json.loads(about["model"]), str(path)),
+        "model": Model.parse(json.loads(about["model"]), path),
         "draws": groups["posterior"].drop_attrs(),
         "sweeps": int(about["sweeps"]),
         "seed": json.loads(about["seed"]),

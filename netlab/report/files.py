@@ -1,6 +1,7 @@
 """The names of what the commands write."""
 
 REPORT, FIGURES, POSTERIOR = "report.html", "figures", "posterior.nc"
+CHECKPOINT = "fit.checkpoint"
 OF_A_FIT = (
     *(REPORT, POSTERIOR, FIGURES, "tree.nwk"),
     *("summary.csv", "people.csv", "infectors.csv", "predictions.csv"),

@@ -66,7 +66,9 @@ def warning_text(
     few = [f"{name} {ess:.0f}" for name, (ess, _) in diagnostics.items() if ess < USABLE_ESS]
     longer = "Run longer, with more draws or a higher max_sweeps."
     if apart:
-        sentences.append(f"The chains disagree (R-hat: {', '.join(apart)}). {longer}")
+        several = len(next(iter(draws.values()))) > 1
+        compared = "The chains" if several else "The two halves of the chain"
+        sentences.append(f"{compared} disagree (R-hat: {', '.join(apart)}). {longer}")
     elif few:
         sentences.append(f"There are few effective draws (ESS: {', '.join(few)}). {longer}")
     bounds = {name: piled_bound(draws[name], prior) for name, prior in priors.items()}

@@ -1,5 +1,6 @@
 """Running chains: warm-up, then sampling until the stopping rule is met."""
 
+import dataclasses
 import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
@@ -9,8 +10,9 @@ import numpy as np
 
 from netlab._base.arrays import Floats
 from netlab._base.errors import InputError
-from netlab.inference.moves.sweep import Record
+from netlab._base.interrupts import Held
 from netlab.inference.run.chain import Chain
+from netlab.inference.run.checkpoint import Checkpoint
 from netlab.inference.run.diagnostics import diagnose, is_monitored
 from netlab.inference.run.length import Sampling
 from netlab.inference.run.trace import Trace
@@ -34,8 +36,23 @@ BATCH_WORK = 200_000
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
+@dataclasses.dataclass
+class Stage:
+    """A run of draws under one tuning. It is warm-up if it has no `trace` to add them to."""
+
+    draws: int
+    thin: int
+    batches: list[int]  # The draws in each batch that is still to come.
+    trace: Trace | None
+    tree_share: float
+    coordinates: list[Floats] = dataclasses.field(default_factory=list)
+
+
 class Sampler:
-    """Several chains that advance in step, so that results do not depend on the threads."""
+    """Several chains that advance in step, so that results do not depend on the threads.
+
+    Between two batches, the whole state of a run is in the attributes, which a checkpoint saves.
+    """
 
     def __init__(
         self,
@@ -45,10 +62,16 @@ class Sampler:
         rng: np.random.Generator,
         map_chains: Mapper,
         progress: Callable[[str], None],
+        checkpoint: Checkpoint | None = None,
     ) -> None:
         self.problem, self.sampling, self.ranks = problem, sampling, ranks
-        self._rng, self._map, self._progress = rng, map_chains, progress
-        self._status = "warming up"
+        self._map, self._progress, self._checkpoint = map_chains, progress, checkpoint
+        self._given = {*vars(self), "_given"}
+        if checkpoint is not None and checkpoint.found:
+            vars(self).update(checkpoint.restore(self._shared()))
+            progress(f"Resuming from the checkpoint at {self.sweeps:,} sweeps.")
+            return
+        self._rng, self._status = rng, "warming up"
         self.tuning, skeleton = Tuning.initial(problem), find_skeleton(problem)
         seeds = rng.integers(2**63, size=(sampling.chains, 2))
 
@@ -66,45 +89,107 @@ class Sampler:
             chain if isinstance(chain, Chain) else restarted(found[0], stream)
             for chain, stream in zip(starts, streams, strict=True)
         ]
-        self.sweeps = 0
+        self.sweeps: int = 0
+        self._stage, self._finished = self._new_stage(WARM_UP[0]), False
 
     def sample(self) -> Trace:
-        """Warm up, and return the draws that follow."""
-        for sweeps in WARM_UP:
-            self._warm_up(sweeps)
-        if self.sampling.draws is None:
-            return self._sample_until_converged()
-        while self.sweeps < min(self.sampling.draws / 2, 5_000):
-            self._warm_up(self.sweeps)
-        self._status = "sampling"
-        trace = self._new_trace()
-        self._extend(trace, self.sampling.draws, thin=1, planned=self.sampling.draws)
-        return trace
+        """Warm up, and return the draws that follow.
 
-    def _sample_until_converged(self) -> Trace:
+        With a checkpoint, Ctrl-C and SIGTERM wait for the batch to end and to be saved.
+        """
+        while not self._finished:
+            if self._checkpoint is None:
+                self._step()
+                continue
+            with Held() as held:
+                self._step()
+                while not (self._finished or held.signals or self._checkpoint.is_due):
+                    self._step()
+                self._save(self._checkpoint, stopping=bool(held.signals))
+        assert self._stage.trace is not None
+        return self._stage.trace
+
+    def _save(self, checkpoint: Checkpoint, *, stopping: bool) -> None:
+        state = {name: value for name, value in vars(self).items() if name not in self._given}
+        checkpoint.save(state, self._shared())
+        if stopping and checkpoint.place is None:
+            self._progress("Interrupted. No disk had room for a checkpoint.")
+        elif stopping:
+            self._progress(f"Interrupted at {self.sweeps:,} sweeps. The same command resumes.")
+
+    def _shared(self) -> dict[str, Any]:
+        """What a resumed fit has anyway."""
+        parts = {f"problem.{name}": part for name, part in vars(self.problem).items()}
+        return parts | {"problem": self.problem, "sampling": self.sampling}
+
+    def _step(self) -> None:
+        """Run the next batch. After the last of a stage, decide what follows."""
+        stage = self._stage
+        batch = stage.batches.pop(0)
+        trees = int(batch * stage.tree_share + self._rng.random())
+        if stage.tree_share > 0 and batch == stage.draws:
+            trees = max(trees, 1)
+        advance = operator.methodcaller("advance", self.tuning, batch, stage.thin, trees)
+        records = list(self._map(advance, self.chains))
+        if stage.trace is None:
+            stage.coordinates.append(np.stack([record.coordinates for record in records]))
+        else:
+            stage.trace.add(records)
+        self.sweeps += batch * stage.thin
+        self._progress(f"{self.sweeps:,} sweeps: {self._status}")
+        if stage.batches:
+            return
+        if stage.trace is None:
+            self._adapt(np.concatenate(stage.coordinates, axis=1)[:, stage.draws // 3 :])
+            self._stage = self._after_warm_up()
+        elif self.sampling.draws is None and (more := self._after_draws(stage.trace, stage.thin)):
+            self._stage = more
+        else:
+            self._finished = True
+
+    def _after_warm_up(self) -> Stage:
+        for done, sweeps in zip(np.cumsum(WARM_UP), WARM_UP[1:], strict=False):
+            if self.sweeps == done:
+                return self._new_stage(sweeps)
+        if self.sampling.draws is None:
+            return self._lengthen(self._new_trace(), 1, FIRST_RUN)
+        if self.sweeps < min(self.sampling.draws / 2, 5_000):
+            return self._new_stage(self.sweeps)
+        self._status = "sampling"
+        return self._new_stage(self.sampling.draws, self._new_trace())
+
+    def _after_draws(self, trace: Trace, thin: int) -> Stage | None:
         """Lengthen a run that is near its goal. One that is far from it becomes warm-up."""
+        shortfall, length = self._shortfall(trace), len(trace) * thin
+        left = self.sampling.max_sweeps - self.sweeps
+        if shortfall <= 1:
+            self._progress(f"Stopped at {self.sweeps:,} sweeps: {self._status}")
+            return None
+        if left < 2 * thin:
+            self._progress(f"Stopped by max_sweeps, short of the goal: {self._status}")
+            return None
+        if shortfall > 5 and left > 4 * length:
+            self._adapt(trace["coordinates"][:, len(trace) // 3 :])
+            return self._lengthen(self._new_trace(), 1, 2 * length)
+        sweeps = min(int(length * np.clip(1.1 * shortfall - 1, 0.25, 1.5)), left)
+        return self._lengthen(trace, thin, sweeps)
+
+    def _lengthen(self, trace: Trace, thin: int, sweeps: int) -> Stage:
         most = max(DRAWS_KEPT, int(self.sampling.ess / self.sampling.chains))
-        trace, thin, sweeps = self._new_trace(), 1, FIRST_RUN
-        while True:
-            while len(trace) + sweeps // thin > 2 * most:
-                thin *= 2
-                if len(trace):
-                    trace.halve()
-            draws = max(sweeps // thin, 1)
-            self._extend(trace, draws, thin, planned=len(trace) + draws)
-            shortfall, length = self._shortfall(trace), len(trace) * thin
-            left = self.sampling.max_sweeps - self.sweeps
-            if shortfall <= 1:
-                self._progress(f"Stopped at {self.sweeps:,} sweeps: {self._status}")
-                return trace
-            if left < 2 * thin:
-                self._progress(f"Stopped by max_sweeps, short of the goal: {self._status}")
-                return trace
-            if shortfall > 5 and left > 4 * length:
-                self._adapt(trace["coordinates"][:, len(trace) // 3 :])
-                trace, thin, sweeps = self._new_trace(), 1, 2 * length
-            else:
-                sweeps = min(int(length * np.clip(1.1 * shortfall - 1, 0.25, 1.5)), left)
+        while len(trace) + sweeps // thin > 2 * most:
+            thin *= 2
+            if len(trace):
+                trace.halve()
+        return self._new_stage(max(sweeps // thin, 1), trace, thin)
+
+    def _new_stage(self, draws: int, trace: Trace | None = None, thin: int = 1) -> Stage:
+        people = len(self.problem.tracked) + 1
+        most = min(
+            BATCH_ENTRIES // (people * self.problem.model.classes), BATCH_WORK // (people * thin)
+        )
+        batches = np.array_split(range(draws), math.ceil(draws / max(most, 1)))
+        share = 0 if trace is None else TREES / ((len(trace) + draws) * len(self.chains))
+        return Stage(draws, thin, list(map(len, batches)), trace, share)
 
     def _new_trace(self) -> Trace:
         return Trace(self.problem, self.ranks, self.sampling.keep_people)
@@ -118,32 +203,8 @@ class Sampler:
         self._status = f"ESS {least:.0f} of {self.sampling.ess:.0f}, R-hat {worst:.3f}"
         return float(max(self.sampling.ess / least, (worst**2 - 1) / (self.sampling.r_hat**2 - 1)))
 
-    def _warm_up(self, sweeps: int) -> None:
-        batches = [
-            np.stack([r.coordinates for r in records]) for records in self._batches(sweeps, 1, 0)
-        ]
-        self._adapt(np.concatenate(batches, axis=1)[:, sweeps // 3 :])
-
     def _adapt(self, coordinates: Floats) -> None:
         tried, accepted = np.sum([(chain.tried, chain.accepted) for chain in self.chains], axis=0)
         self.tuning = self.tuning.adapted(coordinates, tried, accepted, self._rng)
         for chain in self.chains:
             chain.tried[:] = chain.accepted[:] = 0
-
-    def _extend(self, trace: Trace, draws: int, thin: int, planned: int) -> None:
-        for records in self._batches(draws, thin, TREES / (planned * len(self.chains))):
-            trace.add(records)
-
-    def _batches(self, draws: int, thin: int, tree_share: float) -> Iterable[list[Record]]:
-        people = len(self.problem.tracked) + 1
-        most = min(
-            BATCH_ENTRIES // (people * self.problem.model.classes), BATCH_WORK // (people * thin)
-        )
-        for batch in map(len, np.array_split(range(draws), math.ceil(draws / max(most, 1)))):
-            trees = int(batch * tree_share + self._rng.random())
-            if tree_share > 0 and batch == draws:
-                trees = max(trees, 1)
-            advance = operator.methodcaller("advance", self.tuning, batch, thin, trees)
-            yield list(self._map(advance, self.chains))
-            self.sweeps += batch * thin
-            self._progress(f"{self.sweeps:,} sweeps: {self._status}")

@@ -1,0 +1,230 @@
+"""Real signals and real limits on files: a fit that is stopped goes on to the same result."""
+
+import contextlib
+import errno
+import os
+import signal
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import netlab
+from netlab._base.files import unsealed, write_sealed
+from netlab.inference.run import checkpoint, sampler, snapshot
+
+resource = pytest.importorskip("resource")
+pytestmark = pytest.mark.filterwarnings("ignore::netlab.ConvergenceWarning")
+
+CASES = """id,onset,removed,name,phone,Home
+a,0,3.5,Ana Silva,555-0101,x
+b,2,5,Ben Okafor,555-0102,x
+c,2.7,6,Cy Novak,555-0103,y
+d,4,,Di Huang,555-0104,y
+"""
+SAMPLING = netlab.Sampling(chains=2, ess=10_000, max_sweeps=700)
+
+
+class Desk:
+    def __init__(self, folder, monkeypatch):
+        self.cases, self.out, self.patch = folder / "cases.csv", folder / "out", monkeypatch
+        self.checkpoint, self.lines = self.out / "fit.checkpoint", []
+        self.cases.write_text(CASES)
+
+    def fit(self, stop_at=None, **options):
+        """Fit, with a real Ctrl-C as the `stop_at`th line on sweeps is shown."""
+
+        def tell(line):
+            self.lines.append(line)
+            if " sweeps: " in line and self.batches == stop_at:
+                os.kill(os.getpid(), signal.SIGINT)
+
+        self.lines.clear()
+        self.patch.setattr(netlab.commands, "tell", tell)
+        options = {"sampling": SAMPLING, "population": 12, "private": True, "jobs": 1} | options
+        return netlab.commands.fit(self.cases, self.out, **options)
+
+    @property
+    def batches(self):
+        return sum(" sweeps: " in line for line in self.lines)
+
+    def plain(self, sampling=SAMPLING, seed=0):
+        data = netlab.read_outbreak(self.cases, population=12)
+        return netlab.fit(data, sampling=sampling, seed=seed, jobs=1)
+
+
+@pytest.fixture
+def desk(tmp_path, monkeypatch):
+    """The report, which is slow to draw, is left out. Spare checkpoints go to `spare`."""
+    monkeypatch.setattr(netlab.commands, "_fit_report", lambda posterior, out: out)
+    monkeypatch.setattr(checkpoint, "_spare_folders", lambda: [tmp_path / "spare"])
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield Desk(tmp_path, monkeypatch)
+    signal.signal(signal.SIGINT, handler)
+
+
+def assert_same(one, other):
+    xr.testing.assert_identical(one.draws, other.draws)
+    for table in ("people", "infectors"):
+        pd.testing.assert_frame_equal(
+            getattr(one, table)(), getattr(other, table)(), check_exact=True
+        )
+    assert one.sweeps == other.sweeps
+
+
+@contextlib.contextmanager
+def files_up_to(size):
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@pytest.mark.parametrize("sampling", [SAMPLING, netlab.Sampling(chains=2, draws=200)])
+def test_a_fit_interrupted_after_every_batch_ends_the_same(desk, monkeypatch, sampling):
+    monkeypatch.setattr(sampler, "BATCH_WORK", 250)
+    monkeypatch.setattr(sampler, "DRAWS_KEPT", 50)
+    posterior, stops = None, 0
+    while posterior is None:
+        try:
+            posterior = desk.fit(stop_at=1, sampling=sampling, jobs=1 + stops % 2)
+        except KeyboardInterrupt:
+            stops += 1
+            assert [path.name for path in desk.out.iterdir()] == ["fit.checkpoint"]
+    assert stops > 8
+    assert_same(posterior, desk.plain(sampling))
+    assert [path.name for path in desk.out.iterdir()] == ["posterior.nc"]
+
+
+def test_the_command_resumes_after_sigterm(desk):
+    arguments = ["fit", desk.cases, "--out", desk.out, "--population", "12"]
+    arguments += ["--chains", "2", "--draws", "300"]
+    script = (  # Holds still in mid-fit until the signal has been sent.
+        "import sys, netlab.cli\n"
+        "def tell(line):\n"
+        "    if line.startswith('40 sweeps'): print(flush=True); sys.stdin.readline()\n"
+        "netlab.commands.tell = tell; netlab.cli.main()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", script, *arguments], **pipes) as process:
+        process.stdout.readline()
+        process.terminate()
+    assert process.returncode == -signal.SIGTERM
+    sampling = netlab.Sampling(chains=2, draws=300)
+    assert_same(desk.fit(sampling=sampling), desk.plain(sampling))
+    assert "Resuming from the checkpoint at 40 sweeps." in desk.lines
+
+
+def test_checkpoints_are_also_made_unasked(desk, monkeypatch):
+    def crash(*arguments):
+        raise MemoryError
+
+    with monkeypatch.context() as patch:
+        patch.setattr(checkpoint, "INTERVAL", 0)
+        patch.setattr(sampler.Sampler, "_shortfall", crash)
+        with pytest.raises(MemoryError):
+            desk.fit()
+    assert_same(desk.fit(), desk.plain())
+    assert any(line.startswith("Resuming") for line in desk.lines)
+
+
+def test_a_foreign_or_damaged_checkpoint_is_not_used(desk):
+    with pytest.raises(KeyboardInterrupt):
+        desk.fit(stop_at=2)
+    raw = desk.checkpoint.read_bytes()
+    assert b"Silva" not in raw
+    others = {
+        "seed": {"seed": 1},
+        "data": {"population": 13},
+        "model": {"model": netlab.Model(classes=2)},
+        "sampling options": {"sampling": netlab.Sampling()},
+    }
+    for name, options in others.items():
+        with pytest.raises(netlab.InputError, match=f"differs in its {name}\\."):
+            desk.fit(**options)
+    with desk.patch.context() as patch:
+        patch.setattr(netlab, "__version__", "0")
+        with pytest.raises(netlab.InputError, match="differs in its version"):
+            desk.fit()
+    assert_same(desk.fit(seed=1, overwrite=True), desk.plain(seed=1))
+    desk.checkpoint.write_bytes(raw[:-999] + bytes([raw[-999] ^ 1]) + raw[-998:])
+    with pytest.warns(UserWarning, match="damaged, so the fit starts afresh"):
+        assert_same(desk.fit(overwrite=True), desk.plain())
+
+
+def test_a_checkpoint_can_make_nothing_but_the_samplers_own_objects(desk):
+    with pytest.raises(KeyboardInterrupt):
+        desk.fit(stop_at=1)
+    content = unsealed(desk.checkpoint.read_bytes())
+    own = f"{sampler.Stage.__module__}:Stage".encode()
+    write_sealed(desk.checkpoint, content.replace(own, b"subprocess:Popen"))
+    with pytest.raises(netlab.InputError, match=r"cannot hold subprocess:Popen.*Delete it"):
+        desk.fit()
+
+
+def test_a_snapshot_keeps_layouts_types_and_shared_memory():
+    block, shared = np.arange(12.0).reshape(3, 4).copy(), object()
+    fixed = np.asfortranarray(block)
+    fixed.flags.writeable = False
+    value = {"all": block, "part": block[::-1, 1], "fixed": fixed, 3: (np.int32(2), np.inf, shared)}
+    again = snapshot.thaw(snapshot.freeze(value, {"it": shared}), {"it": shared})
+    again["part"][0] = -1
+    assert again["all"][:, 1].tolist() == [1, 5, -1]
+    assert (again["fixed"].strides, again["fixed"].flags.writeable) == (fixed.strides, False)
+    assert (again[3], type(again[3][0])) == (value[3], np.int32)
+    assert np.array_equal(again["fixed"], block)
+
+
+def test_with_every_disk_full_the_same_call_saves_later_without_sampling(desk, capsys):
+    expected = desk.plain()
+    with files_up_to(4096), pytest.raises(netlab.InputError, match="No other place had room"):
+        desk.fit()
+    assert not list(desk.out.iterdir())
+    desk.fit()
+    assert desk.batches == 0
+    assert_same(netlab.Posterior.load(desk.out / "posterior.nc"), expected)
+
+
+def test_with_one_disk_full_the_draws_wait_on_another(desk, monkeypatch):
+    def sync(descriptor, real=os.fsync):
+        if any(os.path.samestat(os.fstat(descriptor), each.stat()) for each in desk.out.iterdir()):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        real(descriptor)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", sync)
+        with pytest.raises(netlab.InputError, match=r"No space left.*The draws are safe in"):
+            desk.fit()
+    assert not list(desk.out.iterdir())
+    assert_same(desk.fit(), desk.plain())
+    assert desk.batches == 0
+    assert not list((desk.out.parent / "spare").iterdir())
+
+
+def test_unused_columns_are_named_or_left_out(desk):
+    model = netlab.Model(covariates=[{"kind": "same", "columns": "home"}])
+    options = {"model": model, "sampling": netlab.Sampling(chains=1, draws=8), "overwrite": True}
+    with pytest.warns(UserWarning, match="does not use: 'name', 'phone'. .*--private"):
+        whole = desk.fit(private=False, **options)
+    assert b"Silva" in (desk.out / "posterior.nc").read_bytes()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*does not use")
+        desk.fit(**options)
+    raw = (desk.out / "posterior.nc").read_bytes()
+    assert b"Silva" not in raw
+    assert b"555-01" not in raw
+    private = netlab.Posterior.load(desk.out / "posterior.nc")
+    assert private.data.attributes.columns.tolist() == ["Home"]
+    assert_same(private, whole)
+
+
+def test_ctrl_c_in_a_compiled_call_is_a_keyboard_interrupt():
+    script = Path(__file__).with_name("interrupted_simulations.py")
+    assert subprocess.check_output([sys.executable, script], text=True).split() == ["30"]
