@@ -3,12 +3,14 @@
 import errno
 import importlib
 import os
+import signal
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import pytest
+from numba.core import event
 from numba.core.registry import cpu_target
 
 from netlab._base.compiled import announcing, entry_point
@@ -108,3 +110,18 @@ def test_compiling_needs_no_locks_and_no_room(compiles, monkeypatch):
     monkeypatch.setattr(os, "fsync", refuse)
     with pytest.warns(UserWarning, match="will have to compile again"):
         assert compiles(0.5)
+
+
+def test_ctrl_c_stops_the_compiler_and_stores_nothing(compiles, tmp_path):
+    class CtrlC(event.RecordingListener):
+        def on_start(self, _):
+            signal.raise_signal(signal.SIGINT)
+
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with event.install_listener("numba:compile", CtrlC()), pytest.raises(KeyboardInterrupt):
+            compiles()
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert not list(tmp_path.rglob("*.code"))
+    assert [compiles(), compiles()] == [True, False]

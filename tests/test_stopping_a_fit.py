@@ -27,7 +27,7 @@ b,2,5,Ben Okafor,555-0102,x
 c,2.7,6,Cy Novak,555-0103,y
 d,4,,Di Huang,555-0104,y
 """
-SAMPLING = netlab.Sampling(chains=2, ess=10_000, max_sweeps=700)
+SAMPLING = netlab.Sampling(chains=2, ess=10_000, max_sweeps=500)
 
 
 class Desk:
@@ -89,7 +89,7 @@ def files_up_to(size):
 
 @pytest.mark.parametrize("sampling", [SAMPLING, netlab.Sampling(chains=2, draws=200)])
 def test_a_fit_interrupted_after_every_batch_ends_the_same(desk, monkeypatch, sampling):
-    monkeypatch.setattr(sampler, "BATCH_WORK", 250)
+    monkeypatch.setattr(sampler, "BATCH_WORK", 8_000)
     monkeypatch.setattr(sampler, "DRAWS_KEPT", 50)
     posterior, stops = None, 0
     while posterior is None:
@@ -98,7 +98,7 @@ def test_a_fit_interrupted_after_every_batch_ends_the_same(desk, monkeypatch, sa
         except KeyboardInterrupt:
             stops += 1
             assert [path.name for path in desk.out.iterdir()] == ["fit.checkpoint"]
-    assert stops > 8
+    assert stops > 6
     assert_same(posterior, desk.plain(sampling))
     assert [path.name for path in desk.out.iterdir()] == ["posterior.nc"]
 

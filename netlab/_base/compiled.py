@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import sigutils
+from numba.core import event, sigutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
-from netlab._base.interrupts import Held
+from netlab._base.interrupts import Held, safe_point
 from netlab._base.machine_code import Cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -77,17 +77,16 @@ class _EntryPoint(CPUDispatcher):  # type: ignore[misc]
     """Numba runs Python as it converts arguments and results, and does not check that for errors.
 
     A `KeyboardInterrupt` there ends in a `SystemError` or a crash, so signals wait for the call to
-    return. Only compiling, which is long, stops at once.
+    return. Compiling is long, so it also stops between the compiler's passes.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
         super().__init__(function, locals={}, targetoptions={"nopython": True, **options})
         self._cache = Cache(function)
-        self._is_compiling = False
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
-        with Held(unless=lambda: self._is_compiling, fatal=False):
+        with Held(compiled=True):
             return super().__call__(*arguments, **named)
 
     def compile(self, sig: Any) -> Any:
@@ -99,9 +98,15 @@ class _EntryPoint(CPUDispatcher):  # type: ignore[misc]
             if notice := _notice.get():
                 _notice.set(None)
                 notice()
-            try:
-                self._is_compiling = True
-                with self._cache.locked(types):
-                    return super().compile(types)
-            finally:
-                self._is_compiling = False
+            with self._cache.locked(types), event.install_listener("numba:run_pass", _Passes()):
+                return super().compile(types)
+
+
+class _Passes(event.Listener):  # type: ignore[misc]
+    """Elsewhere in the compiler, an interrupt may land in a callback from LLVM, and be lost."""
+
+    def on_start(self, _: object) -> None:
+        safe_point()
+
+    def on_end(self, _: object) -> None:
+        pass

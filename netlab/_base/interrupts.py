@@ -1,8 +1,8 @@
 """Putting off Ctrl-C and SIGTERM until the work under way can stop cleanly."""
 
+import _signal  # type: ignore[import-not-found]
 import signal
 import threading
-from collections.abc import Callable
 from types import FrameType
 from typing import Any, Self
 
@@ -12,40 +12,53 @@ STOPS = (signal.SIGINT, signal.SIGTERM)
 class Held:
     """A block after which any Ctrl-C or SIGTERM that came during it takes its usual effect.
 
-    Only the main thread handles signals, so in any other this does nothing.
+    A second Ctrl-C does not wait. Only the main thread handles signals, so in any other this does
+    nothing. Handlers are swapped with `_signal`, since `signal` costs more than a small kernel.
 
     Args:
-        unless: Asked when a signal comes. If it says so, the signal also takes effect at once. By
-            default that is so from the second signal on.
-        fatal: Whether to hold a signal that would end the process without running any Python.
+        compiled: The block runs machine code. No Python handler may run in it, however many signals
+            come, but a signal that just ends the process need not wait.
     """
 
-    def __init__(self, unless: Callable[[], bool] | None = None, *, fatal: bool = True) -> None:
+    def __init__(self, *, compiled: bool = False) -> None:
         self.signals: list[int] = []
-        self._unless, self._fatal = unless, fatal
+        self._compiled = compiled
         self._handlers: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
             for number in STOPS:
-                handler = signal.getsignal(number)
-                if callable(handler) or (self._fatal and handler == signal.SIG_DFL):
+                handler = _signal.getsignal(number)
+                if callable(handler) or (handler == signal.SIG_DFL and not self._compiled):
                     self._handlers[number] = handler
-                    signal.signal(number, self._note)
+                    _signal.signal(number, self)
         return self
 
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+    def __exit__(self, *error: object) -> None:
         for number, handler in reversed(self._handlers.items()):
-            signal.signal(number, handler)
-        if not isinstance(error, KeyboardInterrupt):
-            for held in dict.fromkeys(self.signals):
-                signal.raise_signal(held)
+            _signal.signal(number, handler)
+        for held in dict.fromkeys(self.signals):
+            signal.raise_signal(held)
 
-    def _note(self, number: int, frame: FrameType | None) -> None:
-        at_once = self._unless() if self._unless else bool(self.signals)
+    def __call__(self, number: int, frame: FrameType | None) -> None:
+        is_second = number in self.signals
         self.signals.append(number)
-        if at_once and callable(handler := self._handlers[number]):
-            handler(number, frame)
+        if is_second and not self._compiled:
+            self.pass_on(number)
+
+    def pass_on(self, number: int) -> None:
+        """If this signal has come, call the handler that it would have reached."""
+        if number in self.signals and callable(handler := self._handlers[number]):
+            self.signals[:] = [other for other in self.signals if other != number]
+            handler(number, None)
+
+
+def safe_point() -> None:
+    """Let the signals that are being held raise here."""
+    if threading.current_thread() is threading.main_thread():
+        for number in STOPS:
+            if isinstance(held := _signal.getsignal(number), Held):
+                held.pass_on(number)
 
 
 def is_interrupt(error: BaseException | None) -> bool:

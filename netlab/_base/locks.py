@@ -31,20 +31,18 @@ def has_locks(folder: Path) -> bool:
 
 
 @contextlib.contextmanager
-def locked(path: Path, *, wait: bool) -> Iterator[None]:
-    """Hold the lock `path`. If another process does, wait or raise `TimeoutError`.
+def locked(path: Path) -> Iterator[None]:
+    """Hold the lock `path`. If another process does, raise `TimeoutError`.
 
     Without file locks, the lock is a marker file that its holder keeps touching.
     """
     if has_locks(path.parent):
-        with filelock.FileLock(path, timeout=-1 if wait else 0):
+        with filelock.FileLock(path, timeout=0):
             yield
         return
     marker, released = path.with_name(f"{path.name}.held"), threading.Event()
-    while not _claim(marker):
-        if not wait:
-            raise TimeoutError(marker)
-        time.sleep(0.2)
+    if not _claim(marker):
+        raise TimeoutError(marker)
 
     def keep_fresh() -> None:
         while not released.wait(ABANDONED_AFTER / 12):

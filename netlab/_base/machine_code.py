@@ -18,6 +18,7 @@ import pickle
 import re
 import sys
 import tempfile
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -32,6 +33,7 @@ from numba.core.registry import cpu_target
 
 from netlab._base.errors import InputError
 from netlab._base.files import unsealed, write_sealed
+from netlab._base.interrupts import safe_point
 from netlab._base.locks import locked
 
 
@@ -62,7 +64,12 @@ class Cache(NullCache):  # type: ignore[misc]
         with contextlib.ExitStack() as stack:
             with contextlib.suppress(OSError):
                 lock = self.writable_folder() / f"{self._name(types)}.lock"
-                stack.enter_context(locked(lock, wait=True))
+                while True:
+                    with contextlib.suppress(TimeoutError):
+                        stack.enter_context(locked(lock))
+                        break
+                    safe_point()
+                    time.sleep(0.1)
             yield
 
     def load_overload(self, sig: tuple[Any, ...], target_context: Any) -> Any:

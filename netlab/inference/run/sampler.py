@@ -32,6 +32,8 @@ BATCH_ENTRIES = 500_000
 """The most draws × people × classes in memory for a chain at one time."""
 BATCH_WORK = 200_000
 """The most sweeps × people between chances to report progress or to be interrupted."""
+FEWEST_PEOPLE = 100
+"""A sweep over fewer people than this is hardly any quicker."""
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
@@ -184,9 +186,8 @@ class Sampler:
 
     def _new_stage(self, draws: int, trace: Trace | None = None, thin: int = 1) -> Stage:
         people = len(self.problem.tracked) + 1
-        most = min(
-            BATCH_ENTRIES // (people * self.problem.model.classes), BATCH_WORK // (people * thin)
-        )
+        work = max(people, FEWEST_PEOPLE) * thin
+        most = min(BATCH_ENTRIES // (people * self.problem.model.classes), BATCH_WORK // work)
         batches = np.array_split(range(draws), math.ceil(draws / max(most, 1)))
         share = 0 if trace is None else TREES / ((len(trace) + draws) * len(self.chains))
         return Stage(draws, thin, list(map(len, batches)), trace, share)

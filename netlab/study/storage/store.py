@@ -263,7 +263,7 @@ def _locked(folder: Path) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(locked(folder / f".{FILE}.lock", wait=False))
+            stack.enter_context(locked(folder / f".{FILE}.lock"))
         except TimeoutError:
             killed = f" If it was killed, the folder is free after {ABANDONED_AFTER} seconds."
             raise InputError(
