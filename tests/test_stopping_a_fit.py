@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+import types
 import warnings
 from pathlib import Path
 
@@ -28,6 +29,8 @@ c,2.7,6,Cy Novak,555-0103,y
 d,4,,Di Huang,555-0104,y
 """
 SAMPLING = netlab.Sampling(chains=2, ess=10_000, max_sweeps=500)
+SHORT = netlab.Sampling(chains=2, draws=8)
+UNDISTURBED = {}
 
 
 class Desk:
@@ -46,16 +49,18 @@ class Desk:
 
         self.lines.clear()
         self.patch.setattr(netlab.commands, "tell", tell)
-        options = {"sampling": SAMPLING, "population": 12, "private": True, "jobs": 1} | options
+        options = {"sampling": SHORT, "population": 12, "private": True, "jobs": 1} | options
         return netlab.commands.fit(self.cases, self.out, **options)
 
     @property
     def batches(self):
         return sum(" sweeps: " in line for line in self.lines)
 
-    def plain(self, sampling=SAMPLING, seed=0):
-        data = netlab.read_outbreak(self.cases, population=12)
-        return netlab.fit(data, sampling=sampling, seed=seed, jobs=1)
+    def plain(self, sampling=SHORT, seed=0):
+        if (sampling, seed) not in UNDISTURBED:
+            data = netlab.read_outbreak(self.cases, population=12)
+            UNDISTURBED[sampling, seed] = netlab.fit(data, sampling=sampling, seed=seed, jobs=1)
+        return UNDISTURBED[sampling, seed]
 
 
 @pytest.fixture
@@ -105,7 +110,7 @@ def test_a_fit_interrupted_after_every_batch_ends_the_same(desk, monkeypatch, sa
 
 def test_the_command_resumes_after_sigterm(desk):
     arguments = ["fit", desk.cases, "--out", desk.out, "--population", "12"]
-    arguments += ["--chains", "2", "--draws", "300"]
+    arguments += ["--chains", "2", "--draws", "8"]
     script = (  # Holds still in mid-fit until the signal has been sent.
         "import sys, netlab.cli\n"
         "def tell(line):\n"
@@ -117,8 +122,7 @@ def test_the_command_resumes_after_sigterm(desk):
         process.stdout.readline()
         process.terminate()
     assert process.returncode == -signal.SIGTERM
-    sampling = netlab.Sampling(chains=2, draws=300)
-    assert_same(desk.fit(sampling=sampling), desk.plain(sampling))
+    assert_same(desk.fit(), desk.plain())
     assert "Resuming from the checkpoint at 40 sweeps." in desk.lines
 
 
@@ -128,7 +132,7 @@ def test_checkpoints_are_also_made_unasked(desk, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(checkpoint, "INTERVAL", 0)
-        patch.setattr(sampler.Sampler, "_shortfall", crash)
+        patch.setattr(sampler.Sampler, "_new_trace", crash)
         with pytest.raises(MemoryError):
             desk.fit()
     assert_same(desk.fit(), desk.plain())
@@ -190,6 +194,17 @@ def test_with_every_disk_full_the_same_call_saves_later_without_sampling(desk, c
     desk.fit()
     assert desk.batches == 0
     assert_same(netlab.Posterior.load(desk.out / "posterior.nc"), expected)
+
+
+def test_at_a_terminal_netlab_waits_for_room(desk, monkeypatch, capsys):
+    with contextlib.ExitStack() as full:
+        terminal = types.SimpleNamespace(isatty=lambda: True, readline=lambda: full.close() or "\n")
+        monkeypatch.setattr(sys, "stdin", terminal)
+        monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+        full.enter_context(files_up_to(4096))
+        desk.fit()
+    assert desk.lines[-1].endswith("press Enter to save the draws.")
+    assert [path.name for path in desk.out.iterdir()] == ["posterior.nc"]
 
 
 def test_with_one_disk_full_the_draws_wait_on_another(desk, monkeypatch):

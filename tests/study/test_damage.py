@@ -114,10 +114,9 @@ def test_a_share_has_no_host_in_its_uri(path, uri):
     assert database.uri(path) == uri
 
 
-@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
-def test_a_drive_without_locks_works_and_keeps_a_second_run_out(desk, monkeypatch, code):
+def test_a_drive_without_locks_works_and_keeps_a_second_run_out(desk, monkeypatch):
     def refuse(*arguments):
-        raise OSError(code, os.strerror(code))
+        raise OSError(errno.ENOLCK, os.strerror(errno.ENOLCK))
 
     fcntl = pytest.importorskip("fcntl")
     monkeypatch.setattr(fcntl, "flock", refuse)

@@ -12,6 +12,7 @@ import pytest
 
 import netlab
 from netlab.report.pages.findings import findings
+from netlab.report.pages.page import Page, Picture
 from netlab.study.planning.answer import stored_plan
 from netlab.study.specification.estimands import load_estimands
 from netlab.study.storage.redefined import reading_r0
@@ -51,7 +52,8 @@ def test_old_fits_alone_show_as_before_and_say_which_definition(old, study):
             assert "R0_v1" not in text
 
 
-def test_a_resumed_study_pools_all_but_what_depends_on_r0(old, study, capsys):
+def test_a_resumed_study_pools_all_but_what_depends_on_r0(old, study, capsys, monkeypatch):
+    monkeypatch.setattr(Page, "figure", lambda *_, **__: Picture("", "", ""))  # Drawing is slow.
     before = netlab.Results.open(old).estimates.query("parameter == 'R0'")
     results = netlab.commands.run(study.replace(replicates=12), old, **QUIET)
     assert counts(results) == counts(netlab.Results.open(old)) == MIXED
