@@ -92,22 +92,32 @@ class Bench:
                 "EoN is not installed" if np.isnan(peer) else ratio
             )
 
-    def million(self) -> Iterator[str]:
-        [fit] = self._each(work.large_fit, [1_000_000])
-        yield (
-            f"N = 1,000,000 with {fit['cases']:,} cases: ESS {fit['ess']:.0f}, "
+    def _large_fit(self, size: int, households: bool) -> str:
+        [fit] = self._each(work.large_fit, [size], [households])
+        return (
+            f"N = {size:,} with {fit['cases']:,} cases: ESS {fit['ess']:.0f}, "
             f"R-hat {fit['r_hat']:.3f} in {fit['seconds']:.0f} s and {fit['gigabytes']:.2f} GB"
         )
 
-    def scaling(self) -> Iterator[str]:
+    def _scaling(self, outbreaks: tuple[int, int], households: bool) -> str:
         small, large = (
-            pd.DataFrame([work.sweep(size, seed) for seed in range(outbreaks)]).mean()
-            for size, outbreaks in ((100_000, 12), (1_000_000, 2))
+            pd.DataFrame([work.sweep(size, seed, households) for seed in range(count)]).mean()
+            for size, count in zip((100_000, 1_000_000), outbreaks, strict=True)
         )
-        yield (
+        return (
             f"A sweep: {1000 * small['seconds']:.3g} ms for {small['cases']:,.0f} cases of 10⁵; "
             f"{large['seconds'] / small['seconds']:.1f} times that for {large['cases']:,.0f} of 10⁶"
         )
+
+    def million(self) -> Iterator[str]:
+        yield self._large_fit(1_000_000, households=False)
+
+    def scaling(self) -> Iterator[str]:
+        yield self._scaling((12, 2), households=False)
+
+    def households(self) -> Iterator[str]:
+        yield "In households of four. " + self._large_fit(100_000, households=True)
+        yield "In households of four. " + self._scaling((3, 1), households=True)
 
     def start_up(self) -> Iterator[str]:
         wall = work.start_up()

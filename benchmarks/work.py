@@ -91,10 +91,24 @@ def _large(size: int, seed: int = 0) -> tuple[netlab.ObservedData, netlab.Model]
     return data, netlab.Model(classes=2)
 
 
-def large_fit(size: int) -> dict[str, float]:
+def _households(size: int, seed: int = 0) -> tuple[netlab.ObservedData, netlab.Model]:
+    """Households of four. Many introductions infect 3% of people, and 1 in 200 is interviewed."""
+    gamma = np.log(np.array([2, 8]) / np.sqrt(2.6 * size)).tolist()
+    population = netlab.Population(
+        network={"kind": "classes", "sizes": [size * 9 // 10, size // 10], "gamma": gamma},
+        groups=[{"name": "household", "size": 4, "p": 0.8}],
+        beta=0.17,
+        index_cases=size // 200,
+        **PERIODS,
+    )
+    data = netlab.observe(netlab.simulate(population, seed=seed), netlab.designs.Ego(n=size // 200))
+    return data, netlab.Model(classes=2, covariates=[{"kind": "same", "columns": "household"}])
+
+
+def large_fit(size: int, households: bool = False) -> dict[str, float]:
     """Simulate, sample and fit, with the default stopping rule. Run it in a process of its own."""
     start = time.process_time()
-    data, model = _large(size)
+    data, model = (_households if households else _large)(size)
     result = _timed_fit(data, model, threads=None)
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         2**30 if sys.platform == "darwin" else 2**20
@@ -106,9 +120,9 @@ def large_fit(size: int) -> dict[str, float]:
     }
 
 
-def sweep(size: int, seed: int) -> dict[str, float]:
+def sweep(size: int, seed: int, households: bool = False) -> dict[str, float]:
     """The cost of one sweep after warm-up."""
-    data, model = _large(size, seed)
+    data, model = (_households if households else _large)(size, seed)
     sampling, rng = netlab.Sampling(chains=1, draws=8), np.random.default_rng(0)
     sampler = Sampler(pose(data, model), sampling, (), rng, map, lambda line: None)
     sampler.sample()

@@ -134,6 +134,9 @@ def fit(
     jobs: Jobs = None,
     overwrite: Overwrite = False,
     quiet: Quiet = False,
+    private: Annotated[
+        bool, Option("--private", help="Store no column that the model does not use.")
+    ] = False,
     **reading: Any,
 ) -> None:
     """Fit a real outbreak, and write a report.
@@ -151,6 +154,7 @@ def fit(
         jobs=jobs,
         overwrite=overwrite,
         progress=not quiet,
+        private=private,
         **reading_keywords(reading),
     )
     terminal.show_posterior(posterior)

@@ -86,6 +86,7 @@ def fit(
     """
     from netlab.inference.fit import check_arguments, sample
     from netlab.inference.run.checkpoint import Checkpoint
+    from netlab.observation.data import WARNING
 
     out, say = Path(out), tell if progress else None
     _spare_inputs(out, (*files.OF_A_FIT, files.CHECKPOINT), [cases, model, *reading.values()])
@@ -105,7 +106,8 @@ def fit(
     _make_folder(out)
     data = lean if private else cases
     for note in data.notes if progress else ():
-        tell(note)
+        if not note.startswith(WARNING):  # Reading has shown those.
+            tell(note)
     if unused and not private:
         warnings.warn(
             f"{files.POSTERIOR} will hold columns that the model does not use: {unused}. "

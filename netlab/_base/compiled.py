@@ -12,6 +12,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from netlab._base.interrupts import Held, safe_point
+from netlab._base.linking import Pipeline
 from netlab._base.machine_code import Cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -20,6 +21,7 @@ _KERNEL = {
     "_nrt": False,
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
+    "pipeline_class": Pipeline,
 }
 _notice = contextvars.ContextVar[Callable[[], None] | None]("notice", default=None)
 
@@ -30,7 +32,7 @@ def kernel(function: Function) -> Function:
     Without reference counting and Python wrappers, passing tuples of arrays is cheap to run and
     quick to compile.
     """
-    return cast(Function, numba.njit(**_KERNEL)(function))
+    return cast(Function, numba.njit(**_KERNEL, forceinline=False)(function))
 
 
 def inlined(function: Function) -> Function:
@@ -38,17 +40,10 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(**_KERNEL, forceinline=True)(function))
 
 
-def merged(function: Function) -> Function:
-    """Compile a large function as part of its one caller.
-
-    Each level of calls optimises all the code beneath it again, so fewer levels compile faster.
-    """
-    return cast(Function, numba.njit(**_KERNEL, inline="always")(function))
-
-
 def vectorised(function: Function) -> Function:
-    """Compile a kernel whose sums and products may be reordered, so that its loops use SIMD."""
-    return cast(Function, numba.njit(**_KERNEL, fastmath={"reassoc", "nsz", "contract"})(function))
+    """Like `inlined`, but sums and products may be reordered, so that loops use SIMD."""
+    liberties = {"reassoc", "nsz", "contract"}
+    return cast(Function, numba.njit(**_KERNEL, forceinline=True, fastmath=liberties)(function))
 
 
 def entry_point(function: Function) -> Function:

@@ -5,8 +5,6 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-import psutil  # type: ignore[import-untyped]
-
 from netlab._base.errors import InputError
 
 BYTES_PER_CONTACT, BYTES_PER_PERSON = 18, 120
@@ -21,13 +19,15 @@ def require_room_for_network(people: int, contacts: float) -> None:
     if needed > SMALL and needed > (free := free_memory()):
         raise InputError(
             f"A network of {people:,} people and about {contacts:,.0f} contacts needs "
-            f"{needed / 1e9:.1f} GB of memory, and {max(free, 0) / 1e9:.1f} GB is free. Use fewer "
+            f"{needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free. Use fewer "
             "people or a lower mean degree, run fewer jobs at once, or ask for more memory."
         )
 
 
 def free_memory() -> int:
     """The bytes that this process may still take, under its own limits and those of its job."""
+    import psutil
+
     used = psutil.Process().memory_info()
     free = [psutil.virtual_memory().available + psutil.swap_memory().free]
     if sys.platform == "linux":
@@ -39,7 +39,7 @@ def free_memory() -> int:
         with contextlib.suppress(OSError):
             groups = Path("/proc/self/cgroup").read_text()
             free += [limit - used.rss for limit in group_limits(groups, Path("/sys/fs/cgroup"))]
-    return int(min(free))
+    return max(int(min(free)), 0)
 
 
 def group_limits(groups: str, root: Path) -> Iterator[int]:

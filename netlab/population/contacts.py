@@ -9,6 +9,7 @@ import numpy as np
 from netlab._base.arrays import Floats, Ints
 from netlab._base.errors import InputError
 from netlab._base.groups import Groups
+from netlab._base.memory import require_room_for_network
 from netlab._base.reproduction import contact_probability
 from netlab.population import kernels
 from netlab.population.network import GRID, Covariates, Network, expected_degrees
@@ -113,6 +114,7 @@ def _draw_within(theta: Floats, starts: Ints, contacts: float, rng: np.random.Ge
             f"{MOST_CONTACTS:,}. Lower theta or gamma: a larger population needs lower values "
             "for the same mean degree."
         )
+    require_room_for_network(len(theta), contacts)
     room = int(1.01 * contacts + 10 * math.sqrt(contacts)) + 100
     while len(edges := kernels.draw_edges(theta, starts, room, rng)) == room:
         room *= 2  # Ten standard deviations out: less than once in 10²⁰ networks.

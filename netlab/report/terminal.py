@@ -46,7 +46,8 @@ def show_results(results: "Results") -> None:
                 row["condition"] + " *" * (row["verdict"] == "non-ignorable"),
                 number(row["bias"], 2),
                 f"{number(row['mse_mean'])} ± {number(row['mse_mean_mcse'], 2)}",
-                percent(row["coverage"]),
+                percent(row["coverage"])
+                + f" of {row['coverage_n']:,}" * (0 < row["coverage_n"] < row["scored"]),
                 number(row["width"]),
                 f"{row['scored']:,}",
             )

@@ -16,7 +16,7 @@ def interval(table: pd.DataFrame, measure: str) -> "tuple[pd.Series[float], pd.S
     are skewed, so theirs is symmetric in the logarithm. The others are t intervals.
     """
     value = table[measure].astype(float)
-    count = table["scored" if "scored" in table else f"{measure}_n"].astype(float)
+    count = _denominator(table, measure)
     if measure == "coverage":
         hits = (value * count).round()
         lower = special.betaincinv(hits, count - hits + 1, 0.025)
@@ -36,7 +36,7 @@ def interval(table: pd.DataFrame, measure: str) -> "tuple[pd.Series[float], pd.S
 
 def undercovers(performance: pd.DataFrame) -> "pd.Series[bool]":
     """The rows whose coverage is too far under 95% for chance, allowing for how many there are."""
-    count = performance["scored"].astype(float)
+    count = _denominator(performance, "coverage")
     hits = (performance["coverage"] * count).round()
     chance = special.betainc(count - hits, hits + 1, 1 - NOMINAL)  # Of this few hits, or fewer.
     return (hits < count) & (chance < 0.05 / max(hits.count(), 1))
@@ -46,3 +46,7 @@ def beyond_chance(differences: pd.DataFrame, tests: int = 1) -> "pd.Series[bool]
     """The rows of `Results.compare` that differ from 0, as one of `tests` comparisons."""
     critical = special.stdtrit(differences["pairs"].astype(float) - 1, 1 - 0.025 / tests)
     return differences["difference"].abs().gt(critical * differences["difference_mcse"])
+
+
+def _denominator(table: pd.DataFrame, measure: str) -> "pd.Series[float]":
+    return table[f"{measure}_n" if f"{measure}_n" in table else "scored"].astype(float)

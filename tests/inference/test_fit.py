@@ -12,8 +12,9 @@ from arviz_stats.base import array_stats
 from scipy import special, stats
 
 import netlab
-from netlab.inference.run.diagnostics import diagnose, piled_bound
+from netlab.inference.run.diagnostics import diagnose, piled_bound, tail_ess
 from netlab.inference.run.relabel import Relabeller
+from netlab.inference.run.trace import Trace
 
 pytestmark = pytest.mark.filterwarnings("ignore::netlab.ConvergenceWarning")
 
@@ -24,6 +25,7 @@ POPULATION = netlab.Population(
     infectious={"shape": 4, "scale": 0.25},
     min_cases=20,
 )
+SCALARS = Trace.scalars
 SHORT = netlab.Sampling(chains=3, draws=40)
 
 
@@ -64,6 +66,23 @@ def test_by_default_a_fit_runs_until_it_has_converged(posterior):
     assert (free["r_hat"] <= 1.01).all()
     assert posterior.converged
     assert posterior.warning is None
+
+
+def test_a_fit_also_runs_until_the_ends_of_its_intervals_are_sure(data, monkeypatch):
+    """These draws mix well in the bulk, but stay in their upper tail for 40 sweeps at a time."""
+    rng = np.random.default_rng(0)
+    draws = rng.normal(size=(4, 20_000))
+    draws += 9 * (np.arange(20_000) // 40 % 40 == np.array([[1], [11], [21], [31]]))
+    monkeypatch.setattr(
+        Trace, "scalars", lambda trace: SCALARS(trace) | {"sticky": draws[:, : len(trace)]}
+    )
+    sampling = netlab.Sampling(ess=200, r_hat=1.2)
+    kept = netlab.fit(data, netlab.Model(classes=1), sampling=sampling).draws["sticky"].to_numpy()
+    assert diagnose(draws[:, :400])[0] > 200 > tail_ess(draws[:, :400])
+    assert tail_ess(kept) >= 200
+    assert tail_ess(kept) == pytest.approx(
+        array_stats.ess(kept, method="tail", prob=(0.025, 0.975))
+    )
 
 
 def test_a_summary_can_be_of_some_parameters(posterior):
@@ -229,7 +248,7 @@ def test_other_files_are_refused(tmp_path, posterior):
     (tmp_path / "text.nc").write_text("id,onset\n")
     posterior.save(tmp_path / "newer.nc")
     with h5netcdf.File(tmp_path / "newer.nc", "a") as newer:
-        newer["posterior"].attrs["netlab_format"] = 2
+        newer["posterior"].attrs["netlab_format"] = 3
     for name, message in (
         ("text", "not a posterior"),
         ("none", "no such file"),

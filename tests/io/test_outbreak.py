@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from netlab import InputError, read_outbreak
-from netlab._base.covariates import Term, pair_values
+from netlab._base.covariates import PairTerms, Term
 
 CASES = pd.DataFrame(
     {"id": ["a", "b", "c"], "infectious": [0, 1, 2], "infector": [None, "a", None]}
@@ -198,9 +198,9 @@ def test_one_possible_candidate_is_enough():
 def test_other_columns_serve_as_covariates():
     data = read_outbreak(CASES.assign(house=[1, 1, 0], age=[3, 5, 9]), population=4)
     same = Term(kind="same", columns="house", exclude="0")
-    assert pair_values([same], data.attributes).ravel().tolist() == [1, 0, 0, 0, 0, 0]
+    assert same.groups(data.attributes).tolist() == [0, 0, -1, -1]
     with pytest.raises(InputError, match="#3"):
-        pair_values([Term(kind="difference", columns="age")], data.attributes)
+        PairTerms.of([Term(kind="difference", columns="age")], data.attributes, data.size)
 
 
 def test_mers_needs_no_options(shared):

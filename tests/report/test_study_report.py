@@ -139,6 +139,11 @@ def test_coverage_has_the_exact_binomial_interval_and_test():
     assert np.isnan(bounds[4]).all()
     low = stats.binom.cdf(hits, 100, 0.95) < 0.05 / 4
     assert uncertainty.undercovers(table).tolist() == [*low, False] == [1, 1, 0, 0, 0]
+    sometimes = table.assign(scored=10_000, coverage_n=100)
+    assert np.column_stack(uncertainty.interval(sometimes, "coverage"))[:4] == pytest.approx(
+        np.array(exact)
+    )
+    assert uncertainty.undercovers(sometimes).tolist() == [1, 1, 0, 0, 0]
 
 
 @pytest.mark.parametrize(

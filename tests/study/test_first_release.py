@@ -113,3 +113,12 @@ def test_estimands_that_depend_on_r0_are_found_however_they_read_it(population):
     }
     outbreak = netlab.simulate(netlab.Population(**population))
     assert reading_r0(load_estimands(given, None), outbreak) == list(given)[:5]
+
+
+def test_fits_that_were_never_told_when_background_infection_stops_are_computed_again(tmp_path):
+    stored = OLD.with_name("study_with_background_format_1")
+    shutil.copyfile(stored / "fits.sqlite", tmp_path / "fits.sqlite")
+    assert netlab.Results.open(tmp_path).estimates["mean"].tolist() == [-1] * 4
+    results = netlab.run_study(stored / "study.toml", tmp_path, **QUIET)
+    told = results.estimates.groupby("model")["mean"].agg(list)
+    assert told.to_dict() == {"with": [3, 3], "without": [-1, -1]}

@@ -122,3 +122,43 @@ def test_recovery_of_a_star_worked_by_hand():
         "superspreader_precision": 0.5,
         "infector_hit_rate": 0.5,
     }
+
+
+@pytest.mark.parametrize("design", ["ego", "whole_days"])
+def test_the_model_learns_when_background_infection_stops(design):
+    """The rate is then about the number infected from outside, over the time at risk until then."""
+    population = {
+        "network": {"kind": "bernoulli", "size": 300, "mean_degree": 2},
+        "beta": 0.5,
+        "latent": {"shape": 8, "scale": 0.5},
+        "infectious": {"shape": 4, "scale": 0.5},
+        "background_rate": 0.03,
+        "background_until": 3,
+    }
+    ego = {"kind": "ego", "n": 50}
+    study = netlab.Study(
+        population=population,
+        design=ego if design == "ego" else {"kind": design, "design": ego},
+        model={"classes": 1, "priors": {"background_rate": netlab.Gamma(shape=1, rate=10)}},
+        sampling={"chains": 1, "draws": 200},
+    )
+    fit = netlab.replay(study, {}, 1)
+    assert fit.posterior.model.observed_until == 3 + fit.mask.phase
+    outside = (fit.outbreak.infector[fit.outbreak.cases] < 0).sum() - 1
+    exact = (1 + outside) / (10 + np.minimum(fit.outbreak.exposed, 3).sum())
+    assert fit.estimates.loc["background_rate", "mean"] == pytest.approx(exact, rel=outside**-0.5)
+
+
+def test_a_study_file_states_households_without_a_roster(desk):
+    groups = 'groups = [{ name = "home", size = 4, p = [0.3, 0.9] }]'
+    desk.edit("min_cases = 5", f"min_cases = 5\n{groups}")
+    desk.edit("replicates = 6", "replicates = 1")
+    desk.edit(
+        'estimator = "mine.py:noisy"',
+        'covariates = [{ kind = "same", columns = "home" }]\n[sampling]\nchains = 1\ndraws = 30',
+    )
+    results = desk.run()
+    assert results.fits["error"].isna().all()
+    scored = results.estimates.query("parameter == 'same_home'")
+    truth = scored.groupby("population.groups[1].p")["truth"].first()
+    assert truth[0.9] > truth[0.3] + np.log(9 / (3 / 7))  # People differ, which widens the gap.

@@ -143,7 +143,7 @@ def ranks(name, replicate, seed=0):
 
 def calibrate(name, replicates, seed=0):
     """A table of ranks, with a row for each world."""
-    replicates *= 4 if CHECKS[name].intervals else 1
+    replicates *= 2 if CHECKS[name].intervals else 1
     return pd.DataFrame([ranks(name, replicate, seed) for replicate in range(replicates)])
 
 

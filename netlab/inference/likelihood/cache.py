@@ -99,6 +99,8 @@ class Weights(NamedTuple):
 
     log: Floats  # The weight is exp(log) × factor.
     factor: Floats
+    pressure: Floats  # Σ q over unobserved pairs,
+    gross: Floats  # and the same without the signs of layers.
     hazard: Floats
     chance: Floats  # The weights, scaled to add up to 1.
 
@@ -220,7 +222,7 @@ def allocate(data: Data, state: State) -> Cache:
             added=zeros(pools),
             most_active=zeros(pools),
         ),
-        weights=Weights(zeros(classes), zeros(classes), np.ones(classes), zeros(classes)),
+        weights=Weights._make(zeros(classes) for _ in Weights._fields),
         onward=Onward(
             person=whole(slots),
             later=zeros((slots, classes)),

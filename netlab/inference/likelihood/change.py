@@ -33,7 +33,7 @@ def weigh_exposure(
     """Move an exposure. Returns its factor, as a logarithm and a factor, and the hazard.
 
     Given all onsets and removals, an exposure after the `floor` touches no other factor. The cache
-    must be up to date but for exposures. `keep_exposure` must follow, with the time that stays.
+    must be true but for exposures, and all pooled. `keep_exposure` follows, with the time to keep.
     """
     order = cache.order
     keep_exposure(data, state, cache, person, exposed, cache.hazard[person])

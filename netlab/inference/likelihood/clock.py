@@ -6,13 +6,13 @@ difference of readings, and its exponential is a product of one part for each.
 
 import math
 
-from netlab._base.compiled import inlined
+from netlab._base.compiled import inlined, kernel
 from netlab.inference.likelihood.data import Data
 from netlab.inference.parameters import BETA
 from netlab.inference.state import State
 
 
-@inlined
+@kernel
 def reading(data: Data, moment: float) -> float:
     """Λ: what the clock shows at a moment."""
     shown, clock = moment, data.clock
@@ -20,6 +20,12 @@ def reading(data: Data, moment: float) -> float:
         if clock.step[step] < moment < math.inf:
             shown += clock.change[step] * (moment - clock.step[step])
     return shown
+
+
+@inlined
+def elapsed_between(data: Data, start: float, end: float) -> float:
+    """How much the clock's reading grows between two moments."""
+    return reading(data, end) - reading(data, start) if len(data.clock.step) else end - start
 
 
 @inlined
@@ -31,7 +37,7 @@ def hazard_over(state: State, elapsed: float) -> float:
 @inlined
 def cumulative_hazard(data: Data, state: State, start: float, end: float) -> float:
     """H: the cumulative hazard along a contact between two moments."""
-    return hazard_over(state, reading(data, end) - reading(data, start))
+    return hazard_over(state, elapsed_between(data, start, end))
 
 
 @inlined

@@ -8,11 +8,14 @@ import math
 
 from netlab._base.compiled import inlined
 from netlab.inference.likelihood.cache import Cache
+from netlab.inference.likelihood.clock import cumulative_hazard
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.fate import escape_window
 from netlab.inference.likelihood.hazard import mix_hazard, total_hazard
 from netlab.inference.likelihood.observed import from_contacts
 from netlab.inference.state import State
+
+Both = tuple[float, float]
 
 
 @inlined
@@ -45,18 +48,25 @@ def plain_density(data: Data, state: State, moment: float, escape: float, pressu
 
 
 @inlined
-def own_density(
+def own_densities(
     data: Data,
     state: State,
     cache: Cache,
     person: int,
-    moment: float,
-    escape: float,
-    pressure: float,
-) -> float:
-    """The same for one person, with their interview, contacts and reported infectors."""
+    moments: Both,
+    escapes: Both,
+    pressures: Both,
+) -> Both:
+    """The same for one person, with their interview, contacts and reported infectors.
+
+    It is for two moments, between which nobody falls ill or is removed.
+    """
     if data.pairs.interviewed[person]:
-        escape, pressure = 1.0, 0.0
-    log, live = from_contacts(data, state, person, moment)
-    hazard = total_hazard(data, state, cache, person, state.member[person], moment, pressure + live)
-    return escape * (math.exp(log) if log else 1.0) * hazard
+        escapes, pressures = (1.0, 1.0), (0.0, 0.0)
+    (log, live), k = from_contacts(data, state, person, moments[0]), state.member[person]
+    left = total_hazard(data, state, cache, person, k, moments[0], pressures[0] + live)
+    right = total_hazard(data, state, cache, person, k, moments[1], pressures[1] + live)
+    if live:
+        right *= math.exp(-live * cumulative_hazard(data, state, moments[0], moments[1]))
+    withstood = math.exp(log) if log and left + right else 1.0
+    return escapes[0] * withstood * left, escapes[1] * withstood * right

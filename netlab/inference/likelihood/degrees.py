@@ -4,7 +4,7 @@ from netlab._base.arrays import Floats
 from netlab._base.compiled import inlined, kernel
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.data import Data
-from netlab.inference.likelihood.pair import contact_chance, kind_odds
+from netlab.inference.likelihood.pair import contact_chance, kind_odds, layer_odds, layers_of
 from netlab.inference.state import State
 
 
@@ -16,9 +16,9 @@ def tabulate_degrees(data: Data, cache: Cache, chance: Floats, from_pool: Floats
         for level in range(len(chance)):
             for c in range(classes):
                 total, plain = 0.0, odds.activity[k] * odds.activity[c]
-                for layer in range(pools.layer_start[level], pools.layer_start[level + 1]):
-                    kind = odds.of_kind[pools.layer_kind[layer]]
-                    total += pools.layer_sign[layer] * contact_chance(plain * kind)
+                for layer in range(*layers_of(data, level)):
+                    kind, sign = layer_odds(data, cache, layer)
+                    total += sign * contact_chance(plain * kind)
                 chance[level, k, c] = total
         for pool in range(len(from_pool)):
             from_pool[pool, k] = 0.0

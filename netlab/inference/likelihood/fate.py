@@ -10,7 +10,13 @@ from netlab.inference.likelihood.crowd import escape_sources
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.hazard import total_hazard
 from netlab.inference.likelihood.observed import from_contacts
-from netlab.inference.likelihood.pair import kind_odds, source_weight
+from netlab.inference.likelihood.pair import (
+    is_observed,
+    kind_odds,
+    layer_odds,
+    layers_of,
+    source_weight,
+)
 from netlab.inference.likelihood.refresh import pool_removed
 from netlab.inference.likelihood.series import (
     advance_series,
@@ -18,7 +24,7 @@ from netlab.inference.likelihood.series import (
     is_long,
     series_holds,
 )
-from netlab.inference.numerics import multiply
+from netlab.inference.numerics import multiply, plain
 from netlab.inference.state import State
 
 CANCELLED = 1e-3
@@ -51,16 +57,17 @@ def escape_window(
     Returns the escape as a logarithm and a factor, Σ q, and Σ q without the layers' signs. Where
     decays do not factorise they are worked out here, unless the last call `prepared` these ones.
     """
-    (exposed, fall), (first, last), pools, decays = moment, window, data.pools, cache.decays
+    (exposed, fall), (first, last), decays = moment, window, cache.decays
     growth = decays.growth
     if not decays.factorises[0]:
         growth, fall = decays.from_source, 1.0
         if not prepared:
             _decay_afresh(data, state, cache, exposed, first, last)
     log_escape, escape, pressure, gross = 0.0, 1.0, 0.0, 0.0
-    for layer in range(pools.layer_start[level], pools.layer_start[level + 1]):
+    for layer in range(*layers_of(data, level)):
+        kind, sign = layer_odds(data, cache, layer)
         log_part, factor, part = escape_sources(
-            activity * cache.odds.of_kind[pools.layer_kind[layer]],
+            activity * kind,
             fall,
             exposed,
             odds,
@@ -71,28 +78,26 @@ def escape_window(
             first,
             last,
         )
-        if pools.layer_sign[layer] < 0:
+        if level == 0:
+            return log_part, factor, part, part
+        if sign < 0:
             log_part, factor, part = -log_part, 1 / factor, -part
         log_escape, escape = multiply(log_escape + log_part, escape, factor)
         pressure, gross = pressure + part, gross + abs(part)
     return log_escape, escape, pressure, gross
 
 
-@kernel
+@inlined
 def _escape_series(
-    data: Data, cache: Cache, pool: int, activity: float
+    data: Data, cache: Cache, level: int, pool: int, activity: float
 ) -> tuple[float, float, float, float]:
     """Like `escape_window`, for all of a pool's sources at the moment of its series."""
-    log_escape, pressure, gross, pools = 0.0, 0.0, 0.0, data.pools
-    level = pools.level[pool]
-    for layer in range(pools.layer_start[level], pools.layer_start[level + 1]):
-        odds, sign = cache.odds.of_kind[pools.layer_kind[layer]], pools.layer_sign[layer]
-        log_part, part = escape_by_series(cache, pool, activity * odds)
-        log_escape, pressure, gross = (
-            log_escape + sign * log_part,
-            pressure + sign * part,
-            gross + part,
-        )
+    log_escape, pressure, gross = 0.0, 0.0, 0.0
+    for layer in range(*layers_of(data, level)):
+        kind, sign = layer_odds(data, cache, layer)
+        log_part, part = escape_by_series(cache, pool, activity * kind)
+        log_escape += sign * log_part
+        pressure, gross = pressure + sign * part, gross + part
     return log_escape, 1.0, pressure, gross
 
 
@@ -113,8 +118,73 @@ def _pressure_one_by_one(data: Data, state: State, cache: Cache, person: int, k:
     pressure, order = 0.0, cache.order
     for slot in range(order.first[person, 0], order.last[person, 0]):
         source = order.person[slot]
-        pressure += source_weight(data, state, cache, source, person, k, state.exposed[person])
+        if not is_observed(data, person, source):
+            pressure += source_weight(data, state, cache, source, person, k, state.exposed[person])
     return pressure
+
+
+@inlined
+def _meet_level(
+    data: Data,
+    state: State,
+    cache: Cache,
+    person: int,
+    level: int,
+    classes: tuple[int, int],
+    in_turn: bool,
+) -> None:
+    """Put the escape and pressure of level 0 in `Cache.weights`, or add those of another level."""
+    exposed, order, weights, pooled = (
+        state.exposed[person],
+        cache.order,
+        cache.weights,
+        cache.pooled,
+    )
+    pool, odds = data.pools.of[person, level] if level else 0, cache.odds.of_source
+    first, last, summed, prepared = (
+        order.first[person, level],
+        order.last[person, level],
+        False,
+        False,
+    )
+    if data.pairs.multiplier[person] == 0:
+        first, last = 0, 0
+    elif data.pairs.irregular[person]:
+        _list_sources(data, cache, person, last)
+        first, odds = 0, cache.odds.with_source
+    elif in_turn:
+        pool_removed(data, cache, level, pool, first)
+        summed = is_long(data, first, last) and exposed < math.inf
+        if summed:
+            advance_series(data, state, cache, pool, exposed)
+    moment = exposed, cache.decays.fall[person]
+    for k in range(*classes):
+        activity = cache.odds.activity[k]
+        log, factor, pressure, gross = pooled.log[first, k], pooled.factor[first, k], 0.0, 0.0
+        if summed and series_holds(cache, pool, activity * cache.odds.highest[level]):
+            log, factor, pressure, gross = _escape_series(data, cache, level, pool, activity)
+        elif first < last:
+            log_part, part, pressure, gross = escape_window(
+                data, state, cache, level, activity, odds, moment, (first, last), prepared
+            )
+            (log, factor), prepared = multiply(log + log_part, factor, part), True
+        if level:
+            log, factor = multiply(log + weights.log[k], factor, weights.factor[k])
+            pressure, gross = pressure + weights.pressure[k], gross + weights.gross[k]
+        weights.log[k], weights.factor[k] = log, factor
+        weights.pressure[k], weights.gross[k] = pressure, gross
+
+
+@kernel
+def _meet_groups(
+    data: Data, state: State, cache: Cache, person: int, classes: tuple[int, int], in_turn: bool
+) -> None:
+    for level in range(1, data.pools.of.shape[1]):
+        if data.pools.of[person, level] >= 0:
+            _meet_level(data, state, cache, person, level, classes, in_turn)
+    for k in range(*classes):
+        if cache.weights.pressure[k] < CANCELLED * cache.weights.gross[k]:
+            cache.weights.pressure[k] = _pressure_one_by_one(data, state, cache, person, k)
 
 
 @inlined
@@ -126,50 +196,14 @@ def weigh_fate(
     The slots in the person's windows are taken one by one, and those before them must have been
     pooled. In a pass in order of exposure, `in_turn` sees to that, and brings in the series.
     """
-    exposed, order, pools, weights = state.exposed[person], cache.order, data.pools, cache.weights
+    exposed, pairs, weights = state.exposed[person], data.pairs, cache.weights
+    _meet_level(data, state, cache, person, plain(0), classes, in_turn)
+    if data.pools.of.shape[1] > 1 and pairs.multiplier[person] > 0 and not pairs.irregular[person]:
+        _meet_groups(data, state, cache, person, classes, in_turn)
     log_contacts, live_contacts = from_contacts(data, state, person, exposed)
-    irregular, odds, levels = data.pairs.irregular[person], cache.odds.of_source, pools.of.shape[1]
-    if data.pairs.multiplier[person] == 0:
-        levels = 0
-    elif irregular:
-        _list_sources(data, cache, person, order.last[person, 0])
-        odds, levels, in_turn = cache.odds.with_source, 1, False
-    summed = prepared = 0  # A bit for each level.
-    for level in range(levels if in_turn else 0):
-        pool, first = pools.of[person, level], order.first[person, level]
-        if pool >= 0:
-            pool_removed(data, cache, level, pool, first)
-            if is_long(data, first, order.last[person, level]) and exposed < math.inf:
-                advance_series(data, state, cache, pool, exposed)
-                summed |= 1 << level
-    moment = exposed, cache.decays.fall[person]
     for k in range(*classes):
-        activity = cache.odds.activity[k]
-        log_escape, escape, pressure, gross = log_contacts, 1.0, live_contacts, 0.0
-        for level in range(levels):
-            pool, bit = pools.of[person, level], 1 << level
-            if pool < 0:
-                continue
-            if summed & bit and series_holds(cache, pool, activity * cache.odds.highest[level]):
-                part = _escape_series(data, cache, pool, activity)
-            else:
-                window = 0 if irregular else order.first[person, level], order.last[person, level]
-                log_escape, escape = multiply(
-                    log_escape + cache.pooled.log[window[0], k],
-                    escape,
-                    cache.pooled.factor[window[0], k],
-                )
-                if window[0] >= window[1]:
-                    continue
-                part = escape_window(
-                    data, state, cache, level, activity, odds, moment, window, prepared & bit > 0
-                )
-                prepared |= bit
-            log_escape, escape = multiply(log_escape + part[0], escape, part[1])
-            pressure, gross = pressure + part[2], gross + part[3]
-        if pressure < CANCELLED * gross:
-            pressure = _pressure_one_by_one(data, state, cache, person, k)
-        weights.log[k], weights.factor[k] = log_escape, escape
+        pressure = weights.pressure[k] + live_contacts
+        weights.log[k] += log_contacts
         weights.hazard[k] = total_hazard(data, state, cache, person, k, exposed, pressure)
 
 
@@ -179,5 +213,5 @@ def weigh_own_fate(
 ) -> tuple[float, float, float]:
     """A person's escape, as a logarithm and a factor, and their hazard, in their present class."""
     k, weights = state.member[person], cache.weights
-    weigh_fate(data, state, cache, person, (k, k + 1), False)
+    weigh_fate(data, state, cache, person, (k, k + 1), bool(plain(0)))
     return weights.log[k], weights.factor[k], weights.hazard[k]

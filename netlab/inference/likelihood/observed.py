@@ -2,9 +2,11 @@
 
 import math
 
+import numpy as np
+
 from netlab._base.compiled import inlined, kernel
 from netlab.inference.likelihood.cache import Cache
-from netlab.inference.likelihood.clock import cumulative_hazard
+from netlab.inference.likelihood.clock import elapsed_between, hazard_over
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.pair import is_observed, kind_odds
 from netlab.inference.numerics import multiply
@@ -14,15 +16,14 @@ from netlab.inference.state import State
 @inlined
 def from_contacts(data: Data, state: State, person: int, exposed: float) -> tuple[float, float]:
     """From observed contacts: the log chance to escape until `exposed`, and how many are live."""
-    withstood, live, pairs = 0.0, 0.0, data.pairs
-    for position in range(pairs.start[person], pairs.start[person + 1]):
-        source = pairs.other[position]
+    elapsed, live, pairs = 0.0, 0.0, data.pairs
+    for position in range(np.uint64(pairs.start[person]), np.uint64(pairs.start[person + 1])):
+        source = np.uint64(pairs.other[position])  # Unsigned indices need no sign check.
         onset, removal = state.infectious[source], state.removed[source]
         begun = pairs.in_contact[position] & (onset < exposed)
-        hazard = cumulative_hazard(data, state, onset, min(exposed, removal))
-        withstood += hazard if begun else 0.0
+        elapsed += elapsed_between(data, onset, min(exposed, removal)) if begun else 0.0
         live += begun & (exposed < removal)
-    return -withstood, live
+    return -hazard_over(state, elapsed), live
 
 
 @kernel
@@ -45,6 +46,18 @@ def _log_apart_one_by_one(data: Data, state: State, cache: Cache, person: int, k
 
 
 @inlined
+def _log_apart_in(
+    data: Data, state: State, cache: Cache, person: int, k: int, level: int, pool: int
+) -> float:
+    """A level's term in Σ log(1 - p) over the pairs that interviews show."""
+    census = cache.census
+    if not data.pairs.interviewed[person]:
+        return float(census.apart_from_interviewed[pool, k])
+    with_self = census.log_apart[level, k, state.member[person]]
+    return float(census.apart_from_tracked[pool, k] - with_self)
+
+
+@inlined
 def log_own_pairs(data: Data, state: State, cache: Cache, person: int, k: int) -> float:
     """Σ log(1 - p) over a person's observed pairs with tracked people, were they of class k.
 
@@ -52,16 +65,14 @@ def log_own_pairs(data: Data, state: State, cache: Cache, person: int, k: int) -
     """
     if not data.pairs.any_observed:
         return 0.0
-    total, census = 0.0, cache.census
+    total = 0.0 if data.kinds.is_dense else _log_apart_in(data, state, cache, person, k, 0, 0)
     if data.kinds.is_dense or data.pairs.has_single[person]:
-        total = _log_apart_one_by_one(data, state, cache, person, k)
-    for level in range(0 if data.kinds.is_dense else data.pools.of.shape[1]):
-        pool = data.pools.of[person, level]
-        if pool >= 0 and data.pairs.interviewed[person]:
-            with_self = census.log_apart[level, k, state.member[person]]
-            total += census.apart_from_tracked[pool, k] - with_self
-        elif pool >= 0:
-            total += census.apart_from_interviewed[pool, k]
+        total += _log_apart_one_by_one(data, state, cache, person, k)
+    for level in range(1, data.pools.of.shape[1]):
+        if data.pools.of[person, level] >= 0:
+            total += _log_apart_in(
+                data, state, cache, person, k, level, data.pools.of[person, level]
+            )
     return total
 
 

@@ -23,6 +23,8 @@ from netlab.inference.likelihood.pair import (
     decay_between,
     is_observed,
     kind_odds,
+    layer_odds,
+    layers_of,
     level_escape,
 )
 from netlab.inference.likelihood.refresh import assign_class, refresh
@@ -70,7 +72,7 @@ def start_scan(data: Data, state: State, cache: Cache, infector: Ints) -> None:
 @inlined
 def weigh_classes(data: Data, state: State, cache: Cache, person: int) -> int:
     """Put a person's full conditional in `Weights.chance`. The result is for `settle_class`."""
-    weigh_fate(data, state, cache, person, (plain(0), len(state.gamma)), True)
+    weigh_fate(data, state, cache, person, (plain(0), len(state.gamma)), bool(plain(1)))
     weigh_past(data, state, cache, person)
     listed = 0
     if data.pairs.interviewed[person]:
@@ -168,11 +170,11 @@ def _weigh_by_pool(
         math.exp(-cumulative_hazard(data, state, onset, state.exposed[onward.person[places[0]]])),
         math.exp(-cumulative_hazard(data, state, onset, beyond)),
     )
-    for layer in range(pools.layer_start[level], pools.layer_start[level + 1]):
+    for layer in range(*layers_of(data, level)):
+        kind, sign = layer_odds(data, cache, layer)
         for k in range(len(state.gamma)):
-            activity = odds.activity[k] * odds.of_kind[pools.layer_kind[layer]]
-            spared = spare_by_series(cache, pool, activity, places, decays)
-            weights.log[k] += pools.layer_sign[layer] * spared
+            activity = odds.activity[k] * kind
+            weights.log[k] += sign * spare_by_series(cache, pool, activity, places, decays)
 
 
 @inlined

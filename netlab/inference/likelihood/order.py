@@ -43,7 +43,7 @@ def locate(
     return max(first, start), last
 
 
-@kernel
+@inlined
 def find_window(data: Data, cache: Cache, pool: int, moment: float) -> tuple[int, int]:
     """`locate`, from the last window that was found so in this pool."""
     window = cache.order.window

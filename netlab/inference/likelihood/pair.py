@@ -6,7 +6,7 @@ q = rx / (1 + rx).
 
 import math
 
-from netlab._base.compiled import inlined, kernel
+from netlab._base.compiled import inlined
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import cumulative_hazard
 from netlab.inference.likelihood.data import Data
@@ -26,14 +26,27 @@ def contact_chance(odds: float) -> float:
 
 
 @inlined
+def layers_of(data: Data, level: int) -> tuple[int, int]:
+    """The range of a level's layers. That of level 0 is spelt out, so that its loops unroll."""
+    return (data.pools.layer_start[level], data.pools.layer_start[level + 1]) if level else (0, 1)
+
+
+@inlined
+def layer_odds(data: Data, cache: Cache, layer: int) -> tuple[float, float]:
+    """What a layer multiplies the odds of contact by, and its sign."""
+    if layer == 0:
+        return 1.0, 1.0
+    return cache.odds.of_kind[data.pools.layer_kind[layer]], data.pools.layer_sign[layer]
+
+
+@inlined
 def level_escape(data: Data, cache: Cache, level: int, odds: float, decay: float) -> float:
     """A level's factor in m for a pair in one of its pools. `odds` are those of kind 0."""
-    if level == 0:
-        return escape_chance(odds, decay)
-    pools, factor = data.pools, 1.0
-    for layer in range(pools.layer_start[level], pools.layer_start[level + 1]):
-        escape = escape_chance(odds * cache.odds.of_kind[pools.layer_kind[layer]], decay)
-        factor *= escape if pools.layer_sign[layer] > 0 else 1 / escape
+    factor = 1.0
+    for layer in range(*layers_of(data, level)):
+        kind, sign = layer_odds(data, cache, layer)
+        escape = escape_chance(odds * kind, decay)
+        factor *= escape if sign > 0 else 1 / escape
     return factor
 
 
@@ -76,7 +89,7 @@ def decay_between(data: Data, state: State, cache: Cache, slot: int, target: int
     return math.exp(-cumulative_hazard(data, state, onset, state.exposed[target]))
 
 
-@kernel
+@inlined
 def source_weight(
     data: Data, state: State, cache: Cache, source: int, target: int, k: int, exposed: float
 ) -> float:

@@ -7,7 +7,7 @@ from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import cumulative_hazard, hazard_over, reading
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.order import slots_of
-from netlab.inference.likelihood.pair import level_escape
+from netlab.inference.likelihood.pair import layer_odds, layers_of, level_escape
 from netlab.inference.likelihood.periods import infectious_law, latent_law, mean_of
 from netlab.inference.likelihood.series import start_series
 from netlab.inference.numerics import bounded_exp, multiply, sort_by
@@ -45,7 +45,7 @@ def refresh(data: Data, state: State, cache: Cache) -> None:
 @inlined
 def fall_at(data: Data, state: State, cache: Cache, exposed: float) -> float:
     """The fall of someone exposed at this moment."""
-    if exposed == math.inf:
+    if exposed == math.inf or not cache.decays.factorises[0]:
         return 0.0
     elapsed = cache.decays.middle[0] - reading(data, exposed)
     return bounded_exp(hazard_over(state, elapsed), MOST_EXPONENT)
@@ -58,9 +58,10 @@ def note_times(data: Data, state: State, cache: Cache, person: int) -> None:
     onset, removal, growth, survival = state.infectious[person], state.removed[person], 0.0, 1.0
     decays.fall[person] = fall_at(data, state, cache, state.exposed[person])
     if onset < math.inf:
-        elapsed = reading(data, onset) - decays.middle[0]
-        growth = bounded_exp(hazard_over(state, elapsed), MOST_EXPONENT)
         survival = math.exp(-cumulative_hazard(data, state, onset, removal))
+        if decays.factorises[0]:
+            elapsed = reading(data, onset) - decays.middle[0]
+            growth = bounded_exp(hazard_over(state, elapsed), MOST_EXPONENT)
     for level in range(data.pools.of.shape[1]):
         if data.pools.of[person, level] >= 0:
             slot = order.slot[person, level]
@@ -82,7 +83,7 @@ def _refresh_decays(data: Data, state: State, cache: Cache) -> None:
 
 @inlined
 def _refresh_kinds(data: Data, state: State, cache: Cache) -> None:
-    values, pools, odds = data.kinds.values, data.pools, cache.odds
+    values, odds = data.kinds.values, cache.odds
     for kind in range(len(values)):
         log_odds = 0.0
         for term in range(values.shape[1]):
@@ -90,8 +91,8 @@ def _refresh_kinds(data: Data, state: State, cache: Cache) -> None:
         odds.of_kind[kind] = bounded_exp(log_odds, MOST_LOG_ODDS)
     for level in range(len(odds.highest)):
         odds.highest[level] = 0.0
-        for layer in range(pools.layer_start[level], pools.layer_start[level + 1]):
-            odds.highest[level] = max(odds.highest[level], odds.of_kind[pools.layer_kind[layer]])
+        for layer in range(*layers_of(data, level)):
+            odds.highest[level] = max(odds.highest[level], layer_odds(data, cache, layer)[0])
 
 
 @inlined
@@ -101,14 +102,13 @@ def _refresh_classes(data: Data, state: State, cache: Cache) -> None:
         odds.log_activity[k] = min(max(state.gamma[k], -MOST_LOG_ODDS), MOST_LOG_ODDS)
         odds.activity[k] = math.exp(odds.log_activity[k])
     sort_by(odds.by_gamma, state.gamma, len(state.gamma))
-    pools = data.pools
     for level in range(len(log_apart)):
         for k in range(len(state.gamma)):
             for c in range(k + 1):
                 total, plain = 0.0, odds.activity[k] * odds.activity[c]
-                for layer in range(pools.layer_start[level], pools.layer_start[level + 1]):
-                    log = math.log1p(plain * odds.of_kind[pools.layer_kind[layer]])
-                    total -= pools.layer_sign[layer] * log
+                for layer in range(*layers_of(data, level)):
+                    kind, sign = layer_odds(data, cache, layer)
+                    total -= sign * math.log1p(plain * kind)
                 log_apart[level, k, c] = log_apart[level, c, k] = total
 
 

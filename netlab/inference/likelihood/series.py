@@ -55,7 +55,7 @@ def _add_powers(cache: Cache, pool: int, sign: float, live: float, settled: floa
         series.settled[pool, term] -= settled_power
 
 
-@kernel
+@inlined
 def advance_series(data: Data, state: State, cache: Cache, pool: int, moment: float) -> None:
     """Bring the sums forward to a moment. The classes of all who fell ill by then must be final."""
     series, order, end = cache.series, cache.order, slots_of(data, pool)[1]

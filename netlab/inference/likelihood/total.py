@@ -58,7 +58,14 @@ def log_density(data: Data, state: State, cache: Cache, mode: int, quantile: Flo
     for rank in range(len(state.member)):
         person = cache.order.by_exposure[rank]
         k, held = state.member[person], mode == HOLD or not has_quantile(data, person)
-        weigh_fate(data, state, cache, person, (k, k + 1) if held else (0, len(state.gamma)), True)
+        weigh_fate(
+            data,
+            state,
+            cache,
+            person,
+            (k, k + 1) if held else (0, len(state.gamma)),
+            bool(plain(1)),
+        )
         if held:
             log_part = weights.log[k] + state.log_weight[k]
             factor = weights.factor[k] * infection_factor(data, state, person, weights.hazard[k])
@@ -75,7 +82,8 @@ def log_density(data: Data, state: State, cache: Cache, mode: int, quantile: Flo
         cache.hazard[person] = weights.hazard[k]
         total, product = multiply(total + log_part, product, factor)
     total += math.log(product) + log_observed_pairs(data, state, cache)
-    pool_everyone(data, cache)
-    for cohort in range(len(state.anonymous) if data.anonymous else 0):
-        total += data.pools.cohort_size[cohort] * weigh_cohort(data, state, cache, cohort)
+    if data.anonymous:
+        pool_everyone(data, cache)
+        for cohort in range(len(state.anonymous)):
+            total += data.pools.cohort_size[cohort] * weigh_cohort(data, state, cache, cohort)
     return total + log_background_escape(data, state)

@@ -10,7 +10,7 @@ from netlab.inference.likelihood.cache import Cache, whole
 from netlab.inference.likelihood.classes import class_at, weigh_cohort
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.onward import needs_tree, settle_class, start_scan, weigh_classes
-from netlab.inference.likelihood.refresh import count_anonymous, pool_everyone
+from netlab.inference.likelihood.refresh import count_anonymous
 from netlab.inference.likelihood.tree import draw_tree
 from netlab.inference.numerics import binomial, copy, uniform
 from netlab.inference.state import State
@@ -37,7 +37,7 @@ def draw_anonymous(
     Moves that sum these classes out must be followed by this, before any move that uses the counts.
     """
     chance, classes = cache.weights.chance, len(state.gamma)
-    for cohort in range(len(state.anonymous)):
+    for cohort in range(len(state.anonymous) if data.anonymous else 0):
         weigh_cohort(data, state, cache, cohort)
         copy(scratch.probability[len(state.member) + cohort], chance)
         people, mass = data.pools.cohort_size[cohort], 1.0
@@ -64,4 +64,3 @@ def scan_classes(
         listed = weigh_classes(data, state, cache, person)
         copy(scratch.probability[person], cache.weights.chance)
         settle_class(data, state, cache, person, class_at(cache, uniform(rng)), listed)
-    pool_everyone(data, cache)

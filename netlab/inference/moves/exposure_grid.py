@@ -19,11 +19,11 @@ from netlab._base.arrays import Floats, Ints
 from netlab._base.compiled import inlined, kernel
 from netlab.inference.likelihood.cache import Cache, whole
 from netlab.inference.likelihood.clock import transmission_rate
-from netlab.inference.likelihood.course import meet_pool, own_density, plain_density
+from netlab.inference.likelihood.course import meet_pool, own_densities, plain_density
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.hazard import background_hazard
 from netlab.inference.likelihood.order import exposure_floor, find_window
-from netlab.inference.likelihood.periods import latent_law, log_period
+from netlab.inference.likelihood.periods import latent_law, log_period, mean_of
 from netlab.inference.likelihood.refresh import fall_at, pool_everyone, refresh
 from netlab.inference.likelihood.total import ENCODE
 from netlab.inference.numerics import plain
@@ -109,7 +109,7 @@ def transport_exposures(data: Data, state: State, cache: Cache, grid: Grid, mode
         grid.latent[place] = math.exp(log_period((shape, scale), period) - log_constant)
     _lay_cells(data, state, cache, grid, floor, spread / 4)
 
-    log_density, edge, running, per_bin = 0.0, grid.edge, grid.running, 1 / bin_width
+    log_density, edge, running = 0.0, grid.edge, grid.running
     for turn in range(data.possible_cases):
         person = grid.order[turn]
         missing = (
@@ -121,32 +121,20 @@ def transport_exposures(data: Data, state: State, cache: Cache, grid: Grid, mode
             or data.sources.imported[person]
         ):
             continue
-        onset, k, end = state.infectious[person], state.member[person], grid.end[person]
-        key = PLAIN if grid.peers[person] == PLAIN else grid.peers[person] * len(state.gamma) + k
-        cell, total, earliest = end, 0.0, _earliest_source(data, state, person)
-        running[end] = 0.0  # The mass from each cell up to the onset.
-        while cell > 0 and edge[cell] > earliest:
-            cell -= 1
-            period = onset - 0.5 * (edge[cell] + edge[cell + 1])
-            latent = grid.latent[min(int(period * per_bin), LATENT_BINS - 1)]
-            if key != PLAIN and grid.own_key[cell] != key:
-                left, right = _ends(data, state, cache, grid, person, cell)
-                grid.own_mass[cell] = _mass(left, right, edge[cell + 1] - edge[cell])
-                grid.own_key[cell] = key
-            mass = grid.mass[k, cell] if key == PLAIN else grid.own_mass[cell]
-            total += mass * latent
-            running[cell] = total
-            if latent < NEGLIGIBLE * total and period > shape * scale:
-                break
-        first, cell = cell, end - 1
+        onset, end = state.infectious[person], grid.end[person]
+        first, total = _sum_back(data, state, cache, grid, person, 1 / bin_width)
+        cell = end - 1
         if not total > 0 or (mode == ENCODE and state.exposed[person] <= edge[first]):
             return math.nan
-        while cell > first and (
-            edge[cell] >= state.exposed[person]
-            if mode == ENCODE
-            else running[cell] <= grid.quantile[person] * total
-        ):
-            cell -= 1
+        above = -state.exposed[person] if mode == ENCODE else grid.quantile[person] * total
+        while (
+            first < cell
+        ):  # The last cell that starts before the time, or that passes the quantile.
+            middle = (first + cell + 1) // 2
+            if (-edge[middle] if mode == ENCODE else running[middle]) > above:
+                first = middle
+            else:
+                cell = middle - 1
 
         # Within the cell, the density is ∝ exp(tilt × share), with share counted back from its end.
         width, mass = edge[cell + 1] - edge[cell], running[cell] - running[cell + 1]
@@ -170,6 +158,31 @@ def transport_exposures(data: Data, state: State, cache: Cache, grid: Grid, mode
                 return math.nan
         log_density += tilt * share + math.log(mass * tilt / (total * width * whole))
     return log_density
+
+
+@kernel
+def _sum_back(
+    data: Data, state: State, cache: Cache, grid: Grid, person: int, per_bin: float
+) -> tuple[int, float]:
+    """Put in `running` the mass from each cell up to the onset. Returns the first cell and sum."""
+    onset, k, peers = state.infectious[person], state.member[person], grid.peers[person]
+    key, mass = peers * len(state.gamma) + k, grid.mass[k] if peers == PLAIN else grid.own_mass
+    earliest, mean = _earliest_source(data, state, person), mean_of(latent_law(state))
+    cell, total, one = np.uint64(grid.end[person]), 0.0, np.uint64(1)  # Unsigned, for speed.
+    grid.running[cell] = 0.0
+    while cell > 0 and grid.edge[cell] > earliest:
+        cell -= one
+        period = onset - 0.5 * (grid.edge[cell] + grid.edge[cell + one])
+        latent = grid.latent[np.uint64(min(int(period * per_bin), LATENT_BINS - 1))]
+        if peers != PLAIN and grid.own_key[cell] != key:
+            left, right = _ends(data, state, cache, grid, person, int(np.int64(cell)))
+            grid.own_mass[cell] = _mass(left, right, grid.edge[cell + one] - grid.edge[cell])
+            grid.own_key[cell] = key
+        total += mass[cell] * latent
+        grid.running[cell] = total
+        if latent < NEGLIGIBLE * total and period > mean:
+            break
+    return int(np.int64(cell)), total
 
 
 @inlined
@@ -201,22 +214,24 @@ def _ends(
     data: Data, state: State, cache: Cache, grid: Grid, person: int, cell: int
 ) -> tuple[float, float]:
     """A person's chance to escape, times their hazard, at both ends of a cell."""
-    k, left, right = state.member[person], 0.0, 0.0
-    for side in range(2):
-        escape, pressure = grid.escape[0, k, cell, side], grid.pressure[0, k, cell, side]
-        for level in range(1, 0 if data.pairs.interviewed[person] else data.pools.of.shape[1]):
-            pool = data.pools.of[person, level]
-            if pool >= 0:
-                if grid.pool[level, k, cell] != pool:
-                    _meet(data, state, cache, grid, pool, (k, k + 1), cell)
-                escape *= grid.escape[level, k, cell, side]
-                pressure += grid.pressure[level, k, cell, side]
-        moment = _inside(grid, cell, side)
-        left, right = right, own_density(data, state, cache, person, moment, escape, pressure)
-    return left, right
+    k, escape, pressure = state.member[person], grid.escape, grid.pressure
+    escapes = escape[0, k, cell, 0], escape[0, k, cell, 1]
+    pressures = pressure[0, k, cell, 0], pressure[0, k, cell, 1]
+    for level in range(1, 0 if data.pairs.interviewed[person] else data.pools.of.shape[1]):
+        pool = data.pools.of[person, level]
+        if pool >= 0:
+            if grid.pool[level, k, cell] != pool:
+                _meet_group(data, state, cache, grid, pool, k, cell)
+            escapes = escapes[0] * escape[level, k, cell, 0], escapes[1] * escape[level, k, cell, 1]
+            pressures = (
+                pressures[0] + pressure[level, k, cell, 0],
+                pressures[1] + pressure[level, k, cell, 1],
+            )
+    moments = _inside(grid, cell, 0), _inside(grid, cell, 1)
+    return own_densities(data, state, cache, person, moments, escapes, pressures)
 
 
-@kernel
+@inlined
 def _meet(
     data: Data,
     state: State,
@@ -227,7 +242,8 @@ def _meet(
     cell: int,
 ) -> None:
     """Fill in a pool's escape and pressure in a cell, for a range of classes."""
-    level, window = data.pools.level[pool], find_window(data, cache, pool, _inside(grid, cell, 0))
+    level = data.pools.level[pool] if pool else 0
+    window = find_window(data, cache, pool, _inside(grid, cell, 0))
     for side in range(2):
         moment = _inside(grid, cell, side), grid.fall[cell, side]
         for k in range(*classes):
@@ -236,7 +252,14 @@ def _meet(
             grid.pool[level, k, cell] = pool
 
 
-@inlined
+@kernel
+def _meet_group(
+    data: Data, state: State, cache: Cache, grid: Grid, pool: int, k: int, cell: int
+) -> None:
+    _meet(data, state, cache, grid, pool, (k, k + 1), cell)
+
+
+@kernel
 def _lay_cells(
     data: Data, state: State, cache: Cache, grid: Grid, floor: float, widest: float
 ) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netlab._base.arrays import Floats
-from netlab._base.compiled import entry_point, kernel, merged
+from netlab._base.compiled import entry_point, kernel
 from netlab._base.references import by_reference
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.data import Data
@@ -87,7 +87,7 @@ def run(
     )
 
 
-@merged
+@kernel
 def _run(
     data: Data,
     state: State,
@@ -114,7 +114,7 @@ def _run(
     return start
 
 
-@merged
+@kernel
 def _sweep(
     data: Data,
     state: State,

@@ -29,6 +29,7 @@ from netlab.inference.likelihood.periods import (
     times_of,
     width_of,
 )
+from netlab.inference.likelihood.refresh import pool_everyone
 from netlab.inference.moves.schedule import EXPOSURES, TIMELINES, UNSEEN_CASES, Schedule
 from netlab.inference.numerics import accept, any_scale_step, gamma_variate, pick, plain, uniform
 from netlab.inference.state import EXPOSED, INFECTIOUS, REMOVED, State
@@ -110,6 +111,7 @@ def update_exposures(
     move keeps to later times. It needs the cache up to date, and leaves the exposures out of order.
     """
     floor = exposure_floor(state, cache)
+    pool_everyone(data, cache)
     for person in range(data.possible_cases):
         if data.times.effort[person, EXPOSED] == 0 or not floor < state.exposed[person] < math.inf:
             continue

@@ -41,6 +41,13 @@ def _diagnose(values: bytes, chains: int) -> tuple[float, float]:
     return ess, r_hat
 
 
+def tail_ess(draws: Floats) -> float:
+    """The ESS behind the less certain end of the 95% interval, or infinity if both are certain."""
+    lower, upper = np.quantile(draws, [0.025, 0.975])
+    beyond = [side.astype(np.float64) for side in (draws < lower, draws > upper) if side.any()]
+    return min((float(array_stats.ess(side, method="mean")) for side in beyond), default=np.inf)
+
+
 def piled_bound(draws: Floats, prior: Prior) -> float | None:
     """The bound of a uniform prior that cuts the posterior off near its highest, if one does.
 

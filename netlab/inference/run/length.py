@@ -11,7 +11,8 @@ class Sampling(Settings):
     Attributes:
         chains: How many chains to run, from different starts.
         draws: A fixed number of draws per chain after warm-up, in place of the stopping rule.
-        ess: The bulk effective sample size to reach, over all chains.
+        ess: The effective sample size to reach over all chains, in the bulk and at both ends of the
+            95% interval.
         r_hat: The rank-normalised split R-hat to get down to.
         max_sweeps: Where each chain stops at the latest, warm-up included.
         keep_people: Keep every draw of each person's θ, whose memory grows with draws × people.

@@ -13,7 +13,7 @@ from netlab._base.errors import InputError
 from netlab._base.interrupts import Held
 from netlab.inference.run.chain import Chain
 from netlab.inference.run.checkpoint import Checkpoint
-from netlab.inference.run.diagnostics import diagnose, is_monitored
+from netlab.inference.run.diagnostics import diagnose, is_monitored, tail_ess
 from netlab.inference.run.length import Sampling
 from netlab.inference.run.trace import Trace
 from netlab.inference.run.tuning import Tuning
@@ -201,8 +201,14 @@ class Sampler:
         monitored += list(np.moveaxis(trace.theta_at_ranks(), 2, 0)) if self.ranks else []
         ess, r_hat = np.array([diagnose(draws) for draws in monitored]).T
         least, worst = np.nanmin(ess, initial=np.inf), np.nanmax(r_hat, initial=1)
+        disagreement = (worst**2 - 1) / (self.sampling.r_hat**2 - 1)
+        if least >= self.sampling.ess and disagreement <= 1:  # Coverage rests on the tails.
+            tails = [
+                tail_ess(draws) for draws, bulk in zip(monitored, ess, strict=True) if bulk > 0
+            ]
+            least = min([least, *tails])
         self._status = f"ESS {least:.0f} of {self.sampling.ess:.0f}, R-hat {worst:.3f}"
-        return float(max(self.sampling.ess / least, (worst**2 - 1) / (self.sampling.r_hat**2 - 1)))
+        return float(max(self.sampling.ess / least, disagreement))
 
     def _adapt(self, coordinates: Floats) -> None:
         tried, accepted = np.sum([(chain.tried, chain.accepted) for chain in self.chains], axis=0)

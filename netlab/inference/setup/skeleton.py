@@ -76,6 +76,10 @@ def no_infector(problem: Problem, orphans: Ints, certain: bool = True) -> InputE
     )
     if len(reported):
         remedy += "; or set infector_reports to a probability, such as 0.9, if reports can be wrong"
+        remedy += (
+            ". If people transmit before their symptoms, widen the onset of infectiousness, as in "
+            "--column infectious_earliest=onset-5 --column infectious_latest=onset"
+        )
     return InputError("\n".join([*lines, remedy + "."]))
 
 

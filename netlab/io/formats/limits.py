@@ -1,11 +1,9 @@
 """How large a table may be. Its size is estimated first, so that a refusal comes quickly."""
 
-import contextlib
-import sys
-from pathlib import Path
 from typing import IO
 
 from netlab._base.errors import InputError
+from netlab._base.memory import free_memory
 
 MOST_BYTES = 250_000_000
 MOST_ROWS = 5_000_000
@@ -53,21 +51,3 @@ def check_table(name: str, rows: int, cells: int, text: int = 0) -> None:
             f"to read, and {free / 1e9:.1f} GB are free. Keep only the rows and columns that you "
             "need, or allow more memory."
         )
-
-
-def free_memory() -> int:
-    """The bytes that this process can still have, under a shell's or a container's cap too."""
-    import psutil
-
-    held, free = psutil.Process().memory_info(), [psutil.virtual_memory().available]
-    if sys.platform != "win32":
-        import resource
-
-        cap = resource.getrlimit(resource.RLIMIT_AS)[0]
-        free += [cap - held.vms] if cap != resource.RLIM_INFINITY else []
-    with contextlib.suppress(OSError):
-        own = Path(Path("/proc/self/cgroup").read_text().strip().rpartition(":")[2].lstrip("/"))
-        for group in (own, *own.parents):
-            with contextlib.suppress(OSError, ValueError):  # Without a cap, it holds "max".
-                free.append(int(Path("/sys/fs/cgroup", group, "memory.max").read_text()) - held.rss)
-    return max(int(min(free)), 0)

@@ -62,14 +62,15 @@ class Job:
         design = copy.deepcopy(self.condition.arm.design)
         return collect(outbreak, design, seed=self._stream("design"))
 
-    def estimate(self, data: ObservedData, ranks: Sequence[int]) -> Any:
-        """The posterior, or what the user's estimator returns."""
+    def estimate(self, data: ObservedData, ranks: Sequence[int], phase: float) -> Any:
+        """The posterior, or what the user's estimator returns. `phase` is the mask's."""
         analysis, rng = self.condition.analysis, self._stream("fit")
+        model = self.condition.model_at(phase)
         if analysis.estimator is not None:
-            return analysis.estimator(data, analysis.model, rng)
+            return analysis.estimator(data, model, rng)
         from netlab.inference.fit import fit
 
-        return fit(data, analysis.model, seed=rng, sampling=self.sampling, jobs=1, ranks=ranks)
+        return fit(data, model, seed=rng, sampling=self.sampling, jobs=1, ranks=ranks)
 
     def _stream(self, stage: str) -> np.random.Generator:
         return stream(self.seed, self.condition.scenario.key, self.replicate, stage)
@@ -85,7 +86,7 @@ def attempt(job: Job) -> Record:
         record.sample_size = int(mask.sample_size)
         record.interviews, record.pairs, record.cases = map(int, mask.cost)
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            result = job.estimate(mask.apply(outbreak), outbreak.ranks())
+            result = job.estimate(mask.apply(outbreak), outbreak.ranks(), mask.phase)
         estimates = scoring.score(result, outbreak, job.estimands)
         if isinstance(result, Mapping):
             record.warning = scoring.own_warning(result)
@@ -156,6 +157,6 @@ def replay(study: Study | str | os.PathLike[str], condition: Choice, replicate: 
     outbreak = job.simulate()
     mask = job.collect(outbreak)
     data = mask.apply(outbreak)
-    result = job.estimate(data, outbreak.ranks())
+    result = job.estimate(data, outbreak.ranks(), mask.phase)
     table = pd.DataFrame(scoring.score(result, outbreak, job.estimands), columns=Estimate._fields)
     return Replay(outbreak, mask, data, result, table.set_index("parameter").astype(float))

@@ -105,6 +105,9 @@ class Run:
             if replicate <= replicates
         ]
         done = self.store.done(failed=not retry_failed, since_format=self.since_format)
+        if mended := {each.key for each in wanted if each.takes_until}:
+            current = self.store.done(since_format=2)  # Before, the end never reached the model.
+            done = {address for address in done if address[0] not in mended or address in current}
         jobs = [job for job in asked if job.address not in done]
         if (stored := len(asked) - len(jobs)) and not self.in_rounds:
             self.console.print(f"{stored:,} of {len(asked):,} fits are stored already.")

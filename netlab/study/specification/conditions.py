@@ -55,6 +55,18 @@ class Condition:
         return identity.digest([self.view, self.analysis.key])
 
     @property
+    def takes_until(self) -> bool:
+        """Whether the model learns from the population when background infection stops."""
+        model, until = self.analysis.model, self.scenario.population.background_until
+        return model.priors.background_rate != 0 and model.observed_until is None and bool(until)
+
+    def model_at(self, phase: float) -> Model:
+        """The model for data whose clock shows `phase` at the population's time 0."""
+        model, population = self.analysis.model, self.scenario.population
+        until = population.background_until if self.takes_until else model.observed_until
+        return model if until is None else model.replace(observed_until=until + phase)
+
+    @property
     def columns(self) -> dict[str, Any]:
         """Its settings, as the tables of results show them."""
         return self.arm.columns | self.scenario.columns | {"model": self.analysis.name}

@@ -52,6 +52,7 @@ class _File(Settings):
 class _FromFile(_File):
     kind: Literal["file"]
     people: Path | None = None
+    min_duration: float | None = None
 
 
 def scenarios(given: Any, folder: Path | None) -> list[Scenario]:
@@ -130,7 +131,9 @@ def _measured(source: _FromFile, folder: Path) -> Any:
     from netlab.io.readers.network_files import read_network
 
     people = source.people and folder / source.people
-    return read_network(folder / source.file, people=people, **source.options)
+    return read_network(
+        folder / source.file, people=people, min_duration=source.min_duration, **source.options
+    )
 
 
 def _with_posterior(table: dict[str, Any], source: _FromPosterior, folder: Path) -> dict[str, Any]:

@@ -1,0 +1,100 @@
+"""Every benchmark beside the same one at another commit: `python -m benchmarks.against COMMIT`.
+
+Each side runs its own `work.py`, in a process of its own. They run at once, and on Linux swap cores
+for each piece of work, so that a machine whose speed drifts favours neither.
+"""
+
+import argparse
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+ROOT = Path(__file__).parents[1]
+SERVE = """
+import json, sys
+from benchmarks import work
+from netlab.inference.fit import compile_sampler
+compile_sampler()
+for line in sys.stdin:
+    name, *arguments = json.loads(line)
+    print(json.dumps(getattr(work, name)(*arguments), default=float), flush=True)
+"""
+
+
+def rows(options: argparse.Namespace) -> Iterator[tuple[str, str, list[list[Any]]]]:
+    """Each row's group and name, and the calls of `work.py` that it adds up."""
+    for exposures in ("exact", "hidden"):
+        yield "bernoulli", exposures, [["bernoulli", exposures]] * 2
+    for n in (25, 50, 100, 187):
+        yield "contacts", f"n = {n}", [["paper", "7.2", n, 3, s] for s in range(options.fits // 2)]
+    for section, classes in (("7.2", 3), ("7.1", 3), ("7.1", 5)):
+        calls = [["paper", section, 0, classes, seed] for seed in range(options.fits)]
+        yield "no_contacts", f"{section}, K = {classes}", calls
+    yield "mers", "", [["mers", options.mers, seed] for seed in (0, 1)]
+    for size, repeats in ((187, 300), (100_000, 3)):
+        yield "simulation", f"N = {size:,}", [["simulation", size, repeats]] * 2
+    for size, outbreaks in ((100_000, 4), (1_000_000, 2)):
+        yield "scaling", f"N = {size:,}", [["sweep", size, seed] for seed in range(outbreaks)]
+    yield "start_up", "", [["start_up"]]
+    yield "million", "", [["large_fit", 1_000_000]]
+
+
+def both(sides: list[subprocess.Popen[str]], call: list[Any]) -> list[dict[str, float]]:
+    """One piece of work on each side."""
+    for side in sides:
+        print(json.dumps(call), file=side.stdin, flush=True)
+    return [json.loads(side.stdout.readline()) for side in sides if side.stdout]
+
+
+def swap_cores(sides: list[subprocess.Popen[str]], turn: int) -> None:
+    if hasattr(os, "sched_setaffinity"):
+        cores = sorted(os.sched_getaffinity(0))
+        for place, side in enumerate(sides):
+            os.sched_setaffinity(side.pid, {cores[(place + turn) % len(cores)]})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("commit")
+    parser.add_argument("--groups", nargs="+", help="by default, all")
+    parser.add_argument("--fits", type=int, default=30, help="replicates without contact data")
+    parser.add_argument("--mers", help="the full path of a line list, in place of the download")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as other:
+        archive = subprocess.check_output(["git", "archive", options.commit], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(other, filter="data")
+        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        sides = [
+            subprocess.Popen([sys.executable, "-c", SERVE], cwd=folder, **pipes)
+            for folder in (other, ROOT)
+        ]
+        for group, name, calls in rows(options):
+            if options.groups and group not in options.groups:
+                continue
+            results = []
+            for turn, call in enumerate(calls):
+                swap_cores(sides, turn)
+                results.append(both(sides, call))
+            then, now = (pd.DataFrame(side).dropna(axis=1) for side in zip(*results, strict=True))
+            shown = (
+                f"{key} {now[key].mean():.3g} = {now[key].mean() / then[key].mean():.2f} ×"
+                for key in now
+                if key not in ("r_hat", "peer")
+            )
+            print(f"{group} {name}: {'; '.join(shown)}", flush=True)
+        for side in sides:
+            side.communicate()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,57 @@
+"""Compiling a kernel only as part of the entry point that calls it.
+
+Numba optimises each function together with all that it calls, and makes machine code of the lot. So
+a kernel deep down would be optimised again at every level above it, for code that Python never
+calls. Here a kernel stays as unoptimised LLVM code until an entry point links it in.
+"""
+
+from typing import Any
+
+from numba.core import codegen, compiler
+
+LARGE = 600
+"""A kernel of more instructions than this is called, and not copied, unless it is `inlined`."""
+
+
+class _WithoutEnvironment:
+    """Numba's code generator, for a kernel that has no machine code to attach an environment to."""
+
+    def __init__(self, generator: Any) -> None:
+        self._generator = generator
+
+    def set_env(self, name: str, environment: object) -> None:
+        pass
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._generator, name)
+
+
+class _Unfinished(codegen.JITCodeLibrary):  # type: ignore[misc]
+    @property
+    def codegen(self) -> Any:
+        return _WithoutEnvironment(super().codegen)
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            size = sum(len(block.instructions) for block in function.blocks)
+            if size > LARGE and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class Pipeline(compiler.Compiler):  # type: ignore[misc]
+    """Numba's compiler, for a function that only compiled code calls."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = _Unfinished(self.state.targetctx.codegen(), "kernel")
