@@ -11,12 +11,12 @@ import os
 import subprocess
 import sys
 import tarfile
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import platformdirs
 
 ROOT = Path(__file__).parents[1]
 SERVE = """
@@ -48,6 +48,17 @@ def rows(options: argparse.Namespace) -> Iterator[tuple[str, str, list[list[Any]
     yield "million", "", [["large_fit", 1_000_000]]
 
 
+def checkout(commit: str) -> Path:
+    """A commit's files. They are kept, and so is their machine code."""
+    name = subprocess.check_output(["git", "rev-parse", commit], cwd=ROOT, text=True).strip()
+    folder = Path(platformdirs.user_cache_dir("netlab"), "commits", name)
+    if not folder.exists():
+        archive = subprocess.check_output(["git", "archive", name], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+    return folder
+
+
 def both(sides: list[subprocess.Popen[str]], call: list[Any]) -> list[dict[str, float]]:
     """One piece of work on each side."""
     for side in sides:
@@ -69,31 +80,28 @@ def main() -> None:
     parser.add_argument("--fits", type=int, default=30, help="replicates without contact data")
     parser.add_argument("--mers", help="the full path of a line list, in place of the download")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as other:
-        archive = subprocess.check_output(["git", "archive", options.commit], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(other, filter="data")
-        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        sides = [
-            subprocess.Popen([sys.executable, "-c", SERVE], cwd=folder, **pipes)
-            for folder in (other, ROOT)
-        ]
-        for group, name, calls in rows(options):
-            if options.groups and group not in options.groups:
-                continue
-            results = []
-            for turn, call in enumerate(calls):
-                swap_cores(sides, turn)
-                results.append(both(sides, call))
-            then, now = (pd.DataFrame(side).dropna(axis=1) for side in zip(*results, strict=True))
-            shown = (
-                f"{key} {now[key].mean():.3g} = {now[key].mean() / then[key].mean():.2f} ×"
-                for key in now
-                if key not in ("r_hat", "peer")
-            )
-            print(f"{group} {name}: {'; '.join(shown)}", flush=True)
-        for side in sides:
-            side.communicate()
+    other = checkout(options.commit)
+    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    sides = [
+        subprocess.Popen([sys.executable, "-c", SERVE], cwd=folder, **pipes)
+        for folder in (other, ROOT)
+    ]
+    for group, name, calls in rows(options):
+        if options.groups and group not in options.groups:
+            continue
+        results = []
+        for turn, call in enumerate(calls):
+            swap_cores(sides, turn)
+            results.append(both(sides, call))
+        then, now = (pd.DataFrame(side).dropna(axis=1) for side in zip(*results, strict=True))
+        shown = (
+            f"{key} {now[key].mean():.3g} = {now[key].mean() / then[key].mean():.2f} ×"
+            for key in now
+            if key not in ("r_hat", "peer")
+        )
+        print(f"{group} {name}: {'; '.join(shown)}", flush=True)
+    for side in sides:
+        side.communicate()
 
 
 if __name__ == "__main__":

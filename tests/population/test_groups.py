@@ -5,11 +5,12 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from frequencies import assert_means
+from frequencies import LEVEL, assert_means
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
 from scipy.special import expit
+from verification import generations
 
 import netlab
 from netlab._base.groups import Groups
@@ -124,15 +125,10 @@ def test_r0_in_households_of_three_solves_its_equation():
 
 
 @pytest.mark.parametrize(
-    ("terms", "tolerance"),
-    [
-        ({"half": 1.5}, 1e-3),
-        ({"half": -3}, 1e-3),
-        ({"age": -2}, 0.01),
-        ({"age": -2, "half": 1}, 0.01),
-    ],
+    "terms", [{"half": 1.5}, {"half": -3}, {"age": -2}, {"age": -2, "half": 1}]
 )
-def test_r0_is_the_leading_eigenvalue_where_no_group_is_small(terms, tolerance):
+def test_r0_is_the_leading_eigenvalue_where_no_group_is_small(terms):
+    """Here a hub has exactly 49 others in its half. At random it would have 49.4: 1% more."""
     theta = np.repeat([-3.5, -1.5], [500, 100])
     population = netlab.Population(
         network={"kind": "beta", "theta": theta.tolist()},
@@ -146,46 +142,10 @@ def test_r0_is_the_leading_eigenvalue_where_no_group_is_small(terms, tolerance):
     )
     outbreak = netlab.simulate(population)
     leading = (1 - 1.25**-4) * np.linalg.eigvalsh(chances(outbreak))[-1]
-    assert outbreak.truth()["R0"] == pytest.approx(leading, rel=tolerance)
+    assert outbreak.truth()["R0"] == pytest.approx(leading, rel=0.01)
 
 
-def classes(size, low, high):
-    """A tenth of people have `high` contacts outside their groups, and the rest `low`."""
-    gamma = np.log(np.array([low, high]) / np.sqrt((0.9 * low + 0.1 * high) * size))
-    return {"kind": "classes", "sizes": [size * 9 // 10, size // 10], "gamma": gamma.tolist()}
-
-
-def growth_of_generations(population, outbreaks, first, last):
-    """The ratio of late to early generations, per generation, with its standard error."""
-    counts = []
-    for seed in range(outbreaks):
-        outbreak = netlab.simulate(population, seed=seed)
-        generation, sizes = outbreak.exposed == 0, []
-        for _ in range(last):
-            generation = (outbreak.infector >= 0) & generation[outbreak.infector]
-            sizes.append(generation.sum())
-        counts.append([sum(sizes[first - 1 : -1]), sum(sizes[first:])])
-    parents, children = np.array(counts).T
-    ratio = children.sum() / parents.sum()
-    error = (children - ratio * parents).std(ddof=1) / parents.mean() / np.sqrt(outbreaks)
-    return ratio, error, outbreak.truth()["R0"]
-
-
-MIXED = {"name": "house", "sizes": [1, 2, 4, 7], "weights": [0.3, 0.3, 0.3, 0.1], "p": 0.8}
-SETTINGS = {
-    "classes": (classes(100_000, 1, 5), []),
-    "households": (classes(100_000, 0.7, 0.7), [HOUSEHOLDS]),
-    "all at once": (classes(100_000, 0.2, 0.8), [MIXED, {"name": "school", "size": 20, "p": 0.04}]),
-}
-
-
-@pytest.mark.parametrize("setting", SETTINGS)
-def test_r0_is_the_growth_of_early_generations(setting):
-    """They have by then infected up to 2% of people, and the ratio may fall short by as much."""
-    network, groups = SETTINGS[setting]
-    population = netlab.Population(
-        network=network, groups=groups, beta=0.8, index_cases=60, **PERIODS
-    )
-    ratio, error, r0 = growth_of_generations(population, 24, 4, 7)
-    assert error < 0.015 * r0
-    assert -0.02 * r0 - 4 * error < ratio - r0 < 4 * error
+def test_r0_is_the_growth_of_early_generations_in_households():
+    growth = generations.measure("households", size=200_000, outbreaks=8)
+    assert growth.error < 0.03 * growth.r0
+    assert growth.p_value > LEVEL

@@ -8,7 +8,7 @@ import joblib
 import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
-from verification import calibration
+from verification import calibration, generations
 from verification.fingerprint import fingerprint
 from verification.invariance import MOVE_CHECKS, drift
 from verification.worlds import SCENARIOS
@@ -75,6 +75,14 @@ def main():
         if check.intervals:
             worst += f"; intervals cover {1 - table.select_dtypes(bool).mean(axis=None):.1%}"
         note("calibration", name, worst, calibration.overall_p_value(table), check.should_pass)
+
+    tasks = (
+        joblib.delayed(memory.cache(generations.measure))(name, 1_000_000, 6, options.seed)
+        for name in generations.SETTINGS
+    )
+    for name, growth in zip(generations.SETTINGS, parallel(tasks), strict=True):
+        found = f"R0 {growth.r0:.3f}, generations {growth.ratio:.3f} ± {growth.error:.3f}"
+        note("growth", name, found, growth.p_value)
 
     verdicts = pd.DataFrame(rows, columns=["kind", "check", "worst", "p_value", "must", "verdict"])
     verdicts.to_csv(options.out / "verdicts.csv", index=False)

@@ -24,6 +24,8 @@ from netlab.inference.setup.start import restarted, start_chain
 WARM_UP = (15, 25, 50)
 """The sweeps in the first stages of warm-up. Longer stages follow where the chains need them."""
 FIRST_RUN = 150
+SLOWEST = 3
+"""How many of the slowest quantities are followed between checks of them all."""
 DRAWS_KEPT = 1_000
 """Chains are thinned to between this many draws and twice as many, unless the ESS needs more."""
 TREES = 400
@@ -92,6 +94,7 @@ class Sampler:
             for chain, stream in zip(starts, streams, strict=True)
         ]
         self.sweeps: int = 0
+        self._slowest: list[int] = []
         self._stage, self._finished = self._new_stage(WARM_UP[0]), False
 
     def sample(self) -> Trace:
@@ -172,8 +175,9 @@ class Sampler:
             return None
         if shortfall > 5 and left > 4 * length:
             self._adapt(trace["coordinates"][:, len(trace) // 3 :])
+            self._slowest = []
             return self._lengthen(self._new_trace(), 1, 2 * length)
-        sweeps = min(int(length * np.clip(1.1 * shortfall - 1, 0.25, 1.5)), left)
+        sweeps = min(int(length * np.clip(1.05 * shortfall - 1, 0.125, 1.5)), left)
         return self._lengthen(trace, thin, sweeps)
 
     def _lengthen(self, trace: Trace, thin: int, sweeps: int) -> Stage:
@@ -196,19 +200,24 @@ class Sampler:
         return Trace(self.problem, self.ranks, self.sampling.keep_people)
 
     def _shortfall(self, trace: Trace) -> float:
-        """About how many times longer the run must be. R-hat² - 1 falls as 1 / length."""
+        """About how many times longer the run must be. R-hat² - 1 falls as 1 / length.
+
+        What fell shortest last time is judged first. The rest wait for as long as it falls short.
+        """
         monitored = [draws for name, draws in trace.scalars().items() if is_monitored(name)]
         monitored += list(np.moveaxis(trace.theta_at_ranks(), 2, 0)) if self.ranks else []
-        ess, r_hat = np.array([diagnose(draws) for draws in monitored]).T
+        goal, slack = self.sampling.ess, self.sampling.r_hat**2 - 1
+        for judged in (self._slowest, list(range(len(monitored)))):
+            ess, r_hat = np.reshape([diagnose(monitored[each]) for each in judged], (-1, 2)).T
+            if not ((ess < goal) | (r_hat**2 - 1 > slack)).any():  # Coverage rests on the tails.
+                ess = np.minimum(ess, [tail_ess(monitored[each]) for each in judged])
+            shortfalls = np.nan_to_num(np.fmax(goal / ess, (r_hat**2 - 1) / slack), posinf=np.inf)
+            if (shortfalls > 1).any():
+                break
+        self._slowest = [judged[each] for each in np.argsort(-shortfalls)[:SLOWEST]]
         least, worst = np.nanmin(ess, initial=np.inf), np.nanmax(r_hat, initial=1)
-        disagreement = (worst**2 - 1) / (self.sampling.r_hat**2 - 1)
-        if least >= self.sampling.ess and disagreement <= 1:  # Coverage rests on the tails.
-            tails = [
-                tail_ess(draws) for draws, bulk in zip(monitored, ess, strict=True) if bulk > 0
-            ]
-            least = min([least, *tails])
-        self._status = f"ESS {least:.0f} of {self.sampling.ess:.0f}, R-hat {worst:.3f}"
-        return float(max(self.sampling.ess / least, disagreement))
+        self._status = f"ESS {least:.0f} of {goal:.0f}, R-hat {worst:.3f}"
+        return float(shortfalls.max())
 
     def _adapt(self, coordinates: Floats) -> None:
         tried, accepted = np.sum([(chain.tried, chain.accepted) for chain in self.chains], axis=0)
