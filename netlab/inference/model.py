@@ -8,7 +8,7 @@ import numpy as np
 import pydantic
 
 from netlab._base.settings import Settings, read_toml
-from netlab.inference.parameters import Covariate, Priors, Selection
+from netlab.inference.parameters import Control, Covariate, Effect, Priors, Selection
 from netlab.inference.priors import Normal, Prior
 
 MOST_CLASSES = 500
@@ -28,6 +28,13 @@ class Model(Settings):
         selection: The mechanism that decided which cases have recorded times, if it matters.
         unseen_cases: Whether people of unknown status may have been cases. If not, they escaped.
         observed_until: When background infection stops. By default, the last recorded time.
+        most_contacts: Lists of contacts were cut at this many names.
+        sampled_by: "degree" if people were interviewed in proportion to their number of contacts,
+            or "recruitment" if respondents handed coupons to their contacts.
+        communities: Whether people fall into latent communities, whose number is learnt.
+        control: Steps, each of which multiplies transmission from some time on.
+        effects: Attributes that multiply a person's susceptibility, infectivity or contacts.
+        horizon: How many days, or units of time, the forecast of an unfinished outbreak covers.
 
     >>> import netlab
     >>> model = netlab.Model(classes=2, priors={"beta": netlab.Uniform(lower=0.1, upper=8)})
@@ -43,6 +50,12 @@ class Model(Settings):
     selection: Selection | None = None
     unseen_cases: bool = True
     observed_until: float | None = None
+    most_contacts: pydantic.PositiveInt | None = None
+    sampled_by: Literal["degree", "recruitment"] | None = None
+    communities: bool = False
+    control: tuple[Control, ...] = ()
+    effects: tuple[Effect, ...] = ()
+    horizon: int = pydantic.Field(default=21, ge=14, le=1000)
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> Self:
@@ -71,6 +84,11 @@ class Model(Settings):
             raise ValueError("a covariate is listed twice. Remove one")
         return self
 
+    @property
+    def has_whole_lists(self) -> bool:
+        """Whether whoever is interviewed names all their contacts."""
+        return self.priors.recall in (None, 1) and self.most_contacts is None
+
     def parameter_priors(self, size: int) -> dict[str, Prior]:
         """The prior of each scalar parameter that this model has, for `size` people."""
         density = min(TYPICAL_DEGREE / (size - 1), 0.5)
@@ -96,7 +114,8 @@ class Model(Settings):
         }
 
     def _unused(self) -> set[str]:
-        unused = {"gamma", "weights"}
+        unused = {"gamma", "weights", "same_community"}
+        unused |= {name for name, prior in self.priors if prior is None} - {"base_mean"}
         if self.compartments == "SIR":
             unused |= {"latent_shape", "latent_scale"}
         if self.classes == 1 or self.priors.weights is not None:

@@ -2,12 +2,14 @@
 which it moves, the block that moves it, and what a change in it makes stale."""
 
 import dataclasses
-from typing import Annotated, Any, Literal, NamedTuple
+import datetime
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import pydantic
 
 from netlab._base.arrays import Bools, Floats, Ints
 from netlab._base.covariates import Term
+from netlab._base.effects import Trait
 from netlab._base.settings import Settings
 from netlab.inference.priors import Gamma, LogNormal, Normal, PositivePrior, Prior, Uniform
 
@@ -55,6 +57,39 @@ class Priors(Settings):
     background_rate: Annotated[Prior, Declared("log", "rates")] = 0.0
     gamma: tuple[float, ...] | None = None
     weights: tuple[pydantic.PositiveFloat, ...] | None = None
+    # A period's mean stands in for its scale, and then its sd may stand in for its shape.
+    latent_mean: Annotated[PositivePrior | None, Declared("log", "latent")] = None
+    latent_sd: Annotated[PositivePrior | None, Declared("log", "latent")] = None
+    infectious_mean: Annotated[PositivePrior | None, Declared("log", "own")] = None
+    infectious_sd: Annotated[PositivePrior | None, Declared("log", "own")] = None
+    recall: Annotated[PositivePrior | None, Declared("linear", "rates")] = None
+    same_community: Annotated[Prior, Declared("linear", "rates", ODDS)] = Normal(mean=3, sd=1.5)
+
+    @pydantic.model_validator(mode="after")
+    def _each_period_once(self) -> Self:
+        for period in ("latent", "infectious"):
+            given = {
+                key
+                for key in ("shape", "scale", "mean", "sd")
+                if getattr(self, f"{period}_{key}")
+                != Priors.model_fields[f"{period}_{key}"].default
+            }
+            if given >= {"mean", "scale"} or given >= {"sd", "shape"}:
+                raise ValueError(
+                    f"give the {period} period by its mean and sd, or by its shape and scale, "
+                    "and remove the other two"
+                )
+            if "sd" in given and "mean" not in given:
+                raise ValueError(f"{period}_sd needs {period}_mean. Add it")
+        return self
+
+    @pydantic.field_validator("recall")
+    @classmethod
+    def _a_chance(cls, prior: Any) -> Any:
+        highest = prior.upper if isinstance(prior, Uniform) else getattr(prior, "mean", prior)
+        if isinstance(highest, float) and highest > 1:
+            raise ValueError("recall is a chance. Keep it between 0 and 1")
+        return prior
 
     @pydantic.field_validator("gamma", mode="before")
     @classmethod
@@ -89,6 +124,28 @@ class Covariate(Term):
     """A dyadic term, with the prior of its coefficient."""
 
     coefficient: Annotated[Prior, Declared("linear", "rates", ODDS)] = Normal(mean=0, sd=3)
+
+
+class Effect(Trait):
+    """A trait, with the prior of the `ratio` between those who have it and those who do not."""
+
+    ratio: Annotated[PositivePrior, Declared("log", "rates", DECAYS)] = LogNormal(
+        log_mean=0, log_sd=1
+    )
+
+
+class Control(Settings):
+    """A step of control: `from` a date or time on, transmission is multiplied by the `factor`.
+
+    A date means the start of that day. A study takes a missing time from the population's step.
+    """
+
+    model_config = pydantic.ConfigDict(populate_by_name=True)
+
+    start: float | datetime.date | datetime.datetime | None = pydantic.Field(None, alias="from")
+    factor: Annotated[PositivePrior, Declared("log", "rates", DECAYS)] = LogNormal(
+        log_mean=0, log_sd=1.5
+    )
 
 
 def _declared_in(*owners: type[Settings]) -> dict[str, Declared]:

@@ -32,6 +32,11 @@ _ARRAYS = {
     "interviewed": ("interview",),
     "contacts": ("contact", "side"),
     "non_contacts": ("non_contact", "side"),
+    "omitted": ("omission", "side"),
+    "traced_from": ("tracing",),
+    "traced": ("traced_pair", "side"),
+    "counts": ("count", "side"),
+    "recruitment": ("respondent", "detail"),
 }
 
 
@@ -112,7 +117,8 @@ def _parse(content: bytes, path: str) -> tuple[int, dict[str, Any]]:
             )
         groups = {name: group.to_dataset().load() for name, group in tree.children.items()}
         # xarray leaves empty arrays unread, and would open the file again for them.
-        arrays = {name: groups["observed_data"][name].to_numpy() for name in _ARRAYS}
+        observed = groups["observed_data"]
+        arrays = {name: observed[name].to_numpy() for name in _ARRAYS if name in observed}
     about = groups["posterior"].attrs
     described = json.loads(groups["observed_data"]["description"].item())
     table, origin = described["attributes"], described["origin"]
@@ -121,6 +127,7 @@ def _parse(content: bytes, path: str) -> tuple[int, dict[str, Any]]:
             **arrays,
             ids=described["ids"],
             notes=described["notes"],
+            as_of=described.get("as_of"),
             origin=origin and datetime.fromisoformat(origin),
             attributes=table and pd.DataFrame(**table).fillna(np.nan).rename_axis(described["key"]),
         ),
@@ -140,6 +147,7 @@ def _describe(data: ObservedData) -> dict[str, Any]:
     return {
         "ids": data.ids,
         "notes": data.notes,
+        "as_of": data.as_of,
         "origin": data.origin and data.origin.isoformat(),
         "attributes": None if table is None else table.to_dict("split"),
         "key": None if table is None else table.index.name,
