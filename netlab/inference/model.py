@@ -1,5 +1,6 @@
 """The model to fit: its structure and its priors."""
 
+import datetime
 import math
 import os
 from typing import Any, Literal, Self
@@ -7,6 +8,8 @@ from typing import Any, Literal, Self
 import numpy as np
 import pydantic
 
+from netlab._base.arrays import Floats
+from netlab._base.errors import InputError
 from netlab._base.settings import Settings, read_toml
 from netlab.inference.parameters import Control, Covariate, Effect, Priors, Selection
 from netlab.inference.priors import Normal, Prior
@@ -28,10 +31,6 @@ class Model(Settings):
         selection: The mechanism that decided which cases have recorded times, if it matters.
         unseen_cases: Whether people of unknown status may have been cases. If not, they escaped.
         observed_until: When background infection stops. By default, the last recorded time.
-        most_contacts: Lists of contacts were cut at this many names.
-        sampled_by: "degree" if people were interviewed in proportion to their number of contacts,
-            or "recruitment" if respondents handed coupons to their contacts.
-        communities: Whether people fall into latent communities, whose number is learnt.
         control: Steps, each of which multiplies transmission from some time on.
         effects: Attributes that multiply a person's susceptibility, infectivity or contacts.
         horizon: How many days, or units of time, the forecast of an unfinished outbreak covers.
@@ -50,9 +49,6 @@ class Model(Settings):
     selection: Selection | None = None
     unseen_cases: bool = True
     observed_until: float | None = None
-    most_contacts: pydantic.PositiveInt | None = None
-    sampled_by: Literal["degree", "recruitment"] | None = None
-    communities: bool = False
     control: tuple[Control, ...] = ()
     effects: tuple[Effect, ...] = ()
     horizon: int = pydantic.Field(default=21, ge=14, le=1000)
@@ -84,10 +80,15 @@ class Model(Settings):
             raise ValueError("a covariate is listed twice. Remove one")
         return self
 
-    @property
-    def has_whole_lists(self) -> bool:
-        """Whether whoever is interviewed names all their contacts."""
-        return self.priors.recall in (None, 1) and self.most_contacts is None
+    def control_times(self, origin: datetime.datetime | None) -> Floats:
+        """When each step of control starts, on the time axis of data whose time 0 is `origin`."""
+        times = np.array([step.time(origin) for step in self.control], dtype=np.float64)
+        if (np.diff(times) <= 0).any():
+            raise InputError(
+                "The steps of control are out of order, or two start together. List them from the "
+                "earliest to the latest."
+            )
+        return times
 
     def parameter_priors(self, size: int) -> dict[str, Prior]:
         """The prior of each scalar parameter that this model has, for `size` people."""
@@ -114,7 +115,7 @@ class Model(Settings):
         }
 
     def _unused(self) -> set[str]:
-        unused = {"gamma", "weights", "same_community"}
+        unused = {"gamma", "weights"}
         unused |= {name for name, prior in self.priors if prior is None} - {"base_mean"}
         if self.compartments == "SIR":
             unused |= {"latent_shape", "latent_scale"}

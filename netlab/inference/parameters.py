@@ -5,11 +5,13 @@ import dataclasses
 import datetime
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
+import pandas as pd
 import pydantic
 
 from netlab._base.arrays import Bools, Floats, Ints
 from netlab._base.covariates import Term
 from netlab._base.effects import Trait
+from netlab._base.errors import InputError
 from netlab._base.settings import Settings
 from netlab.inference.priors import Gamma, LogNormal, Normal, PositivePrior, Prior, Uniform
 
@@ -62,8 +64,6 @@ class Priors(Settings):
     latent_sd: Annotated[PositivePrior | None, Declared("log", "latent")] = None
     infectious_mean: Annotated[PositivePrior | None, Declared("log", "own")] = None
     infectious_sd: Annotated[PositivePrior | None, Declared("log", "own")] = None
-    recall: Annotated[PositivePrior | None, Declared("linear", "rates")] = None
-    same_community: Annotated[Prior, Declared("linear", "rates", ODDS)] = Normal(mean=3, sd=1.5)
 
     @pydantic.model_validator(mode="after")
     def _each_period_once(self) -> Self:
@@ -82,14 +82,6 @@ class Priors(Settings):
             if "sd" in given and "mean" not in given:
                 raise ValueError(f"{period}_sd needs {period}_mean. Add it")
         return self
-
-    @pydantic.field_validator("recall")
-    @classmethod
-    def _a_chance(cls, prior: Any) -> Any:
-        highest = prior.upper if isinstance(prior, Uniform) else getattr(prior, "mean", prior)
-        if isinstance(highest, float) and highest > 1:
-            raise ValueError("recall is a chance. Keep it between 0 and 1")
-        return prior
 
     @pydantic.field_validator("gamma", mode="before")
     @classmethod
@@ -146,6 +138,22 @@ class Control(Settings):
     factor: Annotated[PositivePrior, Declared("log", "rates", DECAYS)] = LogNormal(
         log_mean=0, log_sd=1.5
     )
+
+    def time(self, origin: datetime.datetime | None) -> float:
+        """Its start, on the time axis of data whose time 0 is `origin`."""
+        if self.start is None:
+            raise InputError("A step of control has no start. Give its date or time as `from`.")
+        if isinstance(self.start, float) != (origin is None):
+            given, wanted = ("date", "number") if origin is None else ("number", "date")
+            raise InputError(
+                f"Control starts at {self.start}, a {given}, but the data's times are {wanted}s. "
+                f"Give `from` as a {wanted}."
+            )
+        if isinstance(self.start, float):
+            return self.start
+        assert origin is not None
+        moment = pd.Timestamp(self.start).replace(tzinfo=origin.tzinfo)
+        return (moment - origin) / datetime.timedelta(days=1)
 
 
 def _declared_in(*owners: type[Settings]) -> dict[str, Declared]:

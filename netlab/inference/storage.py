@@ -32,11 +32,6 @@ _ARRAYS = {
     "interviewed": ("interview",),
     "contacts": ("contact", "side"),
     "non_contacts": ("non_contact", "side"),
-    "omitted": ("omission", "side"),
-    "traced_from": ("tracing",),
-    "traced": ("traced_pair", "side"),
-    "counts": ("count", "side"),
-    "recruitment": ("respondent", "detail"),
 }
 
 
@@ -117,8 +112,7 @@ def _parse(content: bytes, path: str) -> tuple[int, dict[str, Any]]:
             )
         groups = {name: group.to_dataset().load() for name, group in tree.children.items()}
         # xarray leaves empty arrays unread, and would open the file again for them.
-        observed = groups["observed_data"]
-        arrays = {name: observed[name].to_numpy() for name in _ARRAYS if name in observed}
+        arrays = {name: groups["observed_data"][name].to_numpy() for name in _ARRAYS}
     about = groups["posterior"].attrs
     described = json.loads(groups["observed_data"]["description"].item())
     table, origin = described["attributes"], described["origin"]

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from netlab._base.arrays import Bools, Floats, Ints
+from netlab._base.arrays import Floats, Ints
 from netlab._base.errors import InputError, some
 from netlab._base.measures import MOST_PEOPLE
 
@@ -22,10 +22,6 @@ def _none() -> Ints:
     return np.empty(0, dtype=np.int64)
 
 
-def _distinct(rows: Ints) -> Ints:
-    return np.unique(rows, axis=0) if len(rows) > 1 else rows
-
-
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class ObservedData:
     """All that a fit may know. People are numbered from 0, and nothing is N × N.
@@ -37,20 +33,13 @@ class ObservedData:
             (-inf, inf) is a missing one.
         infectors: Rows (case, reported infector). Several rows for a case list candidates.
         imported: Cases known to have been infected outside the population.
-        interviewed: People who were asked to name their contacts. Their lists are whole, unless
-            the model has `recall` or `most_contacts`.
+        interviewed: People whose contacts are all known.
         contacts: Pairs known to be in contact.
         non_contacts: Pairs known not to be, beyond those that the interviews imply.
         ids: Names of the first people. The rest, if any, are nameless.
         attributes: A row for each person, for covariates.
         origin: The moment that time 0 stands for, if times are days on a calendar.
         notes: How the data were read, in sentences for the report. Some are `warnings`.
-        omitted: Rows (interviewed person, one of `contacts` whom they did not name).
-        traced_from: People whose contacts were traced.
-        traced: The pairs that this found. They are among `contacts`.
-        counts: Rows (person, how many contacts they have), for people who gave no names.
-        recruitment: A row for each respondent of a respondent-driven sample, in their order of
-            arrival: (person, their recruiter or -1, how many they could have recruited).
         as_of: The time at which an unfinished outbreak was seen. Status 0 then means not yet ill.
 
     >>> import netlab
@@ -71,11 +60,6 @@ class ObservedData:
     attributes: pd.DataFrame | None = None
     origin: datetime | None = None
     notes: tuple[str, ...] = ()
-    omitted: Ints = dataclasses.field(default_factory=_none)
-    traced_from: Ints = dataclasses.field(default_factory=_none)
-    traced: Ints = dataclasses.field(default_factory=_none)
-    counts: Ints = dataclasses.field(default_factory=_none)
-    recruitment: Ints = dataclasses.field(default_factory=_none)
     as_of: float | None = None
 
     def __post_init__(self) -> None:
@@ -86,22 +70,15 @@ class ObservedData:
         self._set("notes", tuple(self.notes))
         for name in ("earliest", "latest"):
             self._set(name, np.array(getattr(self, name), dtype=np.float64))
-        for name in ("imported", "interviewed", "traced_from"):
+        for name in ("imported", "interviewed"):
             self._set(name, np.unique(self._people_in(name)))
-        for name in ("infectors", "omitted"):
-            self._set(name, _distinct(self._people_in(name).reshape(-1, 2)))
-        self._set("counts", _distinct(self._rows_in("counts", 2)))
-        self._set("recruitment", self._rows_in("recruitment", 3))
-        recruited = self.recruitment[self.recruitment[:, 1] >= 0, :2]
-        for name in ("traced", "non_contacts", "contacts"):
-            pairs = self._people_in(name).reshape(-1, 2)
-            if name == "contacts":
-                pairs = np.concatenate([pairs, self.traced, recruited])
-            self._set(name, _distinct(np.sort(pairs, axis=1)))
+        self._set("infectors", np.unique(self._people_in("infectors").reshape(-1, 2), axis=0))
+        for name in ("contacts", "non_contacts"):
+            pairs = np.sort(self._people_in(name).reshape(-1, 2), axis=1)
+            self._set(name, np.unique(pairs, axis=0))
         self._check_people()
         self._check_times()
         self._check_pairs()
-        self._check_reports()
 
     @property
     def size(self) -> int:
@@ -151,20 +128,6 @@ class ObservedData:
         ):
             raise InputError(f"{name} must hold people's numbers, from 0 to {self.size - 1}.")
         return people.astype(np.int64)
-
-    def _rows_in(self, name: str, columns: int) -> Ints:
-        """Rows that start with a person and end with a count."""
-        rows = np.asarray(getattr(self, name))
-        if rows.size and not (
-            rows.dtype.kind in "iu"
-            and rows.shape[1:] == (columns,)
-            and rows[:, [0, -1]].min() >= 0
-            and -1 <= rows.min() <= rows[:, :-1].max() < self.size
-        ):
-            raise InputError(
-                f"{name} needs rows of {columns} whole numbers, from a person's number to a count."
-            )
-        return rows.astype(np.int64).reshape(-1, columns)
 
     def _refuse(self, people: Ints, problem: str) -> None:
         if len(people):
@@ -229,46 +192,9 @@ class ObservedData:
             pairs[pairs[:, 0] == pairs[:, 1], 0],
             "{} are listed as their own contact or infector. Remove those entries.",
         )
+        as_number = np.array([self.size, 1])
+        both = np.isin(self.contacts @ as_number, self.non_contacts @ as_number)
         self._refuse(
-            self.non_contacts[self._in_contact(self.non_contacts)].ravel(),
+            self.contacts[both].ravel(),
             "Pairs among {} are listed both as contacts and as non-contacts. Keep one of the two.",
         )
-
-    def _in_contact(self, pairs: Ints) -> Bools:
-        as_number = np.array([self.size, 1])
-        return np.isin(np.sort(pairs, axis=1) @ as_number, self.contacts @ as_number)
-
-    def _check_reports(self) -> None:
-        if len(omitted := self.omitted):
-            possible = self._in_contact(omitted) & np.isin(omitted[:, 0], self.interviewed)
-            self._refuse(
-                omitted[~possible, 0],
-                "Only an interviewed person can omit a known contact, unlike {}. Drop those rows.",
-            )
-        self._refuse(
-            self.traced[~np.isin(self.traced, self.traced_from).any(axis=1)].ravel(),
-            "Pairs among {} were found by tracing, but neither was traced. Add to traced_from.",
-        )
-        for name in ("counts", "recruitment"):
-            people, rows = np.unique(getattr(self, name)[:, 0], return_counts=True)
-            self._refuse(people[rows > 1], f"{{}} have several rows in {name}. Keep one for each.")
-        if len(self.counts):
-            people, count = self.counts.T
-            known = np.bincount(self.contacts.ravel(), minlength=self.size)[people]
-            self._refuse(
-                people[(count < known) | (count >= self.size)],
-                "{} count fewer contacts than they are known to have, or more than there are "
-                "people. Correct the counts.",
-            )
-        if len(self.recruitment):
-            people, recruiter, coupons = self.recruitment.T
-            turn = np.full(self.size + 1, len(people))
-            turn[people], turn[-1] = np.arange(len(people)), -1
-            self._refuse(
-                people[turn[recruiter] >= turn[people]],
-                "{} arrive before their recruiters. List respondents in their order of arrival.",
-            )
-            recruits = np.bincount(recruiter + 1, minlength=self.size + 1)[people + 1]
-            self._refuse(
-                people[recruits > coupons], "{} have more recruits than coupons. Correct that."
-            )
