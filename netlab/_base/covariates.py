@@ -52,7 +52,9 @@ class Term(Settings):
         excluded = [value.strip().casefold() for value in self.exclude]
         group, seen = np.zeros(len(people), dtype=np.int64), list[str]()
         for column in self.columns:
-            values = people[self._column(people, column)].to_numpy()
+            cells = people[self._column(people, column)]
+            # numpy would turn whole numbers beside blanks into floats, and round the long ones.
+            values: Any = cells.to_numpy() if isinstance(cells.dtype, np.dtype) else cells.array
             present = ~pd.isna(values)
             codes, distinct = pd.factorize(values.astype(str) if values.dtype == object else values)
             words, label = [str(value).strip().casefold() for value in distinct], dict[str, int]()

@@ -1,10 +1,11 @@
+from contextlib import nullcontext
 from datetime import datetime
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from netlab import InputError, read_outbreak
+from netlab import DataWarning, InputError, read_outbreak
 from netlab._base.covariates import PairTerms, Term
 
 CASES = pd.DataFrame(
@@ -41,19 +42,21 @@ def test_a_chosen_column_beats_a_recognised_one_and_none_ignores_a_role():
 
 @pytest.mark.parametrize("cell", ["1;2", "1, 2", "1 & 2", "1 or 2", "1/2", "1 2", "?1|2", [1, 2]])
 def test_several_candidate_infectors(cell):
-    data = read_outbreak(pd.DataFrame({"id": [1, 2, 3], "infector": [None, "Imported", cell]}))
+    doubted = pytest.warns(DataWarning, match="question marks") if "?" in cell else nullcontext()
+    with doubted:
+        data = read_outbreak(CASES.assign(id=[1, 2, 3], infector=[None, "Imported", cell]))
     assert data.infectors.tolist() == [[2, 0], [2, 1]]
     assert data.imported.tolist() == [1]
 
 
 def test_an_id_may_hold_a_separator():
     ids = ["Lee, A", "2015/2", "x"]
-    data = read_outbreak(pd.DataFrame({"id": ids, "infector": [None, "Lee, A", "Lee, A; 2015/2"]}))
+    data = read_outbreak(CASES.assign(id=ids, infector=[None, "Lee, A", "Lee, A; 2015/2"]))
     assert data.infectors.tolist() == [[1, 0], [2, 0], [2, 1]]
 
 
 def test_a_comma_before_zero_lists_person_zero_only_if_there_is_one():
-    frame = pd.DataFrame({"id": [1, 2, 3], "infector": [None, "1", "1,0"]})
+    frame = CASES.assign(id=[1, 2, 3], infector=[None, "1", "1,0"])
     assert read_outbreak(frame).infectors.tolist() == [[1, 0], [2, 0]]
     assert read_outbreak(frame.assign(id=[1, 0, 3])).infectors.tolist() == [[1, 0], [2, 0], [2, 1]]
     floats = frame.assign(id=[1, 0, 3], infector=[None, "1,0", "0,0"])
@@ -72,7 +75,9 @@ def test_epinet_tables_list_those_who_escaped(save):
 
 
 def test_known_words_in_the_data_do_not_make_a_header(save):
-    assert read_outbreak(save("id,end,kind\n1,died,case\n2,recovered,case\n")).ids == ("1", "2")
+    with pytest.warns(DataWarning, match="no case has a time"):
+        data = read_outbreak(save("id,end,kind\n1,died,case\n2,recovered,case\n"))
+    assert data.ids == ("1", "2")
 
 
 def test_imported_by_column_or_option():
@@ -142,7 +147,8 @@ def test_a_contact_list():
 
 @pytest.mark.parametrize("spelling", ["1.2E+03", "1,200", "01200", "1200.0", "1200."])
 def test_a_reformatted_id_is_no_new_person(spelling):
-    data = read_outbreak(pd.DataFrame({"id": [1, 1200]}), contacts=pairs((1, spelling)))
+    cases = pd.DataFrame({"id": [1, 1200], "infectious": [0, 1]})
+    data = read_outbreak(cases, contacts=pairs((1, spelling)))
     assert (data.size, data.contacts.tolist()) == (2, [[0, 1]])
 
 
@@ -203,6 +209,11 @@ def test_other_columns_serve_as_covariates():
         PairTerms.of([Term(kind="difference", columns="age")], data.attributes, data.size)
 
 
+def test_long_codes_of_groups_stay_apart_beside_blanks():
+    people = pd.DataFrame({"house": pd.array([2**53, 2**53 + 1, 2**53, None], dtype="Int64")})
+    assert Term(kind="same", columns="house").groups(people).tolist() == [0, -1, 0, -1]
+
+
 def test_mers_needs_no_options(shared):
     data = read_outbreak(shared / "data/mers_korea_2015.csv")
     assert (data.size, data.origin) == (186, datetime(2015, 5, 11))
@@ -220,5 +231,6 @@ def test_hagelloch_needs_only_options(shared):
 
 def test_unknown_contacts_do_not_become_none_in_silence():
     contacts = pd.DataFrame({"person": ["a", "b"], "contact": ["unknown", "c"]})
-    data = read_outbreak(pd.DataFrame({"id": ["a", "b"]}), contacts=contacts)
+    with pytest.warns(DataWarning, match="having none, for a"):
+        data = read_outbreak(CASES[["id", "infectious"]][:2], contacts=contacts)
     assert any("having none, for a." in note for note in data.notes)
