@@ -124,6 +124,6 @@ class Strata:
         return cls(of, has, np.array([TARGETS.index(each.on) for each in traits], dtype=np.int64))
 
     def factors(self, ratios: Floats) -> Floats:
-        """From ratios by [..., trait]: what multiplies each of TARGETS, as [..., target, stratum]."""
+        """From ratios by [..., trait]: each of TARGETS' factor, as [..., target, stratum]."""
         applies = self.has & (self.on == np.arange(len(TARGETS))[:, None, None])
         return np.asarray(np.where(applies, ratios[..., None, None, :], 1.0).prod(axis=-1))

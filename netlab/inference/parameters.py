@@ -152,7 +152,7 @@ class Control(Settings):
         if isinstance(self.start, float):
             return self.start
         assert origin is not None
-        moment = pd.Timestamp(self.start).replace(tzinfo=origin.tzinfo)
+        moment = pd.Timestamp(self.start).to_pydatetime().replace(tzinfo=origin.tzinfo)
         return (moment - origin) / datetime.timedelta(days=1)
 
 

@@ -1,5 +1,14 @@
+from pathlib import Path
+
 import openpyxl
 import pytest
+
+
+def pytest_collection_modifyitems(items):
+    """A warning about the data fails any test of this folder that does not expect it."""
+    for item in items:
+        if item.path.parent == Path(__file__).parent:
+            item.add_marker(pytest.mark.filterwarnings("error::netlab.DataWarning"), append=False)
 
 
 @pytest.fixture

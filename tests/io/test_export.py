@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from netlab import InputError, ObservedData, read_outbreak, read_people, write_outbreak
+from netlab import DataWarning, InputError, ObservedData, read_outbreak, read_people, write_outbreak
 from netlab.io.writers.results import as_dates, write_csv
 
 NAMES = ["007", "7", "=1+1", "'@x", "-3", "Lee, A", "a", "A", "김", "imported", 'say "hi"', "0"]
@@ -51,6 +51,9 @@ def observed(draw):
     )
 
 
+@pytest.mark.filterwarnings(  # Random times give these doubts in some examples only.
+    "ignore:.*(fell ill before|far from all others|no case has a time):netlab.DataWarning"
+)
 @given(observed())
 def test_everything_reads_back(data):
     with tempfile.TemporaryDirectory() as folder:
@@ -80,7 +83,8 @@ def test_everything_reads_back(data):
 
 
 def test_days_go_out_as_dates_and_nothing_is_overwritten_unasked(tmp_path):
-    data = read_outbreak(pd.DataFrame({"id": ["07", "x"], "onset": ["1861-11-21", None]}))
+    with pytest.warns(DataWarning, match="taken to be cases: x"):
+        data = read_outbreak(pd.DataFrame({"id": ["07", "x"], "onset": ["1861-11-21", None]}))
     write_outbreak(data.replace(interviewed=[0]), tmp_path)
     assert (tmp_path / "cases.csv").read_text().splitlines()[1] == "07,,1861-11-21,,"
     with pytest.raises(InputError, match="already exists"):
@@ -90,7 +94,9 @@ def test_days_go_out_as_dates_and_nothing_is_overwritten_unasked(tmp_path):
 
 
 def test_ids_that_cannot_come_back_are_refused(tmp_path):
-    data = read_outbreak(pd.DataFrame({"id": [1, 2]})).replace(ids=("NA", "b"))
+    data = read_outbreak(pd.DataFrame({"id": [1, 2], "infectious": [0, 1]})).replace(
+        ids=("NA", "b")
+    )
     with pytest.raises(InputError, match="'NA'"):
         write_outbreak(data, tmp_path)
 

@@ -13,8 +13,6 @@ from netlab import DataWarning, InputError, read_network, read_outbreak, write_o
 FIELD = Path(__file__).parents[1] / "fixtures" / "field"
 CASES = FIELD / "cases.csv"
 
-pytestmark = pytest.mark.filterwarnings("error::netlab.DataWarning")
-
 
 def read(name, **options):
     return read_outbreak(FIELD / name, **options)

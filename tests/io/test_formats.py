@@ -22,8 +22,6 @@ from r_files import AS_IN_R
 from netlab import DataWarning, InputError, read_network, read_outbreak
 from netlab.io.formats import limits, text
 
-pytestmark = pytest.mark.filterwarnings("error::netlab.DataWarning")
-
 FRAME = pd.DataFrame(
     {
         "id": [1, 2, 3, 4],

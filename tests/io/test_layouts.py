@@ -6,8 +6,6 @@ import pytest
 
 from netlab import DataWarning, InputError, preview, read_network, read_outbreak, write_outbreak
 
-pytestmark = pytest.mark.filterwarnings("error::netlab.DataWarning")
-
 CASES = pd.DataFrame({"id": ["a", "b", "c"], "onset": [0, 1, 2]})
 LOG = "20 a b\n40 b a\n40 a b\n60 b c\n80 a b\n100 c d\n120 c d\n"
 

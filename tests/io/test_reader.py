@@ -153,6 +153,7 @@ PIECES = [*",,,;\t\n\n\r\" #?-'012²٣\0", "id", "onset", "death", "source", "1,
 PIECES += ["2015-05-11", "9999-12-31 23:00-11:00", " 10:00+99", "imported", "Total", "sep=", "may"]
 
 
+@pytest.mark.filterwarnings("ignore:.*no case has a time:netlab.DataWarning")
 @given(
     st.sampled_from(["", "id,onset,death,source\n1,"]),
     st.lists(st.sampled_from(PIECES), max_size=25),

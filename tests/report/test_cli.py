@@ -179,7 +179,7 @@ def test_quiet_hides_notes_but_no_warning_about_the_data(netlab_, monkeypatch):
     def stop(*arguments, **options):
         raise netlab.InputError("The fit would start here.")
 
-    monkeypatch.setattr(netlab, "fit", stop)
+    monkeypatch.setattr("netlab.inference.fit.sample", stop)
     Path("cases.csv").write_text("Case,age\na,1\nb,2\n")
     with warnings.catch_warnings(action="ignore"):
         printed = netlab_("fit cases.csv --out o --quiet", status=2)
