@@ -16,10 +16,12 @@ def option(metavar: str, text: str, *names: str, **more: Any) -> Any:
 
 _READING: dict[str, tuple[Any, str, str]] = {
     "population": (int, "N", "Everyone, cases included. By default, those in the files."),
+    "as_of": (str, "TIME", "Fit the outbreak as known at this time or date, and forecast it."),
+    "blank_removal": (str, "ongoing|unknown", "What a blank removal means with --as-of."),
     "contacts": (str, "FILE", "Whole lists (person, contact), or a sensor log."),
     "column": (list[str], "ROLE=NAME", "Which column has a role. Repeat it for others."),
     "pairs": (str, "FILE", "Single pairs (person, contact), or respondents' coupons."),
-    "people": (str, "FILE", "A row per person, for covariates."),
+    "people": (str, "FILE", "A row per person, for covariates and effects."),
     "imported": (list[str], "ID", "A case infected elsewhere."),
     "unlisted": (str, "escaped|unknown", "The status of people who are not in CASES."),
     "conflicts": (str, "refuse|add|keep", "What to do with contradictory contacts."),

@@ -118,6 +118,7 @@ def run(
 
 @_command(
     "netlab fit cases.csv --population 500 --contacts contacts.csv --out out/fit",
+    "netlab fit cases.csv --population 20000 --as-of 2015-06-07 --out out/so-far",
     "netlab fit cases.xlsx --column infectious=onset --column removed=death,discharge --out fit",
 )
 @reads_files

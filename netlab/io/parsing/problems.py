@@ -30,7 +30,8 @@ def option(name: str, value: str = "") -> str:
 
 def column_option(role: str, name: str = "NAME") -> str:
     """The option that gives `role` to a column, in both spellings."""
-    return f"--column {role}={name} (columns={{{role!r}: {name!r}}})"
+    typed = f'"{role}={name}"' if " " in name else f"{role}={name}"
+    return f"--column {typed} (columns={{{role!r}: {name!r}}})"
 
 
 class Spelling(Settings):

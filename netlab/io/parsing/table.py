@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from netlab._base.arrays import Ints
+from netlab._base.arrays import Bools, Ints
 from netlab._base.errors import InputError, some, suggest
 from netlab.io.formats.grid import NOT_COMPUTED, TOP_ROWS, Row
 from netlab.io.formats.packing import Content
@@ -64,6 +64,7 @@ class Table:
         self.used: dict[int, str] = {}
         self.rows: list[int] = []
         self.columns: list[list[Cell]] = []
+        self.said_unknown: set[tuple[int, int]] = set()
         self.ids: Sequence[str] = ()
         self.people: Sequence[int | None] = ()
         grid = grid_of(content_of(source, what, sheet), what, self._score, reading)
@@ -271,10 +272,19 @@ class Table:
         filled = (cell for cell in self.columns[column] if cell is not None)
         return any(parse_date(text(cell)) for cell in itertools.islice(filled, 100))
 
+    def says_unknown(self, role: str) -> Bools:
+        """The rows that say in words, and not by an empty cell, that `role` is not known."""
+        rows = [row for row, column in self.said_unknown if self.used.get(column) == role]
+        return np.isin(np.arange(len(self)), rows)
+
     def repeat(self, counts: Ints) -> None:
         """Let each row stand so many times."""
         rows = np.repeat(np.arange(len(self)), counts).tolist()
         self.rows = [self.rows[row] for row in rows]
+        first = np.cumsum(counts) - counts
+        self.said_unknown = {
+            (int(first[row]) + k, c) for row, c in self.said_unknown for k in range(counts[row])
+        }
         self.columns = [[cells[row] for row in rows] for cells in self.columns]
 
     def decimal_mark(self, column: int) -> str | None:
@@ -337,7 +347,6 @@ class Table:
         self.nameless = {column for column, name in enumerate(given) if not name}
         self.header = [name or f"column {column + 1}" for column, name in enumerate(given)]
         width, repeated = len(given), [clean(cell) for cell in header]
-        self.said_unknown: set[tuple[int, int]] = set()
         self._not_computed: dict[int, int] = {}
         kept: list[list[Cell]] = []
         skipped = []

@@ -40,6 +40,14 @@ def parse_origin(origin: str | date | None) -> datetime | None:
     return _start(moment).replace(tzinfo=None)
 
 
+def in_words(time: float, origin: datetime | None, form: str = "%d %b %Y %H:%M") -> str:
+    """A time as it was understood, with the month in words so that a swap shows."""
+    try:
+        return f"{origin + timedelta(seconds=round(time * 86400)):{form}}" if origin else text(time)
+    except OverflowError:
+        return text(time)
+
+
 def read_times(
     table: Table, columns: Iterable[int], origin: datetime | None
 ) -> tuple[dict[int, Floats], datetime | None]:

@@ -15,10 +15,17 @@ MOST_BLANKS = 2_000_000
 
 
 def attributes_of(
-    table: Table, groups: Groups | None, ids: list[str], size: int
+    table: Table, groups: Groups | None, ids: list[str], size: int, withheld: list[int]
 ) -> pd.DataFrame | None:
-    """The attributes of `size` people, of whom the rows of `table` are the first."""
-    parts = [] if groups is None else [_padded(groups.values.take(groups.of), size)]
+    """The attributes of `size` people, of whom the rows of `table` are the first.
+
+    The `withheld` rows are left blank, but for their groups.
+    """
+    parts = (
+        []
+        if groups is None
+        else [_padded(groups.values.take(groups.of).reset_index(drop=True), size)]
+    )
     spare, others = table.unused(), size - len(table)
     if size > MOST_PEOPLE_WITH_COVARIATES and others * len(spare) > MOST_BLANKS:
         table.note(
@@ -30,9 +37,11 @@ def attributes_of(
         frame = take_attributes(table)
         taken = {plain(name) for part in parts for name in part.columns}
         frame = frame.rename(columns=lambda name: name + " (own)" * (plain(name) in taken))
-        lacking = f" They are blank for the other {others:,} people." * (others > 0)
-        table.note(f"kept for covariates: {some(map(repr, frame.columns), 20)}.{lacking}")
-        parts.append(_padded(frame, size))
+        lacking = f" They are blank for the other {others + len(withheld):,} people." * (others > 0)
+        table.note(
+            f"kept for covariates and effects: {some(map(repr, frame.columns), 20)}.{lacking}"
+        )
+        parts.append(_padded(frame.reset_index(drop=True).drop(index=withheld), size))
     if not parts:
         return None
     names = ids + [f"#{person}" for person in range(len(ids), size)]
@@ -42,4 +51,4 @@ def attributes_of(
 def _padded(frame: pd.DataFrame, size: int) -> pd.DataFrame:
     if len(frame) < size:  # Whole numbers stay whole beside blanks.
         frame = frame.astype(dict.fromkeys(frame.select_dtypes("integer").columns, "Int64"))
-    return frame.reset_index(drop=True).reindex(range(size))
+    return frame.reindex(range(size))

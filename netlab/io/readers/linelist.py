@@ -21,6 +21,7 @@ from netlab.observation.data import EVENTS
 _OFFSET = re.compile(r"(.+?)\s*([+-])\s*(\d+(?:\.\d+)?)\s*(?:d|days?)?", re.I)
 NOUNS = {"exposed": "exposure", "infectious": "onset", "removed": "removal"}
 _FEWEST_FLAGS = 5
+_ISOLATION = re.compile("isolat|admi[st]|hospitali[sz]")
 
 
 class Shifted(NamedTuple):
@@ -83,6 +84,24 @@ def event_times(table: Table, origin: datetime | None) -> tuple[Floats, Floats, 
     if is_counted(table):
         widen_counted_days(table, earliest, latest)
     return earliest, latest, origin
+
+
+def note_isolation(table: Table) -> None:
+    """Point out a spare column of times at which cases may have stopped infecting others."""
+    removals = [table.header[column] for column, role in table.used.items() if role == "removed"]
+    for column in table.unused() if "removed" not in table.chosen else ():
+        name = table.header[column]
+        if (
+            _ISOLATION.search(plain(name))
+            and any(cell is not None for cell in table.columns[column])
+            and _holds_times(table, column)
+        ):
+            table.note(
+                f"{name!r} was not used as a time. If cases infected nobody after it, end their "
+                f"infectiousness there with {column_option('removed', ','.join([name, *removals]))}"
+                + ", which takes the earliest." * bool(removals)
+                + "." * (not removals)
+            )
 
 
 def _holds_times(table: Table, column: int) -> bool:

@@ -18,10 +18,11 @@ from netlab.io.parsing.times import parse_origin
 from netlab.io.readers.attributes import attributes_of
 from netlab.io.readers.contacts import Conflicts, Survey
 from netlab.io.readers.counts import enrol_counted, enrol_listed, row_counts
+from netlab.io.readers.cutoff import BlankRemoval, Cutoff
 from netlab.io.readers.doubts import query_times
 from netlab.io.readers.groups import read_groups
 from netlab.io.readers.infectors import Reports
-from netlab.io.readers.linelist import event_times
+from netlab.io.readers.linelist import event_times, note_isolation
 from netlab.io.readers.people import people_table
 from netlab.io.readers.roster import Roster
 from netlab.io.readers.status import statuses
@@ -47,6 +48,8 @@ class OutbreakOptions(Spelling):
     sheet: Any = None
     origin: Any = None
     imported: Any = ()
+    as_of: Any = None
+    blank_removal: BlankRemoval | None = None
 
 
 def read_outbreak(
@@ -70,6 +73,8 @@ def read_outbreak(
     links: Source | None = None,
     min_duration: float | None = None,
     drop_unmatched: bool = False,
+    as_of: str | date | float | None = None,
+    blank_removal: BlankRemoval | None = None,
 ) -> ObservedData:
     """Read a line list, and what else is known, from files of tables or from DataFrames.
 
@@ -104,6 +109,10 @@ def read_outbreak(
         links: Who infected whom, in `from` and `to`. Anyone in it is a case, with or without a row.
         min_duration: The least total duration that makes a contact, in the unit of the file.
         drop_unmatched: Drop the links that name anyone, or any place, that is not a listed case.
+        as_of: Read an unfinished outbreak as it was known at this time, or at the end of this date.
+            Later events are not yet seen, and neither is a case whose onset is later.
+        blank_removal: With `as_of`, whether a case without a removal is "ongoing", that is still
+            infectious, or "unknown". By default it is ongoing if the list records any removal.
 
     >>> import netlab, pandas as pd
     >>> cases = pd.DataFrame(
@@ -141,14 +150,26 @@ def outbreak_from(cases: Source, options: OutbreakOptions, reading: Reading) -> 
         reports.add_links(links, everyone)
     reports.add_line_list(table)
     reports.add_imports(options.imported, reading)
+    note_isolation(table)
+    ever_ill, cutoff, later = list(known.values()).count(CASE), None, []
+    if options.as_of is not None:
+        if origin is None:  # Dates that could not be read are the trouble, and not the cut-off.
+            reading.check()
+        cutoff = Cutoff.of(options.as_of, origin, options, origin_given=bool(options.origin))
+        later = cutoff.apply(table, earliest, latest, reports, options.blank_removal)
     survey = _survey(options, chosen, reading, roster, everyone)
+    if early := sorted(survey.interviewed & {table.people[row] for row in later}):
+        reading.warn(
+            f"{some(roster.ids[person] for person in early)} were interviewed, and fell ill after "
+            f"{option('as_of')}. If they were interviewed as cases, leave their lists out."
+        )
     in_contact, apart = survey.reconcile(reports.pairs, options.conflicts, roster.ids, reading)
 
     members, groups, held = table if everyone is None else everyone, None, len(roster)
     if options.groups is not None:
         groups = read_groups(options.groups, members, roster.ids, chosen, reading)
         held = len(groups.of)
-    size = _population_size(options, held, list(known.values()).count(CASE), reading)
+    size = _population_size(options, held, ever_ill, reading)
     reading.check()
     if groups is not None and size > held:
         reading.notes.append(f"The other {size - held:,} people are in no group.")
@@ -160,6 +181,8 @@ def outbreak_from(cases: Source, options: OutbreakOptions, reading: Reading) -> 
     rows = status[people] == CASE
     bounds = np.full((size, 3), -np.inf), np.full((size, 3), np.inf)
     bounds[0][people[rows]], bounds[1][people[rows]] = earliest[rows], latest[rows]
+    # In a list of cases alone, to have a ward or a household on record would foretell the illness.
+    withheld = later if everyone is None and len(table) <= ever_ill < size else []
     data = ObservedData(
         status,
         *bounds,
@@ -169,14 +192,15 @@ def outbreak_from(cases: Source, options: OutbreakOptions, reading: Reading) -> 
         contacts=np.array(in_contact),
         non_contacts=np.array(apart),
         ids=tuple(roster.ids),
-        attributes=attributes_of(members, groups, roster.ids, size),
+        attributes=attributes_of(members, groups, roster.ids, size, withheld),
         origin=origin,
+        as_of=None if cutoff is None else cutoff.time,
     )
     if everyone is not None:
         table.note_unused()
     query_times(table, data)
     roster.note_respelt(reading)
-    reading.notes.append(_summary(status))
+    reading.notes.append(_summary(status, running=cutoff is not None))
     return data.replace(notes=tuple(reading.notes))
 
 
@@ -194,6 +218,8 @@ def _choices(options: OutbreakOptions, reading: Reading) -> dict[str, list[str]]
             )
     if options.min_duration is not None and "duration" not in in_use:
         reading.problem(f"{option('min_duration')} needs contacts or pairs. Add them, or drop it.")
+    if options.blank_removal is not None and options.as_of is None:
+        reading.problem(f"{option('blank_removal')} needs {option('as_of')}. Add it, or drop this.")
     return chosen
 
 
@@ -277,15 +303,17 @@ def _population_size(options: OutbreakOptions, named: int, cases: int, reading: 
                 f"Everyone named is a case, so nobody's status is unknown. "
                 f"Count the rest with {option('population')}."
             )
-        reading.notes.append(
-            f"Everyone named is a case. If others were at risk, "
-            f"count them all with {option('population')}."
-        )
+        remedy = f"If others were at risk, count them all with {option('population')}."
+        if options.as_of is None:
+            reading.notes.append(f"Everyone named is a case. {remedy}")
+        else:
+            reading.warn(f"Everyone named is a case, so no forecast can exceed {size:,}. {remedy}")
     return size
 
 
-def _summary(status: Ints) -> str:
+def _summary(status: Ints, *, running: bool) -> str:
     unknown, escaped, cases = (int((status == kind).sum()) for kind in (UNKNOWN, ESCAPED, CASE))
-    return f"Of {len(status):,} people, {cases:,} are cases and {escaped:,} were not infected" + (
+    others = "were not ill by then" if running else "were not infected"
+    return f"Of {len(status):,} people, {cases:,} are cases and {escaped:,} {others}" + (
         f"; the status of {unknown:,} is unknown." if unknown else "."
     )

@@ -1,16 +1,17 @@
 """How files will be read, shown without a fit."""
 
 import dataclasses
-from datetime import datetime, timedelta
+import functools
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from netlab._base.errors import InputError
-from netlab.io.parsing.cells import text
 from netlab.io.parsing.problems import Reading
 from netlab.io.parsing.sources import Source
+from netlab.io.parsing.times import in_words
 from netlab.io.readers.network_files import NetworkOptions, network_from
 from netlab.io.readers.outbreak import OutbreakOptions, outbreak_from
 from netlab.observation.data import CASE, ESCAPED, EVENTS, UNKNOWN, ObservedData
@@ -82,12 +83,15 @@ def preview(source: Source, *, network: bool = False, **options: Any) -> Preview
 
 def _of_outbreak(data: ObservedData) -> dict[str, Any]:
     timed = (np.isfinite(data.earliest[data.cases]) | np.isfinite(data.latest[data.cases])).sum(0)
+    ongoing = (data.earliest[:, 2] == data.as_of) & np.isinf(data.latest[:, 2])
+    timed[2] -= ongoing.sum()
     counts = {
         "People": data.size,
         "Cases": (data.status == CASE).sum(),
-        "Not infected": (data.status == ESCAPED).sum(),
+        "Not infected" if data.as_of is None else "Not yet ill": (data.status == ESCAPED).sum(),
         "Of unknown status": (data.status == UNKNOWN).sum(),
         **{f"Cases with a time for {event}": n for event, n in zip(EVENTS, timed, strict=True)},
+        **({} if data.as_of is None else {"Cases not yet removed": ongoing.sum()}),
         "Cases with an infector": len(np.unique(data.infectors[:, 0])),
         "Imported cases": len(data.imported),
         "People with whole lists": len(data.interviewed),
@@ -122,25 +126,14 @@ def _of_network(network: Network) -> dict[str, Any]:
 
 
 def _when(earliest: float, latest: float, origin: datetime | None) -> str:
-    """A time as it was understood, with the month in words so that a swap shows."""
-
-    def moment(time: float, form: str = "%d %b %Y %H:%M") -> str:
-        try:
-            return (
-                f"{origin + timedelta(seconds=round(time * 86400)):{form}}"
-                if origin
-                else text(time)
-            )
-        except OverflowError:
-            return text(time)
-
+    moment = functools.partial(in_words, origin=origin)
     if earliest == latest:
         return moment(earliest)
     if np.isinf(earliest) or np.isinf(latest):
         ends = (("from", earliest), ("before", latest))
         return "".join(f"{word} {moment(time)}" for word, time in ends if np.isfinite(time))
     if origin and moment(earliest).endswith("00:00") and moment(latest).endswith("00:00"):
-        days = (moment(time, "%d %b %Y") for time in (earliest, latest - 1))
+        days = (moment(time, form="%d %b %Y") for time in (earliest, latest - 1))
         return " to ".join(dict.fromkeys(days))
     return f"{moment(earliest)} to {moment(latest)}"
 

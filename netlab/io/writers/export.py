@@ -68,6 +68,8 @@ def _options(data: ObservedData) -> dict[str, str]:
         options["unlisted"] = "unknown"
     if data.origin is not None:
         options["origin"] = data.origin.isoformat().removesuffix("T00:00:00")
+    if data.as_of is not None:  # A case not yet removed has the cut-off as its earliest removal.
+        options |= {"as-of": repr(data.as_of), "blank-removal": "unknown"}
     bounds = np.array([data.earliest[data.cases], data.latest[data.cases]])
     if (bounds[np.isfinite(bounds)] > 30_000).any():
         options["excel-dates"] = "keep"
