@@ -7,5 +7,6 @@ from .built_in.link_tracing import LinkTracing as LinkTracing
 from .built_in.lost_fields import LostFields as LostFields
 from .built_in.non_response import NonResponse as NonResponse
 from .built_in.respondent_driven import RespondentDriven as RespondentDriven
+from .built_in.stopped import Stopped as Stopped
 from .built_in.union import Union as Union
 from .built_in.whole_days import WholeDays as WholeDays

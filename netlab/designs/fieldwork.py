@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,13 @@ class Design(Protocol):
         """Ask `field` for what is to be recorded, with `rng` as the only source of chance."""
 
 
+class _Moment(NamedTuple):
+    """How far into the outbreak a design sees, on its clock, and whether that ends a day."""
+
+    time: float = math.inf
+    ends_a_day: bool = False
+
+
 class _Record:
     """A mask in the making."""
 
@@ -44,8 +51,15 @@ class _Record:
         self.enrolled: set[int] = set()
         self.pairs: set[tuple[int, int]] = set()
         self.phase: float | None = None
+        self.moments: set[_Moment] = set()  # At which a status was asked for.
+        self.unasked = _Moment()  # What stands in for those if there are none.
+        self.counted = 0  # The finest precision of the onsets that a stop went by.
 
-    def mask(self) -> Mask:
+    def mask(self, outbreak: Outbreak) -> Mask:
+        now, phase = max(self.moments, default=self.unasked), self.phase or 0.0
+        as_of = float(round(now.time + phase)) if now.ends_a_day else now.time + phase
+        ill = outbreak.ill_by(now.time)
+        counted = self.status.all() and (self.times[ill, 1] >= self.counted).all()
         pairs = sorted(pair for pair in self.pairs if self.interviewed.isdisjoint(pair))
         exposed, infectious, removed = self.times.T > 0
         return Mask(
@@ -58,7 +72,9 @@ class _Record:
             pairs=np.array(pairs, dtype=np.int64).reshape(-1, 2),
             partly_interviewed=np.array(sorted(self.enrolled - self.interviewed), dtype=np.int64),
             dated=None if self.phase is None else self.times == _DAY,
-            phase=self.phase or 0.0,
+            phase=phase,
+            as_of=as_of if as_of < math.inf else None,
+            blind_stop=not counted if self.counted else None,
         )
 
 
@@ -66,7 +82,8 @@ class Fieldwork:
     """What a design is handed. Each answer that it gives is recorded in the mask.
 
     A design that learns in no other way is ignorable by construction. People are numbered from 0 to
-    `size` - 1, in an order that says nothing about the outbreak.
+    `size` - 1, in an order that says nothing about the outbreak. Within a design that stops early,
+    only those who are ill by then count as infected.
 
     >>> import netlab
     >>> class FirstCase:
@@ -90,6 +107,9 @@ class Fieldwork:
         self._name = "field"
         self._lost: dict[str, Bools] = {}
         self._precision = _EXACT
+        self._stops: tuple[tuple[int, float], ...] = ()
+        self._now = _Moment()
+        self._foresees = False
         self._budgets: list[tuple[float, set[int]]] = []
         self._peek: Fieldwork | None = None
 
@@ -104,7 +124,8 @@ class Fieldwork:
         """The people who were infected. Records everyone's infection status."""
         self._call("cases")
         self._record.status[:] = True
-        return self._outbreak.cases.copy()
+        self._note_the_moment()
+        return np.flatnonzero(self._outbreak.ill_by(self._now.time))
 
     def infected(self, person: int) -> bool:
         """Whether `person` was infected. Records their status alone."""
@@ -116,7 +137,8 @@ class Fieldwork:
     ) -> tuple[float, float, float] | None:
         """(exposed, infectious, removed), or None if `person` escaped. Records these and status.
 
-        A time that is not among `events`, or that is lost, is NaN and is not recorded.
+        A time that is not among `events`, or that is lost, is NaN and is not recorded. A removal
+        that is still to come is infinity, except to `peek`, as severity can decide who is recorded.
         """
         self._call("times", person)
         events = (events,) if isinstance(events, str) else events
@@ -130,7 +152,9 @@ class Fieldwork:
             if event in events and not self._is_lost(event, person):
                 self._record.times[person, place] |= self._precision
                 found[place] = getattr(self._outbreak, event).item(person)
-                if self._precision == _DAY:
+                if found[place] > self._now.time and not self._foresees:
+                    found[place] = math.inf
+                elif self._precision == _DAY:
                     found[place] = (found[place] + self._record.phase) // 1  # type: ignore[operator]
         return found[0], found[1], found[2]
 
@@ -191,12 +215,14 @@ class Fieldwork:
         *,
         lost: Mapping[str, ArrayLike] | None = None,
         whole_days: bool = False,
+        stop: tuple[int, float] | None = None,
     ) -> None:
         """Carry out another design as part of this one.
 
         `lost` maps "exposed", "infectious", "removed", "infector" or "contacts" to a truth value
         per person: where it is true, `design` gets a blank answer and nothing is recorded. With
-        `whole_days`, `design` gets and records only the day of each time.
+        `whole_days`, `design` gets and records only the day of each time. With `stop` as
+        (n, delay), it sees the outbreak as it stood that long after the nth onset.
         """
         part = copy.copy(self)
         part._peek = self.peek if supervision.peeks(design) else None
@@ -209,6 +235,12 @@ class Fieldwork:
         if whole_days:
             part._precision = _DAY
             self._record.phase = rng.random() if self._record.phase is None else self._record.phase
+        if stop is not None:
+            if not (isinstance(stop[0], int | np.integer) and stop[0] >= 1 and stop[1] >= 0):
+                raise Stop("stop takes a number of cases, from 1, and a delay of 0 or more.")
+            part._stops = (*self._stops, stop)
+        if part._stops:
+            part._stop_the_clock()
         with supervision.blamed_on(design, self._calls):
             calls = self._calls.left
             returned = design.collect(part, rng)  # type: ignore[func-returns-value]
@@ -218,7 +250,30 @@ class Fieldwork:
     def _allow_peeking(self) -> Self:
         self._peek = peek = copy.copy(self)
         peek._record, peek._name, peek._peek = _Record(self.size), "field.peek", peek
+        peek._foresees = True
         return self
+
+    def _stop_the_clock(self) -> None:
+        """Go by the earliest stop. Whoever knows only days counts in days, and sees a day out."""
+        onsets, phase = np.sort(self._outbreak.infectious[self._outbreak.cases]), self._record.phase
+        moments = [_Moment()]
+        for onset, delay in (
+            (onsets[n - 1], delay) for n, delay in self._stops if n <= len(onsets)
+        ):
+            if self._precision == _DAY and phase is not None:
+                moments.append(_Moment((onset + phase) // 1 + delay // 1 + 1 - phase, True))
+            else:
+                moments.append(_Moment(float(onset + delay)))
+        self._now = self._record.unasked = min(moments)
+        self._record.counted = self._record.counted or _DAY
+        if self._peek is not None:
+            self._peek = peek = copy.copy(self._peek)
+            peek._now, peek._stops, peek._peek = self._now, self._stops, peek
+
+    def _note_the_moment(self) -> None:
+        self._record.moments.add(self._now)
+        if self._stops:
+            self._record.counted = max(self._record.counted, self._precision)
 
     def _call(self, name: str, *people: int) -> None:
         self._calls.latest = f"{self._name}.{name}", people
@@ -232,7 +287,9 @@ class Fieldwork:
 
     def _status(self, person: int) -> bool:
         self._record.status[person] = True
-        return bool(self._outbreak.exposed.item(person) < math.inf)
+        self._note_the_moment()
+        onset = self._outbreak.infectious.item(person)
+        return bool(onset < math.inf and onset <= self._now.time)
 
     def _is_lost(self, name: str, person: int) -> bool:
         return name in self._lost and bool(self._lost[name][person])
@@ -266,7 +323,7 @@ def collect(outbreak: Outbreak, design: Design, *, seed: int | np.random.Generat
     field = Fieldwork(outbreak)._allow_peeking()
     with supervision.time_limit(outbreak.size):
         field.run(design, rng)
-    return field._record.mask()
+    return field._record.mask(outbreak)
 
 
 def observe(

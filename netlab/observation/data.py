@@ -113,7 +113,8 @@ class ObservedData:
             + (f"{unknown} of unknown status, " if unknown else "")
             + f"{recorded.sum()} of {recorded.size} times recorded, "
             f"{len(self.interviewed)} interviewed, {len(self.contacts)} contacts, "
-            f"{len(np.unique(self.infectors[:, 0]))} infectors)"
+            f"{len(np.unique(self.infectors[:, 0]))} infectors"
+            + (")" if self.as_of is None else f", as of {self.as_of:.6g})")
         )
 
     def _set(self, name: str, value: Any) -> None:

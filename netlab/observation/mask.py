@@ -32,6 +32,9 @@ class Mask:
         partly_interviewed: Other people who took part, without giving a whole list of contacts.
         dated: For each person and each of the three times, whether only its day is known.
         phase: The time of day, from 0 to 1, at which the outbreak began.
+        as_of: When the outbreak was seen, if it was not seen whole, on a clock that starts at
+            `phase`. Only those who were ill by then are cases.
+        blind_stop: If a design stopped by a count of onsets: whether it left any unrecorded.
 
     >>> import netlab
     >>> population = netlab.Population(
@@ -52,6 +55,8 @@ class Mask:
     partly_interviewed: Ints = dataclasses.field(default_factory=lambda: np.empty(0, np.int64))
     dated: Bools | None = None
     phase: float = 0.0
+    as_of: float | None = None
+    blind_stop: bool | None = None
 
     @property
     def size(self) -> int:
@@ -71,17 +76,34 @@ class Mask:
         cases = np.count_nonzero(self.exposed | self.infectious | self.removed | self.infector)
         return Cost(self.sample_size, pairs, int(cases))
 
+    def ill(self, outbreak: Outbreak) -> Bools:
+        """Who had had their onset when the outbreak was seen, whether or not that was recorded."""
+        return outbreak.ill_by(np.inf) & (outbreak.infectious + self.phase <= self._end)
+
+    @property
+    def _end(self) -> float:
+        return np.inf if self.as_of is None else self.as_of
+
     def bounds(self, outbreak: Outbreak) -> tuple[Floats, Floats]:
         """The earliest and latest that each time can be, on a clock that starts at `phase`."""
         earliest, latest = np.full((self.size, 3), -np.inf), np.full((self.size, 3), np.inf)
-        recorded = self.exposed, self.infectious, self.removed
+        recorded, ill = (self.exposed, self.infectious, self.removed), self.ill(outbreak)
         for event, times in enumerate((outbreak.exposed, outbreak.infectious, outbreak.removed)):
-            people = np.flatnonzero(recorded[event] & (times < np.inf))
+            people = np.flatnonzero(recorded[event] & ill)
             dated = False if self.dated is None else self.dated[people, event]
             exact = times[people] + self.phase
-            earliest[people, event] = np.where(dated, np.floor(exact), exact)
-            latest[people, event] = earliest[people, event] + dated
+            start, to_come = np.where(dated, np.floor(exact), exact), exact > self._end
+            earliest[people, event] = np.where(to_come, self._end, start)
+            latest[people, event] = np.where(to_come, np.inf, np.minimum(start + dated, self._end))
         return earliest, latest
+
+    def limits(self, outbreak: Outbreak) -> tuple[Floats, Floats]:
+        """`bounds`, with what a status says of an onset, on the outbreak's own clock."""
+        (earliest, latest), ill = self.bounds(outbreak), self.ill(outbreak)
+        if self.as_of is not None:
+            earliest[self.status & ~ill, 1] = self.as_of
+            latest[self.status & ill, 1] = np.minimum(latest[self.status & ill, 1], self.as_of)
+        return earliest - self.phase, latest - self.phase
 
     def apply(self, outbreak: Outbreak) -> ObservedData:
         """The values that this mask reveals.
@@ -91,12 +113,12 @@ class Mask:
         """
         if outbreak.size != self.size:
             raise InputError(f"This mask is for {self.size} people, not {outbreak.size}.")
-        network, infected = outbreak.network, outbreak.exposed < np.inf
+        network, infected = outbreak.network, self.ill(outbreak)
         asked = np.flatnonzero(self.infector & infected)
         source, index = outbreak.infector[asked], outbreak.index_cases
         imported = asked[source < 0]
         if len(index) > 1:
-            imported = np.append(imported, index[self.status[index]])
+            imported = np.append(imported, index[(self.status & infected)[index]])
         is_interviewed = np.zeros(self.size, dtype=np.bool_)
         is_interviewed[self.interviewed] = True
         named = network.indices[np.repeat(is_interviewed, network.degree)]
@@ -114,6 +136,7 @@ class Mask:
             non_contacts=self.pairs[~met],
             ids=ids if len(set(ids)) == len(ids) else (),
             attributes=network.attributes,
+            as_of=self.as_of,
         )
 
     def __eq__(self, other: object) -> bool:
@@ -128,5 +151,5 @@ class Mask:
         return (
             f"Mask(status of {self.status.sum()} of {self.size} people, {cost.cases} cases recorded"
             f"{'' if self.dated is None else ' by day'}, {cost.interviews} interviews, "
-            f"{cost.pairs} pairs)"
+            f"{cost.pairs} pairs{'' if self.as_of is None else f', as of {self.as_of:.3g}'})"
         )

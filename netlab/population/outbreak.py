@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from netlab._base.arrays import Floats, Ints
+from netlab._base.arrays import Bools, Floats, Ints
 from netlab._base.covariates import PairTerms
 from netlab._base.measures import SUPERSPREADER_RATIO
 from netlab._base.reproduction import Mixing, transmissibility
@@ -51,6 +51,10 @@ class Outbreak:
     def cases(self) -> Ints:
         """The people who were infected."""
         return np.flatnonzero(self.exposed < np.inf)
+
+    def ill_by(self, time: float) -> Bools:
+        """Whether each person has had their onset by `time`."""
+        return (self.infectious <= time) & (self.infectious < np.inf)
 
     @property
     def index_cases(self) -> Ints:

@@ -54,7 +54,7 @@ def check_conformance(
                 "rng, and keep nothing between calls of collect.",
             )
     if not peeks(design):
-        for trial in trials[1:]:
+        for trial in (each for each in trials[1:] if not each.mask.blind_stop):
             require(
                 trial.mask_of(trial.twin(trial.moves)) == trial.mask,
                 "acts on values that it does not record. Learn only by calling field, or set "

@@ -5,7 +5,7 @@ import textwrap
 from typing import Literal
 
 from netlab.designs.checker import contrasts, redraw
-from netlab.designs.checker.twins import Trial, redrawable, try_once
+from netlab.designs.checker.twins import Trial, redrawable, stops_blindly, try_once
 from netlab.designs.checker.witness import find_witness
 from netlab.designs.fieldwork import Design
 from netlab.designs.supervision import name_of, peeks
@@ -17,6 +17,11 @@ LOOKS = (40, 100, 250)
 """The numbers of outbreaks after which the test is applied. Each has an equal share of LEVEL."""
 WITNESS_TRIALS = 40
 
+BLIND_STOP = (
+    "When it stops depends on onsets that it does not record, and a fit is not told how many there "
+    "were. Record everyone's status and every onset so far, as a union with "
+    '{ kind = "ego", n = 0, events = "infectious" } inside the stop does.'
+)
 ASSUMPTION = (
     "Ignoring a design also assumes that its settings are distinct from the model's parameters and "
     "independent of them beforehand. No mask can show that."
@@ -75,6 +80,8 @@ def check_ignorability(
     'non-ignorable'
     """
     first, name = try_once(design, population, seed), name_of(design)
+    if stops_blindly(first):
+        return Verdict(name, "non-ignorable", BLIND_STOP, "construction")
     if not peeks(design):
         reason = "It does not peek: everything that it acts on is recorded in the mask."
         return Verdict(name, "ignorable", reason, "construction")

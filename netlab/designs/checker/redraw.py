@@ -60,7 +60,7 @@ def redraw(
     known[mask.interviewed] = known[:, mask.interviewed] = True
     known[*mask.pairs.T] = known[*mask.pairs.T[::-1]] = True
     np.fill_diagonal(known, True)
-    earliest, latest = (bound - mask.phase for bound in mask.bounds(outbreak))
+    earliest, latest = mask.limits(outbreak)
     earliest[outbreak.index_cases, 0] = latest[outbreak.index_cases, 0] = 0
     shape, scale = (
         np.array([parameters.get(f"latent_{name}", 0.0), parameters[f"infectious_{name}"]])

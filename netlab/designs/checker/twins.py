@@ -88,6 +88,14 @@ def try_once(design: Design, population: Population | None, seed: int) -> Trial:
     return trial
 
 
+def stops_blindly(first: Trial) -> bool:
+    """Whether the design stops by onsets that it leaves unrecorded, in one of a few outbreaks."""
+    if first.mask.blind_stop is None:
+        return False
+    others = (dataclasses.replace(first, number=number) for number in range(1, 10))
+    return first.mask.blind_stop or any(trial.mask.blind_stop for trial in others)
+
+
 def redrawable(trial: Trial) -> Population | None:
     """The trial's population if twins can be drawn in it, or else a stand-in, or else None.
 

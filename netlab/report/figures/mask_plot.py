@@ -44,13 +44,15 @@ def revealed(
         for label, (pairs, colour, alpha) in lines.items()
         if len(pairs)
     }
-    infected = np.isfinite(outbreak.exposed)
+    infected = mask.ill(outbreak)
+    later = np.isfinite(outbreak.exposed) & ~infected
     timed = mask.exposed | mask.infectious | mask.removed
     asked = np.isin(np.arange(outbreak.size), np.append(mask.interviewed, mask.partly_interviewed))
     size = float(np.clip(55 / np.sqrt(outbreak.size), 1.5, 7))
     kinds = {
-        "Not infected": (~infected & mask.status, "o", GREY, GREY, 0.6),
-        "Status unknown": (~infected & ~mask.status, "o", "white", GREY, 0.7),
+        "Not infected": (~infected & ~later & mask.status, "o", GREY, GREY, 0.6),
+        "Status unknown": (~infected & ~later & ~mask.status, "o", "white", GREY, 0.7),
+        "Falls ill later": (later, "o", "white", ORANGE, 0.7),
         "Case, never seen": (infected & ~mask.status, "x", INK, INK, 0.9),
         "Case, no times": (infected & mask.status & ~timed, "^", "white", canvas.RED, 1.1),
         "Case with times": (infected & timed, "o", ORANGE, ORANGE, 1.0),

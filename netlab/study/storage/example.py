@@ -63,6 +63,8 @@ def record_mask(mask: Mask) -> dict[str, Any]:
         "pairs": mask.pairs.tolist(),
         "dated": None if mask.dated is None else np.flatnonzero(mask.dated).tolist(),
         "phase": mask.phase,
+        "as_of": mask.as_of,
+        "blind_stop": mask.blind_stop,
     }
 
 
@@ -76,4 +78,6 @@ def restore_mask(record: Mapping[str, Any]) -> Mask:
         pairs=np.array(record["pairs"], dtype=np.int64).reshape(-1, 2),
         dated=None if dated is None else np.isin(np.arange(3 * size).reshape(-1, 3), dated),
         phase=record["phase"],
+        as_of=record.get("as_of"),
+        blind_stop=record.get("blind_stop"),
     )
