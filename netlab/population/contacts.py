@@ -35,6 +35,28 @@ class Degrees:
         classes = np.repeat(np.arange(len(sizes)), sizes)[::-1].copy()
         return cls(gamma[classes], expected_degrees(gamma[classes]).sum() / 2, classes, gamma)
 
+    def dealt(self, rng: np.random.Generator) -> Self:
+        """With a row of the user's lists for everyone: a random one, unless they have theirs."""
+        if self.rows is not None:
+            return self
+        return dataclasses.replace(self, rows=rng.permutation(len(self.theta)))
+
+    @property
+    def listed(self) -> Floats:
+        """θ in the order of the user's lists, once people have rows."""
+        theta = np.empty_like(self.theta)
+        theta[slice(None) if self.rows is None else self.rows] = self.theta
+        return theta
+
+    def shifted(self, shift: Floats) -> Self:
+        """With `shift[row]` added to the θ of whoever has each row."""
+        assert self.rows is not None
+        theta = self.theta + shift[self.rows]
+        order = np.argsort(-theta, kind="stable")
+        classes = None if self.classes is None else self.classes[order]
+        contacts = expected_degrees(theta).sum() / 2
+        return type(self)(theta[order], contacts, classes, self.gamma, self.rows[order])
+
     def connect(self, rng: np.random.Generator, covariates: Covariates | None = None) -> Network:
         """Draw the contacts, among people who are numbered at random."""
         size, expected = len(self.theta), None

@@ -103,13 +103,19 @@ def spread(
     latent: tuple[float, float],
     infectious: tuple[float, float],
     background: tuple[float, float],
+    relative: Floats,
+    control: Floats,
     rng: np.random.Generator,
-) -> tuple[Floats, Ints, int]:
-    """One epidemic: the rows (E, I, R), each person's infector, and the number of cases.
+) -> tuple[Floats, Ints, int, Floats]:
+    """One epidemic: the rows (E, I, R), the infectors, the number of cases, and control's times.
 
     Exposures are taken in order of time. Each draws its periods and one exponential delay to each
-    contact, and the earliest delay that ends before its source is removed infects. A period is
-    (shape, scale), with shape 0 for none, and `background` is (rate, until).
+    contact, and the earliest delay that ends before its source is removed infects. Such delays have
+    no memory, so when a step of control starts, all that are running are drawn again at its rate.
+
+    A period is (shape, scale), with shape 0 for none, and `background` is (rate, until). `relative`
+    has the rows (susceptibility, infectivity), with a column for everyone or for nobody. `control`
+    has the rows (onsets to wait for, time to wait then, factor).
     """
     size = len(indptr) - 1
     times = np.full((3, size), np.inf)
@@ -127,20 +133,59 @@ def spread(
             if time < min(background[1], exposed[person]):
                 exposed[person] = time
                 heapq.heappush(queue, (time, person))
+    from_outside, steps = queue.copy(), control.shape[1]
+    starts, due = np.full(steps, np.inf), [(np.inf, 0)]
+    onsets, onsets_past, awaited = [np.inf], 0, 0
+    for step in range(steps):
+        awaited = max(awaited, int(control[0, step]))
+        if control[0, step] == 0:
+            starts[step] = control[1, step]
+            heapq.heappush(due, (starts[step], step))
     cases = 0
-    while queue:
-        time, person = heapq.heappop(queue)
-        if times[1, person] < np.inf:  # An earlier exposure overtook this one.
+    while len(queue) + len(onsets) + len(due) > 2:  # The last two end in infinity.
+        now = min(onsets[0], due[0][0])
+        if queue:
+            now = min(now, queue[0][0])
+        if now == onsets[0]:
+            heapq.heappop(onsets)
+            onsets_past += 1
+            for step in range(steps):
+                if control[0, step] == onsets_past:
+                    starts[step] = now + control[1, step]
+                    heapq.heappush(due, (starts[step], step))
             continue
-        cases += 1
-        onset = time + rng.standard_gamma(latent[0]) * latent[1]
-        removal = onset + rng.standard_gamma(infectious[0]) * infectious[1]
-        times[1, person], times[2, person] = onset, removal
-        for entry in range(indptr[person], indptr[person + 1]):
-            contact = np.int64(indices[entry])
-            if exposed[contact] > onset:
-                time = onset + rng.standard_exponential() / beta
-                if time < min(removal, exposed[contact]):
-                    exposed[contact], infector[contact] = time, person
-                    heapq.heappush(queue, (time, int(contact)))
-    return times, infector, cases
+        if now == due[0][0]:
+            beta *= control[2, heapq.heappop(due)[1]]
+            while queue:
+                person = queue.pop()[1]
+                if times[1, person] == np.inf:
+                    exposed[person], infector[person] = np.inf, -1
+            for time, person in from_outside:
+                if times[1, person] == np.inf:
+                    exposed[person] = time
+                    heapq.heappush(queue, (time, person))
+            sources = range(size)
+        else:
+            person = heapq.heappop(queue)[1]
+            if times[1, person] < np.inf:  # An earlier exposure overtook this one.
+                continue
+            cases += 1
+            onset = now + rng.standard_gamma(latent[0]) * latent[1]
+            times[1, person] = onset
+            times[2, person] = onset + rng.standard_gamma(infectious[0]) * infectious[1]
+            if onsets_past < awaited:
+                heapq.heappush(onsets, onset)
+            sources = range(person, person + 1)
+        for source in sources:
+            begin, removal = max(times[1, source], now), times[2, source]
+            if begin == np.inf or removal < now or beta == 0:
+                continue
+            for entry in range(indptr[source], indptr[source + 1]):
+                contact = np.int64(indices[entry])
+                if exposed[contact] > begin:
+                    ratio = relative[0, contact] * relative[1, source] if relative.size else 1.0
+                    time = begin + rng.standard_exponential() / (beta * ratio)
+                    if time < min(removal, exposed[contact]):
+                        exposed[contact], infector[contact] = time, source
+                        heapq.heappush(queue, (time, int(contact)))
+    return times, infector, cases, starts

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from netlab._base.arrays import Floats, Ints
+from netlab._base.effects import Strata
 from netlab._base.errors import InputError
 from netlab._base.reproduction import Mixing, contact_probability
 from netlab.population import kernels
@@ -39,6 +40,24 @@ class Covariates(NamedTuple):
         return np.asarray((terms.groups.kinds @ self.coefficients)[kind])
 
 
+class Traits(NamedTuple):
+    """The effects that a network's people are under. People are in the order of the user's list.
+
+    Attributes:
+        theta: Everyone's θ before any effect, if a model drew the network.
+        tied: Whether the user said who has which θ. If not, θ was dealt at random.
+    """
+
+    strata: Strata
+    ratios: Floats
+    theta: Floats | None = None
+    tied: bool = False
+
+    def factors(self) -> Floats:
+        """The rows (susceptibility, infectivity, odds of contact), with a column for everyone."""
+        return self.strata.factors(self.ratios)[:, self.strata.of]
+
+
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Network:
     """Who is in contact with whom. People are numbered from 0.
@@ -47,7 +66,7 @@ class Network:
         indptr, indices: Each person's contacts, sorted, as compressed sparse rows.
         labels: Each person's name, if they have names.
         attributes: A row for each person, for covariates and sampling frames.
-        theta: Each person's degree parameter, if a model drew the network.
+        theta: Each person's degree parameter, with any effects, if a model drew the network.
         classes, gamma: Each person's class, from 0, and each class's θ, ascending.
         rows: Where each person stood in the user's own lists, if people were shuffled.
         covariate_degree: Each person's expected degree, where covariates enter it.
@@ -70,6 +89,7 @@ class Network:
     rows: Ints | None = None
     covariate_degree: Floats | None = None
     _covariates: Covariates | None = None
+    _traits: Traits | None = None
 
     @classmethod
     def from_edges(

@@ -1,5 +1,6 @@
 """Network models. In all but `graph`, i and j are in contact with probability expit(θᵢ + θⱼ)."""
 
+import dataclasses
 import functools
 import hashlib
 import math
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pydantic
 
+from netlab._base.arrays import Ints
 from netlab._base.errors import some
 from netlab._base.measures import MOST_PEOPLE
 from netlab._base.settings import Settings
@@ -108,13 +110,18 @@ class Beta(_BetaModel):
 
 
 class Classes(_BetaModel):
-    """People of class k have θ = `gamma[k]`. Give `sizes`, or `size` and `weights`."""
+    """People of class k have θ = `gamma[k]`. Give `sizes`, or `size` and `weights`.
+
+    Classes are dealt to people at random, unless `column` names an attribute. Then each of its
+    values is the class that has as many people.
+    """
 
     kind: Literal["classes"] = "classes"
     gamma: tuple[float, ...] = pydantic.Field(min_length=1)
     sizes: tuple[pydantic.NonNegativeInt, ...] | None = None
     size: Size = 0
     weights: tuple[pydantic.NonNegativeFloat, ...] | None = None
+    column: str | bool | None = None
 
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -123,6 +130,8 @@ class Classes(_BetaModel):
             raise ValueError("give either sizes, or size and weights")
         if len(shares) != len(self.gamma):
             raise ValueError(f"give a size or weight for each of the {len(self.gamma)} gammas")
+        if self.column is True or (self.column and self.sizes is None):
+            raise ValueError("column takes the name of an attribute, and goes with sizes")
         if self.sizes is None:
             if not math.isclose(sum(shares), 1, abs_tol=1e-6):
                 raise ValueError(f"weights must add up to 1, not {sum(shares):g}")
@@ -143,6 +152,11 @@ class Classes(_BetaModel):
             return self._degrees
         sizes = rng.multinomial(self.size, np.divide(self.weights, sum(self.weights)))
         return Degrees.of_classes(sizes, self.gamma)
+
+    def of_rows(self, classes: Ints) -> Degrees:
+        """Everyone's θ, where each row of the user's lists has the class given."""
+        rank = np.argsort(np.argsort(self.gamma, kind="stable"))
+        return dataclasses.replace(self._degrees, rows=np.argsort(-rank[classes], kind="stable"))
 
 
 class Dirichlet(_BetaModel):
@@ -194,9 +208,21 @@ class Draws(_BetaModel):
         count = sum(bool(re.fullmatch(r"gamma\[\d+]", str(column))) for column in self.table)
         return [f"{name}[{k + 1}]" for k in range(max(count, 1))]
 
+    @functools.cached_property
+    def parameters(self) -> pd.DataFrame:
+        """The table, with a shape and a scale for a period that it gives by mean and sd."""
+        table = self.table
+        for period in ("latent", "infectious"):
+            mean, sd, shape, scale = (f"{period}_{key}" for key in ("mean", "sd", "shape", "scale"))
+            if mean in table and sd in table and shape not in table and scale not in table:
+                given = table[[mean, sd]].apply(pd.to_numeric, errors="coerce")
+                ratio = given[mean] / given[sd].where(given[sd] > 0)
+                table = table.assign(**{shape: ratio**2, scale: given[sd] / ratio})
+        return table
+
     def draw(self, rng: np.random.Generator) -> tuple[Degrees, dict[Any, Any]]:
         """Everyone's θ under a random row, and that row."""
-        row = self.table.iloc[int(rng.integers(len(self.table)))].to_dict()
+        row = self.parameters.iloc[int(rng.integers(len(self.table)))].to_dict()
         sizes = np.array([int(row[column]) for column in self._columns("class_size")])
         if sizes.sum() != self.size:
             sizes = rng.multinomial(self.size, sizes / sizes.sum())

@@ -24,6 +24,7 @@ class Outbreak:
         infector: Who infected each person, or -1 for nobody in the population.
         parameters: The values that the epidemic was drawn with.
         redrawn: How many attempts were thrown away for having fewer than `min_cases` cases.
+        control_times: When each step of control started, or infinity if its case never came.
 
     >>> import netlab
     >>> population = netlab.Population(
@@ -41,6 +42,7 @@ class Outbreak:
     infector: Ints
     parameters: Mapping[str, float] = dataclasses.field(default_factory=dict)
     redrawn: int = 0
+    control_times: Floats = dataclasses.field(default_factory=lambda: np.zeros(0))
 
     @property
     def size(self) -> int:
@@ -88,10 +90,16 @@ class Outbreak:
         """The true value of each quantity that has one, under the name that a posterior uses."""
         network, degree = self.network, self.expected_degree
         truth = {**self.parameters, "mean_degree": degree.mean(), "final_size": len(self.cases)}
+        for period in ("latent", "infectious"):
+            if f"{period}_shape" in truth:
+                shape, scale = truth[f"{period}_shape"], truth[f"{period}_scale"]
+                truth |= {f"{period}_mean": shape * scale, f"{period}_sd": shape**0.5 * scale}
         if network.theta is not None:
-            if network._covariates is not None or network.covariate_degree is None:
+            if not network._traits and (network._covariates or network.covariate_degree is None):
                 truth["R0"] = self._reproduction_number
-            quantiles = np.sort(network.theta)[np.subtract(self.ranks(), 1)]
+            theta = network._traits.theta if network._traits else network.theta
+            assert theta is not None
+            quantiles = np.sort(theta)[np.subtract(self.ranks(), 1)]
             gamma = () if network.gamma is None else network.gamma
             truth |= {f"gamma[{k}]": value for k, value in enumerate(gamma, start=1)}
             truth |= {f"theta_q[{k}]": value for k, value in enumerate(quantiles, start=1)}

@@ -104,9 +104,9 @@ def redrawable(trial: Trial) -> Population | None:
     population, outbreak = trial.population, trial.outbreak
     for size in (SMALL // 2, SMALL, 2 * SMALL, redraw.MOST_PEOPLE):
         if population.size <= max(size, SMALL):
-            exact = (
-                outbreak.network.theta is not None and "background_rate" not in outbreak.parameters
-            )
+            plain = not (population.control or population.effects)
+            plain = plain and "background_rate" not in outbreak.parameters
+            exact = plain and outbreak.network.theta is not None
             return population if exact else _stand_in(trial, population.size)
         try:
             validate(trial.design, size // 2)  # A sample of nearly everyone would hide nothing.

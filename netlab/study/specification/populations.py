@@ -4,7 +4,7 @@ import dataclasses
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import pydantic
 
@@ -15,10 +15,8 @@ from netlab.population.population import Population
 from netlab.study.specification import identity
 from netlab.study.specification.sweeps import cell, combinations, is_list, listed
 
-if TYPE_CHECKING:
-    pass
-
-_LISTS = {"sizes", "gamma", "weights", "theta", "covariates", "groups", "columns", "exclude"}
+_TABLES = {"covariates", "groups", "effects", "control"}
+_LISTS = {"sizes", "gamma", "weights", "theta", "columns", "exclude", *_TABLES}
 """Keys whose one value is a list. It takes a list of lists to sweep them."""
 
 
@@ -83,7 +81,7 @@ def _options(name: str, value: Any, *, single: bool = False) -> list[Any]:
     items = listed(value)
     if single or name not in _LISTS or (items and all(map(is_list, items))):
         return [option for item in items for option in _options(name, item)]
-    if name in ("covariates", "groups"):
+    if name in _TABLES:
         tables = combinations({str(place): item for place, item in enumerate(items)}, _options)
         return [list(table.values()) for table in tables]
     return [items]
