@@ -139,8 +139,11 @@ def check_arguments(
 def _as_dataset(trace: Trace) -> xr.Dataset:
     both = ("chain", "draw")
     chains, draws, classes = trace["gamma"].shape
+    scalars = trace.scalars()
+    scalars |= {name: values for name, values in trace.derived().items() if name not in scalars}
+    means = [name for name in ("beta", "latent_mean", "infectious_mean") if name in scalars]
     dataset = xr.Dataset(
-        {name: (both, values) for name, values in trace.scalars().items()}
+        {name: (both, scalars[name]) for name in [*means, *scalars]}
         | {name: ((*both, "class"), values) for name, values in trace.by_class().items()},
         coords={"chain": range(chains), "draw": range(draws), "class": range(1, classes + 1)},
     )

@@ -11,7 +11,15 @@ import pydantic
 from netlab._base.arrays import Floats
 from netlab._base.errors import InputError
 from netlab._base.settings import Settings, read_toml
-from netlab.inference.parameters import Control, Covariate, Effect, Priors, Selection
+from netlab.inference.parameters import (
+    LAW,
+    Control,
+    Covariate,
+    Effect,
+    Priors,
+    Selection,
+    own_parameter,
+)
 from netlab.inference.priors import Normal, Prior
 
 MOST_CLASSES = 500
@@ -75,9 +83,8 @@ class Model(Settings):
                 )
         if self.priors.weights is not None and not math.isclose(sum(self.priors.weights), 1):
             raise ValueError("priors.weights must add up to 1")
-        names = [covariate.name for covariate in self.covariates]
-        if len(set(names)) < len(names):
-            raise ValueError("a covariate is listed twice. Remove one")
+        if len(self.parts()) < len(self.covariates + self.control + self.effects):
+            raise ValueError("a covariate or an effect is listed twice. Remove one")
         return self
 
     def control_times(self, origin: datetime.datetime | None) -> Floats:
@@ -94,14 +101,21 @@ class Model(Settings):
         """The prior of each scalar parameter that this model has, for `size` people."""
         density = min(TYPICAL_DEGREE / (size - 1), 0.5)
         default_mean = Normal(mean=math.log(density / (1 - density)) / 2, sd=1)
+        unused = self._unused()
         priors = {
             name: default_mean if prior is None else prior
             for name, prior in self.priors
-            if name not in self._unused()
+            if name not in unused
         }
         if self.selection is not None:
             priors["threshold"] = self.selection.threshold
-        return priors | {covariate.name: covariate.coefficient for covariate in self.covariates}
+        return priors | {name: own_parameter(part)[1] for name, part in self.parts().items()}
+
+    def parts(self) -> dict[str, Settings]:
+        """The covariates, the steps of control and the effects, by their parameters' names."""
+        named: list[tuple[str, Settings]] = [(each.name, each) for each in self.covariates]
+        named += [(f"control[{k}]", step) for k, step in enumerate(self.control, start=1)]
+        return dict(named + [(each.name, each) for each in self.effects])
 
     def priors_in_words(self, size: int) -> dict[str, str]:
         """Each parameter's prior, as a report prints it."""
@@ -118,7 +132,11 @@ class Model(Settings):
         unused = {"gamma", "weights"}
         unused |= {name for name, prior in self.priors if prior is None} - {"base_mean"}
         if self.compartments == "SIR":
-            unused |= {"latent_shape", "latent_scale"}
+            unused |= {f"latent_{key}" for key in LAW}
+        for period in ("latent", "infectious"):
+            for given, replaced in (("mean", "scale"), ("sd", "shape")):
+                if getattr(self.priors, f"{period}_{given}") is not None:
+                    unused.add(f"{period}_{replaced}")
         if self.classes == 1 or self.priors.weights is not None:
             unused.add("concentration")
         if self.priors.gamma is not None:

@@ -17,6 +17,8 @@ from netlab.inference.priors import Gamma, LogNormal, Normal, PositivePrior, Pri
 
 NOTHING, DECAYS, ODDS = 0, 1, 2
 """Flags for the parts of the likelihood's cache that are computed only when they are stale."""
+LAW = ("shape", "scale", "mean", "sd")
+"""A period's Gamma law has two of these. A mean stands in for the scale, an sd for the shape."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,7 +61,6 @@ class Priors(Settings):
     background_rate: Annotated[Prior, Declared("log", "rates")] = 0.0
     gamma: tuple[float, ...] | None = None
     weights: tuple[pydantic.PositiveFloat, ...] | None = None
-    # A period's mean stands in for its scale, and then its sd may stand in for its shape.
     latent_mean: Annotated[PositivePrior | None, Declared("log", "latent")] = None
     latent_sd: Annotated[PositivePrior | None, Declared("log", "latent")] = None
     infectious_mean: Annotated[PositivePrior | None, Declared("log", "own")] = None
@@ -70,7 +71,7 @@ class Priors(Settings):
         for period in ("latent", "infectious"):
             given = {
                 key
-                for key in ("shape", "scale", "mean", "sd")
+                for key in LAW
                 if getattr(self, f"{period}_{key}")
                 != Priors.model_fields[f"{period}_{key}"].default
             }
@@ -166,20 +167,36 @@ def _declared_in(*owners: type[Settings]) -> dict[str, Declared]:
 _DECLARED = _declared_in(Priors, Selection)
 
 
-def declarations(covariates: tuple[Covariate, ...]) -> dict[str, Declared]:
-    """Every entry of `State.value` in order, by name. Those that a model lacks are fixed at 0."""
-    coefficient = _declared_in(Covariate)["coefficient"]
-    return _DECLARED | {covariate.name: coefficient for covariate in covariates}
+def declarations(parts: dict[str, Settings]) -> dict[str, Declared]:
+    """Every entry of `State.value` in order, by name. Those that a model lacks are fixed at 0.
+
+    After the parameters that any model may have comes the one of each of its `parts`.
+    """
+    return _DECLARED | {name: own_parameter(part)[0] for name, part in parts.items()}
+
+
+def own_parameter(part: Settings) -> tuple[Declared, Prior]:
+    """The declaration and the prior of the one parameter of a covariate, a step or an effect."""
+    ((field, declared),) = _declared_in(type(part)).items()
+    return declared, getattr(part, field)
 
 
 # Kernels find a parameter in `State.value` by these. Their order carries no meaning.
 _place = list(_DECLARED).index
 BETA, BACKGROUND, THRESHOLD = _place("beta"), _place("background_rate"), _place("threshold")
-LATENT_SHAPE, LATENT_SCALE = _place("latent_shape"), _place("latent_scale")
-INFECTIOUS_SHAPE, INFECTIOUS_SCALE = _place("infectious_shape"), _place("infectious_scale")
+LATENT_LAW = tuple(_place(f"latent_{key}") for key in LAW)
+INFECTIOUS_LAW = tuple(_place(f"infectious_{key}") for key in LAW)
 CONCENTRATION = _place("concentration")
 BASE_MEAN, BASE_PRECISION = _place("base_mean"), _place("base_precision")
 FIRST_COEFFICIENT = len(_DECLARED)
+
+
+def laws_of(value: Floats, law: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """A period's shape and scale, from values by [..., parameter] and where its LAW is in them."""
+    shape, scale, mean, sd = (value[..., place] for place in law)
+    shape = (mean / sd) ** 2 if sd.any() else shape
+    return shape, mean / shape if mean.any() else scale
+
 
 FIXED, UNIFORM, GAMMA, NORMAL, LOG_NORMAL = range(5)
 

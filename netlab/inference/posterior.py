@@ -14,7 +14,13 @@ from netlab._base.arrays import Floats
 from netlab._base.errors import InputError, suggest
 from netlab.inference import storage
 from netlab.inference.model import Model
-from netlab.inference.run.diagnostics import CONVERGED_R_HAT, diagnose, is_monitored, warning_text
+from netlab.inference.run.diagnostics import (
+    CONVERGED_R_HAT,
+    SUMMARIES,
+    diagnose,
+    is_monitored,
+    warning_text,
+)
 from netlab.observation.data import ObservedData
 
 
@@ -119,9 +125,13 @@ class Posterior:
 
     @functools.cached_property
     def _monitored(self) -> dict[str, tuple[float, float]]:
-        parameters = self.parameters()
-        found = {name: diagnose(parameters[name]) for name in parameters if is_monitored(name)}
-        for name, prior in self.model.parameter_priors(self.data.size).items():
+        priors = self.model.parameter_priors(self.data.size)
+        found = {
+            name: diagnose(draws)
+            for name, draws in self.parameters().items()
+            if is_monitored(name) and (name in priors or name.partition("[")[0] in SUMMARIES)
+        }
+        for name, prior in priors.items():
             if name in found and not isinstance(prior, float) and np.isnan(found[name][1]):
                 found[name] = (1.0, np.inf)  # A free parameter that never moved.
         return found

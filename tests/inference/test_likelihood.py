@@ -12,7 +12,6 @@ from scipy import special, stats
 
 import netlab
 from netlab.inference.likelihood import reference
-from netlab.inference.likelihood.data import Clock
 from netlab.inference.run.chain import Chain
 from netlab.inference.run.tuning import Tuning
 from netlab.inference.setup.problem import pose
@@ -187,6 +186,7 @@ def test_compiled_likelihood_equals_the_plain_one(
         priors=values,
         infector_reports=right or "certain",
         observed_until=6,
+        control=[{"from": 1.5, "factor": 0.4}, {"from": 3.0, "factor": 3.0}] if paced else [],
         covariates=[
             {
                 "kind": "same" if name in GROUPS else "difference",
@@ -200,8 +200,6 @@ def test_compiled_likelihood_equals_the_plain_one(
     laid_out, pace = problem.data, {1.5: 0.4, 3.0: 1.2} if paced else None
     if by_series and "age" not in terms:
         laid_out = laid_out._replace(pools=laid_out.pools._replace(long_run=0))
-    if paced:
-        laid_out = laid_out._replace(clock=Clock(np.array([1.5, 3.0]), np.array([-0.6, 0.8])))
     if multiplied and not laid_out.pairs.any_observed:
         multiplier = np.ones(size)
         multiplier[problem.tracked] = rng.uniform(0.1, 2, len(problem.tracked))

@@ -17,8 +17,7 @@ from netlab.inference.parameters import (
     BASE_MEAN,
     BASE_PRECISION,
     BETA,
-    LATENT_SCALE,
-    LATENT_SHAPE,
+    LATENT_LAW,
 )
 from netlab.inference.run.chain import Chain
 from netlab.inference.run.mixtures import Mixture, pack
@@ -91,7 +90,7 @@ def arbitrary_tuning(problem, moves, rng):
     tuning, classes = Tuning.initial(problem), problem.model.classes
     pivots = np.arange(min(2, problem.data.known_cases))
     typical = np.append(np.zeros(len(problem.priors.family) + 1), np.zeros(2 * classes))
-    typical[[BACKGROUND, LATENT_SHAPE, LATENT_SCALE]] = -3, 1.5, -1.2
+    typical[[BACKGROUND, *LATENT_LAW]] = -3, 1.5, -1.2, 0.3, -0.5
     fitted = []
     for columns in tuning.columns:
         spread = np.array([0.3, 0.6, 1.0])[:, None, None] ** 2

@@ -42,7 +42,7 @@ class Decays(NamedTuple):
     growth: Floats  # [slot]
     survival: Floats  # [slot]
     fall: Floats  # [person]
-    middle: Floats  # One number: the reading of the clock from which growth and fall count.
+    middle: Floats  # One number: the moment from which growth and fall count.
     factorises: Bools  # One flag: whether they can do so without overflow. If not,
     from_source: Floats  # [slot]: it is worked out here for one target,
     to_target: Floats  # [person]: and here for one source.
@@ -89,7 +89,7 @@ class Series(NamedTuple):
     terms: Ints  # How many powers are kept.
     onsets: Ints  # The next slot to fall ill,
     removals: Ints  # and the next place in `Order.removed_in_turn`.
-    reading: Floats  # The clock, at the moment that the sums hold for.
+    moment: Floats  # When the sums hold.
     added: Floats  # Σ bx of all who fell ill, against which cancellation is judged.
     most_active: Floats
 
@@ -218,7 +218,7 @@ def allocate(data: Data, state: State) -> Cache:
             terms=whole(pools),
             onsets=whole(pools),
             removals=whole(pools),
-            reading=zeros(pools),
+            moment=zeros(pools),
             added=zeros(pools),
             most_active=zeros(pools),
         ),

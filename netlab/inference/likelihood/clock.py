@@ -13,19 +13,16 @@ from netlab.inference.state import State
 
 
 @kernel
-def reading(data: Data, moment: float) -> float:
-    """Λ: what the clock shows at a moment."""
-    shown, clock = moment, data.clock
-    for step in range(len(clock.step)):
-        if clock.step[step] < moment < math.inf:
-            shown += clock.change[step] * (moment - clock.step[step])
-    return shown
-
-
-@inlined
-def elapsed_between(data: Data, start: float, end: float) -> float:
-    """How much the clock's reading grows between two moments."""
-    return reading(data, end) - reading(data, start) if len(data.clock.step) else end - start
+def elapsed_between(data: Data, state: State, start: float, end: float) -> float:
+    """How much the clock's reading grows between two moments. It falls if `end` is the earlier."""
+    steps, total, pace, since = data.clock.step, 0.0, 1.0, -math.inf
+    if len(steps) == 0:
+        return end - start
+    for step in range(len(steps)):
+        until = steps[step]
+        total += pace * (min(max(end, since), until) - min(max(start, since), until))
+        pace, since = pace * state.value[data.clock.first_factor + step], until
+    return float(total + pace * (max(end, since) - max(start, since)))
 
 
 @inlined
@@ -37,7 +34,16 @@ def hazard_over(state: State, elapsed: float) -> float:
 @inlined
 def cumulative_hazard(data: Data, state: State, start: float, end: float) -> float:
     """H: the cumulative hazard along a contact between two moments."""
-    return hazard_over(state, elapsed_between(data, start, end))
+    return hazard_over(state, elapsed_between(data, state, start, end))
+
+
+@inlined
+def next_step(data: Data, moment: float) -> float:
+    """When the clock's pace next changes."""
+    for step in range(len(data.clock.step)):
+        if data.clock.step[step] > moment:
+            return float(data.clock.step[step])
+    return math.inf
 
 
 @inlined
@@ -45,6 +51,6 @@ def transmission_rate(data: Data, state: State, moment: float) -> float:
     """The hazard along a contact at a moment."""
     pace, clock = 1.0, data.clock
     for step in range(len(clock.step)):
-        if clock.step[step] < moment:
-            pace += clock.change[step]
+        if clock.step[step] <= moment:
+            pace *= state.value[clock.first_factor + step]
     return hazard_over(state, pace)

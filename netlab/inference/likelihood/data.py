@@ -26,10 +26,10 @@ class Times(NamedTuple):
 
 
 class Clock(NamedTuple):
-    """How fast transmission runs: at pace 1, and from each step on by that much faster."""
+    """How fast transmission runs: at pace 1, which each step of control multiplies by a factor."""
 
-    step: Floats
-    change: Floats
+    step: Floats  # When each comes.
+    first_factor: int  # Where the factors start in `State.value`.
 
 
 class Sources(NamedTuple):

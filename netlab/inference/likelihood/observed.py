@@ -21,7 +21,7 @@ def from_contacts(data: Data, state: State, person: int, exposed: float) -> tupl
         source = np.uint64(pairs.other[position])  # Unsigned indices need no sign check.
         onset, removal = state.infectious[source], state.removed[source]
         begun = pairs.in_contact[position] & (onset < exposed)
-        elapsed += elapsed_between(data, onset, min(exposed, removal)) if begun else 0.0
+        elapsed += elapsed_between(data, state, onset, min(exposed, removal)) if begun else 0.0
         live += begun & (exposed < removal)
     return -hazard_over(state, elapsed), live
 

@@ -6,13 +6,7 @@ from netlab._base.arrays import Floats
 from netlab._base.compiled import inlined, kernel
 from netlab.inference.likelihood.data import Data
 from netlab.inference.numerics import log_add, log_gamma_density, multiply
-from netlab.inference.parameters import (
-    INFECTIOUS_SCALE,
-    INFECTIOUS_SHAPE,
-    LATENT_SCALE,
-    LATENT_SHAPE,
-    THRESHOLD,
-)
+from netlab.inference.parameters import INFECTIOUS_LAW, LATENT_LAW, THRESHOLD
 from netlab.inference.state import State
 
 Timeline = tuple[float, float, float]
@@ -36,15 +30,23 @@ def width_of(data: Data, person: int, event: int) -> float:
 
 
 @inlined
+def law_at(value: Floats, law: tuple[int, ...]) -> tuple[float, float]:
+    """A period's shape and scale, given where its parameters are. Those that it lacks are 0."""
+    mean, sd = value[law[2]], value[law[3]]
+    shape = (mean / sd) ** 2 if sd > 0 else value[law[0]]
+    return shape, mean / shape if mean > 0 else value[law[1]]
+
+
+@inlined
 def latent_law(state: State) -> tuple[float, float]:
     """The latent period's shape and scale."""
-    return state.value[LATENT_SHAPE], state.value[LATENT_SCALE]
+    return law_at(state.value, LATENT_LAW)
 
 
 @inlined
 def infectious_law(state: State) -> tuple[float, float]:
     """The infectious period's shape and scale."""
-    return state.value[INFECTIOUS_SHAPE], state.value[INFECTIOUS_SCALE]
+    return law_at(state.value, INFECTIOUS_LAW)
 
 
 @inlined

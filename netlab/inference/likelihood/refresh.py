@@ -4,7 +4,7 @@ import math
 
 from netlab._base.compiled import inlined, kernel
 from netlab.inference.likelihood.cache import Cache
-from netlab.inference.likelihood.clock import cumulative_hazard, hazard_over, reading
+from netlab.inference.likelihood.clock import cumulative_hazard
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.order import slots_of
 from netlab.inference.likelihood.pair import layer_odds, layers_of, level_escape
@@ -47,8 +47,8 @@ def fall_at(data: Data, state: State, cache: Cache, exposed: float) -> float:
     """The fall of someone exposed at this moment."""
     if exposed == math.inf or not cache.decays.factorises[0]:
         return 0.0
-    elapsed = cache.decays.middle[0] - reading(data, exposed)
-    return bounded_exp(hazard_over(state, elapsed), MOST_EXPONENT)
+    hazard = cumulative_hazard(data, state, exposed, cache.decays.middle[0])
+    return bounded_exp(hazard, MOST_EXPONENT)
 
 
 @inlined
@@ -60,8 +60,8 @@ def note_times(data: Data, state: State, cache: Cache, person: int) -> None:
     if onset < math.inf:
         survival = math.exp(-cumulative_hazard(data, state, onset, removal))
         if decays.factorises[0]:
-            elapsed = reading(data, onset) - decays.middle[0]
-            growth = bounded_exp(hazard_over(state, elapsed), MOST_EXPONENT)
+            hazard = cumulative_hazard(data, state, decays.middle[0], onset)
+            growth = bounded_exp(hazard, MOST_EXPONENT)
     for level in range(data.pools.of.shape[1]):
         if data.pools.of[person, level] >= 0:
             slot = order.slot[person, level]
@@ -74,9 +74,10 @@ def _refresh_decays(data: Data, state: State, cache: Cache) -> None:
     order = cache.order
     start, end = state.exposed[order.by_exposure[0]], order.onset[order.cases[0] - 1]
     margin = 2 * (mean_of(latent_law(state)) + mean_of(infectious_law(state)))
-    cache.decays.middle[0] = (reading(data, start) + reading(data, end)) / 2
-    widest = cumulative_hazard(data, state, start - margin, end + margin) / 2
-    cache.decays.factorises[0] = widest < MOST_EXPONENT
+    middle = cache.decays.middle[0] = (start + end) / 2
+    before = cumulative_hazard(data, state, start - margin, middle)
+    after = cumulative_hazard(data, state, middle, end + margin)
+    cache.decays.factorises[0] = max(before, after) < MOST_EXPONENT
     for person in range(data.possible_cases):
         note_times(data, state, cache, person)
 

@@ -10,7 +10,7 @@ import math
 
 from netlab._base.compiled import inlined, kernel
 from netlab.inference.likelihood.cache import MOST_TERMS, Cache
-from netlab.inference.likelihood.clock import cumulative_hazard, hazard_over, reading
+from netlab.inference.likelihood.clock import cumulative_hazard
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.order import slots_of
 from netlab.inference.state import State
@@ -41,7 +41,7 @@ def start_series(data: Data, cache: Cache, pool: int) -> None:
     needed = MOST_TERMS * math.log(MOST_ODDS) / math.log(min(odds, MOST_ODDS))
     series.terms[pool] = min(math.ceil(needed), MOST_TERMS)
     series.onsets[pool] = series.removals[pool] = start
-    series.reading[pool], series.added[pool], series.most_active[pool] = -math.inf, 0.0, 0.0
+    series.moment[pool], series.added[pool], series.most_active[pool] = -math.inf, 0.0, 0.0
     for term in range(MOST_TERMS):
         series.live[pool, term] = series.settled[pool, term] = 0.0
 
@@ -59,9 +59,8 @@ def _add_powers(cache: Cache, pool: int, sign: float, live: float, settled: floa
 def advance_series(data: Data, state: State, cache: Cache, pool: int, moment: float) -> None:
     """Bring the sums forward to a moment. The classes of all who fell ill by then must be final."""
     series, order, end = cache.series, cache.order, slots_of(data, pool)[1]
-    now = reading(data, moment)
-    decay, power = math.exp(-hazard_over(state, now - series.reading[pool])), 1.0
-    series.reading[pool], series.added[pool] = now, series.added[pool] * decay
+    decay, power = math.exp(-cumulative_hazard(data, state, series.moment[pool], moment)), 1.0
+    series.moment[pool], series.added[pool] = moment, series.added[pool] * decay
     for term in range(series.terms[pool]):
         power *= decay
         series.live[pool, term] *= power

@@ -179,8 +179,9 @@ def _rescale_waits(
 ) -> tuple[int, float]:
     """Step log β, keeping each open exposure's wait from its infector's onset at its quantile.
 
-    The quantile is that of an Exponential(β) cut off where the wait must end. Also returns the log
-    of the ratio of priors times the Jacobian, which is the waits' old density over the new.
+    The quantile is that of an Exponential(β), whatever the control, cut off where the wait must
+    end. Also returns the log of the ratio of priors times the Jacobian, which is the waits' old
+    density over the new.
     """
     old_beta = state.value[BETA]
     step = normal(rng) * 0.6 * math.exp(-1.5 * uniform(rng))

@@ -5,9 +5,9 @@ on their own they crawl. But given all onsets, removals and classes the exposure
 each with density ∝ (chance to escape until e) × (hazard at e) × f_latent(I - e). Holding each
 exposure's quantile while the parameters step comes close to integrating the exposures out.
 
-The grid breaks at every onset and removal, so that this density is smooth within a cell, where it
-is taken to be exponential. The caller divides by the approximate density, so the grid's error costs
-only acceptances: the move is exact.
+The grid breaks at every onset, removal and step of control, so that this density is smooth within a
+cell, where it is taken to be exponential. The caller divides by the approximate density, so the
+grid's error costs only acceptances: the move is exact.
 """
 
 import math
@@ -18,7 +18,7 @@ import numpy as np
 from netlab._base.arrays import Floats, Ints
 from netlab._base.compiled import inlined, kernel
 from netlab.inference.likelihood.cache import Cache, whole
-from netlab.inference.likelihood.clock import transmission_rate
+from netlab.inference.likelihood.clock import next_step, transmission_rate
 from netlab.inference.likelihood.course import meet_pool, own_densities, plain_density
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.hazard import background_hazard
@@ -58,7 +58,8 @@ class Grid(NamedTuple):
 
 def allocate(data: Data, state: State) -> Grid:
     people, classes, levels = data.possible_cases, len(state.gamma), data.pools.of.shape[1]
-    cells, peers = 3 * people + 400 if data.times.has_missing_exposures else 0, _peers(data)
+    cells = (3 * people + 400 + len(data.clock.step)) * data.times.has_missing_exposures
+    peers = _peers(data)
     return Grid(
         edge=np.zeros(cells),
         end=whole(people),
@@ -266,7 +267,8 @@ def _lay_cells(
     """Cut time into cells, and find each class's escape and pressure in them."""
     order, classes = cache.order, len(state.gamma)
     cases, cell, slot, removals, last_onset = order.cases[0], 0, 0, 0, -math.inf
-    narrowest = (order.onset[cases - 1] - floor) / (len(grid.edge) - 2 * cases - 3)
+    breaks = 2 * cases + len(data.clock.step) + 3
+    narrowest = (order.onset[cases - 1] - floor) / (len(grid.edge) - breaks)
     grid.edge[0] = floor
     while slot < cases:
         now, removal = grid.edge[cell], state.removed[order.by_removal[removals]]
@@ -279,7 +281,8 @@ def _lay_cells(
             continue
         brief = 0.7 / transmission_rate(data, state, now)
         width = max(min(widest, max(brief, now - last_onset)), narrowest)
-        grid.edge[cell + 1], grid.own_key[cell] = min(now + width, order.onset[slot], removal), -1
+        grid.edge[cell + 1] = min(now + width, order.onset[slot], removal, next_step(data, now))
+        grid.own_key[cell] = -1
         for side in range(2):
             grid.fall[cell, side] = fall_at(data, state, cache, _inside(grid, cell, side))
         _meet(data, state, cache, grid, plain(0), (plain(0), classes), cell)

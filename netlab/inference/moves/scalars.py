@@ -8,7 +8,7 @@ from netlab._base.arrays import Floats
 from netlab._base.compiled import kernel
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.data import Data
-from netlab.inference.likelihood.periods import log_selection, period_sums
+from netlab.inference.likelihood.periods import law_at, log_selection, period_sums
 from netlab.inference.likelihood.refresh import class_size
 from netlab.inference.numerics import (
     accept,
@@ -27,10 +27,8 @@ from netlab.inference.parameters import (
     BASE_PRECISION,
     CONCENTRATION,
     FIXED,
-    INFECTIOUS_SCALE,
-    INFECTIOUS_SHAPE,
-    LATENT_SCALE,
-    LATENT_SHAPE,
+    INFECTIOUS_LAW,
+    LATENT_LAW,
     THRESHOLD,
     PriorTable,
 )
@@ -68,12 +66,11 @@ def _log_conditional(
         squares = second - 2 * mean * first + count * mean**2
         density = 0.5 * (count * math.log(precision) - precision * squares)
         return float(log_prior(priors, parameter, value[parameter]) + density)
-    is_latent = parameter in (LATENT_SHAPE, LATENT_SCALE)
-    shape, scale = (
-        (LATENT_SHAPE, LATENT_SCALE) if is_latent else (INFECTIOUS_SHAPE, INFECTIOUS_SCALE)
-    )
-    prior = log_prior(priors, shape, value[shape]) + log_prior(priors, scale, value[scale])
-    return prior + log_gamma_density(count, first, second, value[shape], value[scale])
+    law = LATENT_LAW if parameter in LATENT_LAW else INFECTIOUS_LAW
+    total = log_gamma_density(count, first, second, *law_at(value, law))
+    for each in law:
+        total += log_prior(priors, each, value[each])
+    return total
 
 
 @kernel
@@ -110,16 +107,15 @@ def _slice(
 def update_periods(data: Data, state: State, priors: PriorTable, rng: np.random.Generator) -> None:
     """Update each period's Gamma law given the times: the shape at a fixed mean, then the mean."""
     periods = (
-        (plain(LATENT_SHAPE), plain(LATENT_SCALE), state.exposed, state.infectious),
-        (plain(INFECTIOUS_SHAPE), plain(INFECTIOUS_SCALE), state.infectious, state.removed),
+        (LATENT_LAW, state.exposed, state.infectious),
+        (INFECTIOUS_LAW, state.infectious, state.removed),
     )
     for period in range(0 if data.times.has_latent else 1, 2):
-        shape, scale, start, end = periods[period]
+        law, start, end = periods[period]
         sums = period_sums(start, end, data.possible_cases)
-        _slice(
-            state.value, priors, shape, scale if priors.family[scale] != FIXED else -1, sums, rng
-        )
-        _slice(state.value, priors, scale, plain(-1), sums, rng)
+        for place in range(len(law)):
+            partner = law[1] if place == 0 and priors.family[law[1]] != FIXED else -1
+            _slice(state.value, priors, law[place], partner, sums, rng)
     if priors.family[THRESHOLD] != FIXED:
         _update_threshold(data, state, priors, rng)
 

@@ -10,7 +10,14 @@ from netlab._base.arrays import Floats, Ints
 from netlab._base.reproduction import transmissibility
 from netlab.inference.likelihood.tree import NOT_A_CASE, OUTSIDE
 from netlab.inference.moves.record import PERSON_FIELDS, Record
-from netlab.inference.parameters import BETA, FIRST_COEFFICIENT, INFECTIOUS_SCALE, INFECTIOUS_SHAPE
+from netlab.inference.parameters import (
+    BETA,
+    FIRST_COEFFICIENT,
+    INFECTIOUS_LAW,
+    LATENT_LAW,
+    LAW,
+    laws_of,
+)
 from netlab.inference.run.relabel import Relabeller
 from netlab.inference.setup.problem import Problem
 
@@ -68,6 +75,16 @@ class Trace:
         found = {name: self["value"][..., place] for name, place in self.problem.position.items()}
         return found | {name: self[name] for name in ("R0", "mean_degree", "final_size")}
 
+    def derived(self) -> dict[str, Floats]:
+        """What follows from `scalars`, and so need not be watched for convergence."""
+        found = {}
+        for period, law in (("latent", LATENT_LAW), ("infectious", INFECTIOUS_LAW)):
+            if period == "infectious" or self.problem.data.times.has_latent:
+                shape, scale = laws_of(self["value"], law)
+                stated = shape, scale, shape * scale, np.sqrt(shape) * scale
+                found |= {f"{period}_{key}": each for key, each in zip(LAW, stated, strict=True)}
+        return found
+
     def theta_at_ranks(self) -> Floats:
         """The sorted θ of the whole population at `ranks`, as [chain, draw, rank]."""
         order = np.argsort(self["gamma"], axis=2)
@@ -105,8 +122,9 @@ class Trace:
 
     def _reproduction_numbers(self, batch: dict[str, Floats], records: Sequence[Record]) -> Floats:
         value, gamma, sizes = (np.vstack(list(batch[n])) for n in ("value", "gamma", "class_size"))
-        chance = transmissibility(*value.T[[BETA, INFECTIOUS_SHAPE, INFECTIOUS_SCALE]])
-        mixing, coefficients = self.problem.mixing, value[:, FIRST_COEFFICIENT:]
+        chance = transmissibility(value[:, BETA], *laws_of(value, INFECTIOUS_LAW))
+        mixing = self.problem.mixing
+        coefficients = value[:, FIRST_COEFFICIENT : self.problem.data.clock.first_factor]
         if mixing.terms.dense is None:
             found = mixing.r0_of_classes(chance, gamma, sizes, coefficients)
         else:

@@ -12,14 +12,13 @@ from netlab.inference.parameters import (
     BETA,
     FIXED,
     GAMMA,
-    INFECTIOUS_SCALE,
-    INFECTIOUS_SHAPE,
-    LATENT_SCALE,
-    LATENT_SHAPE,
+    INFECTIOUS_LAW,
+    LATENT_LAW,
     LOG_NORMAL,
     THRESHOLD,
     UNIFORM,
     PriorTable,
+    laws_of,
 )
 from netlab.inference.setup.problem import Problem, tightened
 from netlab.inference.setup.skeleton import Skeleton
@@ -45,7 +44,8 @@ def initial_state(
         _respect_threshold(problem, times, value, rng)
 
     size, interviews = problem.observed.size, data.pairs.interviewed.sum()
-    escape = (1 + value[BETA] * value[INFECTIOUS_SCALE]) ** -value[INFECTIOUS_SHAPE]
+    shape, scale = laws_of(value, INFECTIOUS_LAW)
+    escape = float((1 + value[BETA] * scale) ** -shape)
     degree = (
         data.pairs.degree[data.pairs.interviewed].mean() + 0.1
         if interviews
@@ -91,17 +91,26 @@ def _initial_values(
         near(parameter)
     with np.errstate(invalid="ignore"):
         periods = np.diff((data.times.earliest + data.times.latest)[: data.known_cases] / 2)
-    laws = (LATENT_SHAPE, LATENT_SCALE), (INFECTIOUS_SHAPE, INFECTIOUS_SCALE)
-    for (shape, scale), period in zip(laws, periods.T, strict=True):
+    for (shape, scale, mean, _), period in zip(
+        (LATENT_LAW, INFECTIOUS_LAW), periods.T, strict=True
+    ):
         recorded = period[np.isfinite(period) & (period > 0)]
-        if len(recorded) and value[shape] > 0:
+        if len(recorded) and value[mean] > 0:
+            near(mean, recorded.mean())
+        elif len(recorded) and value[shape] > 0:
             near(scale, recorded.mean() / value[shape])
-    mean_period = value[INFECTIOUS_SHAPE] * value[INFECTIOUS_SCALE]
+    for step in range(len(data.clock.step)):
+        near(data.clock.first_factor + step, 0.7)
+    infectious = mean_period(value, INFECTIOUS_LAW)
     # Without exposure times, slow and fast transmission can both fit, so chains start far apart.
     slowest, fastest = (0.5, 200) if data.times.has_missing_exposures else (0.5, 5)
-    near(BETA, slowest * (fastest / slowest) ** place / mean_period)
-    near(BACKGROUND, 0.1 / mean_period / problem.observed.size)
+    near(BETA, slowest * (fastest / slowest) ** place / infectious)
+    near(BACKGROUND, 0.1 / infectious / problem.observed.size)
     return value
+
+
+def mean_period(value: Floats, law: tuple[int, ...]) -> float:
+    return float(np.prod(laws_of(value, law)))
 
 
 def _bulk(priors: PriorTable, parameter: int) -> tuple[float, float]:
@@ -136,8 +145,7 @@ def _initial_times(
     )
     if (low == high).all():
         return low
-    latent = value[LATENT_SHAPE] * value[LATENT_SCALE]
-    period = value[INFECTIOUS_SHAPE] * value[INFECTIOUS_SCALE]
+    latent, period = mean_period(value, LATENT_LAW), mean_period(value, INFECTIOUS_LAW)
 
     def choose(after: float, before: float, wanted: float) -> float:
         room = 1e-6 * period  # A time that is inside only by rounding leaves none for the next.

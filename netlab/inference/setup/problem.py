@@ -10,7 +10,13 @@ from netlab._base.errors import InputError, some
 from netlab._base.reproduction import Mixing
 from netlab.inference.likelihood.data import Clock, Data, Sources, Times
 from netlab.inference.model import Model
-from netlab.inference.parameters import FIXED, PriorTable, declarations, prior_row
+from netlab.inference.parameters import (
+    FIRST_COEFFICIENT,
+    FIXED,
+    PriorTable,
+    declarations,
+    prior_row,
+)
 from netlab.inference.priors import Prior
 from netlab.inference.setup.contacts import kinds_of, pairs_of, pools_of, sparse_rows
 from netlab.inference.state import EXPOSED, INFECTIOUS, REMOVED
@@ -36,7 +42,7 @@ class Problem:
 
     def free_in(self, block: str) -> list[int]:
         """Where in `State.value` a block's parameters are, without those that are fixed."""
-        declared = declarations(self.model.covariates).values()
+        declared = declarations(self.model.parts()).values()
         free = self.priors.family != FIXED
         return [place for place, each in enumerate(declared) if each.block == block and free[place]]
 
@@ -52,7 +58,7 @@ def pose(observed: ObservedData, model: Model) -> Problem:
     if not model.unseen_cases:
         observed = observed.replace(status=np.where(observed.status == CASE, CASE, ESCAPED))
     parameters = model.parameter_priors(observed.size)
-    declared = declarations(model.covariates)
+    declared = declarations(model.parts())
     terms = PairTerms.of(model.covariates, observed.attributes, observed.size)
     tracked = _tracked(observed, everyone=terms.dense is not None)
     if len(tracked) * model.classes > MOST_CLASS_ENTRIES:
@@ -82,7 +88,10 @@ def pose(observed: ObservedData, model: Model) -> Problem:
         possible_cases=possible,
         makes_stale=np.array([each.stale for each in declared.values()]),
         times=times,
-        clock=Clock(step=np.zeros(0), change=np.zeros(0)),
+        clock=Clock(
+            step=model.control_times(observed.origin),
+            first_factor=FIRST_COEFFICIENT + len(model.covariates),
+        ),
         sources=sources,
         pairs=pairs_of(observed, tracked, unit, kinds),
         kinds=kinds,

@@ -5,15 +5,10 @@ import numpy as np
 from netlab._base.arrays import Ints
 from netlab._base.errors import InputError
 from netlab.inference.moves.schedule import CLASSES, EXPOSURES, INDEX_SWAP, TIMELINES, UNSEEN_CASES
-from netlab.inference.parameters import (
-    INFECTIOUS_SCALE,
-    INFECTIOUS_SHAPE,
-    LATENT_SCALE,
-    LATENT_SHAPE,
-)
+from netlab.inference.parameters import INFECTIOUS_LAW, LATENT_LAW
 from netlab.inference.run.chain import Chain
 from netlab.inference.run.tuning import Tuning
-from netlab.inference.setup.guess import initial_state
+from netlab.inference.setup.guess import initial_state, mean_period
 from netlab.inference.setup.problem import Problem
 from netlab.inference.setup.skeleton import Skeleton, no_infector
 from netlab.inference.state import State
@@ -68,12 +63,11 @@ def _adopt_orphans(chain: Chain, tuning: Tuning, attempt: int) -> None:
     """
     value, data = chain.state.value, chain.problem.data
     kept = value.copy()
-    leak = 1 / (value[INFECTIOUS_SHAPE] * value[INFECTIOUS_SCALE] * chain.problem.observed.size)
+    leak = 1 / (mean_period(value, INFECTIOUS_LAW) * chain.problem.observed.size)
     if attempt > 1:
-        latent, infectious = [LATENT_SHAPE, LATENT_SCALE], [INFECTIOUS_SHAPE, INFECTIOUS_SCALE]
-        law = latent if data.times.has_latent else infectious
+        law = LATENT_LAW if data.times.has_latent else INFECTIOUS_LAW
         span = np.ptp(chain.state.exposed[: data.known_cases]) * 2.0 ** (attempt + 1 - ATTEMPTS)
-        value[law] = 1.0, max(span, value[law].prod())
+        value[list(law)] = 1.0, max(span, mean_period(value, law)), 0.0, 0.0
     for lowered in range(ROUNDS):
         if np.isfinite(chain.log_likelihood(tuning)):
             break
