@@ -11,7 +11,11 @@ import netlab
 from netlab.study.running import scoring
 
 SHORT = {"chains": 2, "draws": 30}
-PERIODS = {"latent_shape", "latent_scale", "infectious_shape", "infectious_scale"}
+PERIODS = {
+    f"{period}_{key}"
+    for period in ("latent", "infectious")
+    for key in ("shape", "scale", "mean", "sd")
+}
 
 
 def test_what_is_scored_depends_on_the_model_and_the_data(run):
@@ -117,7 +121,7 @@ def test_recovery_of_a_star_worked_by_hand():
         people=lambda: pd.DataFrame({"p_superspreader": [0.9, 0.6, 0.5, *[0] * 6]}),
         infectors=lambda: pd.DataFrame(guesses, columns=["case", "infector", "probability"]),
     )
-    assert scoring.recovery(posterior, outbreak) == {
+    assert scoring.recovery(posterior, outbreak, times < np.inf) == {
         "superspreader_recall": 1,
         "superspreader_precision": 0.5,
         "infector_hit_rate": 0.5,

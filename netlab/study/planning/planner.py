@@ -17,7 +17,7 @@ from netlab.study.planning.curve import Curve, Target
 from netlab.study.planning.search import FIRST_REPLICATES, Search
 from netlab.study.running.fitting import Job
 from netlab.study.running.runner import open_run
-from netlab.study.running.scoring import true_values
+from netlab.study.running.scoring import OF_A_STOP, true_values
 from netlab.study.specification.conditions import Condition
 from netlab.study.specification.labels import condition_table
 from netlab.study.specification.study import Study
@@ -105,7 +105,16 @@ def _target(study: Study, parameter: str | None, values: dict[Any, float | None]
         if parameter is not None:
             raise InputError("A recall is of superspreaders, not of a parameter. Leave that out.")
     else:
-        names = true_values(Job.of(study, study.conditions[0], 1).simulate(), study.quantities)
+        outbreak = Job.of(study, study.conditions[0], 1).simulate()
+        names = list(true_values(outbreak, study.quantities))
+        if parameter in OF_A_STOP and parameter not in names:
+            jobs = [Job.of(study, each, 1) for each in study.conditions]
+            if all(job.collect(outbreak).blind_stop is None for job in jobs):
+                raise InputError(
+                    f"{parameter!r} has a true value only while an outbreak runs. Put the design "
+                    'inside one of kind "stopped".'
+                )
+            names.append(parameter)
         if parameter not in names:
             problem = f"{parameter!r} has no true value" if parameter else "Name a parameter"
             raise InputError(f"{problem} for the {measure}. {suggest(parameter or '', names)}")

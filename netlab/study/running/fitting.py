@@ -20,12 +20,14 @@ from netlab._base.errors import ConvergenceWarning, InputError, some
 from netlab._base.interrupts import is_interrupt
 from netlab._base.streams import stream
 from netlab.designs.fieldwork import collect
+from netlab.inference.model import Model
 from netlab.inference.run.length import Sampling
 from netlab.observation.data import ObservedData
 from netlab.observation.mask import Mask
 from netlab.population.outbreak import Outbreak
 from netlab.population.population import simulate
 from netlab.study.running import scoring
+from netlab.study.running.briefing import Briefing
 from netlab.study.specification.conditions import Condition
 from netlab.study.specification.estimands import Estimand
 from netlab.study.specification.labels import Choice, choose, condition_table
@@ -62,10 +64,9 @@ class Job:
         design = copy.deepcopy(self.condition.arm.design)
         return collect(outbreak, design, seed=self._stream("design"))
 
-    def estimate(self, data: ObservedData, ranks: Sequence[int], phase: float) -> Any:
-        """The posterior, or what the user's estimator returns. `phase` is the mask's."""
+    def estimate(self, data: ObservedData, model: Model, ranks: Sequence[int]) -> Any:
+        """The posterior, or what the user's estimator returns."""
         analysis, rng = self.condition.analysis, self._stream("fit")
-        model = self.condition.model_at(phase)
         if analysis.estimator is not None:
             return analysis.estimator(data, model, rng)
         from netlab.inference.fit import fit
@@ -85,14 +86,15 @@ def attempt(job: Job) -> Record:
         mask = job.collect(outbreak)
         record.sample_size = int(mask.sample_size)
         record.interviews, record.pairs, record.cases = map(int, mask.cost)
+        briefing = Briefing.of(job.condition, outbreak, mask)
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            result = job.estimate(mask.apply(outbreak), outbreak.ranks(), mask.phase)
-        estimates = scoring.score(result, outbreak, job.estimands)
+            result = job.estimate(mask.apply(outbreak), briefing.model, outbreak.ranks())
+        estimates = scoring.score(result, outbreak, mask, briefing, job.estimands)
         if isinstance(result, Mapping):
             record.warning = scoring.own_warning(result)
             record.converged = record.warning is None
         else:
-            vars(record).update(scoring.recovery(result, outbreak))
+            vars(record).update(scoring.recovery(result, outbreak, mask.ill(outbreak)))
             record.converged, record.warning = bool(result.converged), result.warning
         record.estimates = estimates
     except (Exception, SystemExit) as error:
@@ -157,6 +159,8 @@ def replay(study: Study | str | os.PathLike[str], condition: Choice, replicate: 
     outbreak = job.simulate()
     mask = job.collect(outbreak)
     data = mask.apply(outbreak)
-    result = job.estimate(data, outbreak.ranks(), mask.phase)
-    table = pd.DataFrame(scoring.score(result, outbreak, job.estimands), columns=Estimate._fields)
+    briefing = Briefing.of(job.condition, outbreak, mask)
+    result = job.estimate(data, briefing.model, outbreak.ranks())
+    estimates = scoring.score(result, outbreak, mask, briefing, job.estimands)
+    table = pd.DataFrame(estimates, columns=Estimate._fields)
     return Replay(outbreak, mask, data, result, table.set_index("parameter").astype(float))

@@ -10,6 +10,7 @@ from typing import Any
 
 import netlab
 from netlab._base.covariates import PairTerms
+from netlab._base.effects import Strata
 from netlab._base.errors import InputError
 from netlab._base.streams import stream
 from netlab.designs.checker.ignorability import check_ignorability
@@ -25,6 +26,9 @@ from netlab.study.storage.store import Header
 
 TRIALS = 3
 """A design that raises on each of this many first outbreaks is refused as broken."""
+
+_RESERVED = ("mean_degree", "final_size", "R0", "gamma", "theta_q")
+"""Any other derived quantity gives way to a user's estimand of its name, which may be the older."""
 
 _PACKAGES = ("numpy", "scipy", "numba", "pandas", "xarray", "arviz-stats")
 
@@ -90,10 +94,11 @@ def _parts(study: Study, conditions: list[Condition]) -> dict[str, dict[str, Any
 
 
 def _try_population(study: Study, conditions: list[Condition]) -> Outbreak:
-    """The first outbreak, once it is clear that estimands and covariates work on it."""
+    """The first outbreak, once it is clear that estimands, covariates and effects work on it."""
     outbreak = Job.of(study, conditions[0], 1).simulate()
     for estimand in study.quantities:
-        if estimand.name in outbreak.truth():
+        name, family = estimand.name, estimand.name.partition("[")[0]
+        if name in outbreak.parameters or (family in _RESERVED and name in outbreak.truth()):
             raise InputError(f"estimands.{estimand.name}: netlab scores that itself. Rename yours.")
         try:
             true_values(outbreak, [estimand])
@@ -103,13 +108,16 @@ def _try_population(study: Study, conditions: list[Condition]) -> Outbreak:
                 f"Its parameters are {', '.join(outbreak.truth())}."
             ) from error
     for analysis in dict.fromkeys(each.analysis for each in conditions):
-        if analysis.model.covariates:
-            if outbreak.network.attributes is None:
+        model, people = analysis.model, outbreak.network.attributes
+        for what, source in (("covariates", "groups"), ("effects", "shares")):
+            if getattr(model, what) and people is None:
                 raise InputError(
-                    f"The model {analysis.name!r} has covariates, which need a table of people. "
-                    "Give population.groups or population.attributes."
+                    f"The model {analysis.name!r} has {what}, which need a table of people. "
+                    f"Give population.{source} or population.attributes."
                 )
-            PairTerms.of(analysis.model.covariates, outbreak.network.attributes, outbreak.size)
+        PairTerms.of(model.covariates, people, outbreak.size)
+        traits = [trait for effect in model.effects for trait in effect.spelt_out(people)]
+        Strata.by(traits, people, outbreak.size)
     return outbreak
 
 

@@ -1,14 +1,18 @@
 """Setting what an estimator found beside what is true."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from netlab._base.arrays import Bools
 from netlab._base.errors import InputError, some, suggest
+from netlab.inference.parameters import LAW
 from netlab.observation.data import UNKNOWN
+from netlab.observation.mask import Mask
 from netlab.population.outbreak import Outbreak
+from netlab.study.running.briefing import Briefing
 from netlab.study.specification.estimands import Estimand
 from netlab.study.storage.records import Estimate, unconverged
 
@@ -19,6 +23,10 @@ FLAGGED_ABOVE = 0.5
 """A fit names someone a superspreader when it gives them more than this probability."""
 
 _GIVEN = ("mean", "median", "lower", "upper", "ess_bulk", "r_hat")
+_PERIODS = {f"{period}_{key}" for period in ("latent", "infectious") for key in LAW}
+_DAYS_AHEAD = (7, 14)
+OF_A_STOP = ("incubating", *(f"forecast[{days}]" for days in _DAYS_AHEAD))
+"""What has a truth only where a design stops while the outbreak runs."""
 
 
 def true_values(outbreak: Outbreak, estimands: Sequence[Estimand]) -> dict[str, float]:
@@ -30,14 +38,28 @@ def true_values(outbreak: Outbreak, estimands: Sequence[Estimand]) -> dict[str, 
     return truth | own
 
 
-def score(result: Any, outbreak: Outbreak, estimands: Sequence[Estimand]) -> list[Estimate]:
+def what_followed(outbreak: Outbreak, mask: Mask) -> dict[str, float]:
+    """How many were incubating at the mask's stop, and all onsets up to some days after it."""
+    if mask.as_of is None:
+        return {}
+    incubating = (outbreak.exposed + mask.phase <= mask.as_of) & ~mask.ill(outbreak)
+    onsets = [outbreak.infectious + mask.phase <= mask.as_of + days for days in _DAYS_AHEAD]
+    counts = np.count_nonzero([incubating, *onsets], axis=1)
+    return dict(zip(OF_A_STOP, map(float, counts), strict=True))
+
+
+def score(
+    result: Any, outbreak: Outbreak, mask: Mask, briefing: Briefing, estimands: Sequence[Estimand]
+) -> list[Estimate]:
     """An estimate for each quantity that has a truth, from a posterior or a user's mapping."""
-    truth = true_values(outbreak, estimands)
+    truth = what_followed(outbreak, mask) | true_values(outbreak, estimands)
     if isinstance(result, Mapping):
-        found = dict(result)
+        found = briefing.in_study_terms(result)
         draws = {name: each for name, each in found.items() if not isinstance(each, Mapping)}
     elif hasattr(result, "parameters"):
-        draws, found = result.parameters(), _from_posterior(result, truth)
+        draws = briefing.in_study_terms(result.parameters())
+        wanted = (truth.keys() | briefing.names.keys()) - {each.name for each in estimands}
+        found = briefing.in_study_terms(_from_posterior(result, wanted))
     else:
         raise InputError(
             f"The estimator returned {type(result).__name__}. Return a dict or a netlab.Posterior."
@@ -73,10 +95,11 @@ def own_warning(result: Mapping[str, Any]) -> str | None:
     return f"The estimator has not converged (R-hat: {apart})." if apart else None
 
 
-def recovery(posterior: "Posterior", outbreak: Outbreak) -> dict[str, float | None]:
+def recovery(posterior: "Posterior", outbreak: Outbreak, ill: Bools) -> dict[str, float | None]:
     """How well the fit finds superspreaders and infectors. A share of nobody is None.
 
-    The hit rate is over all cases with an infector, seen or not, so that designs can be compared.
+    The hit rate is over all who were `ill` when the outbreak was seen and have an infector,
+    recorded or not, so that designs can be compared.
     """
     flagged = np.flatnonzero(posterior.people()["p_superspreader"] > FLAGGED_ABOVE)
     found = len(np.intersect1d(flagged, outbreak.superspreaders))
@@ -87,14 +110,14 @@ def recovery(posterior: "Posterior", outbreak: Outbreak) -> dict[str, float | No
         "superspreader_precision": (found, len(flagged)),
         "infector_hit_rate": (
             np.count_nonzero((named == actual) & (actual >= 0)),
-            np.count_nonzero(outbreak.infector >= 0),
+            np.count_nonzero(ill & (outbreak.infector >= 0)),
         ),
     }
     return {name: float(hits / of) if of else None for name, (hits, of) in shares.items()}
 
 
-def _from_posterior(posterior: "Posterior", truth: Mapping[str, float]) -> dict[str, Any]:
-    """The summary of each γ and each parameter with a truth, unless fixed or simply observed."""
+def _from_posterior(posterior: "Posterior", wanted: Set[str]) -> dict[str, Any]:
+    """The summary of each γ and each `wanted` parameter, unless fixed or simply observed."""
     model, data = posterior.model, posterior.data
     priors = model.parameter_priors(data.size)
     fixed = {name for name, prior in priors.items() if isinstance(prior, int | float)}
@@ -104,10 +127,15 @@ def _from_posterior(posterior: "Posterior", truth: Mapping[str, float]) -> dict[
         fixed.add("gamma")
     if not (data.status == UNKNOWN).any():
         fixed.add("final_size")
+    if model.compartments == "SIR":
+        fixed.add("incubating")
+    draws = posterior.parameters()
+    fixed |= {name for name in (_PERIODS & draws.keys()) - priors.keys() if not np.ptp(draws[name])}
     names = [
         name
-        for name in posterior.parameters()
-        if (name in truth or name.startswith("gamma[")) and name.partition("[")[0] not in fixed
+        for name in draws
+        if (name in wanted or name.startswith("gamma["))
+        and fixed.isdisjoint([name, name.partition("[")[0]])
     ]
     rows = posterior.summary(names)[list(_GIVEN)].to_dict("index")
     return {str(name): row for name, row in rows.items()}

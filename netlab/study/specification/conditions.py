@@ -11,6 +11,7 @@ from netlab._base.errors import InputError, suggest
 from netlab._base.settings import read_toml
 from netlab.designs.supervision import validate
 from netlab.inference.model import Model
+from netlab.population.population import Population
 from netlab.study.specification import identity
 from netlab.study.specification.arms import Arm, arms, fill_in_defaults
 from netlab.study.specification.labels import condition_table
@@ -60,12 +61,6 @@ class Condition:
         model, until = self.analysis.model, self.scenario.population.background_until
         return model.priors.background_rate != 0 and model.observed_until is None and bool(until)
 
-    def model_at(self, phase: float) -> Model:
-        """The model for data whose clock shows `phase` at the population's time 0."""
-        model, population = self.analysis.model, self.scenario.population
-        until = population.background_until if self.takes_until else model.observed_until
-        return model if until is None else model.replace(observed_until=until + phase)
-
     @property
     def columns(self) -> dict[str, Any]:
         """Its settings, as the tables of results show them."""
@@ -98,6 +93,9 @@ def expand(
         if arm.models is None or analysis.name in arm.models
     )
     _refuse_repeats(conditions)
+    for scenario, analysis in dict.fromkeys((each.scenario, each.analysis) for each in conditions):
+        with _place(f"The model {analysis.name!r}"):
+            _check_control(analysis.model, scenario.population)
     return conditions
 
 
@@ -137,6 +135,28 @@ def _from_table(
     for variant in variants:
         words = [*([name] if name else []), *(_SWEPT[key].format(variant[key]) for key in swept)]
         yield Analysis(" ".join(words) or default, Model.parse(variant, place), estimator)
+
+
+def _check_control(model: Model, population: Population) -> None:
+    """Refuse steps that no outbreak could put on its time axis."""
+    waits: list[tuple[int, float]] = []
+    for number, step in enumerate(model.control, start=1):
+        if isinstance(step.start, float):
+            waits.append((0, step.start))
+        elif step.start is not None:
+            raise InputError(
+                f"control[{number}] starts on a date, and a simulation has no calendar. Give "
+                "`from` as a time since the first exposure, or leave it to the population."
+            )
+        elif number > len(population.control):
+            raise InputError(
+                f"control[{number}] has no start, and the population has no step {number} to take "
+                "it from. Give `from`, or add the step to population.control."
+            )
+        else:
+            waits.append(population.control[number - 1].wait)
+    if len(set(waits)) < len(waits):
+        raise InputError("two steps of control start together. Make them one step.")
 
 
 def _refuse_repeats(conditions: Sequence[Condition]) -> None:

@@ -1,0 +1,70 @@
+"""What a fit is told besides its data: when control began, and when background infection stops.
+
+A field team knows these times, but only once they are settled. A step of control that still waits
+for its case is left out of the model, since its start would give the outbreak's future away.
+"""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from netlab.inference.model import Model
+from netlab.observation.mask import Mask
+from netlab.population.outbreak import Outbreak
+from netlab.study.specification.conditions import Condition
+
+
+class _Step(NamedTuple):
+    start: float  # On the data's time axis.
+    number: int  # In the study's model, from 1.
+
+
+@dataclasses.dataclass(frozen=True)
+class Briefing:
+    """The model for one data set, with its times on the data's axis.
+
+    Attributes:
+        names: The study's name for each of this model's factors of control. They differ where a
+            step is left out, or has overtaken another.
+        idle: The steps, by the study's names, under which nobody was seen to be infectious. The
+            data say nothing of their factors.
+    """
+
+    model: Model
+    names: dict[str, str]
+    idle: frozenset[str]
+
+    @classmethod
+    def of(cls, condition: Condition, outbreak: Outbreak, mask: Mask) -> Self:
+        """For the data that `mask` leaves of `outbreak`."""
+        model, population = condition.analysis.model, condition.scenario.population
+        until = population.background_until if condition.takes_until else model.observed_until
+        if until is not None:
+            model = model.replace(observed_until=until + mask.phase)
+        starts, ill = outbreak.control_times + mask.phase, np.count_nonzero(mask.ill(outbreak))
+        settled = [(step.after_case or 0) <= ill for step in population.control]
+        starts = np.where(settled, starts, np.inf).tolist()
+        starts += [math.inf] * (len(model.control) - len(starts))
+        for place, step in enumerate(model.control):
+            if step.start is not None:
+                starts[place] = step.time(None) + mask.phase
+        steps = [_Step(start, number) for number, start in enumerate(starts, start=1)]
+        told = sorted(step for step in steps[: len(model.control)] if step.start < math.inf)
+        if model.control:
+            timed = [model.control[number - 1].replace(start=start) for start, number in told]
+            model = model.replace(control=timed)
+        end = outbreak.removed[outbreak.cases].max(initial=0) + mask.phase
+        end = end if mask.as_of is None else min(end, mask.as_of)
+        return cls(
+            model,
+            {f"control[{k}]": f"control[{step.number}]" for k, step in enumerate(told, start=1)},
+            frozenset(f"control[{step.number}]" for step in steps if step.start >= end),
+        )
+
+    def in_study_terms(self, found: Mapping[str, Any]) -> dict[str, Any]:
+        """A fit's results under the study's names, without the factors of idle steps."""
+        named = {self.names.get(name, name): each for name, each in found.items()}
+        return {name: each for name, each in named.items() if name not in self.idle}
