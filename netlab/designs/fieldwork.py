@@ -2,6 +2,7 @@
 
 import copy
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, Self
 
@@ -198,6 +199,7 @@ class Fieldwork:
         """
         network = self._outbreak.network
         self._calls.latest = f"{self._name}.frame", (column,)
+        self._calls.roster.add(repr(column) if isinstance(column, str) else "a list of values")
         if isinstance(column, str):
             table = pd.DataFrame() if network.attributes is None else network.attributes
             if column not in table:
@@ -246,6 +248,8 @@ class Fieldwork:
             returned = design.collect(part, rng)  # type: ignore[func-returns-value]
             if returned is not None and self._calls.left == calls:
                 raise Stop("what collect returns is not used. Record values by calling field.")
+            if returned is not None:
+                self._calls.dropped = supervision.dropped_value(design)
 
     def _allow_peeking(self) -> Self:
         self._peek = peek = copy.copy(self)
@@ -318,12 +322,22 @@ def collect(outbreak: Outbreak, design: Design, *, seed: int | np.random.Generat
     >>> netlab.collect(netlab.simulate(population), netlab.designs.Ego(n=5)).sample_size
     5
     """
-    validate(design, outbreak.size)
     rng = seed if isinstance(seed, np.random.Generator) else stream(seed, "collect")
+    mask, calls = carry_out(outbreak, design, rng)
+    if calls.dropped:
+        warnings.warn(calls.dropped, stacklevel=2)
+    return mask
+
+
+def carry_out(
+    outbreak: Outbreak, design: Design, rng: np.random.Generator
+) -> tuple[Mask, supervision.Calls]:
+    """`collect` for those who repeat it: what it would warn of is returned with the mask."""
+    validate(design, outbreak.size)
     field = Fieldwork(outbreak)._allow_peeking()
     with supervision.time_limit(outbreak.size):
         field.run(design, rng)
-    return field._record.mask(outbreak)
+    return field._record.mask(outbreak), field._calls
 
 
 def observe(

@@ -17,6 +17,7 @@ from netlab._base.errors import InputError
 
 MOST_CALLS, MORE_CALLS_PER_PERSON = 1_000_000, 100
 MOST_SECONDS, MORE_SECONDS_PER_PERSON = 30.0, 1e-3
+DROPPED = "collect returns is not used"
 
 
 class DesignError(InputError):
@@ -29,10 +30,15 @@ class Stop(BaseException):
 
 @dataclasses.dataclass
 class Calls:
-    """How many more calls the fieldwork will answer, and the latest one."""
+    """How many more calls the fieldwork will answer, the latest one, and what no mask shows.
+
+    `roster` names the columns that were read. `dropped` is a warning, if a design returned a value.
+    """
 
     left: int
     latest: tuple[str, tuple[Any, ...]] | None = None
+    roster: set[str] = dataclasses.field(default_factory=set)
+    dropped: str = ""
 
     def __str__(self) -> str:
         if self.latest is None:
@@ -46,6 +52,16 @@ def name_of(design: object) -> str:
     """A design as a message shows it."""
     text = repr(design)
     return type(design).__name__ if len(text) > 200 or " at 0x" in text else text
+
+
+def dropped_value(design: object) -> str:
+    """What to tell the author of a design whose `collect` returns something."""
+    return (
+        f"What {type(design).__name__}.{DROPPED}: all that it asks of field is "
+        "recorded in full, so nothing is left out or forgotten. To record part of a list of "
+        "contacts, set peeks = True, read the list with field.peek.contacts(i), and record each "
+        "name with field.pair(i, j)."
+    )
 
 
 def peeks(design: object) -> bool:

@@ -160,8 +160,11 @@ def test_peeking_alone_is_neither_accused_nor_cleared(design):
 
 def test_a_private_source_of_chance_makes_no_witness():
     private = np.random.default_rng(0)
-    design = Peeking(lambda field, rng: field.contacts(int(private.integers(2))))
-    assert netlab.check_ignorability(design, TINY).verdict == "no-violation-found"
+
+    def one_of_two(field, rng):
+        field.contacts(int(private.integers(2)))
+
+    assert netlab.check_ignorability(Peeking(one_of_two), TINY).verdict == "no-violation-found"
 
 
 @pytest.mark.parametrize(

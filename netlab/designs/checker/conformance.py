@@ -7,7 +7,7 @@ import cloudpickle
 import numpy as np
 
 from netlab.designs.checker.twins import Trial, redrawable, try_once
-from netlab.designs.fieldwork import Design, collect
+from netlab.designs.fieldwork import Design, carry_out
 from netlab.designs.supervision import DesignError, name_of, peeks
 from netlab.population.population import Population, simulate
 
@@ -49,19 +49,19 @@ def check_conformance(
     for trial, mask in reversed(list(zip(trials, masks, strict=True))):
         for copy in design, sent:
             require(
-                collect(trial.outbreak, copy, seed=trial.stream("collect")) == mask,
+                carry_out(trial.outbreak, copy, trial.stream("collect"))[0] == mask,
                 "records different things for the same outbreak and seed. Draw all chance from "
                 "rng, and keep nothing between calls of collect.",
             )
     if not peeks(design):
         for trial in (each for each in trials[1:] if not each.mask.blind_stop):
             require(
-                trial.mask_of(trial.twin(trial.moves)) == trial.mask,
+                trial.mask_of(trial.whole_twin) == trial.mask,
                 "acts on values that it does not record. Learn only by calling field, or set "
                 "peeks = True and call field.peek.",
             )
     died_out = first.population.replace(beta=1e-300, min_cases=1, background_rate=0)
-    collect(simulate(died_out, seed=seed), design, seed=seed)
+    first.mask_of(simulate(died_out, seed=seed))
 
 
 def _global_state() -> bytes:

@@ -1,21 +1,32 @@
 """Whether a design may be ignored in inference (the paper's section 6.1)."""
 
+import contextlib
 import dataclasses
+import itertools
 import textwrap
+from collections.abc import Iterable, Iterator
 from typing import Literal
 
-from netlab.designs.checker import contrasts, redraw
+from netlab.designs.checker import contrasts, redraw, roster, witness
+from netlab.designs.checker.pairs import Pair, earlier_starts, one_move_apart
 from netlab.designs.checker.twins import Trial, redrawable, stops_blindly, try_once
-from netlab.designs.checker.witness import find_witness
+from netlab.designs.checker.witness import Finding
 from netlab.designs.fieldwork import Design
-from netlab.designs.supervision import name_of, peeks
+from netlab.designs.supervision import DesignError, name_of, peeks
 from netlab.population.population import Population
 
 LEVEL = 0.01
 """The most that the chance of accusing an ignorable design can be."""
+TESTS = 3
+"""The contrasts, the reruns and the roster each have an equal share of LEVEL."""
 LOOKS = (40, 100, 250)
-"""The numbers of outbreaks after which the test is applied. Each has an equal share of LEVEL."""
-WITNESS_TRIALS = 40
+"""The numbers of outbreaks after which the contrasts are tested, at equal parts of their share."""
+MOST_PAIRS = 12
+"""How many pairs of outbreaks a design may be rerun on, with equal parts of their share."""
+CLOCK_TRIALS = 10
+"""How many outbreaks are begun earlier, for a design that does not peek."""
+LARGE = 5_000
+"""In a larger population, the clock and the roster are tested on a stand-in."""
 
 BLIND_STOP = (
     "When it stops depends on onsets that it does not record, and a fit is not told how many there "
@@ -24,7 +35,9 @@ BLIND_STOP = (
 )
 ASSUMPTION = (
     "Ignoring a design also assumes that its settings are distinct from the model's parameters and "
-    "independent of them beforehand. No mask can show that."
+    "independent of them beforehand. No mask can show that. Nor may it pick people by a roster "
+    "column that says more of their contacts or infection than the model knows, or act on absolute "
+    "times, which give away the hidden first exposure."
 )
 
 
@@ -68,10 +81,11 @@ def check_ignorability(
 ) -> Verdict:
     """Find out whether the chance of a design's mask depends on anything that the mask hides.
 
-    A design that does not peek is ignorable by construction. One that does is tried on outbreaks in
-    `population`, by default the 187 people of the paper's section 7.2, and each is compared with a
-    twin in which the hidden values are redrawn. An ignorable design is accused at most 1% of the
-    time. Finding nothing proves nothing, and the verdict says so.
+    It is tried on outbreaks in `population`, by default the 187 people of the paper's section 7.2.
+    A design that does not peek is ignorable by construction, unless it is found to act on absolute
+    times or on a roster column that says something of the outbreak. For one that peeks, each
+    outbreak is compared with a twin in which the hidden values are redrawn. An ignorable design is
+    accused at most 1% of the time. Finding nothing proves nothing, and the verdict says so.
 
     The result has the `verdict`, its `evidence`, and `to_dict()` for these and the details.
 
@@ -79,36 +93,125 @@ def check_ignorability(
     >>> netlab.check_ignorability(netlab.designs.Hospital(threshold=0.9)).verdict
     'non-ignorable'
     """
-    first, name = try_once(design, population, seed), name_of(design)
+    first = try_once(design, population, seed)
     if stops_blindly(first):
-        return Verdict(name, "non-ignorable", BLIND_STOP, "construction")
-    if not peeks(design):
-        reason = "It does not peek: everything that it acts on is recorded in the mask."
-        return Verdict(name, "ignorable", reason, "construction")
-    law = redrawable(first)
+        verdict = Verdict(name_of(design), "non-ignorable", BLIND_STOP, "construction")
+    else:
+        verdict = _with_twins(first) if peeks(design) else _by_construction(first)
+    if verdict.verdict != "non-ignorable" and first.calls.roster:
+        verdict = _with_the_roster(first, verdict)
+    return dataclasses.replace(
+        verdict, evidence=f"{first.calls.dropped} {verdict.evidence}".strip()
+    )
+
+
+def _by_construction(first: Trial) -> Verdict:
+    """Without a peek, only the clock can tell a design what its mask hides."""
+    law = _of_modest_size(first)
+    pairs = []
+    for trial in [first] if law is None else _trials(first, law, CLOCK_TRIALS):
+        with contextlib.suppress(DesignError):  # A study counts such failures, and goes on.
+            for pair in earlier_starts(trial):
+                if proof := witness.prove(pair, trial):
+                    return _accusation(first, trial.population, proof)
+                pairs.append((pair, trial))
+    with contextlib.suppress(DesignError):
+        if finding := _rerun(pairs):
+            return _accusation(first, law or first.population, finding)
+    reason = "It does not peek: everything that it acts on is recorded in the mask."
+    if pairs:
+        reason = (
+            "It does not peek, but it records other things if the hidden first exposure is moved. "
+            "That was not shown to change the chance of any mask. Go by differences between times."
+        )
+        return Verdict(name_of(first.design), "no-violation-found", reason, "test", CLOCK_TRIALS)
+    return Verdict(name_of(first.design), "ignorable", reason, "construction")
+
+
+def _with_twins(first: Trial) -> Verdict:
+    """Look for a proof, then at the contrasts, then rerun the design, then look on."""
+    name, law = name_of(first.design), redrawable(first)
     if law is None:
         untried = (
             f"Nothing was tried: the design peeks, but needs more than {redraw.MOST_PEOPLE:,} "
             "people, which is the checker's limit. Check it at smaller settings."
         )
         return Verdict(name, "no-violation-found", untried, "test")
-    where = "" if law is first.population else f" Tried on a similar β-model of {law.size} people."
-    found = contrasts.Contrasts()
-    for count in range(1, LOOKS[-1] + 1):
-        trial = Trial(design, law, seed, count)
-        if count <= WITNESS_TRIALS and (witness := find_witness(trial)):
-            return Verdict(name, "non-ignorable", witness + where, "witness", count)
-        found.add(trial.outbreak, trial.twin(trial.moves), trial.mask)
-        if count in LOOKS and (p_value := min(len(LOOKS) * found.p_value, 1.0)) <= LEVEL:
+    found, early = contrasts.Contrasts(), []
+    for count, trial in enumerate(_trials(first, law, LOOKS[-1]), 1):
+        if count <= LOOKS[0]:
+            early.append(trial)
+            if witness.is_certain(trial, trial.outbreak, repeats=1):
+                for pair in _pairs(trial):
+                    if proof := witness.prove(pair, trial):
+                        return _accusation(first, law, proof)
+        found.add(trial.outbreak, trial.whole_twin, trial.mask)
+        if count in LOOKS and (p_value := len(LOOKS) * found.p_value) <= LEVEL / TESTS:
             result = (
-                f"The mask depends on unobserved values, seen most clearly in {found.largest()}. "
-                f"An ignorable design would give such a gap with probability below {p_value:.1g}."
+                f"The mask depends on unobserved values, seen most clearly in {found.largest()}."
             )
-            return Verdict(name, "non-ignorable", result + where, "test", count, p_value)
+            return _accusation(first, law, Finding(result, count, p_value))
+        if count == LOOKS[0]:
+            pairs = ((pair, each) for each in early for pair in _pairs(each))
+            if finding := _rerun(pairs):
+                return _accusation(first, law, finding._replace(outbreaks=count))
     tried = (
         f"The design peeks, so it is not ignorable by construction. In {count} outbreaks of "
         f"{law.size} people, the hidden contacts, times, infectors and statuses were redrawn. None "
         f"of {contrasts.COUNT} contrasts between an outbreak and its twin was significant at the "
-        f"{LEVEL:.0%} level, and there was no witness. A weak or rare dependence could be missed."
+        f"{LEVEL:.0%} level, and there was no witness. Nor did any mask prove likelier in one of "
+        "two outbreaks that differ in a hidden value, the first exposure or the index case. A weak "
+        f"or rare dependence could be missed.{_where(first, law)}"
     )
-    return Verdict(name, "no-violation-found", tried + where, "test", count, p_value)
+    return Verdict(name, "no-violation-found", tried, "test", count, min(TESTS * p_value, 1.0))
+
+
+def _with_the_roster(first: Trial, verdict: Verdict) -> Verdict:
+    """Test the assumption that the columns which the design reads say nothing of the outbreak."""
+    law, columns = _of_modest_size(first), ", ".join(sorted(first.calls.roster))
+    result = "That could not be tested in this population."
+    if law is not None:
+        with contextlib.suppress(DesignError):
+            trial = dataclasses.replace(first, population=law)
+            if finding := roster.against_the_truth(trial, columns):
+                return _accusation(first, law, finding)
+            result = (
+                f"In {roster.SCREENED} outbreaks, those it picked were not shown to differ from "
+                "those picked from a shuffled roster. That holds only for this population."
+            )
+    note = f"It reads the roster ({columns}), which is assumed to say nothing of the outbreak."
+    return dataclasses.replace(verdict, evidence=f"{verdict.evidence} {note} {result}")
+
+
+def _trials(first: Trial, law: Population, count: int) -> Iterator[Trial]:
+    return (Trial(first.design, law, first.seed, number) for number in range(1, count + 1))
+
+
+def _pairs(trial: Trial) -> Iterator[Pair]:
+    return itertools.chain(one_move_apart(trial), earlier_starts(trial))
+
+
+def _rerun(pairs: Iterable[tuple[Pair, Trial]]) -> Finding | None:
+    """The first finding among MOST_PAIRS pairs, with a p-value that allows for them all."""
+    for pair, trial in itertools.islice(pairs, MOST_PAIRS):
+        finding = witness.rerun(pair, trial, LEVEL / TESTS / MOST_PAIRS)
+        if finding and finding.p_value is not None:
+            return finding._replace(p_value=MOST_PAIRS * finding.p_value)
+    return None
+
+
+def _of_modest_size(first: Trial) -> Population | None:
+    return first.population if first.population.size <= LARGE else redrawable(first)
+
+
+def _where(first: Trial, law: Population) -> str:
+    return "" if law is first.population else f" Tried on a similar β-model of {law.size} people."
+
+
+def _accusation(first: Trial, law: Population, finding: Finding) -> Verdict:
+    name, (evidence, outbreaks, p_value) = name_of(first.design), finding
+    if p_value is None:
+        return Verdict(name, "non-ignorable", evidence + _where(first, law), "witness", outbreaks)
+    p_value *= TESTS
+    evidence += f" An ignorable design would give such a gap with probability below {p_value:.1g}."
+    return Verdict(name, "non-ignorable", evidence + _where(first, law), "test", outbreaks, p_value)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import warnings
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ from netlab._base.errors import InputError
 from netlab._base.groups import mates
 from netlab._base.streams import stream
 from netlab.designs.checker import redraw
-from netlab.designs.fieldwork import Design, collect
-from netlab.designs.supervision import DesignError, validate
+from netlab.designs.fieldwork import Design, carry_out
+from netlab.designs.supervision import Calls, DesignError, validate
 from netlab.observation.mask import Mask
 from netlab.population.network import expected_degrees
 from netlab.population.outbreak import Outbreak
@@ -56,19 +57,33 @@ class Trial:
         """The outbreak as it was simulated."""
         return simulate(self.population, seed=self.stream("simulate"))
 
-    @functools.cached_property
+    @property
     def mask(self) -> Mask:
         """What the design records of it."""
-        return self.mask_of(self.outbreak)
+        return self._watched[0]
+
+    @property
+    def calls(self) -> Calls:
+        """What else the design did on the way."""
+        return self._watched[1]
+
+    @functools.cached_property
+    def _watched(self) -> tuple[Mask, Calls]:
+        return carry_out(self.outbreak, self.design, self.stream("collect"))
+
+    @functools.cached_property
+    def whole_twin(self) -> Outbreak:
+        """The outbreak after all of this trial's moves."""
+        return self.twin(self.moves)
 
     @property
     def moves(self) -> int:
         """The number of moves between an outbreak and its twin."""
         return min(MOVES_PER_PERSON * self.population.size, MOST_MOVES)
 
-    def mask_of(self, outbreak: Outbreak) -> Mask:
+    def mask_of(self, outbreak: Outbreak, stage: str = "collect") -> Mask:
         """What the design records of any outbreak, with this trial's random numbers."""
-        return collect(outbreak, self.design, seed=self.stream("collect"))
+        return carry_out(outbreak, self.design, self.stream(stage))[0]
 
     def twin(self, moves: int) -> Outbreak:
         """The outbreak after the first `moves` of this trial's moves."""
@@ -85,6 +100,8 @@ def try_once(design: Design, population: Population | None, seed: int) -> Trial:
     validate(design, population.size)
     trial = Trial(design, population, seed, 0)
     trial.mask.apply(trial.outbreak)
+    if trial.calls.dropped:
+        warnings.warn(trial.calls.dropped, stacklevel=3)
     return trial
 
 
@@ -110,7 +127,9 @@ def redrawable(trial: Trial) -> Population | None:
             return population if exact else _stand_in(trial, population.size)
         try:
             validate(trial.design, size // 2)  # A sample of nearly everyone would hide nothing.
-            return try_once(trial.design, _stand_in(trial, size), trial.seed).population
+            smaller = dataclasses.replace(trial, population=_stand_in(trial, size))
+            smaller.mask.apply(smaller.outbreak)
+            return smaller.population
         except DesignError:
             continue
     return None

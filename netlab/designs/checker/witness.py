@@ -1,89 +1,125 @@
-"""A proof that a design which uses no chance cannot be ignored: two outbreaks, two masks."""
+"""Evidence from running a design on two outbreaks that differ in one hidden thing.
+
+Under an ignorable design, a mask that hides the difference is as likely in one as in the other.
+If the design uses no chance, a single run on each can refute that. Otherwise it is run on both many
+times, with the same fresh random numbers for the two. Any set of such masks is then as likely to
+hold only the first run's mask as only the second's, however the design uses its numbers. So the
+Bayes factor against a fair coin is a martingale, as is a mean of these over several sets, and it
+ever reaches 1/α with probability at most α (Ville's inequality).
+"""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import betaln, logsumexp
 
+from netlab._base.arrays import Bools, Floats, Ints
 from netlab._base.errors import some
+from netlab.designs.checker.pairs import Pair
 from netlab.designs.checker.twins import Trial
-from netlab.designs.fieldwork import collect
+from netlab.designs.fieldwork import carry_out
 from netlab.observation.data import EVENTS
 from netlab.observation.mask import Mask
 from netlab.population.outbreak import Outbreak
 
 REPEATS = 20
+BATCH = 10
+LEAST_EVIDENCE = {40: 1.05, 100: 2, 200: 8, 400: 50, 800: math.inf}
+"""A pair is given up if its Bayes factor is below this after so many runs."""
+_RECORDED = {
+    "exposed": "exposure",
+    "infectious": "onset",
+    "removed": "removal",
+    "infector": "infector",
+    "status": "infection status",
+    "interviewed": "contacts",
+    "pairs": "single pairs",
+}
 
 
-def find_witness(trial: Trial) -> str | None:
-    """Two outbreaks, one move apart, that agree on all a mask reveals, yet only one gives it.
+class Finding(NamedTuple):
+    """Why a design cannot be ignored, from how many outbreaks. A proof has no `p_value`."""
 
-    A design that draws random numbers gives no witness. It may only have used them differently.
-    """
-    if not _is_certain(trial, trial.outbreak, trial.mask, repeats=1):
+    evidence: str
+    outbreaks: int
+    p_value: float | None = None
+
+
+def prove(pair: Pair, trial: Trial) -> Finding | None:
+    """A proof, if the design uses no chance and only one outbreak gives the trial's mask."""
+    if not (is_certain(trial, pair.first) and is_certain(trial, pair.second)):
         return None
-    same, other = 0, trial.moves
-    if trial.mask_of(trial.twin(other)) == trial.mask:
+    first, second = pair.masks(trial)
+    if first == second or not pair.hidden_by(first):
         return None
-    while other - same > 1:
-        middle = (same + other) // 2
-        if trial.mask_of(trial.twin(middle)) == trial.mask:
-            same = middle
-        else:
-            other = middle
-    first, second = trial.twin(same), trial.twin(other)
-    changed = trial.mask_of(second)
-    if not (_is_certain(trial, first, trial.mask) and _is_certain(trial, second, changed)):
-        return None
-    return (
-        f"The mask depends on {_hidden_difference(first, second)}. The two outbreaks agree on "
-        "everything that the first one's mask reveals, and the design uses no chance. Yet in the "
-        f"second it {_mask_difference(trial.mask, changed)}. So that mask has probability 1 in one "
-        "and 0 in the other."
+    return Finding(
+        f"The mask depends on {pair.difference}. The two outbreaks agree on everything that the "
+        "first one's mask reveals, and the design uses no chance. Yet in the second it "
+        f"{_mask_difference(first, second)}. So that mask has probability 1 in one and 0 in the "
+        "other.",
+        trial.number,
     )
 
 
-def _is_certain(trial: Trial, outbreak: Outbreak, mask: Mask, repeats: int = REPEATS) -> bool:
-    """Whether the design gives `mask` without drawing from `rng`, or from any other source."""
+def rerun(pair: Pair, trial: Trial, level: float) -> Finding | None:
+    """Run the design on both until some masks are plainly likelier in one, or hope fades."""
+    only = np.zeros((2, 1 + len(_RECORDED) * pair.first.size), dtype=np.int64)
+    for runs in range(1, max(LEAST_EVIDENCE) + 1):
+        masks = pair.masks(trial, f"run {runs}: {pair.difference}")
+        if masks[0] != masks[1]:
+            inside = np.array([_sets_holding(mask) & pair.hidden_by(mask) for mask in masks])
+            only += inside & ~inside[::-1]
+        if runs % BATCH:
+            continue
+        shares = _log_factors(only)
+        if (p_value := math.exp(-logsumexp(shares))) <= level:
+            best = int(shares.argmax())
+            return Finding(
+                f"The mask depends on {pair.difference}. The design was run {runs} times on each. "
+                f"A mask that hides this difference{_in_words(best, pair.first.size)} came "
+                f"{only[0, best]} times from the first alone, and {only[1, best]} times from the "
+                "second alone.",
+                trial.number,
+                p_value,
+            )
+        if 1 / p_value < LEAST_EVIDENCE.get(runs, 0):
+            break
+    return None
+
+
+def _sets_holding(mask: Mask) -> Bools:
+    """True for the set of all masks, then whether each of _RECORDED is recorded of each person."""
+    rows = np.zeros((len(_RECORDED), mask.size), dtype=np.bool_)
+    for row, name in zip(rows, _RECORDED, strict=True):
+        row[getattr(mask, name)] = True
+    return np.append(True, rows)
+
+
+def _in_words(place: int, size: int) -> str:
+    what, person = divmod(place - 1, size)
+    return f" and records the {list(_RECORDED.values())[what]} of person {person}" if place else ""
+
+
+def _log_factors(only: Ints) -> Floats:
+    """Each set's part of the Bayes factor, under Jeffreys' prior. The first has half the weight."""
+    weights = np.full(only.shape[1], 0.5 / (only.shape[1] - 1))
+    weights[0] = 0.5
+    factors = only.sum(axis=0) * math.log(2) + betaln(*(only + 0.5)) - betaln(0.5, 0.5)
+    return np.asarray(factors + np.log(weights))
+
+
+def is_certain(trial: Trial, outbreak: Outbreak, repeats: int = REPEATS) -> bool:
+    """Whether the design gives one mask without drawing from `rng`, or from any other source."""
+    masks = []
     for repeat in range(repeats):
         rng = trial.stream(f"repeat {repeat}")
         state = rng.bit_generator.state
-        same = collect(outbreak, trial.design, seed=rng) == mask
+        masks.append(carry_out(outbreak, trial.design, rng)[0])
         spawned = getattr(rng.bit_generator.seed_seq, "n_children_spawned", 0)
-        if not same or spawned or rng.bit_generator.state != state:
+        if masks[-1] != masks[0] or spawned or rng.bit_generator.state != state:
             return False
     return True
-
-
-def _hidden_difference(first: Outbreak, second: Outbreak) -> str:
-    """What one move changed."""
-    times = [np.column_stack([one.exposed, one.infectious, one.removed]) for one in (first, second)]
-    for person in np.flatnonzero((times[0] != times[1]).any(axis=1)):
-        courses = [one[person] for one in times]
-        if np.isinf(courses).any():
-            fates = ["escaped" if np.isinf(course[0]) else "was infected" for course in courses]
-            return (
-                f"an unobserved infection status. Person {person} {fates[0]} in one outbreak and "
-                f"{fates[1]} in another"
-            )
-        told = [
-            f"exposure at {exposed:.3f}, onset at {onset:.3f} and removal at {removed:.3f} "
-            f"(an infectious period of {removed - onset:.3f})"
-            for exposed, onset, removed in courses
-        ]
-        return (
-            f"unobserved times. Case {person} has {told[0]} in one outbreak, and {told[1]} "
-            "in another"
-        )
-    for case in np.flatnonzero(first.infector != second.infector):
-        return (
-            f"an unobserved infector. Case {case} was infected by {first.infector[case]} in one "
-            f"outbreak and by {second.infector[case]} in another"
-        )
-    edges = [set(map(tuple, one.network.edges().tolist())) for one in (first, second)]
-    person = np.bincount(np.ravel(list(edges[0] ^ edges[1]))).argmax()
-    lists = [one.network.contacts(int(person)) for one in (first, second)]
-    return (
-        f"unobserved contacts. Person {person} has {len(lists[0])} contacts in one outbreak and "
-        f"{len(lists[1])} in another, differing in {some(np.setxor1d(lists[0], lists[1]))}"
-    )
 
 
 def _mask_difference(first: Mask, second: Mask) -> str:

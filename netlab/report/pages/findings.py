@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from netlab.designs.supervision import DROPPED
 from netlab.report import layout, uncertainty, words
 from netlab.report.words import count, in_sentence, number, percent
 
@@ -31,6 +32,7 @@ def findings(results: "Results") -> list[str]:
         ),
         _coverage(results.performance),
         _ignorability(results.conditions),
+        _dropped(results.conditions),
         _superspreaders(results.recovery),
         _trouble(results.fits),
     ]
@@ -111,6 +113,15 @@ def _ignorability(conditions: pd.DataFrame) -> str:
         "not-checked": "Ignorability could not be checked for {}.",
     }
     return " ".join(text.format(designs(name)) for name, text in sentences.items() if designs(name))
+
+
+def _dropped(conditions: pd.DataFrame) -> str:
+    returning = conditions["evidence"].str.contains(DROPPED, regex=False)
+    kinds = words.listing([f"“{kind}”" for kind in conditions.loc[returning, "design"].unique()])
+    return kinds and (
+        f"The value returned by {kinds} was not used. All that a design asks for is recorded in "
+        "full, so these results do not show the effect of leaving any of it out."
+    )
 
 
 def _superspreaders(recovery: pd.DataFrame) -> str:

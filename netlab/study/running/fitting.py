@@ -19,7 +19,7 @@ import pandas as pd
 from netlab._base.errors import ConvergenceWarning, InputError, some
 from netlab._base.interrupts import is_interrupt
 from netlab._base.streams import stream
-from netlab.designs.fieldwork import collect
+from netlab.designs.fieldwork import carry_out
 from netlab.inference.model import Model
 from netlab.inference.run.length import Sampling
 from netlab.observation.data import ObservedData
@@ -62,7 +62,7 @@ class Job:
     def collect(self, outbreak: Outbreak) -> Mask:
         """What the design records. It works on a copy, so that no fit can affect the next."""
         design = copy.deepcopy(self.condition.arm.design)
-        return collect(outbreak, design, seed=self._stream("design"))
+        return carry_out(outbreak, design, self._stream("design"))[0]
 
     def estimate(self, data: ObservedData, model: Model, ranks: Sequence[int]) -> Any:
         """The posterior, or what the user's estimator returns."""
