@@ -5,17 +5,20 @@ the next-generation matrix. A small group runs out of susceptibles even then. If
 leads to μ₁, μ₂, … cases in the following generations, and G = Σ μ_g / R0^g, then its pairs count as
 giving each case R0 × G / (1 + G) new ones. For households this is the R0 of Pellis, Ball and
 Trapman (2012). Classes are taken to be spread over groups at random, as the fitted model has them.
+
+A person's *type* is their stratum and their class, numbered stratum × classes + class.
 """
 
 import dataclasses
 import functools
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from netlab._base.arrays import Floats, Ints
 from netlab._base.covariates import PairTerms
+from netlab._base.effects import Strata
 from netlab._base.groups import mates, signed
 
 SMALL_GROUP = 100
@@ -24,7 +27,7 @@ GENERATIONS, CHANCES = 30, 129
 """How many generations are followed within a group, and at how many chances of infection."""
 BINS = 32
 """Where every pair has its own odds, people are put in this many bins by expected degree."""
-MOST_ENTRIES, MOST_STEPS, TOLERANCE = 2_000_000, 2_000, 1e-8
+MOST_STEPS, TOLERANCE = 2_000, 1e-8
 
 
 def transmissibility(beta: ArrayLike, shape: ArrayLike, scale: ArrayLike) -> Floats:
@@ -37,6 +40,33 @@ def contact_probability(log_odds: ArrayLike) -> Floats:
     return np.asarray(1 / (1 + np.exp(np.minimum(np.negative(log_odds), 700))))
 
 
+class Contacts(NamedTuple):
+    """Who meets whom, by draw.
+
+    Attributes:
+        expected: [draw, setting, type, type]: the contacts there of a member of the first type.
+        sizes: [draw, stratum, class]
+    """
+
+    expected: Floats
+    sizes: Floats
+
+
+class Growth(NamedTuple):
+    """How generations of cases grow, by draw.
+
+    Attributes:
+        infected: [draw, setting, type, type]: whom a case would infect, were all susceptible.
+        kept: [draw, setting, stratum]: the share of those that a group's depletion leaves.
+        later: [draw, setting, stratum]: G, or 0 where groups are large.
+    """
+
+    r0: Floats
+    infected: Floats
+    kept: Floats
+    later: Floats
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Mixing:
     """Contacts by *setting*: the population at large, and each grouping's groups of about one size.
@@ -46,19 +76,21 @@ class Mixing:
         finest_last: The groupings, from large groups to small. A pair that shares several adds in
             each what its chance of contact gains there.
         size: [setting]: how many people a group has.
-        people: [setting, setting]: how many people are in both.
+        people: [stratum, setting, setting]: how many people are in both.
     """
 
     terms: PairTerms
+    strata: Strata
     setting: Ints
     finest_last: list[int]
     size: Ints
     people: Floats
 
     @classmethod
-    def of(cls, terms: PairTerms) -> Self:
-        """The settings of a population with these covariates."""
+    def of(cls, terms: PairTerms, strata: Strata | None = None) -> Self:
+        """The settings of a population with these covariates and effects."""
         everyone, groupings = terms.groups.labels.shape
+        strata = strata or Strata.by((), None, everyone)
         setting, sizes, typical = np.full((groupings, everyone), -1), [everyone], []
         for grouping, labels in enumerate(terms.groups.labels.T):
             size = mates(labels)[labels >= 0] + 1
@@ -67,33 +99,34 @@ class Mixing:
             setting[grouping, labels >= 0] = len(sizes) + band
             sizes += np.rint(np.bincount(band, size) / np.bincount(band)).tolist()
             typical.append(size.mean() if len(size) else 0)
-        people, rows = np.zeros((len(sizes),) * 2), [np.zeros(everyone, dtype=np.int64), *setting]
+        people = np.zeros((len(strata.has), len(sizes), len(sizes)))
+        rows = [np.zeros(everyone, dtype=np.int64), *setting]
         for one in rows:
             for other in rows:
-                both = (one * len(sizes) + other)[(one >= 0) & (other >= 0)]
+                entry = (strata.of * len(sizes) + one) * len(sizes) + other
+                both = entry[(one >= 0) & (other >= 0)]
                 people += np.bincount(both, minlength=people.size).reshape(people.shape)
         order = np.argsort(np.negative(typical), kind="stable").tolist()
-        return cls(terms, setting, order, np.array(sizes, dtype=np.int64), people)
+        return cls(terms, strata, setting, order, np.array(sizes, dtype=np.int64), people)
 
-    def r0_of_classes(
-        self, chance: Floats, gamma: Floats, sizes: Floats, coefficients: Floats
-    ) -> Floats:
-        """R0 by draw under `same` terms, from the `transmissibility` and the classes."""
-        offsets, classes = coefficients @ self.terms.groups.kinds.T, gamma.shape[1]
-        step, found = max(MOST_ENTRIES // (sum(self._mates.shape) * classes**2), 1), []
-        for draws in (slice(start, start + step) for start in range(0, len(chance), step)):
-            plain = gamma[draws, None, :, None] + gamma[draws, None, None, :]
-            others = np.maximum(sizes[draws, None, :] - np.eye(classes), 0) / (self.size[0] - 1)
-            by_kind = contact_probability(plain + offsets[draws, :, None, None])
-            contacts = np.einsum("sk,dkij->dsij", self._mates, by_kind) * others[:, None]
-            found.append(self._growth(chance[draws, None, None, None] * contacts, sizes[draws]))
-        return np.concatenate(found)
+    def of_classes(
+        self, gamma: Floats, sizes: Floats, coefficients: Floats, odds: Floats
+    ) -> Contacts:
+        """Contacts by draw under `same` terms. `odds` is each stratum's factor on them."""
+        offsets, (draws, strata, classes) = coefficients @ self.terms.groups.kinds.T, sizes.shape
+        theta = (np.log(odds)[:, :, None] + gamma[:, None]).reshape(draws, 1, -1)
+        by_kind = contact_probability(theta[..., None] + (theta + offsets[..., None])[:, :, None])
+        stratum = np.repeat(np.arange(strata), classes)
+        others = np.maximum(sizes.reshape(draws, 1, -1) - np.eye(strata * classes), 0)
+        share = others / np.maximum(self._members[0] - np.eye(strata), 1)[stratum][:, stratum]
+        mates = self._mates[:, :, stratum][..., stratum]
+        return Contacts(np.einsum("skij,dkij->dsij", mates, by_kind) * share[:, None], sizes)
 
-    def r0_of_people(self, chance: float, theta: Floats, coefficients: Floats) -> float:
-        """R0 under dense terms, from the `transmissibility` and everyone's θ."""
+    def of_people(self, theta: Floats, coefficients: Floats, odds: Floats) -> Contacts:
+        """The contacts of one draw under dense terms, from everyone's θ before any effect."""
         values, same, size = self.terms.dense, self.terms.same, len(theta)
         assert values is not None
-        first, second = self._pairs
+        (first, second), theta = self._pairs, theta + np.log(odds)[self.strata.of]
         apart = np.where(np.isin(np.arange(len(coefficients)), same), 0, coefficients)
         log_odds = theta[first] + theta[second] + values @ apart
         parts = [(np.zeros(size, dtype=np.int64), first, second, contact_probability(log_odds))]
@@ -104,14 +137,61 @@ class Mixing:
             gain = contact_probability(log_odds[pairs]) - before
             parts.append((self.setting[grouping], first[pairs], second[pairs], gain))
         degree = sum(np.bincount(end, p, size) for _, *ends, p in parts for end in ends)
-        place = (BINS * (1 - 1e-9) * degree / (np.max(degree) + 1e-300)).astype(np.int64)  # type: ignore[union-attr]
-        contacts, sizes = np.zeros((len(self.size), BINS, BINS)), np.bincount(place, minlength=BINS)
+        bins = max(min(BINS, 4 * BINS // len(odds)), 4)
+        place = (bins * (1 - 1e-9) * degree / (np.max(degree) + 1e-300)).astype(np.int64)  # type: ignore[union-attr]
+        place, types = self.strata.of * bins + place, len(odds) * bins
+        contacts = np.zeros((len(self.size), types, types))
         for setting, one, other, p in parts:
-            entry = ((setting * BINS + place) * BINS)[one] + place[other]
+            entry = ((setting * types + place) * types)[one] + place[other]
             contacts += np.bincount(entry, p, contacts.size).reshape(contacts.shape)
-        people = self.people.diagonal()[:, None, None] * np.maximum(sizes, 1)[:, None] / size
-        infected = chance * (contacts + contacts.transpose(0, 2, 1)) / people
-        return float(self._growth(infected[None], sizes[None].astype(np.float64))[0])
+        sizes = np.bincount(place, minlength=types).reshape(-1, bins).astype(np.float64)
+        people = (self._members / self._members[0])[..., None] * np.maximum(sizes, 1)
+        expected = (contacts + contacts.transpose(0, 2, 1)) / people.reshape(-1, types, 1)
+        return Contacts(expected[None], sizes[None])
+
+    def growth(self, contacts: Contacts, chance: Floats) -> Growth:
+        """Follow generations until their ratio settles.
+
+        `chance` is the `transmissibility` by [draw, source's stratum, target's stratum].
+        """
+        sizes, classes = contacts.sizes, contacts.sizes.shape[2]
+        infected = contacts.expected * chance.repeat(classes, 1).repeat(classes, 2)[:, None]
+        small = 1 + np.flatnonzero(self.size[1:] <= SMALL_GROUP)
+        within = _leading(infected[:, small], sizes)
+        log_left = _log_left(self.size[small, None], within)
+        damping = 0.5 * (infected < 0).any()  # Groups that avoid each other take turns.
+        worth = np.full((*infected.shape[:2], *sizes.shape[1:]), 1 / self.size[0])
+        kept, later, r0 = np.ones(worth.shape[:3]), np.zeros(worth.shape[:3]), np.zeros(len(sizes))
+        for _ in range(MOST_STEPS):
+            grown = (_onward(infected, worth) * kept[..., None]).swapaxes(1, 2)
+            grown = (self.overlap @ grown).swapaxes(1, 2)
+            previous, r0 = r0, np.maximum((grown[:, 0] * sizes).sum(axis=(1, 2)), 1e-300)
+            if (np.abs(r0 - previous) <= TOLERANCE * r0).all():
+                break
+            worth = damping * worth + (1 - damping) * grown / r0[:, None, None, None]
+            if len(small):
+                ratio = np.clip(within / r0[:, None, None], 1e-9, 1e9)
+                powers = np.log(ratio)[..., None] * np.arange(GENERATIONS)
+                total = np.exp(log_left + powers).sum(axis=3)
+                kept[:, small], later[:, small] = total / (1 + total * ratio), total * ratio
+        return Growth(r0, infected, kept, later)
+
+    @functools.cached_property
+    def overlap(self) -> Floats:
+        """[stratum, setting, setting]: the share of the first's members who are in the second."""
+        return np.asarray(self.people / self._members.T[..., None])
+
+    @functools.cached_property
+    def by_grouping(self) -> Floats:
+        """[grouping, setting]: 1 for its settings, of which a person is in at most one."""
+        count = len(self.size)
+        found = [np.bincount(each + 1, minlength=count + 1)[1:] > 0 for each in self.setting]
+        return np.array(found, dtype=np.float64).reshape(-1, count)
+
+    @functools.cached_property
+    def _members(self) -> Floats:
+        """[setting, stratum]: how many people there are, but at least one, to divide by."""
+        return np.maximum(self.people.diagonal(axis1=1, axis2=2).T, 1)
 
     @functools.cached_property
     def _pairs(self) -> tuple[Ints, Ints]:
@@ -119,55 +199,41 @@ class Mixing:
 
     @functools.cached_property
     def _mates(self) -> Floats:
-        """[setting, kind]: the weights of the kinds' chances of contact in a member's contacts."""
-        groups = self.terms.groups
-        weights = np.zeros((len(self.size), len(groups.kinds)))
-        weights[0, 0] = self.size[0] - 1
+        """[setting, kind, stratum, stratum]: each kind's weight in a member's contacts."""
+        groups, stratum, (settings, strata) = self.terms.groups, self.strata.of, self._members.shape
+        weights = np.zeros((settings, len(groups.kinds), strata, strata))
+        weights[0, 0] = self._members[0] - np.eye(strata)
         for kind, group in list(groups.sharing.items())[1:]:
             finest = [grouping for grouping in self.finest_last if kind >> grouping & 1][-1]
-            total = np.bincount(self.setting[finest] + 1, mates(group), len(self.size) + 1)[1:]
-            for subset, sign in signed(kind):
-                weights[:, subset] += sign * total / self.people.diagonal()
+            member = np.flatnonzero(group >= 0)
+            entry = (self.setting[finest] * strata + stratum)[member]
+            for other in range(strata):
+                theirs = stratum[member] == other
+                count = np.bincount(group[member], theirs)[group[member]] - theirs
+                total = np.bincount(entry, count, settings * strata).reshape(settings, strata)
+                for subset, sign in signed(kind):
+                    weights[:, subset, :, other] += sign * total / self._members
         return weights
 
-    def _growth(self, infected: Floats, sizes: Floats) -> Floats:
-        """Follow generations until their ratio settles.
 
-        `infected` is [draw, setting, class, class]: how many of the second class a case of the
-        first would infect in that setting, were all susceptible.
-        """
-        overlap = self.people / self.people.diagonal()[:, None]
-        small = 1 + np.flatnonzero(self.size[1:] <= SMALL_GROUP)
-        within = _leading(infected[:, small], sizes)
-        log_left = _log_left(self.size[small], within)
-        damping = 0.5 * (infected < 0).any()  # Groups that avoid each other take turns.
-        worth, kept = np.ones(infected.shape[:3]), np.ones(infected.shape[:2])
-        worth, growth = worth / self.size[0], np.zeros(len(sizes))
-        for _ in range(MOST_STEPS):
-            grown = overlap @ (np.einsum("dsij,dsj->dsi", infected, worth) * kept[..., None])
-            previous, growth = growth, np.maximum((grown[:, 0] * sizes).sum(axis=1), 1e-300)
-            if (np.abs(growth - previous) <= TOLERANCE * growth).all():
-                break
-            worth = damping * worth + (1 - damping) * grown / growth[:, None, None]
-            if len(small):
-                log_ratio = np.log(np.clip(within / growth[:, None], 1e-9, 1e9))
-                later = np.exp(log_left + log_ratio[..., None] * np.arange(GENERATIONS)).sum(axis=2)
-                kept[:, small] = later / (1 + later * np.exp(log_ratio))
-        return growth
+def _onward(infected: Floats, worth: Floats) -> Floats:
+    """[draw, setting, stratum, class]: the worth of those whom a case infects there."""
+    flat = worth.reshape(infected.shape[:3])
+    return np.asarray(np.einsum("dsij,dsj->dsi", infected, flat).reshape(worth.shape))
 
 
 def _leading(infected: Floats, sizes: Floats) -> Floats:
-    """[draw, setting]: the leading eigenvalue of each setting alone, which a few steps give."""
-    worth = np.ones(infected.shape[:3]) / sizes.sum(axis=1)[:, None, None]
+    """[draw, setting, stratum]: each setting's own rate of growth, which a few steps give."""
+    worth = np.ones((*infected.shape[:2], *sizes.shape[1:]))
     for _ in range(4):
-        worth = np.maximum(np.einsum("dsij,dsj->dsi", infected, worth), 0)
-        growth = np.maximum(np.einsum("dsi,di->ds", worth, sizes), 1e-300)
-        worth /= growth[..., None]
-    return np.asarray(growth)
+        worth /= worth.max(axis=(2, 3), keepdims=True) + 1e-300
+        before = np.einsum("dsak,dak->dsa", worth, sizes)
+        worth = np.maximum(_onward(infected, worth), 0)
+    return np.asarray(np.einsum("dsak,dak->dsa", worth, sizes) / (before + 1e-300))
 
 
 def _log_left(size: Ints, within: Floats) -> Floats:
-    """[draw, setting, g - 1]: log(μ_g / within^g), where a case can infect `within` mates."""
+    """[draw, setting, stratum, g - 1]: log(μ_g / within^g), if a case can infect `within`."""
     table = _generations(int(size.max(initial=2)))
     place = np.sqrt(np.clip(within / (size - 1), 0, 1)) * (CHANCES - 1)
     below = np.minimum(place.astype(np.int64), CHANCES - 2)

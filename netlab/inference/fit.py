@@ -141,9 +141,10 @@ def _as_dataset(trace: Trace) -> xr.Dataset:
     chains, draws, classes = trace["gamma"].shape
     scalars = trace.scalars()
     scalars |= {name: values for name, values in trace.derived().items() if name not in scalars}
-    means = [name for name in ("beta", "latent_mean", "infectious_mean") if name in scalars]
+    leading = ["R0", *(name for name in scalars if name.startswith("R_control[")), "beta"]
+    leading += ["latent_mean", "infectious_mean", "serial_interval"]
     dataset = xr.Dataset(
-        {name: (both, scalars[name]) for name in [*means, *scalars]}
+        {name: (both, scalars[name]) for name in [*leading, *scalars] if name in scalars}
         | {name: ((*both, "class"), values) for name, values in trace.by_class().items()},
         coords={"chain": range(chains), "draw": range(draws), "class": range(1, classes + 1)},
     )

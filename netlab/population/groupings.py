@@ -96,7 +96,7 @@ def coefficients(groupings: Sequence[Grouping], theta: Floats, known: dict[str, 
     """
     from scipy.optimize import brentq
 
-    levels, counts = theta_levels(theta)
+    levels, (counts,) = theta_levels(theta)
     pairs = (np.outer(counts, counts) - np.diag(counts)) / (len(theta) * (len(theta) - 1))
     plain, total = levels + levels[:, None], dict[str | None, float]({None: 0.0})
 

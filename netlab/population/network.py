@@ -45,13 +45,11 @@ class Traits(NamedTuple):
 
     Attributes:
         theta: Everyone's θ before any effect, if a model drew the network.
-        tied: Whether the user said who has which θ. If not, θ was dealt at random.
     """
 
     strata: Strata
     ratios: Floats
     theta: Floats | None = None
-    tied: bool = False
 
     def factors(self) -> Floats:
         """The rows (susceptibility, infectivity, odds of contact), with a column for everyone."""
@@ -209,16 +207,18 @@ class Network:
         )
 
 
-def theta_levels(theta: Floats) -> tuple[Floats, Floats]:
-    """The distinct θ and how many people have each; or if there are many, the means of bins."""
-    levels, counts = np.unique(theta, return_counts=True)
-    if len(levels) > LEVELS:
-        place = np.unique(
-            np.rint((theta - levels[0]) / np.ptp(levels) * LEVELS), return_inverse=True
-        )[1]
-        counts = np.bincount(place)
-        levels = np.bincount(place, theta) / counts
-    return levels, counts.astype(np.float64)
+def theta_levels(theta: Floats, strata: Strata | None = None) -> tuple[Floats, Floats]:
+    """The distinct θ, or if there are many the means of bins, and the people by [stratum, θ]."""
+    stratum, count = (0, 1) if strata is None else (strata.of, len(strata.has))
+    levels, most = np.unique(theta), max(LEVELS // count, 16)
+    if len(levels) > most:
+        bins = np.rint((theta - levels[0]) / np.ptp(levels) * most)
+        place = np.unique(bins, return_inverse=True)[1]
+        levels = np.bincount(place, theta) / np.bincount(place)
+    else:
+        place = levels.searchsorted(theta)
+    people = np.bincount(stratum * len(levels) + place, minlength=count * len(levels))
+    return levels, people.reshape(count, -1).astype(np.float64)
 
 
 def expected_degrees(theta: Floats) -> Floats:

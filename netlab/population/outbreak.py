@@ -7,10 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from netlab._base.arrays import Bools, Floats, Ints
-from netlab._base.covariates import PairTerms
 from netlab._base.measures import SUPERSPREADER_RATIO
-from netlab._base.reproduction import Mixing, transmissibility
-from netlab.population.network import Covariates, Network, theta_levels
+from netlab.population.implied import implied
+from netlab.population.network import Network
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -94,9 +93,8 @@ class Outbreak:
             if f"{period}_shape" in truth:
                 shape, scale = truth[f"{period}_shape"], truth[f"{period}_scale"]
                 truth |= {f"{period}_mean": shape * scale, f"{period}_sd": shape**0.5 * scale}
+        truth |= self._implied
         if network.theta is not None:
-            if not network._traits and (network._covariates or network.covariate_degree is None):
-                truth["R0"] = self._reproduction_number
             theta = network._traits.theta if network._traits else network.theta
             assert theta is not None
             quantiles = np.sort(theta)[np.subtract(self.ranks(), 1)]
@@ -106,17 +104,8 @@ class Outbreak:
         return {name: float(value) for name, value in truth.items()}
 
     @functools.cached_property
-    def _reproduction_number(self) -> float:
-        network, names = self.network, ("beta", "infectious_shape", "infectious_scale")
-        assert network.theta is not None
-        chance = transmissibility(*(self.parameters[name] for name in names))
-        mixing, coefficients = network._covariates or Covariates(
-            Mixing.of(PairTerms.of((), None, self.size)), np.zeros(0)
-        )
-        if mixing.terms.dense is not None:
-            return mixing.r0_of_people(float(chance), network.theta[network._listed], coefficients)
-        one_draw = (each[None] for each in (chance, *theta_levels(network.theta), coefficients))
-        return float(mixing.r0_of_classes(*one_draw)[0])
+    def _implied(self) -> dict[str, float]:
+        return implied(self.network, self.parameters) if "beta" in self.parameters else {}
 
     def __repr__(self) -> str:
         return (

@@ -188,7 +188,7 @@ class Population(Brief):
             classes = roster.classes_of(self.network, table)
             degrees = None if classes is None else self.network.of_rows(classes)
         strata = roster.strata_of(self.effects, table, self.size) if self.effects else None
-        return _People(table, Mixing.of(terms) if self._terms else None, strata, degrees)
+        return _People(table, Mixing.of(terms, strata) if self._terms else None, strata, degrees)
 
     @property
     def _steps(self) -> dict[str, Control]:
@@ -214,8 +214,8 @@ class Population(Brief):
             else:
                 degrees = people.degrees or self.network.degrees(rng)
             if traits := self._traits(parameters):
-                tied, degrees = degrees.rows is not None, degrees.dealt(rng)
-                traits = traits._replace(theta=degrees.listed, tied=tied)
+                degrees = degrees.dealt(rng)
+                traits = traits._replace(theta=degrees.listed)
                 if self._shifts_theta:
                     degrees = degrees.shifted(np.log(traits.factors()[2]))
             if self.groups:

@@ -140,6 +140,7 @@ def test_truth_of_the_papers_population():
 def test_a_measured_network_has_no_true_theta():
     (outbreak,) = outbreaks(nx.star_graph(9), 1, latent=None)
     epidemic = {"beta", "infectious_shape", "infectious_scale", "final_size"}
+    epidemic |= {"serial_interval", "dispersion", "top_fifth_share"}
     assert set(outbreak.truth()) == epidemic | {"mean_degree", "infectious_mean", "infectious_sd"}
     assert outbreak.truth()["mean_degree"] == 1.8
     assert [outbreak.network.labels[person] for person in outbreak.superspreaders] == [0]

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from netlab._base.arrays import Floats, Ints
-from netlab._base.reproduction import transmissibility
+from netlab._base.transmission import Disease, in_model
 from netlab.inference.likelihood.tree import NOT_A_CASE, OUTSIDE
 from netlab.inference.moves.record import PERSON_FIELDS, Record
 from netlab.inference.parameters import (
@@ -38,12 +38,15 @@ class Trace:
         self._person = np.zeros((len(multiplicity), len(PERSON_FIELDS)))
         self._infectors = sparse.csr_array((cases, cases + 2), dtype=np.float64)
         self._summed = self._trees = 0
+        self._of_transmission: list[str] = []
 
     def add(self, records: Sequence[Record]) -> None:
         """Take the same number of draws from each chain."""
         fields = ("value", "mean_degree", "final_size", "coordinates", *_BY_CLASS)
         batch = {name: np.stack([getattr(record, name) for record in records]) for name in fields}
-        batch["R0"] = self._reproduction_numbers(batch, records)
+        transmission = self._transmission(batch, records)
+        self._of_transmission = list(transmission)
+        batch |= transmission
         if self.keep_people:
             batch["theta"] = np.stack([np.take_along_axis(r.gamma, r.member, 1) for r in records])
         shape, fixed = batch["gamma"].shape, not self.problem.priors.free_gamma
@@ -77,7 +80,7 @@ class Trace:
 
     def derived(self) -> dict[str, Floats]:
         """What follows from `scalars`, and so need not be watched for convergence."""
-        found = {}
+        found = {name: self[name] for name in self._of_transmission}
         for period, law in (("latent", LATENT_LAW), ("infectious", INFECTIOUS_LAW)):
             if period == "infectious" or self.problem.data.times.has_latent:
                 shape, scale = laws_of(self["value"], law)
@@ -120,18 +123,26 @@ class Trace:
         number = np.append(self.problem.tracked[: counts.shape[0]], [UNSEEN, OUTSIDE])
         return number[counts.row], number[counts.col], counts.data / max(self._trees, 1)
 
-    def _reproduction_numbers(self, batch: dict[str, Floats], records: Sequence[Record]) -> Floats:
+    def _transmission(
+        self, batch: dict[str, Floats], records: Sequence[Record]
+    ) -> dict[str, Floats]:
         value, gamma, sizes = (np.vstack(list(batch[n])) for n in ("value", "gamma", "class_size"))
-        chance = transmissibility(value[:, BETA], *laws_of(value, INFECTIOUS_LAW))
-        mixing = self.problem.mixing
-        coefficients = value[:, FIRST_COEFFICIENT : self.problem.data.clock.first_factor]
-        if mixing.terms.dense is None:
-            found = mixing.r0_of_classes(chance, gamma, sizes, coefficients)
-        else:
-            members = np.vstack([record.member for record in records])[:, self.problem.unit]
-            theta = np.take_along_axis(gamma, members, axis=1)
-            found = np.array(list(map(mixing.r0_of_people, chance, theta, coefficients)))
-        return found.reshape(len(records), -1)
+        problem, first_factor = self.problem, self.problem.data.clock.first_factor
+        first_ratio = first_factor + len(problem.model.control)
+        has_latent = problem.data.times.has_latent
+        disease = Disease(
+            value[:, BETA],
+            *laws_of(value, INFECTIOUS_LAW),
+            latent_mean=np.prod(laws_of(value, LATENT_LAW), 0) if has_latent else 0 * value[:, 0],
+            control=value[:, first_factor:first_ratio],
+            ratios=value[:, first_ratio : first_ratio + len(problem.mixing.strata.on)],
+        )
+        if problem.mixing.terms.dense is not None:
+            members = np.vstack([record.member for record in records])[:, problem.unit]
+            gamma = np.take_along_axis(gamma, members, axis=1)
+        coefficients = value[:, FIRST_COEFFICIENT:first_factor]
+        found = in_model(problem.mixing, disease, gamma, sizes[:, None], coefficients)
+        return {name: each.reshape(len(records), -1) for name, each in found.items()}
 
     def _class_order(self) -> Ints:
         return np.argsort(self["gamma"].mean(axis=(0, 1)), kind="stable")

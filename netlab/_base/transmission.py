@@ -1,0 +1,215 @@
+"""What parameters imply for transmission, defined once for a truth and for its estimate.
+
+All but `R_control` describe the cases of an outbreak's early generations, before any control. Such
+cases are not typical people: they have more contacts, and are more susceptible.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from netlab._base.arrays import Floats, Ints
+from netlab._base.effects import Strata
+from netlab._base.reproduction import MOST_STEPS, Contacts, Growth, Mixing, transmissibility
+
+NO_OVERDISPERSION = 100.0
+"""The highest k. It stands for counts that vary about as much as a Poisson law's, or less."""
+TOP_SHARE = 0.2
+MOST_ENTRIES = 2_000_000
+
+
+class Disease(NamedTuple):
+    """Parameters by draw.
+
+    Attributes:
+        shape, scale: Of the infectious period.
+        control: [draw, step]: each step's own factor.
+        ratios: [draw, trait]
+    """
+
+    beta: Floats
+    shape: Floats
+    scale: Floats
+    latent_mean: Floats
+    control: Floats
+    ratios: Floats
+
+
+def in_model(
+    mixing: Mixing, disease: Disease, gamma: Floats, sizes: Floats, coefficients: Floats
+) -> dict[str, Floats]:
+    """R0, `R_control[k]`, `serial_interval`, `dispersion` and `top_fifth_share`, by draw.
+
+    Args:
+        mixing: With the strata, if there are effects.
+        disease: The parameters of transmission.
+        gamma: [draw, class], before any effect. Under dense terms, each person's: [draw, person].
+        sizes: [draw, stratum, class]. Dense terms do not read it.
+        coefficients: [draw, covariate]
+    """
+    dense, strata = mixing.terms.dense is not None, len(mixing.strata.has)
+    layers = len(mixing.size) + len(mixing.terms.groups.kinds)
+    entries = layers * max(sizes[0].size ** 2, 30 * strata) + strata**3
+    step, found = 1 if dense else max(MOST_ENTRIES // entries, 1), []
+    for draws in (slice(start, start + step) for start in range(0, len(gamma), step)):
+        some = Disease(*(each[draws] for each in disease))
+        odds = mixing.strata.factors(some.ratios)[:, 2]
+        if dense:
+            contacts = mixing.of_people(gamma[draws][0], coefficients[draws][0], odds[0])
+        else:
+            contacts = mixing.of_classes(gamma[draws], sizes[draws], coefficients[draws], odds)
+        found.append(_given_contacts(mixing, contacts, _Along(some, mixing.strata)))
+    return {name: np.concatenate([each[name] for each in found]) for name in found[0]}
+
+
+def on_network(first: Ints, second: Ints, strata: Strata, disease: Disease) -> dict[str, Floats]:
+    """All but R for one draw on a measured network, whose contacts are given in both directions.
+
+    The cases are those whom a random person infects, and all their other contacts are susceptible.
+    """
+    along, stratum, count = _Along(disease, strata), strata.of, len(strata.has)
+    contacts = np.bincount(first * count + stratum[second], minlength=len(stratum) * count)
+    kinds, people = np.unique(
+        np.column_stack([stratum, contacts.reshape(-1, count)]), axis=0, return_counts=True
+    )
+    kind, source = np.nonzero(kinds[:, 1:])
+    own, others = kinds[kind, 0], kinds[kind, 1:] - np.eye(count)[source]
+    weight = people[kind] * kinds[kind, 1 + source] * along.chance[0, source, own]
+    infected = others * along.chance[0, own]
+    if not infected.any():
+        return {}
+    shared = np.einsum("ib,ibc,ic->i", others, along.covariance[0, own], others)
+    squares = along.chance[0] ** 2 + along.covariance[0].diagonal(axis1=1, axis2=2)
+    excess, mean = shared - (others * squares[own]).sum(axis=1), infected.sum(axis=1)
+    delay = weight @ (infected * along.delay[0, own]).sum(axis=1) / (weight @ mean)
+    counts = _offspring(weight[None] / weight.sum(), mean[None], excess[None])
+    return {"serial_interval": disease.latent_mean + delay} | counts
+
+
+class _Along:
+    """Transmission along one contact, by [draw, source's stratum, target's stratum]."""
+
+    def __init__(self, disease: Disease, strata: Strata) -> None:
+        susceptibility, infectivity, _ = strata.factors(disease.ratios).swapaxes(0, 1)
+        self.disease = disease
+        self.rate = (disease.beta[:, None] * infectivity)[..., None] * susceptibility[:, None]
+        self.law = disease.shape[:, None, None], disease.scale[:, None, None]
+        self.chance = transmissibility(self.rate, *self.law)
+
+    @functools.cached_property
+    def delay(self) -> Floats:
+        """The mean time from the source's onset to the infection, if there is one."""
+        shape, scale = self.law
+        rate = np.maximum(self.rate, 1e-7 / (shape * scale))  # Below this, rounding takes over.
+        chance = transmissibility(rate, shape, scale)
+        return np.asarray(1 / rate - shape * scale * (1 - chance) / (chance * (1 + rate * scale)))
+
+    @functools.cached_property
+    def covariance(self) -> Floats:
+        """[…, another target's stratum]: that of two infections, which share a period."""
+        shape, scale = self.law
+        pace = self.rate * scale
+        one, other = pace[..., None], pace[:, :, None]
+        # E[both escape] is the product of their chances, times (1 + ab / (1 + a + b))^shape.
+        both = np.exp(-shape[..., None] * np.log1p(one + other))
+        apart = transmissibility(one * other / (1 + one + other), shape[..., None], 1)
+        return np.asarray(both * apart)
+
+
+def _given_contacts(mixing: Mixing, contacts: Contacts, along: _Along) -> dict[str, Floats]:
+    growth, disease = mixing.growth(contacts, along.chance), along.disease
+    found = {"R0": growth.r0}
+    for step, factor in enumerate(disease.control.cumprod(axis=1).T, start=1):
+        chance = transmissibility(along.rate * factor[:, None, None], *along.law)
+        found[f"R_control[{step}]"] = np.where(factor > 0, mixing.growth(contacts, chance).r0, 0)
+
+    # Arrays are [draw, stratum, setting, class], and then the target's stratum.
+    cases, (draws, strata, classes) = (
+        _early_cases(mixing, growth, contacts.sizes),
+        contacts.sizes.shape,
+    )
+    met = contacts.expected.reshape(draws, -1, strata, classes, strata, classes)
+    met = (met @ np.ones(classes)).swapaxes(1, 2)
+    mean, delay = (
+        np.einsum("daskb,dab->dask", met, each)
+        for each in (along.chance, along.chance * along.delay)
+    )
+    variance = np.einsum("daskb,dabc,daskc->dask", met, along.covariance, met)
+    sd = np.sign(mean) * np.sqrt(np.maximum(variance, 0))  # Owed to the case's infectious period.
+
+    # A case who was infected in a small group finds only this share of it susceptible.
+    later, kept = growth.later.swapaxes(1, 2), growth.kept.swapaxes(1, 2)
+    left = np.clip(kept - (1 - kept) / np.maximum(later, 1e-6), 0, 1)[..., None]
+
+    def total(each: Floats, power: int = 1, settings: Floats | float = 1.0) -> Floats:
+        """By the setting that a case was infected in: the mean sum over those that it is in."""
+        each = each * settings
+        return np.asarray(mixing.overlap @ each - (1 - left**power) * each)
+
+    square = mean**2 + sd**2
+    excess = total(sd) ** 2 - total(square / (mixing.size[:, None] - 1), 2)
+    for settings in mixing.by_grouping[..., None]:  # Groups differ in size.
+        excess += total(square, 2, settings)
+        excess -= total(mean, 1, settings) ** 2 + total(sd, 1, settings) ** 2
+    cases, mean, delay, excess = (
+        each.reshape(draws, -1) for each in (cases, total(mean), total(delay), excess)
+    )
+    delay = (cases * delay).sum(axis=1) / np.maximum((cases * mean).sum(axis=1), 1e-300)
+    return (
+        found | {"serial_interval": disease.latent_mean + delay} | _offspring(cases, mean, excess)
+    )
+
+
+def _early_cases(mixing: Mixing, growth: Growth, sizes: Floats) -> Floats:
+    """[draw, stratum, setting, class]: the shares of early cases, by where they were infected."""
+    infected, kept = growth.infected, growth.kept.swapaxes(1, 2)[..., None]
+    cases = np.zeros((*kept.shape[:3], sizes.shape[2]))
+    cases[:, :, 0], damping = sizes / mixing.size[0], 0.5 * (infected < 0).any()
+    for _ in range(MOST_STEPS):
+        sources = (mixing.overlap.swapaxes(1, 2) @ cases * kept).swapaxes(1, 2)
+        new = np.einsum("dsi,dsij->dsj", sources.reshape(infected.shape[:3]), infected)
+        new = new.reshape(sources.shape).swapaxes(1, 2)
+        change = new / np.maximum(new.sum(axis=(1, 2, 3), keepdims=True), 1e-300) - cases
+        cases += (1 - damping) * change
+        if np.abs(change).max() < 1e-6:
+            break
+    return cases
+
+
+def _offspring(share: Floats, mean: Floats, excess: Floats) -> dict[str, Floats]:
+    """How the number whom a case infects varies, from arrays by [draw, kind of case].
+
+    `excess` is a kind's variance less its mean.
+    """
+    mean = np.maximum(mean, 1e-100)
+    overall = np.maximum((share * mean).sum(axis=1), 1e-100)
+    beyond_poisson = (share * (excess + (mean - overall[:, None]) ** 2)).sum(axis=1) / overall**2
+    return {
+        "dispersion": 1 / np.maximum(beyond_poisson, 1 / NO_OVERDISPERSION),
+        "top_fifth_share": np.clip(_due_to_top(share, mean, excess, overall), TOP_SHARE, 1),
+    }
+
+
+def _due_to_top(share: Floats, mean: Floats, excess: Floats, overall: Floats) -> Floats:
+    """The share of infections due to the TOP_SHARE of cases who infect most.
+
+    Each kind's count is negative binomial, or binomial if it varies less than a Poisson count. One
+    recursion gives both. The others' infections add up, over each z, P(count > z) − TOP_SHARE for
+    as long as that is positive.
+    """
+    slope = np.maximum(excess / mean, -1 + 1e-9)
+    slope = np.where(np.abs(slope) < 1e-12, 1e-12, slope)
+    log_chance, beyond = -mean / slope * np.log1p(slope), share.sum(axis=1)
+    of_others, open_, count = np.zeros(len(share)), np.arange(len(share)), 0
+    while len(open_):
+        beyond = beyond - (share * np.exp(log_chance)).sum(axis=1)
+        going = (beyond > TOP_SHARE) & (count * TOP_SHARE < overall[open_])
+        if not going.all():
+            open_, beyond, share, mean, slope, log_chance = (
+                each[going] for each in (open_, beyond, share, mean, slope, log_chance)
+            )
+        of_others[open_] += beyond - TOP_SHARE
+        step = np.maximum(mean + slope * count, 1e-300) / ((1 + slope) * (count + 1))
+        log_chance, count = log_chance + np.log(step), count + 1
+    return 1 - of_others / overall
