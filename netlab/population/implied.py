@@ -48,12 +48,8 @@ def implied_by(
 
 def _disease(parameters: Mapping[str, float], traits: Traits | None) -> Disease:
     steps = sum(name.startswith("control[") for name in parameters)
-    return Disease(
-        *(
-            np.array([parameters[name]])
-            for name in ("beta", "infectious_shape", "infectious_scale")
-        ),
-        np.array([parameters.get("latent_shape", 0) * parameters.get("latent_scale", 0)]),
-        np.array([[parameters[f"control[{k + 1}]"] for k in range(steps)]]),
-        traits.ratios[None] if traits else np.zeros((1, 0)),
-    )
+    latent_mean = parameters.get("latent_shape", 0) * parameters.get("latent_scale", 0)
+    rates = [parameters[name] for name in ("beta", "infectious_shape", "infectious_scale")]
+    control = [parameters[f"control[{k + 1}]"] for k in range(steps)]
+    values = [*rates, latent_mean, control, traits.ratios if traits else []]
+    return Disease(*(np.array([each], dtype=np.float64) for each in values))

@@ -230,7 +230,7 @@ class Population(Brief):
 
     def _traits(self, parameters: dict[str, float]) -> Traits | None:
         ratios = np.array([parameters[effect.name] for effect in self.effects])
-        return self._people.strata and Traits(self._people.strata, ratios)
+        return None if self._people.strata is None else Traits(self._people.strata, ratios)
 
     def _control(self, parameters: dict[str, float]) -> Floats:
         """The steps as `kernels.spread` takes them."""
@@ -255,7 +255,8 @@ def simulate(population: Population, *, seed: int | np.random.Generator = 0) -> 
     largest = 0
     for attempt in range(population.max_attempts):
         network, parameters = population._draw(rng)
-        relative = network._traits.factors()[:2, network.rows] if network._traits else [[], []]
+        traits = network._traits
+        relative = traits.factors()[:2, network.rows] if traits else np.zeros((2, 0))
         times, infector, cases, starts = kernels.spread(
             network.indptr,
             network.indices,
