@@ -29,6 +29,7 @@ def test_what_is_scored_depends_on_the_model_and_the_data(run):
     assert results.fits["error"].isna().all()
     scored = results.estimates.groupby("model")["parameter"].agg(set)
     always = PERIODS | {"R0", "mean_degree", "theta_q[1]", "theta_q[2]"}
+    always |= {"serial_interval", "dispersion", "top_fifth_share"}
     assert scored["true"] == always | {"beta", "gamma[1]", "gamma[2]"}
     assert scored["wide"] == always
     assert scored["known"] == always | {"beta"}
@@ -69,7 +70,8 @@ def test_a_plan_can_ask_for_the_superspreaders_to_be_found(population):
 def test_a_measured_network_has_a_truth_for_the_epidemic_and_the_mean_degree(run, population):
     measured = population | {"network": nx.karate_club_graph()}
     results = run(None, population=measured, model={}, sampling=SHORT, replicates=1)
-    assert set(results.estimates["parameter"]) == PERIODS | {"beta", "mean_degree"}
+    implied = {"serial_interval", "dispersion", "top_fifth_share"}
+    assert set(results.estimates["parameter"]) == PERIODS | implied | {"beta", "mean_degree"}
 
 
 @pytest.mark.filterwarnings("ignore::netlab.ConvergenceWarning")
