@@ -5,6 +5,8 @@ from . import plots as plots
 from ._base.errors import ConvergenceWarning as ConvergenceWarning
 from ._base.errors import DataWarning as DataWarning
 from ._base.errors import InputError as InputError
+from .analysis.checks.suite import check_fit as check_fit
+from .analysis.checks.verdict import ModelWarning as ModelWarning
 from .analysis.prediction import Prediction as Prediction
 from .analysis.prediction import predict as predict
 from .analysis.spread import newick as newick

@@ -159,6 +159,7 @@ def fit(
         **reading_keywords(reading),
     )
     terminal.show_posterior(posterior)
+    terminal.show_checks(out)
     terminal.show_report(out)
 
 

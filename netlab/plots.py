@@ -19,6 +19,7 @@ from netlab.report.figures.fit_plots import (
 )
 from netlab.report.figures.mask_plot import revealed
 from netlab.report.figures.study_plots import performance, plan, recovery, zip_plot
+from netlab.report.figures.time_plots import forecast, onsets, reproduction_over_time
 from netlab.report.figures.tree_plot import transmission_tree
 
 __all__ = [
@@ -26,10 +27,13 @@ __all__ = [
     "density",
     "epidemic_curve",
     "final_size",
+    "forecast",
+    "onsets",
     "peak",
     "performance",
     "plan",
     "recovery",
+    "reproduction_over_time",
     "revealed",
     "trace",
     "transmission_tree",

@@ -1,1 +1,1 @@
-"""What follows from a fit: predictions, the transmission tree and superspreaders."""
+"""What follows from a fit: checks, predictions, the transmission tree and superspreaders."""

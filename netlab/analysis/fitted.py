@@ -1,19 +1,29 @@
 """A fitted model as a population to simulate from."""
 
-from typing import TYPE_CHECKING, Any
+import dataclasses
+import math
+from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 import pandas as pd
 
+from netlab._base.arrays import Floats
 from netlab._base.covariates import Term
+from netlab._base.effects import Trait
+from netlab.analysis.spread import OUTSIDE
+from netlab.population.population import Population
 
 if TYPE_CHECKING:
     from netlab.inference.posterior import Posterior
+
+TAKE_OFF = 0.1
+"""An outbreak takes off if it spreads, and reaches this share of the observed number of cases."""
 
 
 def fitted_population(posterior: "Posterior", size: int | None = None) -> dict[str, Any]:
     """The settings of a population in which each outbreak takes one draw from `posterior`.
 
-    The fit's covariates come along, since its γ rests on them.
+    The fit's covariates and effects come along, since its γ and β rest on them.
     """
     draws = pd.DataFrame({name: each.ravel() for name, each in posterior.parameters().items()})
     settings: dict[str, Any] = {
@@ -21,6 +31,96 @@ def fitted_population(posterior: "Posterior", size: int | None = None) -> dict[s
     }
     if terms := posterior.model.covariates:
         settings["covariates"] = [each.model_dump(include=set(Term.model_fields)) for each in terms]
+    if effects := traits(posterior):
+        settings["effects"] = [each.model_dump(include=set(Trait.model_fields)) for each in effects]
     if size in (None, posterior.data.size):
         settings["attributes"] = posterior.data.attributes
     return settings
+
+
+def traits(posterior: "Posterior") -> list[Trait]:
+    """The model's effects, with one for each ratio."""
+    people = posterior.data.attributes
+    return [trait for each in posterior.model.effects for trait in each.spelt_out(people)]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Timing:
+    """When things happened to the observed outbreak, in terms that a simulated one can share.
+
+    Attributes:
+        take_off: How many cases make an outbreak that took off.
+        count, anchor: The number and the time of the onset that other times are counted from. It
+            is the one at take-off, or the last before control if that is earlier.
+        control, horizon, background: How long after it each step of control started, the data
+            were cut off, and background infection stopped.
+        introductions: When cases were infected from outside, from the first on. Imports under a
+            background rate are left to that rate.
+        start: The time of the first exposure.
+    """
+
+    take_off: int
+    count: int
+    anchor: float
+    control: Floats
+    horizon: float
+    background: float
+    introductions: Floats
+    start: float
+
+    @classmethod
+    def of(cls, posterior: "Posterior") -> Self:
+        """Times that were not recorded exactly are taken at their posterior means."""
+        data, model, people = posterior.data, posterior.model, posterior.people()
+        exposed, onsets = (people[event].to_numpy() for event in ("exposed", "infectious"))
+        start, onsets = exposed[data.cases].min(), np.sort(onsets[data.cases])
+        if "background_rate" in model.parameter_priors(data.size):
+            introductions = np.zeros(int((exposed[data.cases] == start).sum()))
+        else:
+            links = posterior.infectors()
+            links = links[links["infector"] == OUTSIDE]
+            roots = links.nlargest(round(links["probability"].sum()), "probability")["case"]
+            introductions = np.sort(exposed[roots]) if len(roots) else np.zeros(1)
+        take_off = max(len(introductions) + 1, math.ceil(TAKE_OFF * len(onsets)))
+        control = model.control_times(data.origin)
+        count = max(min(take_off, int(onsets.searchsorted(control.min(initial=np.inf)))), 1)
+        anchor = float(onsets[count - 1])
+        bounds = np.array([data.earliest[data.cases], data.latest[data.cases]])
+        last = bounds[np.isfinite(bounds)].max(initial=start) if data.as_of is None else data.as_of
+        return cls(
+            take_off=take_off,
+            count=count,
+            anchor=anchor,
+            control=control - anchor,
+            horizon=np.inf if data.as_of is None else data.as_of - anchor,
+            background=(last if model.observed_until is None else model.observed_until) - anchor,
+            introductions=introductions - introductions[0],
+            start=float(start),
+        )
+
+    def cutoff(self, onsets: Floats) -> float:
+        """When an outbreak with these onsets is cut off. One that died out sooner is seen whole."""
+        if len(onsets) < self.count:
+            return np.inf
+        return float(np.partition(onsets, self.count - 1)[self.count - 1] + self.horizon)
+
+
+def replicating(posterior: "Posterior", timing: Timing) -> Population:
+    """The fitted population, with the observed outbreak's index cases, background and control."""
+    settings = fitted_population(posterior)
+    if "background_rate" in posterior.model.parameter_priors(posterior.data.size):
+        settings["background_until"] = max(timing.anchor + timing.background - timing.start, 1e-9)
+    if len(timing.control):
+        settings["control"] = [
+            {"after_case": timing.count, "delay": delay} if delay >= 0 else {"from": 0}
+            for delay in timing.control.tolist()
+        ]
+    return Population(**settings, index_cases=len(timing.introductions))
+
+
+def work(posterior: "Posterior") -> float:
+    """The people and pairs that one simulation of that population goes through."""
+    size = posterior.data.size
+    if any(term.kind != "same" for term in posterior.model.covariates):
+        return size * size * 3
+    return size * (1 + float(posterior.parameters()["mean_degree"].mean()))

@@ -9,16 +9,13 @@ import pandas as pd
 from netlab._base.arrays import Floats, Ints
 from netlab._base.errors import InputError
 from netlab._base.streams import stream
-from netlab.analysis.fitted import fitted_population
-from netlab.analysis.spread import OUTSIDE
+from netlab.analysis import fitted
 from netlab.observation.data import UNKNOWN, ObservedData
-from netlab.population.population import Population, simulate
+from netlab.population.population import simulate
 
 if TYPE_CHECKING:
     from netlab.inference.posterior import Posterior
 
-TAKE_OFF = 0.1
-"""An outbreak takes off if it spreads, and reaches this share of the observed number of cases."""
 SIMULATIONS = (20, 500)
 WORK = 30_000_000
 """By default, as many outbreaks as have this many people and contacts between them."""
@@ -42,6 +39,8 @@ class Prediction:
         degrees, observed_degrees: How many people have 0, 1, 2, … contacts: in each simulated
             network, and among the interviewed.
         time_unit: "Days" for data on a calendar, and else "Time".
+        cut_off: Whether the data were of an outbreak in progress. Each simulated one is then cut
+            off as long after it took off, and its `final_size` is its cases by then.
 
     >>> import netlab
     >>> times = [[0.0, 1.0, 3.0], [2.0, 2.5, 4.0]]
@@ -60,6 +59,7 @@ class Prediction:
     degrees: Floats
     observed_degrees: Floats
     time_unit: str
+    cut_off: bool = False
 
     def summary(self) -> pd.DataFrame:
         """Each measure over all outbreaks, over those with an index case in contact with anyone,
@@ -94,7 +94,8 @@ class Prediction:
 def predict(posterior: "Posterior", *, simulations: int | None = None, seed: int = 0) -> Prediction:
     """Simulate a new network and outbreak from each of many posterior draws.
 
-    Index cases are chosen at random, as many as the fit found, and no outbreak is redrawn. By
+    Index cases are chosen at random, as many as the fit found, and no outbreak is redrawn.
+    Control comes as long after an outbreak takes off as it did in the data. By
     default there are 500 `simulations`, and fewer in a large population.
 
     >>> import netlab
@@ -105,30 +106,32 @@ def predict(posterior: "Posterior", *, simulations: int | None = None, seed: int
     """
     data = posterior.data
     if simulations is None:
-        simulations = int(np.clip(WORK // _work(posterior), *SIMULATIONS))
+        simulations = int(np.clip(WORK // fitted.work(posterior), *SIMULATIONS))
     if simulations < 1:
         raise InputError(f"simulations is {simulations}. Give 1 or more.")
     cases = posterior.people().iloc[data.cases]
     seen = _Course.of(cases)
-    population = _population(posterior, cases["exposed"].to_numpy())
+    timing = fitted.Timing.of(posterior)
+    population = fitted.replicating(posterior, timing)
     rng = stream(seed, "predict")
     courses, degrees, connected = [], [], []
     for _ in range(simulations):
         outbreak = simulate(population, seed=rng)
         degree = outbreak.network.degree
-        courses.append(
-            _Course(outbreak.infectious[outbreak.cases], outbreak.removed[outbreak.cases])
-        )
+        onsets, removals = outbreak.infectious[outbreak.cases], outbreak.removed[outbreak.cases]
+        kept = onsets <= timing.cutoff(onsets)
+        courses.append(_Course(onsets[kept], removals[kept]))
         degrees.append(np.bincount(degree))
         connected.append(bool(degree[outbreak.index_cases].any()))
 
     outbreaks = pd.DataFrame([course.measures() for course in courses])
-    enough = max(population.index_cases + 1, TAKE_OFF * len(cases))
     outbreaks["largest_degree"] = [len(counts) - 1 for counts in degrees]
-    outbreaks["took_off"] = outbreaks["final_size"] >= enough
+    outbreaks["took_off"] = outbreaks["final_size"] >= timing.take_off
     outbreaks["index_has_contacts"] = connected
     ends = np.array([course.removals[-1] for course in courses])[outbreaks["took_off"]]
     end = max(seen.removals[-1], np.quantile(ends, 0.75) if len(ends) else 0)
+    if data.as_of is not None:
+        end = data.as_of - cases["infectious"].min()
     times = np.linspace(0, end, TIME_POINTS, dtype=np.float64)
     widest = max(map(len, degrees))
     return Prediction(
@@ -142,6 +145,7 @@ def predict(posterior: "Posterior", *, simulations: int | None = None, seed: int
         degrees=np.array([np.pad(each, (0, widest - len(each))) for each in degrees], np.float64),
         observed_degrees=np.bincount(_interviewed_degrees(data)).astype(np.float64),
         time_unit="Time" if data.origin is None else "Days",
+        cut_off=data.as_of is not None,
     )
 
 
@@ -169,30 +173,6 @@ class _Course:
             "peak_time": float(self.onsets[infectious.argmax()]),
             "final_size": len(self.onsets),
         }
-
-
-def _population(posterior: "Posterior", exposed: Floats) -> Population:
-    """The fitted model as a population. `exposed` has the known cases' times of exposure."""
-    data, model, settings = posterior.data, posterior.model, fitted_population(posterior)
-    start = exposed.min()
-    if "background_rate" in model.parameter_priors(data.size):
-        bounds = np.array([data.earliest[data.cases], data.latest[data.cases]])
-        last = bounds[np.isfinite(bounds)].max(initial=start)
-        until = last if model.observed_until is None else model.observed_until
-        settings["background_until"] = max(until - start, 1e-9)
-        introductions = int((exposed == start).sum())  # Imports are among the background's cases.
-    else:
-        links = posterior.infectors()
-        introductions = round(links.loc[links["infector"] == OUTSIDE, "probability"].sum())
-    return Population(**settings, index_cases=max(introductions, 1))
-
-
-def _work(posterior: "Posterior") -> float:
-    """The people and pairs that one simulation goes through."""
-    size = posterior.data.size
-    if any(term.kind != "same" for term in posterior.model.covariates):
-        return size * size * 3
-    return size * (1 + float(posterior.parameters()["mean_degree"].mean()))
 
 
 def _recorded_peak(data: ObservedData, cases: pd.DataFrame) -> float:

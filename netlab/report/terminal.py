@@ -1,5 +1,6 @@
 """What the commands print. Users' text is never read as markup or as control codes."""
 
+import csv
 import dataclasses
 import os
 import shlex
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from netlab.report import words
-from netlab.report.files import REPORT
+from netlab.report.files import CHECKS, REPORT
 from netlab.report.words import number, percent, printable
 
 if TYPE_CHECKING:
@@ -88,6 +89,15 @@ def show_posterior(posterior: "Posterior") -> None:
             for name, row in ranking.iterrows()
         ]
         _table(["Potential superspreader", "Probability", "Expected contacts"], people)
+
+
+def show_checks(folder: Path) -> None:
+    """The verdicts on the fit in `folder`. Each failure has had its warning."""
+    with (folder / CHECKS).open(encoding="utf-8", newline="") as file:
+        rows = list(csv.DictReader(file))
+    for verdict, said in (("fail", "FAILED"), ("pass", "passed"), ("not-checked", "not made")):
+        if names := [row["check"] for row in rows if row["verdict"] == verdict]:
+            print(f"Checks {said}: {', '.join(names)}")
 
 
 def show_preview(preview: "Preview") -> None:

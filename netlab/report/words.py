@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -16,6 +17,14 @@ _NAMES = {
     "R0_v1": "Reproduction number R₀ as first defined",
     "mean_degree": "Mean number of contacts",
     "final_size": "Number of cases",
+    "incubating": "Number incubating",
+    "serial_interval": "Serial interval, mean",
+    "dispersion": "Dispersion k",
+    "top_fifth_share": "Share of transmission from the top fifth",
+    "latent_mean": "Latent period, mean",
+    "latent_sd": "Latent period, standard deviation",
+    "infectious_mean": "Infectious period, mean",
+    "infectious_sd": "Infectious period, standard deviation",
     "latent_shape": "Latent period, shape",
     "latent_scale": "Latent period, scale",
     "infectious_shape": "Infectious period, shape",
@@ -28,28 +37,40 @@ _NAMES = {
     "gamma": "Degree parameters γ",
     "weights": "Class weights",
 }
-_OF_A_CLASS = {
+_INDEXED = {
     "gamma": "Degree parameter γ of class {}",
     "weight": "Weight of class {}",
     "class_size": "Size of class {}",
     "theta_q": "Typical θ in true class {}",
+    "control": "Factor of control step {}",
+    "R_control": "Reproduction number after step {}",
+    "forecast": "Total of onsets {} ahead",
 }
 _ORDER = (
     *("beta", "mean_degree", "R0", "R0_v1", "theta_q", "final_size", "others"),
+    *("latent_mean", "latent_sd", "infectious_mean", "infectious_sd"),
     *("latent_shape", "latent_scale", "infectious_shape", "infectious_scale"),
     *("gamma", "class_size", "weight", "concentration", "base_mean", "base_precision"),
 )
+OF_A_FIT = (
+    *("R0", "R_control", "control", "incubating", "forecast", "latent_mean", "infectious_mean"),
+    *("serial_interval", "dispersion", "top_fifth_share", *_ORDER),
+)
+"""The order for one real outbreak, where β and the contacts matter less than in a study."""
+_EFFECTS = {"susceptibility": "Susceptibility", "infectivity": "Infectivity", "contacts": "Contact"}
 _TERMS = {"same": "Same {}", "difference": "Difference in {}", "distance": "Distance in {}"}
 
 
 def parameter_label(name: str) -> str:
     """A parameter's name in words. One that netlab does not know keeps the name it was given."""
     indexed = re.fullmatch(r"(\w+)\[(\d+)\]", name)
-    if indexed and indexed[1] in _OF_A_CLASS:
-        return _OF_A_CLASS[indexed[1]].format(indexed[2])
+    if indexed and indexed[1] in _INDEXED:
+        return _INDEXED[indexed[1]].format(indexed[2])
     kind, _, columns = name.partition("_")
     if kind in _TERMS and columns:
         return _TERMS[kind].format(columns.replace("_", " ")) + " (log odds)"
+    if kind in _EFFECTS and columns:
+        return f"{_EFFECTS[kind]} ratio for {columns.replace('_', ' ')}"
     return _NAMES.get(name, name)
 
 
@@ -79,6 +100,17 @@ def number(value: Any, digits: int = 3) -> str:
         return f"{value + 0.0:.{digits}g}"
     decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
     return f"{value:,.{0 if value.is_integer() else decimals}f}"
+
+
+def moment(time: float, origin: datetime | None, *, ending: bool = False) -> str:
+    """A time of the data. A midnight reads as the day that it starts, or that it is `ending`."""
+    if origin is None:
+        return f"time {number(time, 4)}"
+    at = origin + timedelta(seconds=round(time * 86400))
+    if at.time() != datetime.min.time():
+        return f"{at.day} {at:%B %Y, %H:%M}"
+    at -= timedelta(days=ending)
+    return f"{at.day} {at:%B %Y}"
 
 
 def percent(share: Any) -> str:
@@ -111,12 +143,12 @@ def listing(items: Sequence[str], most: int = 3) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
-def by_importance(parameters: Iterable[str]) -> list[str]:
+def by_importance(parameters: Iterable[str], order: Sequence[str] = _ORDER) -> list[str]:
     """Parameters with those first that people ask about first."""
 
     def rank(name: str) -> int:
         family = name.partition("[")[0]
-        return _ORDER.index(family if family in _ORDER else "others")
+        return order.index(family if family in order else "others")
 
     return sorted(dict.fromkeys(parameters), key=rank)
 
@@ -129,8 +161,15 @@ def is_main(parameter: str) -> bool:
 def worth_showing(summary: "pd.DataFrame", classes: int) -> list[str]:
     """Of a posterior's summary, all that was estimated except weights and hyperparameters."""
     gammas = [f"gamma[{k}]" for k in range(1, classes + 1)][-MOST_CLASSES_SHOWN:]
+    restated = [
+        f"{period}_{key}"
+        for period in ("latent", "infectious")
+        for key in ("shape", "scale")
+        if f"{period}_mean" in summary.index
+    ]
     return [
         name
-        for name in by_importance(summary.index[summary["lower"] < summary["upper"]])
-        if is_main(name) or name.endswith(("_shape", "_scale")) or name in gammas
+        for name in by_importance(summary.index[summary["lower"] < summary["upper"]], OF_A_FIT)
+        if is_main(name) or name.startswith(("latent_", "infectious_")) or name in gammas
+        if name not in restated
     ]

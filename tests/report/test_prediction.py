@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import netlab
-from netlab.report.pages.fit_report import _findings, _prediction_finding
+from netlab.report.pages.fit_findings import Findings, _peak
 
 pytestmark = pytest.mark.filterwarnings("ignore::netlab.ConvergenceWarning")
 
@@ -83,7 +83,9 @@ def test_the_findings_say_what_became_of_unknown_status(unseen):
     data = posterior_of(2, 5).data.replace(status=[1, 1, 0, -1, -1])
     model = netlab.Model(classes=1, priors=FIXED, unseen_cases=unseen)
     posterior = netlab.fit(data, model, sampling=netlab.Sampling(chains=2, draws=8), jobs=1)
-    text = " ".join(_findings(posterior, posterior.summary(), posterior.people(), None))
+    text = " ".join(
+        Findings(posterior, posterior.summary(), ()).sentences(posterior.people(), None)
+    )
     assert ("With those never seen" in text) == unseen
     assert ("2 people of unknown status to have escaped" in text) != unseen
 
@@ -108,9 +110,9 @@ def test_the_model_is_blamed_for_a_peak_only_if_the_data_show_it(
     fitted, all_seen, recorded, blamed
 ):
     prediction = dataclasses.replace(
-        netlab.predict(fitted[1], simulations=50),
+        netlab.predict(fitted[1], simulations=100),
         observed={"peak": 90},
         recorded_peak=recorded,
         all_seen=all_seen,
     )
-    assert ("does not reproduce" in _prediction_finding(prediction)) == blamed
+    assert ("does not reproduce" in _peak(prediction)) == blamed

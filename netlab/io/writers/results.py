@@ -55,3 +55,15 @@ def as_dates(times: ArrayLike, origin: datetime | None) -> NDArray[Any]:
         return days
     seconds = np.round(np.where(np.isfinite(days), days, np.nan) * 86400)
     return np.asarray(np.datetime64(origin, "s") + seconds.astype("timedelta64[s]"))
+
+
+def as_days(times: ArrayLike, origin: datetime | None, *, ending: bool = False) -> NDArray[Any]:
+    """`as_dates`, but midnights become the days that they start, or that they are `ending`.
+
+    >>> as_days([1, 2], datetime(1861, 10, 30), ending=True).astype(str).tolist()
+    ['1861-10-30', '1861-10-31']
+    """
+    moments = as_dates(times, origin)
+    if origin is None or (moments != (days := moments.astype("datetime64[D]"))).any():
+        return moments
+    return np.asarray(days - np.timedelta64(int(ending), "D"))

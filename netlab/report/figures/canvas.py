@@ -27,6 +27,8 @@ COLOURS = (BLUE, ORANGE, INK, PINK, GREEN, SKY, RED)
 MARKERS = "os^Dv"
 DASHES = ("-", "--", "-.", ":")
 TEXT_SIZE = 9.5
+BAND = (0.025, 0.5, 0.975)
+BAND_STYLE: dict[str, Any] = {"color": BLUE, "alpha": 0.22, "linewidth": 0}
 
 
 def series_style(position: int) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Figures of a posterior's draws and of its predictions."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter
 from netlab._base.arrays import Floats
 from netlab._base.errors import InputError, suggest
 from netlab.report.figures import canvas
-from netlab.report.figures.canvas import BLUE, INK, ORANGE
+from netlab.report.figures.canvas import BAND, BAND_STYLE, BLUE, GREY, INK, ORANGE
 from netlab.report.words import number, parameter_label
 
 if TYPE_CHECKING:
@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     from netlab.inference.posterior import Posterior
 
 TRACE_POINTS = 250
-BAND = (0.025, 0.5, 0.975)
-_BAND_STYLE: dict[str, Any] = {"color": BLUE, "alpha": 0.22, "linewidth": 0}
 
 
 def trace(posterior: "Posterior", parameter: str, *, ax: Axes | None = None) -> Axes:
@@ -34,8 +32,10 @@ def trace(posterior: "Posterior", parameter: str, *, ax: Axes | None = None) -> 
 
 
 def density(posterior: "Posterior", parameter: str, *, ax: Axes | None = None) -> Axes:
-    """A parameter's marginal posterior density, with its median and its 95% interval."""
+    """A parameter's marginal posterior density, with its median, 95% interval and prior."""
     from arviz_stats.base import array_stats
+
+    from netlab.analysis.checks.priors import prior_draws
 
     draws, ax = _draws(posterior, parameter).ravel(), canvas.axes(ax)
     lower, median, upper = np.quantile(draws, BAND)
@@ -46,6 +46,10 @@ def density(posterior: "Posterior", parameter: str, *, ax: Axes | None = None) -
         inside = (grid >= lower) & (grid <= upper)
         ax.fill_between(grid, height, where=inside, color=BLUE, alpha=0.25, linewidth=0)
         ax.plot(grid, height, color=BLUE, linewidth=1.5)
+        if (prior := prior_draws(posterior).get(parameter)) is not None:
+            edges, shares = np.linspace(grid[0], grid[-1], 17), np.linspace(0, 1, len(prior))
+            level = np.diff(np.interp(edges, np.sort(prior), shares)) / np.diff(edges)
+            ax.plot((edges[1:] + edges[:-1]) / 2, level, color=GREY, linewidth=1.2, linestyle=":")
     else:
         ax.vlines(*_spikes(bulk), color=BLUE, linewidth=3)
     ax.axvline(median, color=INK, linewidth=0.8, linestyle="--")
@@ -67,7 +71,7 @@ def degrees(prediction: "Prediction", *, ax: Axes | None = None) -> Axes:
                 contacts,
                 np.maximum(lower[contacts], floor),
                 upper[contacts],
-                **_BAND_STYLE,
+                **BAND_STYLE,
                 step="mid",
             ),
             ax.step(np.flatnonzero(median), median[median > 0], color=BLUE, where="mid")[0],
@@ -94,7 +98,7 @@ def epidemic_curve(prediction: "Prediction", *, ax: Axes | None = None) -> Axes:
     label = "If it takes off" if took_off.any() else "Predicted"
     entries = {
         f"{label}, median and 95%": (
-            ax.fill_between(times, lower, upper, **_BAND_STYLE),
+            ax.fill_between(times, lower, upper, **BAND_STYLE),
             ax.plot(times, median, color=BLUE)[0],
         ),
         _seen(prediction): ax.plot(times, prediction.observed_curve, "--", color=INK)[0],

@@ -1,38 +1,50 @@
 """All that `netlab fit` writes beside the posterior: its tables, its tree and its report."""
 
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from netlab._base.errors import InputError
 from netlab._base.measures import SUPERSPREADER_RATIO
 from netlab.analysis import spread
-from netlab.analysis.prediction import TAKE_OFF, Prediction, predict
+from netlab.analysis.checks.suite import Checks, check_fit
+from netlab.analysis.checks.verdict import ModelWarning
+from netlab.analysis.fitted import TAKE_OFF
+from netlab.analysis.prediction import Prediction, predict
 from netlab.inference.posterior import Posterior
-from netlab.io.writers.results import as_dates, write_csv, write_text
-from netlab.observation.data import EVENTS, UNKNOWN
-from netlab.report import words
-from netlab.report.figures import fit_plots, tree_plot
+from netlab.io.writers.results import as_dates, as_days, write_csv, write_text
+from netlab.observation.data import EVENTS
+from netlab.report import files, words
+from netlab.report.figures import fit_plots, time_plots, tree_plot
+from netlab.report.pages.fit_findings import Findings
 from netlab.report.pages.page import Page, Picture
 
-_SMALL = (3.0, 1.7)
+_SMALL, _WIDE = (3.0, 1.7), (5.4, 2.8)
 
 
 def write_fit_report(posterior: Posterior, folder: Path) -> Path:
     """Write the tables first, so that trouble with a figure loses nothing."""
     summary = posterior.summary()
+    summary = summary.loc[words.by_importance(summary.index, words.OF_A_FIT)]
     write_csv(summary, folder / "summary.csv", index=True)
     write_csv(_people(posterior), folder / "people.csv", index=True)
     write_csv(_infectors(posterior), folder / "infectors.csv")
     write_text(folder / "tree.nwk", spread.newick(spread.transmission_tree(posterior)) + "\n")
+    _write_over_time(posterior, folder)
+    checks = check_fit(posterior)
+    write_csv(checks.table, folder / files.CHECKS, index=True)
+    for name in checks.failed:
+        failure = f"The fit fails the check '{name}'. {checks.table['detail'][name]}"
+        warnings.warn(failure, ModelWarning, stacklevel=2)
     prediction, trouble = _predict(posterior, folder / "predictions.csv")
 
     page, data = Page(folder), posterior.data
-    summary = summary.loc[words.by_importance(summary.index)]
     ranking = spread.superspreaders(posterior)
     tree = page.figure(
         "transmission-tree",
@@ -48,7 +60,11 @@ def write_fit_report(posterior: Posterior, folder: Path) -> Path:
         warning=words.spelt_out(posterior.warning or "", summary.index),
         data=data,
         recorded=_recorded(posterior),
-        findings=_findings(posterior, summary, ranking, prediction),
+        findings=Findings(posterior, summary, checks.doubtful).sentences(ranking, prediction),
+        checks=checks.table.reset_index().to_dict("records"),
+        doubtful=checks.doubtful,
+        steps=[words.moment(t, data.origin) for t in posterior.model.control_times(data.origin)],
+        **_over_time(page, posterior, checks),
         summary=summary.reset_index().to_dict("records"),
         ranking=ranking.reset_index().to_dict("records"),
         ratio=SUPERSPREADER_RATIO,
@@ -81,6 +97,30 @@ def _infectors(posterior: Posterior) -> pd.DataFrame:
     )
 
 
+def _write_over_time(posterior: Posterior, folder: Path) -> None:
+    origin = posterior.data.origin
+    if posterior.data.as_of is None:
+        (folder / "forecast.csv").unlink(missing_ok=True)
+    else:
+        table = posterior.forecast()
+        table["time"] = as_days(table["time"], origin, ending=True)
+        write_csv(table, folder / "forecast.csv")
+
+
+def _over_time(page: Page, posterior: Posterior, checks: Checks) -> dict[str, Picture | None]:
+    def figure(name: str, description: str, plot: Callable[..., Axes], of: object) -> Picture:
+        return page.figure(name, description, partial(plot, of), size=_WIDE)
+
+    found: dict[str, Picture | None] = dict.fromkeys(["forecast", "onsets", "reproduction"])
+    if posterior.data.as_of is not None:
+        described = "All onsets so far, and their forecast"
+        found["forecast"] = figure("forecast", described, time_plots.forecast, posterior)
+    if checks._replicates is not None:
+        described = "The epidemic curve against outbreaks simulated from the fit"
+        found["onsets"] = figure("onsets", described, time_plots.onsets, checks)
+    return found
+
+
 def _predict(posterior: Posterior, path: Path) -> tuple[Prediction | None, str]:
     """Predictions, or why there are none: a vague posterior can imply billions of contacts."""
     try:
@@ -99,6 +139,7 @@ def _predictions(page: Page, prediction: Prediction) -> dict[str, Any]:
         "outbreaks": len(prediction.outbreaks),
         "unit": prediction.time_unit,
         "all_seen": prediction.all_seen,
+        "took_off": int(prediction.outbreaks["took_off"].sum()),
         "rows": prediction.summary().reset_index().to_dict("records"),
         "figures": [
             page.figure(
@@ -144,69 +185,3 @@ def _recorded(posterior: Posterior) -> dict[str, tuple[int, int, int]]:
         name: (exact[event], len(earliest) - exact[event] - missing[event], missing[event])
         for event, name in enumerate(names)
     }
-
-
-def _findings(
-    posterior: Posterior,
-    summary: pd.DataFrame,
-    ranking: pd.DataFrame,
-    prediction: Prediction | None,
-) -> list[str]:
-    def estimate(name: str) -> str:
-        median, lower, upper = map(words.number, summary.loc[name, ["median", "lower", "upper"]])
-        return (
-            f"fixed at {median}" if lower == upper == median else f"{median} ({lower} to {upper})"
-        )
-
-    daily = "" if posterior.data.origin is None else ", per contact and day,"
-    found = [
-        f"The reproduction number R₀ is {estimate('R0')}. The transmission rate β{daily} is "
-        f"{estimate('beta')}, and the mean number of contacts is {estimate('mean_degree')}. "
-        "These are posterior medians with 95% intervals."
-    ]
-    if len(posterior.data.cases) == posterior.data.size:
-        found.append(
-            "Everyone in these data was infected. If others were at risk and escaped, the "
-            "estimates overstate the spread: count them in the population."
-        )
-    if unknown := int((posterior.data.status == UNKNOWN).sum()):
-        found.append(
-            f"With those never seen, the number of cases is {estimate('final_size')}."
-            if posterior.model.unseen_cases
-            else f"The model takes the {words.count(unknown, 'person', 'people')} of unknown "
-            "status to have escaped. If some were cases, the estimates are biased."
-        )
-    likely = posterior.people()["p_superspreader"].gt(0.5).sum()
-    if likely:
-        names = words.listing([str(name) for name in ranking.index[: min(likely, 5)]], 5)
-        found.append(
-            f"{words.count(likely, 'person is', 'people are')} more likely than not to be a "
-            f"potential superspreader{', led by' if likely > 5 else ':'} {names}."
-        )
-    else:
-        found.append("Nobody is more likely than not to be a potential superspreader.")
-    if prediction is not None:
-        found.append(_prediction_finding(prediction))
-    return found
-
-
-def _prediction_finding(prediction: Prediction) -> str:
-    outbreaks, observed = prediction.outbreaks, prediction.observed["peak"]
-    peaks = outbreaks.loc[outbreaks["took_off"], "peak"]
-    if peaks.empty:
-        return f"None of {len(outbreaks):,} outbreaks simulated from the fit took off."
-    lower, upper = peaks.quantile([0.025, 0.975]).round()
-    sentence = (
-        f"Of {len(outbreaks):,} outbreaks simulated from the fit, "
-        f"{words.percent(len(peaks) / len(outbreaks))} took off. These peaked at "
-        f"{peaks.mean():,.0f} infectious people on average (95% between {lower:,.0f} and "
-        f"{upper:,.0f}), against {observed:,} "
-    )
-    if not prediction.all_seen:
-        return sentence + "among the known cases alone."
-    if prediction.recorded_peak != observed:
-        sentence += f"observed, or {prediction.recorded_peak:,} without cases that lack a time."
-    else:
-        sentence += "observed."
-    missed = observed < lower or prediction.recorded_peak > upper
-    return sentence + " The model does not reproduce that peak." * bool(missed)

@@ -1,0 +1,128 @@
+"""The check `prior`: which estimates the data did not decide."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from netlab._base.arrays import Floats
+from netlab.analysis.checks.verdict import Check
+from netlab.inference.priors import Gamma, LogNormal, Normal, Prior, Uniform
+
+if TYPE_CHECKING:
+    from netlab.inference.posterior import Posterior
+
+MOSTLY = 0.7
+"""A posterior is mostly its prior if its 95% interval is this share of the prior's, or more."""
+VAGUE = 4
+"""A prior whose 95% interval spans less than this factor is knowledge, and is meant to matter."""
+PULL = 1.0
+"""A posterior hangs on a vague prior if squaring the prior would move it this many sds."""
+CONFLICT = 0.001
+"""The data contradict a prior that gives this chance, or less, to lie beyond their median."""
+_GRID = (np.arange(4000) + 0.5) / 4000
+_PERIODS = ("latent", "infectious")
+_NUISANCE = ("concentration", "base_mean", "base_precision")
+
+
+def prior_draws(posterior: "Posterior") -> dict[str, Floats]:
+    """Evenly spread draws from the prior of each free parameter, and of each period's mean."""
+    priors = posterior.model.parameter_priors(posterior.data.size)
+    signed = {"base_mean", *(term.name for term in posterior.model.covariates)}
+    found = {name: _quantiles(prior, positive=name not in signed) for name, prior in priors.items()}
+    shuffled = np.random.default_rng(0).permutation(len(_GRID))
+    for period in _PERIODS:
+        if f"{period}_mean" not in found and f"{period}_scale" in found:
+            found[f"{period}_mean"] = found[f"{period}_shape"] * found[f"{period}_scale"][shuffled]
+    return {name: each for name, each in found.items() if np.ptp(each)}
+
+
+def check_priors(posterior: "Posterior") -> tuple[Check, tuple[str, ...]]:
+    """The verdict, and the estimates that are not to be quoted as findings."""
+    data, draws, priors = posterior.data, posterior.parameters(), prior_draws(posterior)
+    signed = {term.name for term in posterior.model.covariates}
+    vague, mostly, pulled, contradicted, assumed = (list[str]() for _ in range(5))
+    for name, prior in priors.items():
+        if name not in draws or name in _NUISANCE or name.endswith(("_shape", "_scale", "_sd")):
+            continue
+        before, after = (x if name in signed else np.log(x) for x in (prior, draws[name].ravel()))
+        wide = _width(before) > math.log(VAGUE)
+        vague += [name] * wide
+        if _width(after) >= MOSTLY * _width(before) and abs(_pull(before, after)) <= PULL:
+            (mostly if wide else assumed).append(name)
+        elif wide and abs(_pull(before, after)) > PULL:
+            pulled.append(name)
+        elif not wide and abs((before < np.median(after)).mean() - 0.5) > 0.5 - CONFLICT:
+            contradicted.append(name)
+
+    bounded = np.isfinite(data.latest[data.cases] - data.earliest[data.cases]).sum(axis=0) > 0
+    unmeasured = {"infectious_mean": not bounded[2], "latent_mean": not bounded[[0, 2]].any()}
+    unknowable = [name for name in vague if unmeasured.get(name)]
+    mostly = [name for name in mostly if name not in unknowable]
+    pulled = [name for name in pulled if name not in unknowable]
+    doubtful, sentences = [*unknowable, *mostly, *pulled], []
+    doubtful += [f"R_{name}" for name in doubtful if name.startswith("control[")]
+    if {"latent_mean", "infectious_mean"}.intersection(doubtful):
+        doubtful.append("serial_interval")
+    if not len(data.interviewed) + len(data.infectors):  # Nothing shows who spreads most.
+        doubtful += ["dispersion", "top_fifth_share"]
+    if unknowable:
+        sentences.append(
+            f"{'Without removals, the data' if bounded[0] else 'Onsets alone'} cannot tell how "
+            f"long the periods are. Give published values for {_and(unknowable)} under [priors]."
+        )
+    if mostly:
+        sentences.append(f"The data say little about {_and(mostly)}, beyond the prior.")
+    if pulled:
+        sentences.append(f"A somewhat narrower or wider prior would move {_and(pulled)}.")
+    if "beta" in (*mostly, *pulled) and not len(data.interviewed):
+        doubtful.append("mean_degree")
+        sentences.append(
+            "Only interviews (--contacts) tell many weak contacts from few strong ones, so the "
+            "same goes for mean_degree, though R0 rests on their product."
+        )
+    if mostly or pulled:
+        sentences.append("State what is known under [priors] in the model file.")
+    if contradicted:
+        sentences.append(
+            f"The data contradict the prior of {_and(contradicted)}. Check its unit and its "
+            "source, and widen it under [priors]."
+        )
+    verdict: Any = "fail" if sentences else "pass"
+    sentences = sentences or ["No estimate hangs on a vague prior."]
+    if assumed:
+        sentences.append(f"The values given for {_and(assumed)} stand much as they were given.")
+    return Check("prior", verdict, " ".join(sentences)), tuple(doubtful)
+
+
+def _quantiles(prior: Prior, *, positive: bool) -> Floats:
+    match prior:
+        case Uniform():
+            return prior.lower + (prior.upper - prior.lower) * _GRID
+        case Gamma():
+            found = special.gammaincinv(prior.shape, _GRID) / prior.inverse_scale
+            return np.asarray(np.maximum(found, 1e-300))
+        case LogNormal():
+            return np.asarray(np.exp(prior.log_mean + prior.log_sd * special.ndtri(_GRID)))
+        case Normal():
+            kept = special.log_ndtr(prior.mean / prior.sd) if positive else 0
+            return np.asarray(prior.mean - prior.sd * special.ndtri_exp(kept + np.log1p(-_GRID)))
+    return np.full(len(_GRID), prior)
+
+
+def _width(draws: Floats) -> float:
+    return float(np.ptp(np.quantile(draws, [0.025, 0.975])))
+
+
+def _pull(prior: Floats, posterior: Floats) -> float:
+    """Power-scaling to first order: d mean / d power = Cov(x, log prior), in posterior sds.
+
+    The prior is taken as normal on this scale, since a bound that binds has its own warning.
+    """
+    log_prior = -0.5 * ((posterior - np.median(prior)) / (_width(prior) / 3.92)) ** 2
+    return float(np.cov(posterior, log_prior)[0, 1] / (posterior.std() + 1e-300))
+
+
+def _and(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

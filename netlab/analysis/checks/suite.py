@@ -1,0 +1,75 @@
+"""All the checks of a fit."""
+
+import dataclasses
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from netlab._base.errors import InputError
+from netlab._base.streams import stream
+from netlab.analysis.checks import curve, network
+from netlab.analysis.checks.priors import check_priors
+from netlab.analysis.checks.replicates import Replicates
+from netlab.analysis.checks.verdict import Check
+
+if TYPE_CHECKING:
+    from netlab.inference.posterior import Posterior
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Checks:
+    """What `check_fit` found.
+
+    Attributes:
+        table: By `check`, its `verdict` ("pass", "fail" or "not-checked") and its `detail`.
+        doubtful: The parameters whose estimates come from their priors more than from the data.
+    """
+
+    table: pd.DataFrame
+    doubtful: tuple[str, ...]
+    _posterior: "Posterior"
+    _replicates: Replicates | None
+
+    @property
+    def failed(self) -> list[str]:
+        """The names of the checks that failed."""
+        return list(self.table.index[self.table["verdict"] == "fail"])
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            f"{name}: {verdict}. {detail}" for name, verdict, detail in self.table.itertuples()
+        )
+
+
+def check_fit(posterior: "Posterior", *, seed: int | None = None) -> Checks:
+    """Check a fit against its data: `unfinished`, `curve`, `clustering`, `degrees` and `prior`.
+
+    A pass says that this one fault was not found. The default `seed` is that of the fit.
+
+    >>> import netlab
+    >>> times = [[0.0, 1.0, 3.0], [2.0, 2.5, 4.0]]
+    >>> data = netlab.ObservedData(status=[1, 1], earliest=times, latest=times)
+    >>> netlab.check_fit(netlab.fit(data, netlab.Model(classes=1))).table["verdict"]["curve"]
+    'not-checked'
+    """
+    rng = stream((posterior.seed or 0) if seed is None else seed, "checks")
+    replicates, running = None, posterior.data.as_of is not None
+    if not (obstacle := curve.obstacle(posterior)):
+        try:
+            replicates = Replicates.of(posterior, rng)
+        except InputError as error:
+            obstacle = f"No outbreak could be simulated. {error}"
+    if replicates is None:
+        ending, shape = (Check(name, "not-checked", obstacle) for name in ("unfinished", "curve"))
+    else:
+        ending = curve.check_ending(replicates)
+        shape = curve.check_curve(replicates, running=running)
+    if running:
+        ending = Check("unfinished", "pass", "The fit allows for cases still to come.")
+    prior, doubtful = check_priors(posterior)
+    clustering, degrees = network.check_clustering(posterior, rng), network.check_degrees(posterior)
+    if clustering.verdict == degrees.verdict == "fail":
+        first = " But mend `degrees` first: people with many contacts also share many."
+        clustering = clustering._replace(detail=clustering.detail + first)
+    table = pd.DataFrame([ending, shape, clustering, degrees, prior]).set_index("check")
+    return Checks(table, doubtful, posterior, replicates)

@@ -1,0 +1,164 @@
+"""What a fit found, in the sentences that head its report."""
+
+import dataclasses
+
+import pandas as pd
+
+from netlab.analysis.prediction import Prediction
+from netlab.inference.posterior import Posterior
+from netlab.observation.data import UNKNOWN
+from netlab.report import words
+
+FEWEST_TAKE_OFFS = 20
+"""Fewer simulated outbreaks than this give no interval worth quoting."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Findings:
+    """An estimate that is `doubtful`, being its prior's more than the data's, is not quoted."""
+
+    posterior: Posterior
+    summary: pd.DataFrame
+    doubtful: tuple[str, ...]
+
+    def sentences(self, ranking: pd.DataFrame, prediction: Prediction | None) -> list[str]:
+        """The most urgent first."""
+        found = [self._forecast(), self._reproduction(), self._periods(), self._spread()]
+        found += [*self._effects(), *self._caveats(), self._superspreaders(ranking)]
+        found.append(_peak(prediction) if prediction else "")
+        return list(filter(None, found))
+
+    def _estimate(self, name: str, unit: str = "") -> str:
+        row = self.summary.loc[name]
+        median, lower, upper = (words.number(row[key]) for key in ("median", "lower", "upper"))
+        if lower == upper == median:
+            return f"fixed at {median}{unit}"
+        return f"{median}{unit} ({lower} to {upper})"
+
+    def _count(self, name: str) -> str:
+        median, lower, upper = (self.summary[key][name] for key in ("median", "lower", "upper"))
+        return f"{median:,.0f} ({lower:,.0f} to {upper:,.0f})"
+
+    def _quotable(self, name: str) -> bool:
+        return name in self.summary.index and name not in self.doubtful
+
+    def _stated(self, subjects: dict[str, str], unit: str = "") -> str:
+        """One sentence on those of some parameters that can be quoted."""
+        clauses = [
+            f"{subject} is {self._estimate(name, unit)}"
+            for name, subject in subjects.items()
+            if self._quotable(name)
+        ]
+        text = words.listing(clauses, len(clauses))
+        return text and f"{text[0].upper()}{text[1:]}."
+
+    def _forecast(self) -> str:
+        data = self.posterior.data
+        if data.as_of is None:
+            return ""
+        rows = self.posterior.forecast().iloc[[6, 13]].to_dict("records")
+        week, fortnight = (
+            f"{row['median']:,.0f} ({row['lower']:,.0f} to {row['upper']:,.0f}) by "
+            + words.moment(row["time"], data.origin, ending=True)
+            for row in rows
+        )
+        incubating = f", and {self._count('incubating')} more were incubating"
+        return (
+            f"By {words.moment(data.as_of, data.origin, ending=True)}, "
+            f"{words.count(len(data.cases), 'case was', 'cases were')} known"
+            f"{incubating * (self.posterior.model.compartments == 'SEIR')}. If transmission goes "
+            f"on as in the model, the total will be {week} and {fortnight}."
+        )
+
+    def _reproduction(self) -> str:
+        origin, model = self.posterior.data.origin, self.posterior.model
+        before = " before control" * bool(model.control)
+        found = [f"The reproduction number R₀ is {self._estimate('R0')}{before}."]
+        for k, start in enumerate(model.control_times(origin), start=1):
+            when, factor = words.moment(start, origin), f"control[{k}]"
+            if factor in self.doubtful:
+                found.append(f"The data say little about the step of control from {when}.")
+                continue
+            subjects = {factor: "the factor on transmission", f"R_{factor}": "R"}
+            found.append(f"From {when}, t{self._stated(subjects)[1:]}")
+        rate = "the transmission rate β" + ", per contact and day," * (origin is not None)
+        found.append(self._stated({"beta": rate, "mean_degree": "the mean number of contacts"}))
+        return " ".join([*filter(None, found), "These are posterior medians with 95% intervals."])
+
+    def _periods(self) -> str:
+        subjects = {
+            "latent_mean": "the mean latent period",
+            "infectious_mean": "the mean infectious period",
+            "serial_interval": "the mean serial interval",
+        }
+        return self._stated(subjects, " days" * (self.posterior.data.origin is not None))
+
+    def _spread(self) -> str:
+        found = self._stated({"dispersion": "the dispersion k of the number that a case infects"})
+        if found and "top_fifth_share" in self.summary.index:
+            row = self.summary.loc["top_fifth_share"]
+            median, lower, upper = (words.percent(row[key]) for key in ("median", "lower", "upper"))
+            found += f" The top fifth of cases cause {median} ({lower} to {upper}) of transmission."
+        return found
+
+    def _effects(self) -> list[str]:
+        found = []
+        for effect in self.posterior.model.effects:
+            what = "odds of each contact" if effect.on == "contacts" else effect.on
+            who = f"those whose {effect.column!r} is {effect.value or 'yes'!r}"
+            found.append(
+                f"The ratio of the {what} of {who} to that of the rest is "
+                f"{self._estimate(effect.name)}."
+                if self._quotable(effect.name)
+                else f"The data say little about the {what} of {who}."
+            )
+        return found
+
+    def _caveats(self) -> list[str]:
+        data, found = self.posterior.data, []
+        if len(data.cases) == data.size:
+            found.append(
+                "Everyone in these data was infected. If others were at risk and escaped, the "
+                "estimates overstate the spread: count them in the population."
+            )
+        if unknown := int((data.status == UNKNOWN).sum()):
+            if not self.posterior.model.unseen_cases:
+                found.append(
+                    f"The model takes the {words.count(unknown, 'person', 'people')} of unknown "
+                    "status to have escaped. If some were cases, the estimates are biased."
+                )
+            elif "final_size" in self.summary.index:
+                size = self._estimate("final_size")
+                found.append(f"With those never seen, the number of cases is {size}.")
+        return found
+
+    def _superspreaders(self, ranking: pd.DataFrame) -> str:
+        if not (likely := self.posterior.people()["p_superspreader"].gt(0.5).sum()):
+            return "Nobody is more likely than not to be a potential superspreader."
+        names = words.listing([str(name) for name in ranking.index[: min(likely, 5)]], 5)
+        return (
+            f"{words.count(likely, 'person is', 'people are')} more likely than not to be a "
+            f"potential superspreader{', led by' if likely > 5 else ':'} {names}."
+        )
+
+
+def _peak(prediction: Prediction) -> str:
+    outbreaks, observed = prediction.outbreaks, prediction.observed["peak"]
+    peaks = outbreaks.loc[outbreaks["took_off"], "peak"]
+    if len(peaks) < FEWEST_TAKE_OFFS:
+        return ""
+    lower, upper = peaks.quantile([0.025, 0.975]).round()
+    sentence = (
+        f"Of {len(outbreaks):,} outbreaks simulated from the fit, "
+        f"{words.percent(len(peaks) / len(outbreaks))} took off. These peaked at "
+        f"{peaks.mean():,.0f} infectious people on average (95% between {lower:,.0f} and "
+        f"{upper:,.0f}){' by the cut-off' * prediction.cut_off}, against {observed:,} "
+    )
+    if not prediction.all_seen:
+        return sentence + "among the known cases alone."
+    if prediction.recorded_peak not in (0, observed) and not prediction.cut_off:
+        sentence += f"observed, or {prediction.recorded_peak:,} without cases that lack a time."
+    else:
+        sentence += "observed."
+    missed = observed < lower or prediction.recorded_peak > upper
+    return sentence + " The model does not reproduce that peak." * bool(missed)
