@@ -13,7 +13,7 @@ demo: $(READY)
 	$(BIN)/netlab run experiments/demo.toml --out out/demo
 
 test: $(READY)
-	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4
+	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --maxschedchunk 4
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -87,10 +87,11 @@ def run_examples(page, folder):
     """Run them as a reader's script, in a process of its own."""
     (folder / "examples.py").write_text(script(page), encoding="utf-8")
     (folder / "empty").mkdir()
+    alone = {"LOKY_MAX_CPU_COUNT": "1"}  # Workers would cost more than these few fits.
     return subprocess.run(
         [sys.executable, folder / "examples.py"],
         cwd=folder / "empty",
-        env=os.environ | {"MPLBACKEND": "Agg", "PYTHONUTF8": "1"},
+        env=os.environ | alone | {"MPLBACKEND": "Agg", "PYTHONUTF8": "1"},
         capture_output=True,
         encoding="utf-8",
     )

@@ -14,11 +14,11 @@ from nbclient import NotebookClient
 import netlab
 
 ROOT = Path(__file__).resolve().parents[1]
-BRIEF = {"chains": 2, "draws": 10}
+BRIEF = {"chains": 1, "draws": 10}
 SMALL = {
     "design": {"replicates": 2, "sampling": BRIEF},
     "mers": {"simulations": 20, "sampling": BRIEF},
-    "planning": {"replicates": 10, "sampling": BRIEF},  # The fewest that a plan takes.
+    "planning": {"replicates": 10, "between": (3, 5), "sampling": BRIEF},  # A plan needs ten.
 }
 each_notebook = pytest.mark.parametrize(
     "path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem
