@@ -39,6 +39,8 @@ def show_report(folder: Path) -> None:
 
 def show_results(results: "Results") -> None:
     """Error and coverage of the main parameters, with a row for each condition."""
+    from netlab.report.pages.findings import why_lost
+
     table = results.performance
     parameters = words.by_importance(results.estimates["parameter"].unique())
     for parameter in [name for name in parameters if words.is_main(name)][:6] or parameters[:3]:
@@ -57,6 +59,8 @@ def show_results(results: "Results") -> None:
         _table([words.parameter_label(parameter), "Bias", "MSE", "Coverage", "Width", "Fits"], rows)
     if (table["verdict"] == "non-ignorable").any():
         print("* The design is not ignorable.")
+    for sentence in why_lost(results):
+        print(printable(sentence))
     status = results.fits["status"]
     print(
         f"{len(status):,} of {words.count(results.planned, 'fit')} done: "

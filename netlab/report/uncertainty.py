@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-NOMINAL = 0.95
 SHARES = ("coverage", "superspreader_recall", "superspreader_precision", "infector_hit_rate")
 SKEWED = ("mse_mean", "mse_median", "rmse")
 
@@ -32,14 +31,6 @@ def interval(table: pd.DataFrame, measure: str) -> "tuple[pd.Series[float], pd.S
     if measure in SHARES:
         return (value - reach).clip(lower=0), (value + reach).clip(upper=1)
     return value - reach, value + reach
-
-
-def undercovers(performance: pd.DataFrame) -> "pd.Series[bool]":
-    """The rows whose coverage is too far under 95% for chance, allowing for how many there are."""
-    count = _denominator(performance, "coverage")
-    hits = (performance["coverage"] * count).round()
-    chance = special.betainc(count - hits, hits + 1, 1 - NOMINAL)  # Of this few hits, or fewer.
-    return (hits < count) & (chance < 0.05 / max(hits.count(), 1))
 
 
 def beyond_chance(differences: pd.DataFrame, tests: int = 1) -> "pd.Series[bool]":

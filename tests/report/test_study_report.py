@@ -11,6 +11,7 @@ from scipy import stats
 import netlab
 from netlab.report import layout, uncertainty, words
 from netlab.report.pages.findings import findings
+from netlab.study.performance.measures import undercovers
 
 QUICK = {"jobs": 1, "progress": False}
 
@@ -29,11 +30,13 @@ def rows(folder):
 
 def test_findings_name_the_best_design_the_lost_coverage_and_the_failures(studied):
     results = studied[1]
-    error, coverage, verdicts, trouble = findings(results)
+    error, coverage, *causes, verdicts, trouble = findings(results)
     assert "at best, under “ego, n=10, model=honest”" in error
     assert "too few" not in error
     assert "too seldom for 3 of 6" in coverage
     assert "0% of 40 fits" in coverage
+    assert len(causes) == 2
+    assert sum("“hospital" in each and "not ignorable" in each for each in causes) == 1
     assert verdicts.startswith("Not ignorable: “hospital”.")
     assert trouble.startswith(f"Of 240 fits, {results.fits['error'].count()} failed")
 
@@ -138,12 +141,12 @@ def test_coverage_has_the_exact_binomial_interval_and_test():
     assert bounds[:4] == pytest.approx(np.array(exact))
     assert np.isnan(bounds[4]).all()
     low = stats.binom.cdf(hits, 100, 0.95) < 0.05 / 4
-    assert uncertainty.undercovers(table).tolist() == [*low, False] == [1, 1, 0, 0, 0]
+    assert undercovers(table).tolist() == [*low, False] == [1, 1, 0, 0, 0]
     sometimes = table.assign(scored=10_000, coverage_n=100)
     assert np.column_stack(uncertainty.interval(sometimes, "coverage"))[:4] == pytest.approx(
         np.array(exact)
     )
-    assert uncertainty.undercovers(sometimes).tolist() == [1, 1, 0, 0, 0]
+    assert undercovers(sometimes).tolist() == [1, 1, 0, 0, 0]
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from netlab._base.errors import InputError, suggest
 from netlab.report import layout, uncertainty, words
 from netlab.report.figures import canvas
 from netlab.report.figures.canvas import GREY, INK, RED, SKY
+from netlab.study.performance.measures import NOMINAL
 
 if TYPE_CHECKING:
     from netlab.study.performance.results import Results
@@ -104,7 +105,7 @@ def zip_plot(
     colours, thickness = np.where(missed[shown], RED, SKY), min(110 / len(shown), 4)
     ax.hlines(height, lower[shown], upper[shown], colors=list(colours), linewidth=thickness)
     ax.axvline(0, color=INK, linewidth=0.8)
-    ax.axhline(uncertainty.NOMINAL, color=INK, linewidth=0.8, linestyle="--")
+    ax.axhline(NOMINAL, color=INK, linewidth=0.8, linestyle="--")
     ax.set_ylim(0, 1)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     entries = {
@@ -216,7 +217,7 @@ def _scale(ax: Axes, measure: str, values: "pd.Series[float]", *, upright: bool)
     axis, line = (ax.yaxis, ax.axhline) if upright else (ax.xaxis, ax.axvline)
     limit = ax.set_ylim if upright else ax.set_xlim
     if measure in ("bias", "coverage"):
-        level = 0 if measure == "bias" else uncertainty.NOMINAL
+        level = 0 if measure == "bias" else NOMINAL
         line(level, color=GREY, linewidth=1, zorder=1)
     if measure in uncertainty.SHARES:
         axis.set_major_formatter(PercentFormatter(1, decimals=0))

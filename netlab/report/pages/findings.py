@@ -8,11 +8,12 @@ import pandas as pd
 from netlab.designs.supervision import DROPPED
 from netlab.report import layout, uncertainty, words
 from netlab.report.words import count, in_sentence, number, percent
+from netlab.study.performance import measures
 
 if TYPE_CHECKING:
     from netlab.study.performance.results import Results
 
-MOST_POPULATIONS = 3
+MOST_POPULATIONS, MOST_CAUSES = 3, 4
 NEARLY = 0.2
 """A design is a bargain if it is this much cheaper than the best, and surely this near it."""
 
@@ -31,6 +32,7 @@ def findings(results: "Results") -> list[str]:
             for conditions in groups[:MOST_POPULATIONS]
         ),
         _coverage(results.performance),
+        *why_lost(results),
         _ignorability(results.conditions),
         _dropped(results.conditions),
         _superspreaders(results.recovery),
@@ -84,7 +86,7 @@ def _coverage(performance: pd.DataFrame) -> str:
     rows = performance.dropna(subset="coverage")
     if rows.empty:
         return ""
-    low = rows[uncertainty.undercovers(rows)]
+    low = rows[measures.undercovers(rows)]
     if low.empty:
         return (
             f"The 95% intervals hold the truth {percent(rows['coverage'].mean())} of the time on "
@@ -97,6 +99,27 @@ def _coverage(performance: pd.DataFrame) -> str:
         f"“{worst['condition']}”: {percent(worst['coverage'])} of "
         f"{count(worst['coverage_n'], 'fit')}."
     )
+
+
+def why_lost(results: "Results") -> list[str]:
+    """A sentence for each of the conditions that lose most, unless it would repeat another."""
+    lost, found = results.lost_coverage, dict[tuple[str, ...], tuple[str, list[str]]]()
+    lost = lost.sort_values("coverage", kind="stable")
+    main = lost["parameter"].map(words.is_main).astype(bool)
+    for label, rows in pd.concat([lost[main], lost[~main]]).groupby("condition", sort=False):
+        worst = rows[rows["parameter"] == rows["parameter"].iloc[0]]
+        opening = (
+            f"Why “{label}” holds {in_sentence(worst['parameter'].iloc[0])} only "
+            f"{percent(worst['coverage'].iloc[0])} of the time: "
+        )
+        why = " ".join(worst["why"])
+        key = (*worst["cause"], *results.faults.get(str(label), ()))
+        found.setdefault(key, (opening + why, []))[1].append(f"“{label}”")
+    return [
+        sentence
+        + f" Coverage is lost likewise under {words.listing(labels[1:])}." * bool(labels[1:])
+        for sentence, labels in list(found.values())[:MOST_CAUSES]
+    ]
 
 
 def _ignorability(conditions: pd.DataFrame) -> str:

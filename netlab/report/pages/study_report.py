@@ -12,6 +12,7 @@ from netlab.report import layout, uncertainty, words
 from netlab.report.figures import mask_plot, study_plots
 from netlab.report.pages.findings import findings
 from netlab.report.pages.page import PANEL, Page, Picture
+from netlab.study.performance import measures
 from netlab.study.performance.results import Results
 from netlab.study.planning.answer import Plan
 from netlab.study.running.scoring import FLAGGED_ABOVE
@@ -30,7 +31,7 @@ def write_study_report(results: Results, folder: Path, plan: Plan | None = None)
     page = Page(folder)
     parameters = words.by_importance(results.estimates["parameter"].unique())
     panels = _panels(results)
-    low = uncertainty.undercovers(results.performance)
+    low = measures.undercovers(results.performance)
     performance = results.performance.assign(low=low)
     drawn = parameters[: max(MOST_CURVE_FIGURES // (len(MEASURES) * len(panels)), 1)]
     main = [name for name in parameters if words.is_main(name)] or parameters
@@ -54,6 +55,8 @@ def write_study_report(results: Results, folder: Path, plan: Plan | None = None)
         sections=sections,
         effort=_effort(page, results, main[:2], panels),
         comparisons=_comparisons(results, main[:3]),
+        causes=_causes(results),
+        faults=_faults(results),
         zips=_zips(page, results, performance, parameters),
         recovery=results.recovery.to_dict("records"),
         recovery_figures=_recovery(page, results, panels),
@@ -186,6 +189,20 @@ def _recovery(
             if rows[measure].notna().any()
         ]
     return {population: each for population, each in figures.items() if each}
+
+
+def _causes(results: Results) -> list[dict[Any, Any]]:
+    """A row for each condition and explanation, with the parameters that it is for."""
+    groups = results.lost_coverage.groupby(["condition", "cause", "why"], sort=False)["parameter"]
+    return groups.agg(words.by_importance).reset_index().to_dict("records")
+
+
+def _faults(results: Results) -> dict[str, list[str]]:
+    """The conditions under each list of faults."""
+    found = dict[str, list[str]]()
+    for label, faults in results.faults.items():
+        found.setdefault("; it ".join(faults), []).append(label)
+    return found
 
 
 def _verdicts(results: Results) -> list[dict[Any, Any]]:

@@ -8,7 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
+NOMINAL = 0.95
 MEASURES = ("bias", "mse_mean", "mse_median", "coverage", "width")
 OPTIONAL = ("mse_median", "coverage", "width")
 """The measures that need a median or an interval, which an estimator may give only sometimes."""
@@ -68,3 +70,17 @@ def paired_differences(long: pd.DataFrame, baselines: pd.DataFrame) -> pd.DataFr
         difference=("difference", "mean"),
         difference_mcse=("difference", "sem"),
     ).reset_index()
+
+
+def chance_of_coverage(share: "pd.Series[float]", count: "pd.Series[float]") -> "pd.Series[float]":
+    """How likely true 95% intervals are to hold the truth in at most this share of `count` fits."""
+    hits = (share * count).round()
+    chance = special.betainc(count - hits, hits + 1, 1 - NOMINAL)
+    return pd.Series(chance, share.index).mask(hits == count, 1.0)
+
+
+def undercovers(performance: pd.DataFrame) -> "pd.Series[bool]":
+    """The rows whose coverage is too far under 95% for chance, allowing for how many there are."""
+    count = performance["coverage_n" if "coverage_n" in performance else "scored"].astype(float)
+    chance = chance_of_coverage(performance["coverage"].astype(float), count)
+    return chance < 0.05 / max(chance.count(), 1)

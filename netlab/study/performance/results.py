@@ -11,10 +11,11 @@ import pandas as pd
 
 from netlab._base.errors import InputError, suggest
 from netlab.io.writers.results import write_csv
-from netlab.study.performance import measures
+from netlab.study.performance import causes, measures
 from netlab.study.specification.labels import Choice, choose, condition_table
 from netlab.study.specification.study import Study
 from netlab.study.storage.example import restore_mask, restore_outbreak
+from netlab.study.storage.mismatch import Mismatch
 from netlab.study.storage.records import FIT_COLUMNS, Estimate
 from netlab.study.storage.redefined import SINCE_FORMAT, set_apart
 from netlab.study.storage.store import Store
@@ -33,6 +34,7 @@ class Results:
         study: The settings of the last run, as plain tables. Opening results runs no plug-in.
         folder: Where the results are kept, if anywhere.
         conditions: A row per condition, with its ignorability `verdict` and the `evidence`.
+        faults: By condition, what its model lacks or has wrong, in words.
         condition_columns: `design`, the designs' settings, swept population settings, and `model`.
         fits: A row per fit, with its `status` ("ok", "unconverged" or "failed") and its effort.
         estimates: A row per parameter of each fit that did not fail.
@@ -40,7 +42,8 @@ class Results:
         priors: By model, the prior of each parameter.
         versions: The package versions that computed the fits.
         seconds: The time that the fits took, added over all workers.
-        notes: Sentences on fits that used an earlier definition of a parameter.
+        notes: Sentences on parameters that are not scored or had an earlier definition, and on
+            outbreaks that were chosen by hidden data.
 
     >>> import netlab
     >>> population = {"network": {"kind": "bernoulli", "size": 30, "mean_degree": 6}, "beta": 1,
@@ -69,6 +72,9 @@ class Results:
         self.condition_columns = [str(name) for name in self._settings.columns[:-1]]
         verdicts = [header.verdicts[each["view"]] for each in header.conditions]
         self.conditions = self._settings.join(pd.DataFrame(verdicts))
+        self._stored = dict(zip(self._settings["condition"], header.conditions, strict=True))
+        mismatches = {label: Mismatch.restore(each) for label, each in self._stored.items()}
+        self.faults = {label: each.faults for label, each in mismatches.items() if each.faults}
 
         fits, estimates = map(self._current, _tables(store))
         any_new = (estimates["format"] >= SINCE_FORMAT).any()
@@ -78,9 +84,13 @@ class Results:
         self.seconds = float(fits.pop("seconds").sum())
         self.fits = self._with_settings(self._typed(fits.drop(columns="format")))
         estimates = estimates.drop(columns=["position", "format"])
-        self.estimates = self._with_settings(
+        estimates = self._with_settings(
             estimates.astype(dict.fromkeys(Estimate._fields[1:], float))
         )
+        names = zip(estimates["condition"], estimates["parameter"], strict=True)
+        scored = pd.Series([mismatches[label].scores(name) for label, name in names], dtype=bool)
+        self.estimates = estimates[scored].reset_index(drop=True)
+        self.notes += causes.notes(self.fits, estimates[~scored], mismatches)
 
     @classmethod
     def open(cls, folder: str | os.PathLike[str]) -> Self:
@@ -123,6 +133,15 @@ class Results:
         redrawn = self.fits.groupby("condition", sort=False)["redrawn"]
         table["redrawn_share"] = (redrawn.sum() / (redrawn.sum() + redrawn.count())).astype(float)
         return self._with_settings(self._counts.merge(table.reset_index(), on="condition"))
+
+    @cached_property
+    def lost_coverage(self) -> pd.DataFrame:
+        """Where coverage is further under 95% than chance explains, a row for each likely `cause`.
+
+        That is "design", "model", "sampler", "failures", "min_cases", "estimator" or "unknown", and
+        `why` says more.
+        """
+        return causes.lost_coverage(self.performance, self.estimates, self.fits, self._stored)
 
     def compare(
         self, baseline: Choice | None = None, *, parameter: str | None = None

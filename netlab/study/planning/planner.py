@@ -15,6 +15,7 @@ from netlab.study.performance.results import Results
 from netlab.study.planning.answer import Plan, write_plan
 from netlab.study.planning.curve import Curve, Target
 from netlab.study.planning.search import FIRST_REPLICATES, Search
+from netlab.study.running import mismatch
 from netlab.study.running.fitting import Job
 from netlab.study.running.runner import open_run
 from netlab.study.running.scoring import OF_A_STOP, true_values
@@ -115,6 +116,13 @@ def _target(study: Study, parameter: str | None, values: dict[Any, float | None]
                     'inside one of kind "stopped".'
                 )
             names.append(parameter)
+        for each in study.conditions:
+            if parameter and not mismatch.compare(each, outbreak, None).scores(parameter):
+                raise InputError(
+                    f"{parameter!r} means something else in the model {each.analysis.name!r} than "
+                    "in the population. Give the model the population's covariates, effects and "
+                    "control, or aim at another parameter."
+                )
         if parameter not in names:
             problem = f"{parameter!r} has no true value" if parameter else "Name a parameter"
             raise InputError(f"{problem} for the {measure}. {suggest(parameter or '', names)}")

@@ -26,7 +26,7 @@ from netlab.observation.data import ObservedData
 from netlab.observation.mask import Mask
 from netlab.population.outbreak import Outbreak
 from netlab.population.population import simulate
-from netlab.study.running import scoring
+from netlab.study.running import mismatch, scoring
 from netlab.study.running.briefing import Briefing
 from netlab.study.specification.conditions import Condition
 from netlab.study.specification.estimands import Estimand
@@ -162,5 +162,6 @@ def replay(study: Study | str | os.PathLike[str], condition: Choice, replicate: 
     briefing = Briefing.of(job.condition, outbreak, mask)
     result = job.estimate(data, briefing.model, outbreak.ranks())
     estimates = scoring.score(result, outbreak, mask, briefing, job.estimands)
-    table = pd.DataFrame(estimates, columns=Estimate._fields)
+    scores = mismatch.compare(job.condition, outbreak, mask).scores
+    table = pd.DataFrame([e for e in estimates if scores(e.parameter)], columns=Estimate._fields)
     return Replay(outbreak, mask, data, result, table.set_index("parameter").astype(float))

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import dataclasses
 import importlib.metadata
 import platform
 from collections.abc import Mapping
@@ -16,6 +17,7 @@ from netlab._base.streams import stream
 from netlab.designs.checker.ignorability import check_ignorability
 from netlab.observation.mask import Mask
 from netlab.population.outbreak import Outbreak
+from netlab.study.running import mismatch
 from netlab.study.running.fitting import Job, error_text
 from netlab.study.running.scoring import true_values
 from netlab.study.specification import identity
@@ -54,19 +56,24 @@ def prepare(
         versions=[_versions()],
     )
     stored.refuse_changes(header, folder)
-    known = {each["key"] for each in stored.conditions}
+    known = {each["key"]: each["mismatch"] for each in stored.conditions if "mismatch" in each}
     for scenario in dict.fromkeys(each.scenario for each in wanted if each.key not in known):
         conditions = [each for each in wanted if each.scenario is scenario]
         outbreak = _try_population(study, conditions)
         pictured = scenario is next(iter(wanted)).scenario and example.can_be_pictured(outbreak)
         if pictured:
             header.examples[scenario.key] = example.record_outbreak(outbreak)
-        for each in conditions:
-            if each.view not in stored.verdicts and each.view not in header.verdicts:
-                mask = _try_design(study, each, outbreak)
+        new = [each for each in conditions if each.key not in known]
+        for view, first in {each.view: each for each in new}.items():
+            mask = _try_design(study, first, outbreak)
+            if view not in stored.verdicts:
                 if pictured and mask is not None:
-                    header.examples[each.view] = example.record_mask(mask)
-                header.verdicts[each.view] = _verdict(study, each)
+                    header.examples[view] = example.record_mask(mask)
+                header.verdicts[view] = _verdict(study, first)
+            for each in (each for each in new if each.view == view):
+                known[each.key] = dataclasses.asdict(mismatch.compare(each, outbreak, mask))
+    for entry in header.conditions:
+        entry["mismatch"] = known[entry["key"]]
     return header
 
 

@@ -31,7 +31,7 @@ class Header:
 
     Attributes:
         study: The study's settings, as they were last run.
-        conditions: For each condition of that run: its key, columns and number of replicates.
+        conditions: For each condition of that run: its key, columns, replicates and `Mismatch`.
         parts: By role and key, everything that stored fits depend on.
         verdicts: By population and design, the verdict on ignorability and its evidence.
         examples: The first outbreak of a population, and each design's mask of it.

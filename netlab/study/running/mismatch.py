@@ -1,0 +1,193 @@
+"""Where a condition's model differs from its population, judged on the first outbreak."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netlab._base.covariates import Term
+from netlab.designs.built_in.hospital import Hospital
+from netlab.designs.built_in.whole_days import WholeDays
+from netlab.inference.model import Model
+from netlab.inference.priors import Gamma, LogNormal, Normal, Prior, Uniform
+from netlab.observation.mask import Mask
+from netlab.population.network import Network
+from netlab.population.outbreak import Outbreak
+from netlab.population.population import Population
+from netlab.study.specification.conditions import Condition
+from netlab.study.storage.mismatch import Mismatch
+
+PRIOR_TAIL = 0.005
+"""A truth with less of its prior than this on one side is at odds with that prior."""
+_DEGREES = ("gamma", "theta_q")
+
+
+class _Gap(NamedTuple):
+    """What the model does wrong, if anything, and the parameters whose meaning changes."""
+
+    fault: str | None
+    unscored: tuple[str, ...] = ()
+
+
+def compare(condition: Condition, outbreak: Outbreak, mask: Mask | None) -> Mismatch:
+    """`mask` is the design's of `outbreak`. Nothing is known of a user's estimator."""
+    model, population = condition.analysis.model, condition.scenario.population
+    stops = mask is not None and mask.blind_stop is not None
+    unknown = mask is not None and not mask.status.all()
+    found = Mismatch(hidden_below=population.min_cases if stops or unknown else 0)
+    if condition.analysis.estimator is not None:
+        return dataclasses.replace(found, own_estimator=True)
+    truth = outbreak.truth()
+    gaps = [
+        *_network(model, outbreak.network),
+        *_covariates(model, population, truth),
+        *_effects(model, population, outbreak.network, truth),
+        *_control(model, population, truth),
+        *_epidemic(model, truth, unknown),
+    ]
+    unscored = dict.fromkeys(name for gap in gaps for name in gap.unscored)
+    found = dataclasses.replace(found, unscored=list(unscored))
+    alike = {name: value for name, value in truth.items() if found.scores(name)}
+    seen = np.count_nonzero(mask.ill(outbreak)) if mask and mask.as_of is not None else math.inf
+    return dataclasses.replace(
+        found,
+        faults=[*(gap.fault for gap in gaps if gap.fault), *_priors(model, outbreak.size, alike)],
+        corrects=_corrects(model, condition.arm.design),
+        later_control=any((step.after_case or 0) > seen for step in population.control),
+    )
+
+
+def _network(model: Model, network: Network) -> Iterator[_Gap]:
+    degree = network.degree
+    if network.theta is not None:
+        theta = network._traits.theta if network._traits else network.theta
+        if (kinds := len(np.unique(np.asarray(theta)))) > model.classes:
+            yield _Gap(f"has {model.classes} of the population's {kinds:,} degree classes")
+        return
+    if model.classes == 1 and degree.var() > 1.5 * degree.mean():
+        yield _Gap("has one degree class, though people's numbers of contacts differ widely")
+    found, expected = _clustering(network)
+    if found > 1.5 * expected + 0.02:
+        yield _Gap(
+            f"has no clustering{' beyond its covariates' * bool(model.covariates)}: {found:.0%} of "
+            f"the pairs of a person's contacts are in contact, where degrees explain {expected:.0%}"
+        )
+
+
+def _clustering(network: Network) -> tuple[float, float]:
+    """The share of closed triples around up to 2,000 people, and that of a configuration model."""
+    from scipy import sparse
+
+    degree, shape = network.degree.astype(np.float64), (network.size, network.size)
+    triples = degree * (degree - 1)
+    step = -(-network.size // 2000)  # People are numbered at random.
+    if not triples[::step].any():
+        return 0.0, 0.0
+    every = sparse.csr_array(
+        (np.ones(len(network.indices)), network.indices, network.indptr), shape
+    )
+    closed = (every[::step] @ every).multiply(every[::step]).sum()
+    return float(closed / triples[::step].sum()), float(triples.sum() ** 2 / degree.sum() ** 3)
+
+
+def _covariates(model: Model, population: Population, truth: dict[str, float]) -> Iterator[_Gap]:
+    def meaning(term: Term) -> Any:
+        words = (term.columns, term.exclude)
+        return term.kind, *({word.strip().casefold() for word in each} for each in words)
+
+    for term in population._terms:
+        same = [each for each in model.covariates if meaning(each) == meaning(term)]
+        if not same and truth[term.name]:
+            yield _Gap(f"lacks the covariate {term.name}", (*_DEGREES, term.name))
+        elif same and same[0].unit != term.unit:
+            yield _Gap(None, (term.name,))
+
+
+def _effects(
+    model: Model, population: Population, network: Network, truth: dict[str, float]
+) -> Iterator[_Gap]:
+    """β and γ are those of people without any trait, so they change with the baseline."""
+    people = network.attributes
+    traits = [trait for effect in model.effects for trait in effect.spelt_out(people)]
+    for effect in population.effects:
+        has, fitted = effect.has(people), [each for each in traits if each.on == effect.on]
+        columns = [each.has(people) for each in fitted]
+        if truth[effect.name] == 1 or any(np.array_equal(has, each) for each in columns):
+            continue
+        kinds = np.unique(np.column_stack([np.ones_like(has), *columns, has]), axis=0).astype(float)
+        is_spanned = np.linalg.matrix_rank(kinds) == np.linalg.matrix_rank(kinds[:, :-1])
+        ratios = [each.name for each in fitted if each.column == effect.column]
+        baseline = _DEGREES if effect.on == "contacts" else ("beta",)
+        yield _Gap(None if is_spanned else f"lacks the effect {effect.name}", (*baseline, *ratios))
+
+
+def _control(model: Model, population: Population, truth: dict[str, float]) -> Iterator[_Gap]:
+    actual = [step.wait for step in population.control]
+    fitted = [
+        actual[place] if step.start is None else (0, step.time(None))
+        for place, step in enumerate(model.control)
+    ]
+    paired = len(fitted) == len(actual)
+    for number, wait in enumerate(actual, start=1):
+        name = f"control[{number}]"
+        if wait not in fitted and truth[name] != 1:
+            yield _Gap(f"{'mistimes' if paired else 'lacks'} step {number} of control")
+        if number <= len(fitted) and fitted[number - 1] != wait and not paired:
+            yield _Gap(None, (name,))
+
+
+def _epidemic(model: Model, truth: dict[str, float], unknown: bool) -> Iterator[_Gap]:
+    if model.compartments == "SIR" and "latent_shape" in truth:
+        yield _Gap("lacks the latent period")
+    if model.compartments == "SEIR" and "latent_shape" not in truth:
+        yield _Gap("has a latent period, and the population has none")
+    if truth.get("background_rate") and model.priors.background_rate == 0:
+        yield _Gap("lacks infection from outside")
+    if unknown and not model.unseen_cases:
+        yield _Gap("takes people of unknown status to have escaped")
+
+
+def _priors(model: Model, size: int, truth: dict[str, float]) -> Iterator[str]:
+    priors = model.parameter_priors(size)
+    priors |= {f"gamma[{k}]": each for k, each in enumerate(sorted(model.priors.gamma or ()), 1)}
+    for name, prior in priors.items():
+        if name not in truth:
+            continue
+        if isinstance(prior, float):
+            if not math.isclose(prior, truth[name], rel_tol=0.01):
+                yield f"fixes {name} at {prior:.3g}, and the truth is {truth[name]:.3g}"
+        elif _is_at_odds(prior, truth[name]):
+            yield f"has a prior for {name} that all but rules out the truth, {truth[name]:.3g}"
+
+
+def _is_at_odds(prior: Prior, value: float) -> bool:
+    from scipy import special
+
+    match prior:
+        case Uniform():
+            return not prior.lower <= value <= prior.upper
+        case Gamma():
+            below = special.gammainc(prior.shape, max(value, 0) * prior.inverse_scale)
+        case Normal():
+            below = special.ndtr((value - prior.mean) / prior.sd)
+        case LogNormal() if value > 0:
+            below = special.ndtr((math.log(value) - prior.log_mean) / prior.log_sd)
+        case _:
+            return True
+    return not PRIOR_TAIL < below < 1 - PRIOR_TAIL
+
+
+def _corrects(model: Model, design: Any) -> bool:
+    """Whether the model has the very selection that the design makes."""
+    while isinstance(design, WholeDays):
+        design = design.design
+    if model.selection is None or not isinstance(design, Hospital):
+        return False
+    threshold = model.selection.threshold
+    return model.selection.softness == design.softness and (
+        threshold == design.threshold
+        if isinstance(threshold, float)
+        else not _is_at_odds(threshold, design.threshold)
+    )
