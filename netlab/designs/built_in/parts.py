@@ -109,8 +109,7 @@ class Seeded(Survey):
             raise ValueError("probabilities and strata do not go together. Remove one")
         if isinstance(self.probabilities, tuple):
             _as_probabilities(self.probabilities)
-        if self.seeds == "cases" and self.status == "sampled":
-            raise ValueError('seeds = "cases" needs a list of all cases. Use status = "everyone"')
+        check_case_list(self.seeds, self.status)
         return self
 
     def check_size(self, size: int) -> None:
@@ -165,6 +164,12 @@ def _as_probabilities(values: Any) -> Any:
     if not ((chance >= 0) & (chance <= 1)).all():
         raise ValueError("probabilities must be numbers from 0 to 1, with no blanks")
     return chance
+
+
+def check_case_list(seeds: str, status: str) -> None:
+    """Refuse to draw from the cases without knowing who they are."""
+    if seeds == "cases" and status == "sampled":
+        raise ValueError('seeds = "cases" needs a list of all cases. Use status = "everyone"')
 
 
 def check_sample(n: int, size: int) -> None:

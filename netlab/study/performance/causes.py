@@ -107,7 +107,7 @@ def _witnesses(
     row: Row, holds: pd.DataFrame, stored: Mapping[str, Mapping[str, Any]]
 ) -> dict[str, str]:
     """By cause, a sentence on a condition that is without it and keeps its coverage."""
-    own, found = stored[row["condition"]], {}
+    own, found = stored[row["condition"]], dict[str, str]()
     for other in holds.sort_values("coverage", kind="stable").to_dict("records"):
         theirs = stored[other["condition"]]
         mismatch, holding = Mismatch.restore(theirs), f"hold it {other['coverage']:.0%} of the time"

@@ -1,0 +1,58 @@
+"""Whole households, classes or other groups."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+import pandas as pd
+import pydantic
+
+from netlab._base.covariates import Term
+from netlab._base.settings import ONE_IS_A_LIST
+from netlab.designs.built_in.parts import Survey, check_case_list, choose
+from netlab.designs.fieldwork import Fieldwork
+
+
+class ClusterSample(Survey):
+    """Interview everyone in n groups, such as households, chosen at random or around cases.
+
+    A group is those who agree in the attributes `by`. Someone with a blank is a group of one. With
+    `seeds="cases"`, cases are taken in random order until they have led to `n` groups. `per_group`
+    takes at most so many from each at random, starting with the case who led there. The group that
+    would pass the `budget` of people is cut likewise. If there are too few groups, all are taken.
+
+    >>> import netlab
+    >>> netlab.designs.ClusterSample(n=10, by="household", seeds="cases")
+    ClusterSample(n=10, by=('household',), seeds='cases')
+    """
+
+    n: pydantic.NonNegativeInt
+    by: Annotated[tuple[str, ...], ONE_IS_A_LIST] = pydantic.Field(min_length=1)
+    seeds: Literal["random", "cases"] = "random"
+    per_group: pydantic.PositiveInt | None = None
+    budget: pydantic.NonNegativeInt | None = None
+
+    @pydantic.model_validator(mode="after")
+    def _cases_are_listed(self) -> Self:
+        check_case_list(self.seeds, self.status)
+        return self
+
+    def collect(self, field: Fieldwork, rng: np.random.Generator) -> None:
+        roster = pd.DataFrame({column: field.frame(column) for column in self.by})
+        group = Term(kind="same", columns=self.by).groups(roster)
+        group = np.where(group < 0, field.size + np.arange(field.size), group)
+        order = rng.permutation(field.size)
+        if self.seeds == "cases":
+            cases = rng.permutation(field.cases())
+            leads = cases[np.sort(np.unique(group[cases], return_index=True)[1])][: self.n]
+            chosen = group[leads].tolist()
+            order = np.concatenate([leads, order[~np.isin(order, leads)]])
+        else:
+            chosen = choose(np.unique(group), self.n, rng)
+        members: dict[int, list[int]] = {each: [] for each in chosen}
+        for person in order[np.isin(group[order], chosen)].tolist():
+            members[group[person]].append(person)
+        sample = [person for each in members.values() for person in each[: self.per_group]]
+        sample = sample[: self.budget]
+        for person in sample:
+            field.contacts(person)
+        self._note_sample(field, sample)
