@@ -55,6 +55,15 @@ MOVE_CHECKS = [
     ("joint", "groups"),
     ("classes", "households"),
     ("classes", "sparse_groups"),
+    ("periods", "control"),
+    ("rates", "control"),
+    ("latent", "control"),
+    ("timelines", "running"),
+    ("timelines", "running_background"),
+    ("unseen_cases", "running"),
+    ("periods", "running"),
+    ("latent", "running_groups"),
+    ("classes", "running_groups"),
 ]
 """Each move, with a scenario that puts it to work."""
 

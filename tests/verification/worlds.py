@@ -33,7 +33,8 @@ PRIORS = {
 
 
 def model(classes=2, priors=None, **settings):
-    return netlab.Model(classes=classes, priors=PRIORS | (priors or {}), **settings)
+    priors = {name: prior for name, prior in (PRIORS | (priors or {})).items() if prior is not None}
+    return netlab.Model(classes=classes, priors=priors, **settings)
 
 
 def draw(prior, rng):
@@ -76,6 +77,7 @@ class Scenario:
     size: int = 9
     index_cases: int = 1
     by_series: bool = False  # Whether to take the path of large outbreaks.
+    running: bool = False  # Whether it is seen at a random time, and not when it is over.
 
     def world(self, size, rng):
         while True:
@@ -94,9 +96,10 @@ class Scenario:
         weights = breaks * np.append(1, np.cumprod(1 - breaks[:-1]))
         theta = rng.choice(gamma, size, p=weights)
         settings = {
-            period: {"shape": values[f"{period}_shape"], "scale": values[f"{period}_scale"]}
+            period: {key: values[f"{period}_{key}"] for key in law}
             for period in ("latent", "infectious")
-            if f"{period}_shape" in values
+            for law in (("shape", "scale"), ("mean", "sd"))
+            if f"{period}_{law[0]}" in values
         }
         if model.covariates:
             row = np.arange(size)
@@ -108,19 +111,30 @@ class Scenario:
                 {"kind": term.kind, "columns": term.columns, "coefficient": values[term.name]}
                 for term in model.covariates
             ]
+        if "background_rate" in values or self.running or model.control:
+            # The model's flat prior on the first exposure is a flat prior on how long it is from
+            # then until anything that has a date.
+            may_precede = "background_rate" not in values and not self.running
+            until = rng.uniform(-LONGEST_BACKGROUND / 2 * may_precede, LONGEST_BACKGROUND)
+            steps = [step.replace(start=until + step.start) for step in model.control]
+            model = model.replace(observed_until=until, control=steps)
+            settings["control"] = [
+                {"from": max(step.start, k * 1e-9), "factor": values[f"control[{k}]"]}
+                for k, step in enumerate(steps, start=1)
+            ]
         if "background_rate" in values:
-            # The model's flat prior on the first exposure is a flat prior on the background's
-            # length.
-            until = rng.uniform(0, LONGEST_BACKGROUND)
             settings |= {"background_rate": values["background_rate"], "background_until": until}
-            model = model.replace(observed_until=until)
         network = {"kind": "beta", "theta": theta.tolist()}
         population = netlab.Population(
             network=network, beta=values["beta"], index_cases=self.index_cases, **settings
         )
         outbreak = netlab.simulate(population, seed=rng)
         mask = netlab.collect(outbreak, self.design(values), seed=rng)
+        if self.running:
+            mask = dataclasses.replace(mask, as_of=until)
         times = np.column_stack([outbreak.exposed, outbreak.infectious, outbreak.removed])
+        if self.running:
+            times[times[:, 0] > until] = np.inf
         return World(
             values, gamma, weights, outbreak, times + mask.phase, mask.apply(outbreak), model
         )
@@ -176,14 +190,15 @@ def mark_imports(then):
 
 @dataclasses.dataclass(frozen=True)
 class SinglePairs:
-    """All cases' times, two interviews, and some pairs asked about one by one."""
+    """All cases' times, some interviews, and some pairs asked about one by one."""
 
     pairs: int = 9
+    interviews: int = 2
 
     def collect(self, field, rng):
         for case in field.cases():
             field.times(case)
-        for person in rng.choice(field.size, 2, replace=False):
+        for person in rng.choice(field.size, self.interviews, replace=False):
             field.contacts(person)
         for _ in range(self.pairs):
             field.pair(*rng.choice(field.size, 2, replace=False))
@@ -197,7 +212,8 @@ def hospital(**settings):
     return lambda values: designs.Hospital(threshold=values.get("threshold", 1.0), **settings)
 
 
-EGO = always(designs.Ego(n=3))
+EGO, ONE = always(designs.Ego(n=3)), always(designs.Ego(n=1))
+FEW_SEEN = always(designs.Ego(n=8, times="sampled", status="sampled"))
 COVARIATES = [
     {"kind": "same", "columns": "home", "coefficient": netlab.Normal(mean=1, sd=0.7)},
     {"kind": "difference", "columns": "age", "coefficient": netlab.Normal(mean=-0.5, sd=0.7)},
@@ -217,6 +233,15 @@ GROUPS = HOUSEHOLDS.replace(covariates=same(home=2, ward=1, club=-0.5))
 SPARSE = {"base_mean": netlab.Normal(mean=-1.5, sd=0.1), "base_precision": 6.0}
 BACKGROUND = {"background_rate": about(0.04, 0.5)}
 UNSEEN = always(designs.Ego(n=6, times="sampled", status="sampled"))
+BY_MEAN = {f"{period}_{key}": None for period in ("latent", "infectious") for key in ("shape", "scale")}
+BY_MEAN |= {
+    "latent_mean": about(1.2),
+    "latent_sd": about(0.6),
+    "infectious_mean": netlab.Uniform(lower=0.8, upper=2),
+    "infectious_sd": about(0.6),
+}
+STEPS = [{"from": -1.0, "factor": about(0.5, 0.7)}, {"from": 0.7, "factor": about(1.2, 0.7)}]
+"""Steps of control, whose times count from `observed_until`."""
 
 SCENARIOS = {
     "no_contacts": Scenario(model(3), always(designs.Ego(n=0)), fewest_cases=3),
@@ -284,5 +309,29 @@ SCENARIOS = {
     "background_unseen": Scenario(
         model(priors=BACKGROUND),
         always(designs.Ego(n=6, times="sampled", status="sampled", infectors=True)),
+    ),
+    "control": Scenario(model(priors=BY_MEAN, control=STEPS), EGO, hide(0.8, 0.2, 0.2), 3),
+    "running": Scenario(model(), ONE, hide(0.8, 0.1, 0.3), 3, size=15, running=True),
+    "running_unseen": Scenario(model(), FEW_SEEN, size=12, running=True),
+    "running_background": Scenario(
+        model(priors=BACKGROUND | BY_MEAN), ONE, hide(0.6, 0, 0.1), 3, size=15, running=True
+    ),
+    "running_groups": Scenario(
+        GROUPS.replace(control=STEPS),
+        always(SinglePairs(pairs=2, interviews=1)),
+        hide(0.9, 0.1, 0.3),
+        3,
+        size=24,
+        running=True,
+    ),
+    "running_sir": Scenario(
+        model(compartments="SIR"),
+        always(designs.Ego(n=3, events=("infectious", "removed"))),
+        hide(0, 0.2, 0.3),
+        3,
+        running=True,
+    ),
+    "running_sparse": Scenario(
+        model(3, SPARSE), ONE, hide(0.5, 0, 0.1), 6, size=40, by_series=True, running=True
     ),
 }

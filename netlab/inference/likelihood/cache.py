@@ -12,7 +12,7 @@ from netlab._base.arrays import Bools, Floats, Ints
 from netlab.inference.likelihood.data import Data
 from netlab.inference.state import State
 
-MOST_TERMS = 12
+MOST_TERMS, NODES = 12, 64
 
 
 class Order(NamedTuple):
@@ -132,6 +132,17 @@ class Change(NamedTuple):
     first_case: Ints  # and who the index case would be.
 
 
+class Incubation(NamedTuple):
+    """The arrays of `incubation.py`."""
+
+    moment: Floats  # [node]: the stop, less its latent period.
+    fall: Floats
+    weight: Floats
+    term: Floats
+    escape: Floats  # [pool, node, class]: a level's factor in escaping until then.
+    count: Floats  # [pool, node, class]: the anonymous people who were drawn to be there.
+
+
 class Cache(NamedTuple):
     """All that is derived from the state."""
 
@@ -147,6 +158,7 @@ class Cache(NamedTuple):
     weights: Weights
     onward: Onward
     change: Change
+    incubation: Incubation
 
 
 def whole(*shape: int) -> Ints:
@@ -159,6 +171,7 @@ def allocate(data: Data, state: State) -> Cache:
     people, possible, classes = len(state.member), data.possible_cases, len(state.gamma)
     pools, levels, slots = len(data.pools.level), data.pools.of.shape[1], data.pools.start[-1]
     summed, zeros = data.pools.long_run >= 0, np.zeros
+    by_node = pools * data.times.has_incubating, NODES, classes
 
     def in_order(times: Floats) -> Ints:
         return np.append(np.argsort(times[:possible], kind="stable"), np.arange(possible, people))
@@ -244,4 +257,5 @@ def allocate(data: Data, state: State) -> Cache:
             changes=whole(1),
             first_case=whole(1),
         ),
+        incubation=Incubation._make(map(zeros, [NODES] * 4 + [by_node] * 2)),
     )

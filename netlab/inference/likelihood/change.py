@@ -15,9 +15,11 @@ from netlab.inference.likelihood.hazard import (
     infection_factor,
     introduction_factor,
     is_introduced,
+    has_background,
     log_background_escape,
     report_weight,
 )
+from netlab.inference.likelihood.incubation import log_background_reprieve, log_reprieve
 from netlab.inference.likelihood.order import locate, slots_of
 from netlab.inference.likelihood.pair import kind_odds, level_escape
 from netlab.inference.likelihood.periods import Timeline, set_times, times_of
@@ -91,6 +93,8 @@ def _as_source(data: Data, state: State, cache: Cache, person: int, term: Floats
         for c in range(len(state.gamma) if pool >= 0 else 0):
             escape = level_escape(data, cache, level, activity * cache.odds.activity[c], survival)
             total += cache.census.anonymous[pool, c] * math.log(escape)
+    if data.times.has_incubating:
+        total += log_reprieve(data, state, cache, person, activity)
     for position in range(pairs.start[person], pairs.start[person + 1]):
         target = pairs.other[position]
         if pairs.in_contact[position] and onset < state.exposed[target]:
@@ -109,7 +113,11 @@ def _as_target(data: Data, state: State, cache: Cache, person: int) -> tuple[flo
         if data.pools.of[person, level] >= 0:
             window = slots_of(data, data.pools.of[person, level])
             cache.order.first[person, level], cache.order.last[person, level] = window
+    if data.may_be_ill == data.known_cases:  # Nobody else is infectious before the stop.
+        cache.order.last[person, 0] = data.known_cases
     log, factor, hazard = weigh_own_fate(data, state, cache, person)
+    if data.times.has_incubating and has_background(state):
+        log += log_background_reprieve(data, state, cache)
     return log + math.log(factor) + log_background_escape(data, state), hazard
 
 
@@ -123,6 +131,7 @@ def change_times(data: Data, state: State, cache: Cache, person: int, times: Tim
     """
     old, old_index, change = times_of(state, person), state.first_case[0], cache.change
     as_target, as_source = times[0] != old[0], times[1] != old[1] or times[2] != old[2]
+    as_source &= min(times[1], old[1]) < data.clock.stop
     log_ratio, own_hazard = 0.0, cache.hazard[person]
     for after in range(2):  # The person's terms as they are, and then with the new times.
         total = 0.0

@@ -6,6 +6,7 @@ from netlab._base.compiled import inlined, kernel
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.hazard import infection_factor
+from netlab.inference.likelihood.incubation import weigh_nodes
 from netlab.inference.likelihood.observed import log_observed_of
 from netlab.inference.likelihood.order import slots_of
 from netlab.inference.numerics import multiply
@@ -40,16 +41,22 @@ def normalise(cache: Cache) -> tuple[float, float]:
 
 @kernel
 def weigh_cohort(data: Data, state: State, cache: Cache, cohort: int) -> float:
-    """The log chance that one of a cohort escapes and is named by nobody. All must be pooled.
+    """The log chance that one of a cohort is not ill, and is named by nobody.
 
-    Their chances of each class, given that, are left in `Weights.chance`.
+    All must be pooled, and any nodes tabulated. Their chances of each class, given that, are left
+    in `Weights.chance`.
     """
     weights, pooled = cache.weights, cache.pooled
+    unit, incubating = len(state.member) + cohort, data.times.has_incubating
     for k in range(len(state.gamma)):
         log, factor = state.log_weight[k], 1.0
+        if incubating:
+            factor = weigh_nodes(data, cache, unit, k)
         for level in range(data.pools.of.shape[1]):
-            pool = data.pools.of[len(state.member) + cohort, level]
-            if pool >= 0:
+            pool = data.pools.of[unit, level]
+            if pool >= 0 and incubating:
+                log += cache.census.apart_from_interviewed[pool, k]
+            elif pool >= 0:
                 end = slots_of(data, pool)[1]
                 log += pooled.log[end, k] + cache.census.apart_from_interviewed[pool, k]
                 log, factor = multiply(log, factor, pooled.factor[end, k])

@@ -16,6 +16,7 @@ from netlab.inference.state import State
 def elapsed_between(data: Data, state: State, start: float, end: float) -> float:
     """How much the clock's reading grows between two moments. It falls if `end` is the earlier."""
     steps, total, pace, since = data.clock.step, 0.0, 1.0, -math.inf
+    start, end = min(start, data.clock.stop), min(end, data.clock.stop)
     if len(steps) == 0:
         return end - start
     for step in range(len(steps)):
@@ -40,16 +41,18 @@ def cumulative_hazard(data: Data, state: State, start: float, end: float) -> flo
 @inlined
 def next_step(data: Data, moment: float) -> float:
     """When the clock's pace next changes."""
+    if moment >= data.clock.stop:
+        return math.inf
     for step in range(len(data.clock.step)):
         if data.clock.step[step] > moment:
-            return float(data.clock.step[step])
-    return math.inf
+            return float(min(data.clock.step[step], data.clock.stop))
+    return float(data.clock.stop)
 
 
 @inlined
 def transmission_rate(data: Data, state: State, moment: float) -> float:
     """The hazard along a contact at a moment."""
-    pace, clock = 1.0, data.clock
+    pace, clock = 1.0 if moment <= data.clock.stop else 0.0, data.clock
     for step in range(len(clock.step)):
         if clock.step[step] <= moment:
             pace *= state.value[clock.first_factor + step]

@@ -21,6 +21,7 @@ class Times(NamedTuple):
     recorded: Bools  # [person]: whether any time is.
     has_latent: bool
     has_missing_exposures: bool
+    has_incubating: bool  # Whether anonymous people may be infected and not yet ill.
     has_selection: bool  # Whether the chance to be recorded is modelled,
     softness: float  # and how sharply it rises with the infectious period.
 
@@ -30,6 +31,7 @@ class Clock(NamedTuple):
 
     step: Floats  # When each comes.
     first_factor: int  # Where the factors start in `State.value`.
+    stop: float  # When a running outbreak was seen. The pace is 0 from then on.
 
 
 class Sources(NamedTuple):
@@ -97,7 +99,8 @@ class Data(NamedTuple):
 
     anonymous: int
     known_cases: int
-    possible_cases: int  # Known cases and people of unknown status.
+    may_be_ill: int  # Known cases and people of unknown status.
+    possible_cases: int  # Those, and tracked people who may be incubating.
     makes_stale: Ints  # [parameter]: the flags of `parameters.py`.
     times: Times
     clock: Clock

@@ -55,13 +55,20 @@ def background_hazard(data: Data, state: State, start: float, end: float) -> flo
 
 
 @kernel
+def outbreak_start(data: Data, state: State) -> float:
+    """The first exposure."""
+    start = math.inf
+    for person in range(data.possible_cases):
+        start = min(start, state.exposed[person])
+    return start
+
+
+@kernel
 def log_background_escape(data: Data, state: State) -> float:
     """Everyone's log chance to escape background infection, which starts at the first exposure."""
     if not has_background(state):
         return 0.0
-    start = math.inf
-    for person in range(data.possible_cases):
-        start = min(start, state.exposed[person])
+    start = outbreak_start(data, state)
     total = data.anonymous * background_hazard(data, state, start, math.inf)
     for person in range(len(state.exposed)):
         total += background_hazard(data, state, start, state.exposed[person])

@@ -16,6 +16,7 @@ from netlab.inference.likelihood.crowd import reweigh_targets
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.fate import weigh_fate
 from netlab.inference.likelihood.hazard import is_introduced, report_weight
+from netlab.inference.likelihood.incubation import log_reprieve
 from netlab.inference.likelihood.observed import log_apart_from_anonymous
 from netlab.inference.likelihood.order import next_place, rewind, slots_of
 from netlab.inference.likelihood.pair import (
@@ -137,6 +138,9 @@ def _weigh_by_later_people(data: Data, state: State, cache: Cache, source: int) 
                 odds = activity[k] * data.pairs.multiplier[source] * activity[c]
                 escape = level_escape(data, cache, level, odds, cache.decays.survival[slot])
                 weights.log[k] += count * math.log(escape)
+    for k in range(len(activity) if data.times.has_incubating else 0):
+        own = activity[k] * data.pairs.multiplier[source]
+        weights.log[k] += log_reprieve(data, state, cache, source, own)
     for k in range(len(activity) if listed else 0):
         log, factor = reweigh_targets(
             activity[k], onward.odds, onward.decay, onward.share, onward.rest, listed

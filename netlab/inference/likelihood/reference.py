@@ -36,6 +36,7 @@ def log_likelihood(
             row is for a source outside the population.
         until: When background infection stops.
         pace: From each of these times on, the factor by which transmission is multiplied.
+            A running outbreak has 0 from when it was seen.
     """
     size, beta, background = data.size, parameters["beta"], parameters.get("background_rate", 0.0)
     phi = np.ones((size + 1, size)) if report_weight is None else report_weight

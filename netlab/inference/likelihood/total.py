@@ -20,6 +20,7 @@ from netlab.inference.likelihood.classes import (
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.fate import weigh_fate
 from netlab.inference.likelihood.hazard import infection_factor, log_background_escape
+from netlab.inference.likelihood.incubation import tabulate_nodes
 from netlab.inference.likelihood.observed import log_observed_of, log_observed_pairs
 from netlab.inference.likelihood.refresh import assign_class, pool_everyone, refresh
 from netlab.inference.numerics import multiply, plain
@@ -84,6 +85,16 @@ def log_density(data: Data, state: State, cache: Cache, mode: int, quantile: Flo
     total += math.log(product) + log_observed_pairs(data, state, cache)
     if data.anonymous:
         pool_everyone(data, cache)
-        for cohort in range(len(state.anonymous)):
-            total += data.pools.cohort_size[cohort] * weigh_cohort(data, state, cache, cohort)
+        total += log_anonymous(data, state, cache)
     return total + log_background_escape(data, state)
+
+
+@kernel
+def log_anonymous(data: Data, state: State, cache: Cache) -> float:
+    """The log chance that nobody anonymous is ill or named. All must be pooled."""
+    if data.times.has_incubating:
+        tabulate_nodes(data, state, cache)
+    total = 0.0
+    for cohort in range(len(state.anonymous)):
+        total += data.pools.cohort_size[cohort] * weigh_cohort(data, state, cache, cohort)
+    return total

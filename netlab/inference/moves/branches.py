@@ -148,7 +148,7 @@ def _shift_branch(
     When β is high, exposures crowd just behind their infector's onset and pin it. Cases are chosen
     in proportion to how many they infected, since those with many are pinned hardest.
     """
-    root = scratch.infector[pick(rng, data.possible_cases)]
+    root = scratch.infector[pick(rng, data.may_be_ill)]
     if root < 0 or data.times.effort[root, INFECTIOUS] == 0:
         return 0
     period = mean_of(infectious_law(state))
@@ -191,7 +191,7 @@ def _rescale_waits(
         source = scratch.infector[person]
         if source >= 0 and width_of(data, person, EXPOSED) == math.inf:
             onset = state.infectious[source]
-            room = min(state.removed[source], state.infectious[person]) - onset
+            room = min(state.removed[source], state.infectious[person], data.clock.stop) - onset
             old_mass, mass = -math.expm1(-old_beta * room), -math.expm1(-beta * room)
             old_wait = state.exposed[person] - onset
             wait = -math.log1p(math.expm1(-old_beta * old_wait) * mass / old_mass) / beta

@@ -6,9 +6,10 @@ import numpy as np
 
 from netlab._base.arrays import Floats, Ints
 from netlab._base.compiled import kernel
-from netlab.inference.likelihood.cache import Cache, whole
+from netlab.inference.likelihood.cache import NODES, Cache, whole
 from netlab.inference.likelihood.classes import class_at, weigh_cohort
 from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.incubation import weigh_nodes
 from netlab.inference.likelihood.onward import needs_tree, settle_class, start_scan, weigh_classes
 from netlab.inference.likelihood.refresh import count_anonymous
 from netlab.inference.likelihood.tree import draw_tree
@@ -46,6 +47,28 @@ def draw_anonymous(
             state.anonymous[cohort, k] = count
             people, mass = people - count, max(mass - chance[k], 1e-300)
     count_anonymous(data, state, cache)
+    if data.times.has_incubating:
+        _draw_nodes(data, state, cache, rng)
+
+
+@kernel
+def _draw_nodes(data: Data, state: State, cache: Cache, rng: np.random.Generator) -> None:
+    """Draw anonymous people's nodes given their classes, and count them by pool."""
+    nodes, pools = cache.incubation, data.pools
+    for pool in range(len(nodes.count)):
+        for node in range(NODES):
+            for k in range(nodes.count.shape[2]):
+                nodes.count[pool, node, k] = 0.0
+    for cohort in range(len(state.anonymous)):
+        for k in range(len(state.gamma)):
+            unit, people = len(state.member) + cohort, state.anonymous[cohort, k]
+            mass = weigh_nodes(data, cache, unit, k) if people > 0 else 0.0
+            for node in range(NODES if people > 0 else 0):
+                count = people if node == NODES - 1 else binomial(rng, people, nodes.term[node] / mass)
+                people, mass = people - count, max(mass - nodes.term[node], 1e-300)
+                for level in range(pools.of.shape[1] if count > 0 else 0):
+                    if pools.of[unit, level] >= 0:
+                        nodes.count[pools.of[unit, level], node, k] += count
 
 
 @kernel

@@ -267,7 +267,7 @@ def _lay_cells(
     """Cut time into cells, and find each class's escape and pressure in them."""
     order, classes = cache.order, len(state.gamma)
     cases, cell, slot, removals, last_onset = order.cases[0], 0, 0, 0, -math.inf
-    breaks = 2 * cases + len(data.clock.step) + 3
+    breaks = 2 * cases + len(data.clock.step) + 4
     narrowest = (order.onset[cases - 1] - floor) / (len(grid.edge) - breaks)
     grid.edge[0] = floor
     while slot < cases:

@@ -105,12 +105,15 @@ def _slice(
 
 @kernel
 def update_periods(data: Data, state: State, priors: PriorTable, rng: np.random.Generator) -> None:
-    """Update each period's Gamma law given the times: the shape at a fixed mean, then the mean."""
+    """Update each period's Gamma law given the times: the shape at a fixed mean, then the mean.
+
+    Where anonymous people may be incubating, the latent law is left to `update_latent_law`.
+    """
     periods = (
         (LATENT_LAW, state.exposed, state.infectious),
         (INFECTIOUS_LAW, state.infectious, state.removed),
     )
-    for period in range(0 if data.times.has_latent else 1, 2):
+    for period in range(0 if data.times.has_latent and not data.times.has_incubating else 1, 2):
         law, start, end = periods[period]
         sums = period_sums(start, end, data.possible_cases)
         for place in range(len(law)):

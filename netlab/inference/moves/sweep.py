@@ -15,6 +15,7 @@ from netlab.inference.likelihood.tree import draw_tree
 from netlab.inference.moves import branches, classes, record, steps
 from netlab.inference.moves.branches import update_branches
 from netlab.inference.moves.classes import draw_anonymous, scan_classes
+from netlab.inference.moves.incubation import update_latent_law
 from netlab.inference.moves.record import Record, write_draw
 from netlab.inference.moves.scalars import update_hyperparameters, update_periods, update_weights
 from netlab.inference.moves.schedule import (
@@ -138,6 +139,8 @@ def _sweep(
     update_branches(data, state, cache, scratch.branches, priors, schedule, rng)
     for _ in range(repeats[PERIODS]):
         update_periods(data, state, priors, rng)
+        if data.times.has_incubating:
+            update_latent_law(data, state, cache, priors, rng)
     update_parameters(data, state, cache, scratch.steps, priors, schedule, rng)
     log_likelihood(data, state, cache)
     draw_anonymous(data, state, cache, scratch.classes, rng)

@@ -217,8 +217,12 @@ def _propose_timeline(data: Data, state: State, person: int, rng: np.random.Gene
     As its CHILD, the exposure is uniform on that case's infectious period. As its PARENT, that
     case's exposure is uniform on the new infectious period. FROM_OUTSIDE, the exposure is uniform
     from that case's until background infection stops. The result is not a number if it cannot be
-    placed.
+    placed. Someone who is not yet ill instead has the stop uniform on their latent period.
     """
+    if person >= data.may_be_ill:
+        latent, period = _draw_periods(data, state, rng)
+        exposed = data.clock.stop - uniform(rng) * latent
+        return exposed, exposed + latent, exposed + latent + period
     other, kind = person, uniform(rng)
     if data.known_cases == 1 and person == 0:  # There may be no other case to place it against.
         return math.nan, math.nan, math.nan
@@ -239,6 +243,8 @@ def _propose_timeline(data: Data, state: State, person: int, rng: np.random.Gene
 @kernel
 def _log_placement(data: Data, state: State, person: int, times: Timeline) -> float:
     """The log density of `_propose_timeline`, without the periods' densities."""
+    if person >= data.may_be_ill:
+        return -math.log(times[1] - times[0])
     until = data.sources.until if has_background(state) else -math.inf
     people = data.possible_cases
     return _placement(state.exposed, state.infectious, state.removed, people, person, times, until)
@@ -276,7 +282,7 @@ def update_unseen_cases(
     schedule: Schedule,
     rng: np.random.Generator,
 ) -> None:
-    """Propose that each person of unknown status was infected if now they escaped, or the reverse.
+    """Propose that each possible case was infected if now they escaped, or the reverse.
 
     This is a reversible jump with Jacobian 1. A new case's periods come from their own laws and
     cancel, so the proposal's part of the ratio is 1 / placement for adding and placement for

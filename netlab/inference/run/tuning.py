@@ -116,7 +116,7 @@ def _repeats(problem: Problem, columns: tuple[Ints, ...]) -> Ints:
     data, priors, classes = problem.data, problem.priors, problem.model.classes
     effort = data.times.effort[: data.possible_cases]
     low, high = tightened(
-        data.times.earliest[: data.possible_cases], data.times.latest[: data.possible_cases]
+        data.times.earliest[: data.may_be_ill], data.times.latest[: data.may_be_ill]
     )
     may_be_first = low[:, EXPOSED] < high[:, EXPOSED].min()
     if "background_rate" not in problem.parameters:
@@ -129,8 +129,8 @@ def _repeats(problem: Problem, columns: tuple[Ints, ...]) -> Ints:
     repeats[schedule.UNSEEN_CASES] = 2 * (data.possible_cases > data.known_cases)
     repeats[schedule.INDEX_SWAP] = data.sources.has_index and may_be_first.sum() > 1
     repeats[schedule.BRANCHES] = 8 * (
-        effort[:, INFECTIOUS].any()
-        and np.isinf(data.times.latest - data.times.earliest)[: data.possible_cases, EXPOSED].any()
+        effort[: data.may_be_ill, INFECTIOUS].any()
+        and np.isinf(data.times.latest - data.times.earliest)[: data.may_be_ill, EXPOSED].any()
     )
     needs_waits = (
         data.kinds.is_dense and data.times.has_missing_exposures

@@ -55,6 +55,11 @@ def pose(observed: ObservedData, model: Model) -> Problem:
     """Check that the model can be fitted to the data, and lay both out for the kernels."""
     if not len(observed.cases):
         raise InputError("The data hold no case, so there is no outbreak to fit. Add the cases.")
+    if observed.as_of is not None and model.selection is not None:
+        raise InputError(
+            "Selection goes by the length of a whole infectious period, which a running outbreak "
+            "does not show yet. Leave out selection, or fit the finished outbreak without as_of."
+        )
     if not model.unseen_cases:
         observed = observed.replace(status=np.where(observed.status == CASE, CASE, ESCAPED))
     parameters = model.parameter_priors(observed.size)
@@ -78,19 +83,22 @@ def pose(observed: ObservedData, model: Model) -> Problem:
         free_weights="concentration" in parameters,
     )
     position = {name: list(declared).index(name) for name in parameters}
-    possible = int((observed.status != ESCAPED).sum())
+    may_be_ill = int((observed.status != ESCAPED).sum())
+    possible = len(tracked) if _may_incubate(observed, model) else may_be_ill
     pools, unit = pools_of(terms, tracked, possible)
     kinds = kinds_of(terms, tracked)
-    times, sources = _histories(observed, model, tracked, unit, possible)
+    times, sources = _histories(observed, model, tracked, unit, may_be_ill)
     data = Data(
         anonymous=observed.size - len(tracked),
         known_cases=len(observed.cases),
+        may_be_ill=may_be_ill,
         possible_cases=possible,
         makes_stale=np.array([each.stale for each in declared.values()]),
         times=times,
         clock=Clock(
             step=model.control_times(observed.origin),
             first_factor=FIRST_COEFFICIENT + len(model.covariates),
+            stop=np.inf if observed.as_of is None else observed.as_of,
         ),
         sources=sources,
         pairs=pairs_of(observed, tracked, unit, kinds),
@@ -108,6 +116,10 @@ def tightened(earliest: Floats, latest: Floats) -> tuple[Floats, Floats]:
     ]
 
 
+def _may_incubate(observed: ObservedData, model: Model) -> bool:
+    return observed.as_of is not None and model.compartments == "SEIR"
+
+
 def _tracked(observed: ObservedData, everyone: bool) -> Ints:
     status = observed.status
     named = np.full(observed.size, everyone)
@@ -118,13 +130,17 @@ def _tracked(observed: ObservedData, everyone: bool) -> Ints:
 
 
 def _histories(
-    observed: ObservedData, model: Model, tracked: Ints, number: Ints, possible: int
+    observed: ObservedData, model: Model, tracked: Ints, number: Ints, may_be_ill: int
 ) -> tuple[Times, Sources]:
     """What is known of when each person was infected, and by whom."""
     count, cases, has_latent = len(tracked), len(observed.cases), model.compartments == "SEIR"
     earliest, latest = _bounds(observed, model, tracked)
     recorded = np.isfinite(earliest) | np.isfinite(latest)
-    last_recorded = max(_recorded_times(earliest, latest), default=0.0)
+    until = model.observed_until
+    if observed.as_of is not None:
+        until = observed.as_of if until is None else min(until, observed.as_of)
+    elif until is None:
+        until = max(_recorded_times(earliest, latest), default=0.0)
     reports = number[observed.infectors[: 0 if model.infector_reports == "ignored" else None]]
     report_start, report_source, _ = sparse_rows(reports, count)
     named_weight, other_weight = _report_weights(model, np.diff(report_start), cases)
@@ -140,13 +156,17 @@ def _histories(
         earliest,
         latest,
     )
+    if observed.as_of is not None:
+        latest[:cases, INFECTIOUS] = np.minimum(latest[:cases, INFECTIOUS], observed.as_of)
+        earliest[may_be_ill:, INFECTIOUS] = observed.as_of
     times = Times(
         earliest=earliest,
         latest=latest,
         effort=_effort(earliest, latest, has_latent),
         recorded=np.asarray(recorded.any(axis=1)),
         has_latent=has_latent,
-        has_missing_exposures=has_latent and not recorded[:possible, EXPOSED].all(),
+        has_missing_exposures=has_latent and not recorded[:may_be_ill, EXPOSED].all(),
+        has_incubating=_may_incubate(observed, model) and count < observed.size,
         has_selection=model.selection is not None,
         softness=model.selection.softness if model.selection else 0.0,
     )
@@ -159,7 +179,7 @@ def _histories(
         other_weight=other_weight,
         outside_weight=outside_weight,
         has_weights=bool(len(reports) or (other_weight != 1).any()),
-        until=float(last_recorded if model.observed_until is None else model.observed_until),
+        until=float(until),
         leak=0.0,
     )
 

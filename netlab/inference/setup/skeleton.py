@@ -46,7 +46,7 @@ def find_skeleton(problem: Problem) -> Skeleton:
         key=lambda attempt: len(attempt[0]),
         default=(np.arange(cases), Skeleton(np.arange(cases), np.full(cases, -1))),
     )
-    if data.possible_cases == cases:
+    if data.may_be_ill == cases:
         raise no_infector(problem, orphans)
     return skeleton
 

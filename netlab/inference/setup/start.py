@@ -24,7 +24,7 @@ def start_chain(
     data = problem.data
     times_only = tuning.only(EXPOSURES, TIMELINES, UNSEEN_CASES, INDEX_SWAP, CLASSES)
     # The skeleton knows nothing of unseen cases, or of a limit on infectious periods.
-    searching = data.possible_cases > data.known_cases or (
+    searching = data.may_be_ill > data.known_cases or (
         data.times.has_selection and data.times.softness == 0
     )
     failures = []

@@ -1,0 +1,113 @@
+"""Anonymous people in a running outbreak, who are not yet ill but may be incubating.
+
+Someone whose latent period would be ℓ is not ill at the stop T if they escaped until T - ℓ. Whether
+they were infected after that touches nobody else before T. So their factor is the chance to escape
+until T - ℓ, averaged over the latent law, and it costs the same for a cohort of any size.
+
+The average is over *nodes*, evenly spaced in the cube root of ℓ, in which a Gamma law is nearly
+normal. Moves that hold anonymous people's classes hold their nodes too.
+"""
+
+import math
+
+from netlab._base.compiled import inlined, kernel
+from netlab.inference.likelihood.cache import NODES, Cache
+from netlab.inference.likelihood.clock import cumulative_hazard
+from netlab.inference.likelihood.course import meet_pool
+from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.hazard import background_hazard, has_background, outbreak_start
+from netlab.inference.likelihood.order import find_window
+from netlab.inference.likelihood.pair import level_escape
+from netlab.inference.likelihood.periods import latent_law
+from netlab.inference.likelihood.refresh import fall_at
+from netlab.inference.state import State
+
+REACH = 4.5
+"""The nodes span this many standard deviations on either side."""
+
+
+@inlined
+def _place_nodes(data: Data, state: State, cache: Cache) -> None:
+    (shape, scale), nodes, total = latent_law(state), cache.incubation, 0.0
+    centre, spread = shape ** (1 / 3), REACH / (3 * shape ** (1 / 6))
+    low = max(centre - spread, 0.0)
+    for node in range(NODES):
+        root = low + (centre + spread - low) * (node + 0.5) / NODES
+        nodes.moment[node] = data.clock.stop - scale * root**3
+        nodes.fall[node] = fall_at(data, state, cache, nodes.moment[node])
+        nodes.weight[node] = math.exp((3 * shape - 1) * math.log(root / centre) + shape - root**3)
+        total += nodes.weight[node]
+    for node in range(NODES):
+        nodes.weight[node] /= total
+
+
+@inlined
+def _background_spared(data: Data, state: State, cache: Cache, start: float, node: int) -> float:
+    """The part of the background's cumulative hazard that comes after a node's moment."""
+    return background_hazard(data, state, max(start, cache.incubation.moment[node]), math.inf)
+
+
+@kernel
+def tabulate_nodes(data: Data, state: State, cache: Cache) -> None:
+    """Lay the nodes for the latent law, and find each pool's escape there. All must be pooled."""
+    _place_nodes(data, state, cache)
+    nodes, types = cache.incubation, len(cache.odds.activity)
+    for pool in range(len(data.pools.level)):
+        level = data.pools.level[pool]
+        for node in range(NODES):
+            moment = nodes.moment[node], nodes.fall[node]
+            window = find_window(data, cache, pool, moment[0])
+            for k in range(types):
+                escape, _ = meet_pool(data, state, cache, level, k, moment, window, k > 0)
+                nodes.escape[pool, node, k] = escape
+    start = outbreak_start(data, state)
+    for node in range(NODES if has_background(state) else 0):
+        spared = math.exp(_background_spared(data, state, cache, start, node))
+        for k in range(types):
+            nodes.escape[0, node, k] *= spared
+
+
+@kernel
+def weigh_nodes(data: Data, cache: Cache, unit: int, k: int) -> float:
+    """The chance that one of a cohort is not yet ill. Its terms go in `Incubation.term`."""
+    nodes, total = cache.incubation, 0.0
+    for node in range(NODES):
+        term = nodes.weight[node]
+        for level in range(data.pools.of.shape[1]):
+            if data.pools.of[unit, level] >= 0:
+                term *= nodes.escape[data.pools.of[unit, level], node, k]
+        nodes.term[node], total = term, total + term
+    return total
+
+
+@kernel
+def log_reprieve(data: Data, state: State, cache: Cache, source: int, activity: float) -> float:
+    """What anonymous people gain by escaping a source only until their nodes, not for good."""
+    nodes, onset, total = cache.incubation, state.infectious[source], 0.0
+    if activity == 0 or onset >= data.clock.stop:
+        return 0.0
+    survival = cache.decays.survival[cache.order.slot[source, 0]]
+    for node in range(NODES):
+        if nodes.moment[node] >= state.removed[source]:
+            continue
+        decay = math.exp(-max(cumulative_hazard(data, state, onset, nodes.moment[node]), 0.0))
+        for level in range(data.pools.of.shape[1]):
+            pool = data.pools.of[source, level]
+            for c in range(len(cache.odds.activity) if pool >= 0 else 0):
+                if nodes.count[pool, node, c] > 0:
+                    odds = activity * cache.odds.activity[c]
+                    early = level_escape(data, cache, level, odds, decay)
+                    whole = level_escape(data, cache, level, odds, survival)
+                    total += nodes.count[pool, node, c] * math.log(early / whole)
+    return total
+
+
+@kernel
+def log_background_reprieve(data: Data, state: State, cache: Cache) -> float:
+    """The same for infection from outside."""
+    start, total = outbreak_start(data, state), 0.0
+    for node in range(NODES):
+        spared = _background_spared(data, state, cache, start, node)
+        for c in range(len(cache.odds.activity)):
+            total += cache.incubation.count[0, node, c] * spared
+    return total

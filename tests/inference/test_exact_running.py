@@ -1,0 +1,95 @@
+"""Fits of running outbreaks, of control and of effects against exact posteriors."""
+
+import itertools
+
+import numpy as np
+import pytest
+from inference.test_exact import GAMMA, LAWS, TIMES, WEIGHTS, assert_mean, five_people, nodes
+from scipy import special, stats
+
+import netlab
+from netlab.inference.likelihood import reference
+
+pytestmark = pytest.mark.filterwarnings("ignore::netlab.ConvergenceWarning")
+
+LONG = netlab.Sampling(draws=4000)
+STOP, SIZE = 2.9, 30
+SO_FAR = TIMES[:3]
+
+
+def running(**more):
+    """Three cases among thirty people, of whom none has been removed yet."""
+    earliest, latest = np.full((SIZE, 3), -np.inf), np.full((SIZE, 3), np.inf)
+    earliest[:3], latest[:3, :2] = np.minimum(SO_FAR, STOP), SO_FAR[:, :2]
+    return netlab.ObservedData(np.arange(SIZE) < 3, earliest, latest, as_of=STOP, **more)
+
+
+def escapes(beta, odds, moments):
+    """The chance to escape the three cases until each moment, with `odds` of contact with each."""
+    decay = np.exp(-beta * np.maximum(moments[:, None] - SO_FAR[:, 1], 0))
+    return ((1 + odds * decay) / (1 + odds)).prod(axis=1)
+
+
+@pytest.mark.parametrize("tracked", [False, True], ids=["anonymous", "tracked"])
+def test_beta_the_latent_mean_and_how_many_are_incubating(tracked):
+    """Pairs seen among people who are not ill make them tracked, and say nothing of these."""
+    others = np.arange(3, SIZE)
+    data = running(non_contacts=np.column_stack([others[:-1], others[1:]])[: SIZE * tracked])
+    three = netlab.ObservedData([1, 1, 1], SO_FAR, SO_FAR)
+    period, log_width = nodes([0, *(STOP - SO_FAR[::-1, 1]), 4, 8, 20], 12)
+    logs, found, odds = [], [], np.exp(-2.0)
+    grids = nodes([0.2, 1, 4], 10), nodes([0.5, 3], 20)
+    for point in itertools.product(*(zip(*grid, strict=True) for grid in grids)):
+        (beta, mean), log_weights = zip(*point, strict=True)
+        law = np.exp(log_width) * stats.gamma.pdf(period, 3, scale=mean / 3)
+        not_ill = law @ escapes(beta, odds, STOP - period)
+        cases = reference.log_likelihood(
+            three,
+            SO_FAR,
+            np.full((3, 3), -2.0),
+            LAWS | {"beta": beta, "latent_scale": mean / 3},
+            introduced=np.arange(3) == 0,
+        )
+        logs.append(cases + len(others) * np.log(not_ill) + sum(log_weights))
+        spared = escapes(beta, odds, np.array([STOP]))[0] / not_ill
+        found.append([beta, mean, len(others) * (1 - spared)])
+    priors = {name: value for name, value in LAWS.items() if name != "latent_scale"} | {
+        "beta": netlab.Uniform(lower=0.2, upper=4),
+        "latent_mean": netlab.Uniform(lower=0.5, upper=3),
+        "gamma": -1.0,
+    }
+    draws = netlab.fit(data, netlab.Model(classes=1, priors=priors), sampling=LONG).parameters()
+    exact = special.softmax(logs) @ np.array(found)
+    for name, value in zip(("beta", "latent_mean", "incubating"), exact, strict=True):
+        assert_mean(draws[name], value)
+    assert "final_size" not in draws
+
+
+def test_a_step_of_control_and_a_period_by_its_mean_and_sd():
+    data, logs, found = five_people(), [], []
+    grids = nodes([0.05, 2], 10), nodes([1, 3], 12), nodes([0.4, 1.5], 12)
+    for point in itertools.product(*(zip(*grid, strict=True) for grid in grids)):
+        (factor, mean, sd), log_weights = zip(*point, strict=True)
+        law = {"infectious_shape": (mean / sd) ** 2, "infectious_scale": sd**2 / mean}
+        log = reference.log_likelihood(
+            data,
+            TIMES,
+            np.zeros((5, 5)),
+            LAWS | law | {"beta": 1.2},
+            introduced=np.arange(5) == 0,
+            pace={2.3: factor},
+        )
+        logs.append(log + sum(log_weights))
+        found.append([factor, mean, sd])
+    priors = {
+        "beta": 1.2,
+        "gamma": 0,
+        "infectious_mean": netlab.Uniform(lower=1, upper=3),
+        "infectious_sd": netlab.Uniform(lower=0.4, upper=1.5),
+    }
+    step = {"from": 2.3, "factor": netlab.Uniform(lower=0.05, upper=2)}
+    model = netlab.Model(classes=1, priors=priors, control=[step])
+    draws = netlab.fit(data, model, sampling=LONG).parameters()
+    exact = special.softmax(logs) @ np.array(found)
+    for name, value in zip(("control[1]", "infectious_mean", "infectious_sd"), exact, strict=True):
+        assert_mean(draws[name], value)
