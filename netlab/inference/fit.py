@@ -92,11 +92,12 @@ def sample(
     infectors = pd.DataFrame({"case": case, "infector": infector, "probability": probability})
     posterior = Posterior(
         data=data,
-        model=model,
+        model=problem.model,
         draws=_as_dataset(trace),
         sweeps=sampler.sweeps,
         seed=None if isinstance(seed, np.random.Generator) else int(seed),
         _people=trace.people(),
+        _reproduction=trace.over_time.table(),
         _infectors=infectors.sort_values(
             ["case", "probability"], ascending=[True, False], ignore_index=True
         ),
@@ -151,6 +152,9 @@ def _as_dataset(trace: Trace) -> xr.Dataset:
     if trace.ranks:
         dataset["theta_q"] = ((*both, "rank"), trace.theta_at_ranks())
         dataset = dataset.assign_coords(rank=list(trace.ranks))
+    if trace.problem.roll is not None:
+        dataset["forecast"] = ((*both, "day"), trace["forecast"][..., 1:])
+        dataset = dataset.assign_coords(day=range(1, trace.problem.model.horizon + 1))
     if trace.keep_people:
         dataset["theta"] = ((*both, "person"), trace["theta"])
         dataset = dataset.assign_coords(person=trace.problem.tracked)

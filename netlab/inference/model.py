@@ -6,6 +6,7 @@ import os
 from typing import Any, Literal, Self
 
 import numpy as np
+import pandas as pd
 import pydantic
 
 from netlab._base.arrays import Floats
@@ -86,6 +87,11 @@ class Model(Settings):
         if len(self.parts()) < len(self.covariates + self.control + self.effects):
             raise ValueError("a covariate or an effect is listed twice. Remove one")
         return self
+
+    def spelt_out(self, people: pd.DataFrame | None) -> Self:
+        """This model with an effect for each value that its effects stand for among `people`."""
+        effects = [one for effect in self.effects for one in effect.spelt_out(people)]
+        return self if tuple(effects) == self.effects else self.replace(effects=effects)
 
     def control_times(self, origin: datetime.datetime | None) -> Floats:
         """When each step of control starts, on the time axis of data whose time 0 is `origin`."""

@@ -13,6 +13,7 @@ import xarray as xr
 from netlab._base.arrays import Floats
 from netlab._base.errors import InputError, suggest
 from netlab.inference import storage
+from netlab.inference.forecast.future import unfollowed_text
 from netlab.inference.model import Model
 from netlab.inference.run.diagnostics import (
     CONVERGED_R_HAT,
@@ -53,6 +54,7 @@ class Posterior:
     seed: int | None
     _people: pd.DataFrame  # By person's number. The row -1 stands for everyone without a row.
     _infectors: pd.DataFrame
+    _reproduction: pd.DataFrame | None = None
 
     def parameters(self) -> dict[str, Floats]:
         """Each parameter's draws as [chain, draw], under flat names such as `gamma[1]`."""
@@ -60,6 +62,8 @@ class Posterior:
         for name, variable in self.draws.items():
             if variable.ndim == 2:
                 flat[str(name)] = variable.to_numpy()
+            elif name == "forecast":
+                flat |= {f"forecast[{day}]": variable.sel(day=day).to_numpy() for day in (7, 14)}
             elif "person" not in variable.dims:
                 columns = np.moveaxis(variable.to_numpy(), 2, 0)
                 flat |= {f"{name}[{k}]": column for k, column in enumerate(columns, start=1)}
@@ -104,6 +108,30 @@ class Posterior:
         """
         return self._infectors.copy()
 
+    def forecast(self) -> pd.DataFrame:
+        """For a running outbreak, a row per day ahead: all onsets up to the `time` when it ends.
+
+        The columns give their median, central 95% interval and mean.
+        """
+        if self.data.as_of is None:
+            raise InputError("This outbreak was fitted as finished. Give as_of for a forecast.")
+        draws = self.draws["forecast"].to_numpy().reshape(-1, self.draws.sizes["day"])
+        median, lower, upper = np.quantile(draws, [0.5, 0.025, 0.975], 0, method="inverted_cdf")
+        time = self.data.as_of + self.draws["day"].to_numpy()
+        columns = {"median": median, "lower": lower, "upper": upper, "mean": draws.mean(axis=0)}
+        return pd.DataFrame({"time": time} | columns)
+
+    def reproduction_over_time(self) -> pd.DataFrame:
+        """How many people a case infected on average, by the `time` of its onset.
+
+        A row stands for an interval about that time, with the mean number of `cases` in it. The
+        median and the 95% interval are over the transmission trees. In a running outbreak, cases
+        so recent that some of those whom they infect may not be ill yet are left out.
+        """
+        if self._reproduction is None:
+            raise InputError("This posterior was saved without R over time. Fit it again.")
+        return self._reproduction.copy()
+
     def priors(self) -> dict[str, str]:
         """Each parameter's prior, in words."""
         return self.model.priors_in_words(self.data.size)
@@ -117,7 +145,12 @@ class Posterior:
     def warning(self) -> str | None:
         """What is wrong with this fit, if anything."""
         priors = self.model.parameter_priors(self.data.size)
-        return warning_text(self.parameters(), self._monitored, priors)
+        text = warning_text(self.parameters(), self._monitored, priors)
+        if "forecast" in self.draws:
+            text = " ".join(
+                filter(None, [text, unfollowed_text(self.draws["forecast"].to_numpy(), self.data)])
+            )
+        return text or None
 
     @functools.cached_property
     def _ids(self) -> "pd.Index[str]":

@@ -2,8 +2,8 @@
 
 People are *tracked* one by one if they are or may be cases, or if anything is known of their
 contacts. They are renumbered so that known cases come first, then people of unknown status. The
-rest are not ill, and are *anonymous*. Those whom the data cannot tell apart form a *cohort*, which is
-kept as counts by class. Without groups there is one cohort.
+rest are not ill, and are *anonymous*. Those whom the data cannot tell apart form a *cohort*, which
+is kept as counts by class. Without groups or effects there is one cohort.
 """
 
 from typing import NamedTuple

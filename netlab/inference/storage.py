@@ -59,6 +59,8 @@ def write(fields: Mapping[str, Any], path: str | os.PathLike[str], overwrite: bo
         "people": xr.Dataset.from_dataframe(fields["_people"].rename_axis("person")),
         "infectors": xr.Dataset.from_dataframe(fields["_infectors"].rename_axis("row")),
     }
+    if fields["_reproduction"] is not None:
+        groups["over_time"] = xr.Dataset.from_dataframe(fields["_reproduction"].rename_axis("row"))
     large = {name: {"zlib": True} for name in ("status", "earliest", "latest")}
     content = io.BytesIO()
     with h5netcdf.File(content, "w") as file:
@@ -131,6 +133,9 @@ def _parse(content: bytes, path: str) -> tuple[int, dict[str, Any]]:
         "seed": json.loads(about["seed"]),
         "_people": groups["people"].to_dataframe().rename_axis(None),
         "_infectors": groups["infectors"].to_dataframe().reset_index(drop=True),
+        "_reproduction": groups["over_time"].to_dataframe().reset_index(drop=True)
+        if "over_time" in groups
+        else None,
     }
 
 

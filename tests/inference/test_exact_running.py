@@ -3,8 +3,19 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
-from inference.test_exact import GAMMA, LAWS, TIMES, WEIGHTS, assert_mean, five_people, nodes
+from inference.test_exact import (
+    CONTACTS,
+    GAMMA,
+    LAWS,
+    MEMBERS,
+    TIMES,
+    WEIGHTS,
+    assert_mean,
+    five_people,
+    nodes,
+)
 from scipy import special, stats
 
 import netlab
@@ -93,3 +104,28 @@ def test_a_step_of_control_and_a_period_by_its_mean_and_sd():
     exact = special.softmax(logs) @ np.array(found)
     for name, value in zip(("control[1]", "infectious_mean", "infectious_sd"), exact, strict=True):
         assert_mean(draws[name], value)
+
+
+@pytest.mark.parametrize("on", ["susceptibility", "infectivity", "contacts"])
+def test_an_effect_with_two_classes(on):
+    has = np.array([1, 0, 1, 0, 1])
+    data = five_people(**CONTACTS, attributes=pd.DataFrame({"staff": has}))
+    logs, found = [], []
+    hermite = zip(*special.roots_hermitenorm(14), strict=True)
+    for (point, weight), member in itertools.product(hermite, MEMBERS):
+        theta = GAMMA[member] + point * has * (on == "contacts")
+        strength = {"susceptibility": has, "infectivity": has[:, None], "contacts": 0}[on]
+        log = reference.log_likelihood(
+            data,
+            TIMES,
+            theta + theta[:, None],
+            LAWS | {"beta": 1.2},
+            introduced=np.arange(5) == 0,
+            strength=np.exp(point * strength),
+        )
+        logs.append(log + np.log(weight * WEIGHTS[member].prod()))
+        found.append(point)
+    priors = LAWS | {"beta": 1.2, "gamma": GAMMA.tolist(), "weights": WEIGHTS.tolist()}
+    model = netlab.Model(classes=2, priors=priors, effects=[{"on": on, "column": "staff"}])
+    draws = netlab.fit(data, model, sampling=LONG).parameters()
+    assert_mean(np.log(draws[f"{on}_staff"]), special.softmax(logs) @ np.array(found))

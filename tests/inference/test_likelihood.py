@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import netlab
+from netlab._base.effects import TARGETS
 from netlab.inference.likelihood import reference
 from netlab.inference.run.chain import Chain
 from netlab.inference.run.tuning import Tuning
@@ -122,6 +123,7 @@ def test_plain_likelihood_equals_the_sum_over_all_networks_of_five_people(seed):
     multiplied=st.sampled_from([False, False, True]),
     imports=st.booleans(),
     by_series=st.booleans(),
+    effects=st.sets(st.sampled_from(TARGETS)).map(sorted) | st.just([]),
 )
 def test_compiled_likelihood_equals_the_plain_one(
     seed,
@@ -139,6 +141,7 @@ def test_compiled_likelihood_equals_the_plain_one(
     multiplied,
     imports,
     by_series,
+    effects,
 ):
     rng, size = np.random.default_rng(seed), cases + escaped
     times, infector = random_outbreak(size, cases, rng)
@@ -170,6 +173,10 @@ def test_compiled_likelihood_equals_the_plain_one(
     for name, coefficient in zip(terms, coefficients, strict=True):
         gap = np.abs(people[name].to_numpy() - people[name].to_numpy()[:, None])
         offsets += coefficient * (gap if name == "age" else gap == 0)
+    ratios = dict(zip(effects, rng.lognormal(size=3), strict=False))
+    people[list(TARGETS)] = rng.random((size, 3)) < 0.5
+    factor = {on: np.where(people[on], ratios.get(on, 1), 1) for on in TARGETS}
+    offsets += np.log(factor["contacts"] * factor["contacts"][:, None])
     data = observe(
         times,
         infector,
@@ -186,6 +193,7 @@ def test_compiled_likelihood_equals_the_plain_one(
         priors=values,
         infector_reports=right or "certain",
         observed_until=6,
+        effects=[{"on": on, "column": on, "ratio": ratio} for on, ratio in ratios.items()],
         control=[{"from": 1.5, "factor": 0.4}, {"from": 3.0, "factor": 3.0}] if paced else [],
         covariates=[
             {
@@ -198,7 +206,7 @@ def test_compiled_likelihood_equals_the_plain_one(
     )
     problem = pose(data, model)
     laid_out, pace = problem.data, {1.5: 0.4, 3.0: 1.2} if paced else None
-    if by_series and "age" not in terms:
+    if by_series and "age" not in terms and not effects:
         laid_out = laid_out._replace(pools=laid_out.pools._replace(long_run=0))
     if multiplied and not laid_out.pairs.any_observed:
         multiplier = np.ones(size)
@@ -240,6 +248,7 @@ def test_compiled_likelihood_equals_the_plain_one(
             report_weight=phi,
             until=6,
             pace=pace,
+            strength=factor["infectivity"][:, None] * factor["susceptibility"],
         )
         sums.append(plain + np.log(weight[member]).sum())
     event(f"finite: {np.isfinite(found)}, factorises: {chain.cache.decays.factorises[0]}")

@@ -64,12 +64,18 @@ MOVE_CHECKS = [
     ("periods", "running"),
     ("latent", "running_groups"),
     ("classes", "running_groups"),
+    ("timelines", "running_effects"),
+    ("classes", "effects"),
+    ("latent", "effects"),
 ]
 """Each move, with a scenario that puts it to work."""
 
 
 def chain_at_truth(scenario, rng):
-    world = scenario.world(scenario.size, rng)
+    return chain_in(scenario.world(scenario.size, rng), scenario, rng)
+
+
+def chain_in(world, scenario, rng):
     problem = pose(world.data, world.model)
     if scenario.by_series:
         pools = problem.data.pools._replace(long_run=0)

@@ -101,12 +101,17 @@ class Scenario:
             for law in (("shape", "scale"), ("mean", "sd"))
             if f"{period}_{law[0]}" in values
         }
-        if model.covariates:
+        if model.covariates or model.effects:
             row = np.arange(size)
             club = np.where(row % 5 == 0, np.nan, row % 2)
             settings["attributes"] = pd.DataFrame(
                 {"home": row // 3, "ward": row // 6, "club": club, "age": rng.random(size)}
             )
+            settings["attributes"][["vaccinated", "staff"]] = rng.random((size, 2)) < 0.4
+            settings["effects"] = [
+                {"on": each.on, "column": each.column, "ratio": values[each.name]}
+                for each in model.effects
+            ]
             settings["covariates"] = [
                 {"kind": term.kind, "columns": term.columns, "coefficient": values[term.name]}
                 for term in model.covariates
@@ -233,7 +238,9 @@ GROUPS = HOUSEHOLDS.replace(covariates=same(home=2, ward=1, club=-0.5))
 SPARSE = {"base_mean": netlab.Normal(mean=-1.5, sd=0.1), "base_precision": 6.0}
 BACKGROUND = {"background_rate": about(0.04, 0.5)}
 UNSEEN = always(designs.Ego(n=6, times="sampled", status="sampled"))
-BY_MEAN = {f"{period}_{key}": None for period in ("latent", "infectious") for key in ("shape", "scale")}
+BY_MEAN = {
+    f"{period}_{key}": None for period in ("latent", "infectious") for key in ("shape", "scale")
+}
 BY_MEAN |= {
     "latent_mean": about(1.2),
     "latent_sd": about(0.6),
@@ -242,6 +249,11 @@ BY_MEAN |= {
 }
 STEPS = [{"from": -1.0, "factor": about(0.5, 0.7)}, {"from": 0.7, "factor": about(1.2, 0.7)}]
 """Steps of control, whose times count from `observed_until`."""
+EFFECTS = [
+    {"on": "susceptibility", "column": "vaccinated", "ratio": about(0.5, 0.7)},
+    {"on": "infectivity", "column": "staff", "ratio": about(2, 0.7)},
+    {"on": "contacts", "column": "staff", "ratio": about(1.5, 0.7)},
+]
 
 SCENARIOS = {
     "no_contacts": Scenario(model(3), always(designs.Ego(n=0)), fewest_cases=3),
@@ -323,6 +335,19 @@ SCENARIOS = {
         3,
         size=24,
         running=True,
+    ),
+    "effects": Scenario(model(effects=EFFECTS), ONE, hide(0.8, 0.2, 0.2), 3, size=12),
+    "effects_unseen": Scenario(model(effects=EFFECTS[::2], covariates=COVARIATES), UNSEEN),
+    "running_effects": Scenario(
+        HOUSEHOLDS.replace(effects=EFFECTS, control=STEPS),
+        ONE,
+        hide(0.9, 0.1, 0.3),
+        3,
+        size=24,
+        running=True,
+    ),
+    "running_covariates": Scenario(
+        model(covariates=COVARIATES), ONE, hide(0.5, 0.2, 0.2), 3, size=12, running=True
     ),
     "running_sir": Scenario(
         model(compartments="SIR"),

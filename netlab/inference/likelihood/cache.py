@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netlab._base.arrays import Bools, Floats, Ints
+from netlab._base.effects import TARGETS
 from netlab.inference.likelihood.data import Data
 from netlab.inference.state import State
 
@@ -40,7 +41,7 @@ class Decays(NamedTuple):
     """The chance to withstand a contact, in the parts that `crowd.py` defines."""
 
     growth: Floats  # [slot]
-    survival: Floats  # [slot]
+    survival: Floats  # [slot]: for a target of susceptibility 1.
     fall: Floats  # [person]
     middle: Floats  # One number: the moment from which growth and fall count.
     factorises: Bools  # One flag: whether they can do so without overflow. If not,
@@ -51,8 +52,8 @@ class Decays(NamedTuple):
 class Odds(NamedTuple):
     """The parts of a pair's odds of contact."""
 
-    activity: Floats  # [class]: e^γ
-    log_activity: Floats  # [class]: γ, cut off as the activity is.
+    activity: Floats  # [type]: e^γ, times any effects on contacts.
+    log_activity: Floats  # [type]
     by_gamma: Ints  # The classes in ascending order of γ.
     of_person: Floats  # Activity × multiplier.
     of_source: Floats  # [slot]: the same.
@@ -65,19 +66,19 @@ class Odds(NamedTuple):
 class Pooled(NamedTuple):
     """A level's factor in escaping the whole periods of a pool's earlier slots."""
 
-    log: Floats  # [slot, class]: it is exp(log) × factor.
+    log: Floats  # [slot, type]: it is exp(log) × factor.
     factor: Floats
     reached: Ints  # [pool]: the last slot that is up to date.
 
 
 class Census(NamedTuple):
-    """How many of each class a pool has, and a level's term in being in contact with none."""
+    """How many of each type a pool has, and a level's term in being in contact with none."""
 
-    tracked: Floats  # [pool, class]
+    tracked: Floats  # [pool, type]
     interviewed: Floats
     anonymous: Floats
-    log_apart: Floats  # [level, class, class]: log(1 - p), over the level's layers.
-    apart_from_tracked: Floats  # [pool, class]
+    log_apart: Floats  # [level, type, type]: log(1 - p), over the level's layers.
+    apart_from_tracked: Floats  # [pool, type]
     apart_from_interviewed: Floats
 
 
@@ -109,7 +110,7 @@ class Onward(NamedTuple):
     """The arrays of `onward.py`. A *place* is like a slot, in order of exposure."""
 
     person: Ints  # [place]
-    later: Floats  # [place, class]: the pool's people with open pairs, from this place on.
+    later: Floats  # [place, type]: the pool's people with open pairs, from this place on.
     decayed: Floats  # [place, power]: their Σ (bx)ᵈ, with x from this place's exposure,
     whole: Floats  # and their Σ bᵈ.
     by_series: Bools  # [pool]
@@ -139,8 +140,8 @@ class Incubation(NamedTuple):
     fall: Floats
     weight: Floats
     term: Floats
-    escape: Floats  # [pool, node, class]: a level's factor in escaping until then.
-    count: Floats  # [pool, node, class]: the anonymous people who were drawn to be there.
+    escape: Floats  # [pool, node, type]: a level's factor in escaping until then.
+    count: Floats  # [pool, node, type]: the anonymous people who were drawn to be there.
 
 
 class Cache(NamedTuple):
@@ -149,6 +150,7 @@ class Cache(NamedTuple):
     computed_for: Floats  # The `State.value` of the last refresh.
     stale: Ints  # One number: flags that were raised since, by other changes.
     hazard: Floats  # [person]: the rate of infection at the moment of exposure.
+    effects: Floats  # [what is multiplied, type]
     order: Order
     decays: Decays
     odds: Odds
@@ -170,8 +172,9 @@ def allocate(data: Data, state: State) -> Cache:
     """An empty cache. `order_events` and `log_likelihood` make it true."""
     people, possible, classes = len(state.member), data.possible_cases, len(state.gamma)
     pools, levels, slots = len(data.pools.level), data.pools.of.shape[1], data.pools.start[-1]
+    types = len(data.strata.has) * classes
     summed, zeros = data.pools.long_run >= 0, np.zeros
-    by_node = pools * data.times.has_incubating, NODES, classes
+    by_node = pools * data.times.has_incubating, NODES, types
 
     def in_order(times: Floats) -> Ints:
         return np.append(np.argsort(times[:possible], kind="stable"), np.arange(possible, people))
@@ -180,6 +183,7 @@ def allocate(data: Data, state: State) -> Cache:
         computed_for=np.full(len(state.value), np.nan),
         stale=np.array([-1]),
         hazard=np.ones(people),
+        effects=np.ones((len(TARGETS), types)),
         order=Order(
             cases=whole(1),
             by_exposure=in_order(state.exposed),
@@ -206,8 +210,8 @@ def allocate(data: Data, state: State) -> Cache:
             to_target=zeros(people),
         ),
         odds=Odds(
-            activity=zeros(classes),
-            log_activity=zeros(classes),
+            activity=zeros(types),
+            log_activity=zeros(types),
             by_gamma=np.arange(classes),
             of_person=zeros(people),
             of_source=zeros(slots),
@@ -216,14 +220,14 @@ def allocate(data: Data, state: State) -> Cache:
             with_source=zeros(possible),
             with_target=zeros(people),
         ),
-        pooled=Pooled(zeros((slots, classes)), np.ones((slots, classes)), whole(pools)),
+        pooled=Pooled(zeros((slots, types)), np.ones((slots, types)), whole(pools)),
         census=Census(
-            tracked=zeros((pools, classes)),
-            interviewed=zeros((pools, classes)),
-            anonymous=zeros((pools, classes)),
-            log_apart=zeros((levels, classes, classes)),
-            apart_from_tracked=zeros((pools, classes)),
-            apart_from_interviewed=zeros((pools, classes)),
+            tracked=zeros((pools, types)),
+            interviewed=zeros((pools, types)),
+            anonymous=zeros((pools, types)),
+            log_apart=zeros((levels, types, types)),
+            apart_from_tracked=zeros((pools, types)),
+            apart_from_interviewed=zeros((pools, types)),
         ),
         series=Series(
             live=zeros((pools * summed, MOST_TERMS)),
@@ -238,7 +242,7 @@ def allocate(data: Data, state: State) -> Cache:
         weights=Weights._make(zeros(classes) for _ in Weights._fields),
         onward=Onward(
             person=whole(slots),
-            later=zeros((slots, classes)),
+            later=zeros((slots, types)),
             decayed=zeros((slots * summed, MOST_TERMS)),
             whole=zeros((slots * summed, MOST_TERMS)),
             by_series=zeros(pools, dtype=bool),

@@ -12,10 +12,10 @@ from netlab.inference.likelihood.fate import weigh_own_fate
 from netlab.inference.likelihood.hazard import (
     background_hazard,
     earliest_case,
+    has_background,
     infection_factor,
     introduction_factor,
     is_introduced,
-    has_background,
     log_background_escape,
     report_weight,
 )
@@ -24,6 +24,7 @@ from netlab.inference.likelihood.order import locate, slots_of
 from netlab.inference.likelihood.pair import kind_odds, level_escape
 from netlab.inference.likelihood.periods import Timeline, set_times, times_of
 from netlab.inference.likelihood.refresh import fall_at, note_times
+from netlab.inference.likelihood.strata import decay_for, strength
 from netlab.inference.numerics import multiply, remainder
 from netlab.inference.state import State
 
@@ -73,7 +74,7 @@ def _as_source(data: Data, state: State, cache: Cache, person: int, term: Floats
         decays.survival[slot],
     )
     activity = cache.odds.of_person[person] if onset < math.inf else 0.0
-    odds, fall, growth = cache.odds.of_person, decays.fall, decays.growth[slot]
+    odds, fall, growth, least = cache.odds.of_person, decays.fall, decays.growth[slot], survival
     if pairs.irregular[person] or data.pools.of.shape[1] > 1:
         odds = cache.odds.with_target
         for target in range(len(state.member)):
@@ -81,25 +82,28 @@ def _as_source(data: Data, state: State, cache: Cache, person: int, term: Floats
         for position in range(pairs.start[person], pairs.start[person + 1]):
             odds[pairs.other[position]] = 0.0
     if not decays.factorises[0]:
-        fall, growth = decays.to_target, 1.0
+        fall, growth, least = decays.to_target, 1.0, 0.0
         for target in range(len(state.member)):
-            withstood = cumulative_hazard(data, state, onset, state.exposed[target])
+            withstood = cumulative_hazard(data, state, onset, min(state.exposed[target], removal))
+            withstood *= strength(data, cache, person, target)
             fall[target] = math.exp(-withstood) if withstood > 0 else 1.0
-    total = spare_targets(
-        activity, growth, survival, onset, removal, odds, fall, state.exposed, term
-    )
+    total = spare_targets(activity, growth, least, onset, removal, odds, fall, state.exposed, term)
     for level in range(data.pools.of.shape[1] if data.anonymous else 0):
         pool = data.pools.of[person, level]
-        for c in range(len(state.gamma) if pool >= 0 else 0):
-            escape = level_escape(data, cache, level, activity * cache.odds.activity[c], survival)
+        for c in range(len(cache.odds.activity) if pool >= 0 else 0):
+            decay = decay_for(data, cache, survival, c)
+            escape = level_escape(data, cache, level, activity * cache.odds.activity[c], decay)
             total += cache.census.anonymous[pool, c] * math.log(escape)
     if data.times.has_incubating:
         total += log_reprieve(data, state, cache, person, activity)
     for position in range(pairs.start[person], pairs.start[person + 1]):
         target = pairs.other[position]
         if pairs.in_contact[position] and onset < state.exposed[target]:
-            total -= cumulative_hazard(data, state, onset, min(state.exposed[target], removal))
+            withstood = cumulative_hazard(data, state, onset, min(state.exposed[target], removal))
+            total -= withstood * strength(data, cache, person, target)
             term[target] = state.exposed[target] < removal
+    for target in range(data.possible_cases if data.strata.unequal else 0):
+        term[target] *= strength(data, cache, person, target)
     for target in range(data.known_cases if data.sources.has_weights else 0):
         if term[target] > 0:
             term[target] *= report_weight(data, person, target)

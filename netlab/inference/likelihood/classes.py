@@ -9,6 +9,7 @@ from netlab.inference.likelihood.hazard import infection_factor
 from netlab.inference.likelihood.incubation import weigh_nodes
 from netlab.inference.likelihood.observed import log_observed_of
 from netlab.inference.likelihood.order import slots_of
+from netlab.inference.likelihood.strata import type_of
 from netlab.inference.numerics import multiply
 from netlab.inference.state import State
 
@@ -49,17 +50,17 @@ def weigh_cohort(data: Data, state: State, cache: Cache, cohort: int) -> float:
     weights, pooled = cache.weights, cache.pooled
     unit, incubating = len(state.member) + cohort, data.times.has_incubating
     for k in range(len(state.gamma)):
-        log, factor = state.log_weight[k], 1.0
+        log, factor, own = state.log_weight[k], 1.0, type_of(data, unit, k)
         if incubating:
-            factor = weigh_nodes(data, cache, unit, k)
+            factor = weigh_nodes(data, cache, unit, own)
         for level in range(data.pools.of.shape[1]):
             pool = data.pools.of[unit, level]
             if pool >= 0 and incubating:
-                log += cache.census.apart_from_interviewed[pool, k]
+                log += cache.census.apart_from_interviewed[pool, own]
             elif pool >= 0:
                 end = slots_of(data, pool)[1]
-                log += pooled.log[end, k] + cache.census.apart_from_interviewed[pool, k]
-                log, factor = multiply(log, factor, pooled.factor[end, k])
+                log += pooled.log[end, own] + cache.census.apart_from_interviewed[pool, own]
+                log, factor = multiply(log, factor, pooled.factor[end, own])
         weights.log[k], weights.factor[k] = log, factor
     log, factor = normalise(cache)
     return log + math.log(factor)

@@ -49,6 +49,16 @@ def next_step(data: Data, moment: float) -> float:
     return float(data.clock.stop)
 
 
+@kernel
+def moment_after(data: Data, state: State, start: float, hazard: float) -> float:
+    """When the cumulative hazard along a contact, counted from `start`, reaches a value."""
+    while True:
+        step, rate = next_step(data, start), transmission_rate(data, state, start)
+        if step == math.inf or hazard < rate * (step - start):
+            return start + hazard / rate
+        start, hazard = step, hazard - rate * (step - start)
+
+
 @inlined
 def transmission_rate(data: Data, state: State, moment: float) -> float:
     """The hazard along a contact at a moment."""

@@ -29,14 +29,15 @@ def meet_pool(
     window: tuple[int, int],
     prepared: bool,
 ) -> tuple[float, float]:
-    """A level's factor in a class's chance to escape until a moment, and its term in Σ q then.
+    """A level's factor in type k's chance to escape until a moment, and its term in Σ q then.
 
-    The arguments are as for `escape_window`.
+    The arguments are as for `escape_window`. What was `prepared` serves one stratum.
     """
     log, factor, pressure = cache.pooled.log[window[0], k], cache.pooled.factor[window[0], k], 0.0
     if window[0] < window[1]:
-        activity, odds = cache.odds.activity[k], cache.odds.of_source
-        part = escape_window(data, state, cache, level, activity, odds, moment, window, prepared)
+        odds = cache.odds.of_source
+        prepared &= not data.strata.unequal or k % len(state.gamma) > 0
+        part = escape_window(data, state, cache, level, k, odds, moment, window, prepared)
         log, factor, pressure = log + part[0], factor * part[1], part[2]
     return factor * (math.exp(log) if log else 1.0), pressure
 
@@ -63,7 +64,7 @@ def own_densities(
     """
     if data.pairs.interviewed[person]:
         escapes, pressures = (1.0, 1.0), (0.0, 0.0)
-    (log, live), k = from_contacts(data, state, person, moments[0]), state.member[person]
+    (log, live), k = from_contacts(data, state, cache, person, moments[0]), state.member[person]
     left = total_hazard(data, state, cache, person, k, moments[0], pressures[0] + live)
     right = total_hazard(data, state, cache, person, k, moments[1], pressures[1] + live)
     if live:

@@ -2,7 +2,7 @@
 
 A pair that was not observed has the odds of contact
 
-    activity of one's class × activity of the other's × a multiplier for each × the odds of its kind
+    activity of one's type × activity of the other's × a multiplier for each × the odds of its kind
 
 where a pair's *kind* stands for its covariates. Kind 0 has none, and nearly all pairs are of it.
 """
@@ -75,8 +75,18 @@ class Kinds(NamedTuple):
     listed: Ints  # here, by [person, person].
 
 
+class Effects(NamedTuple):
+    """The effects of people's attributes. `strata.py` has the terms."""
+
+    first_type: Ints  # [unit]: the type of class 0 in its stratum.
+    has: Bools  # [stratum, trait]
+    on: Ints  # [trait]: what it multiplies.
+    first_ratio: int  # Where the ratios start in `State.value`.
+    unequal: bool  # Whether people differ in susceptibility or infectivity.
+
+
 class Pools(NamedTuple):
-    """Sets of people over whom pairs are summed by class. `_base/groups.py` has the algebra.
+    """Sets of people over whom pairs are summed by type. `_base/groups.py` has the algebra.
 
     At *level* 0 everyone is in pool 0. Each further level splits people into groups, and corrects
     the sum for the pairs within each, by adding and taking away its *layers*. A *unit* is a tracked
@@ -107,4 +117,5 @@ class Data(NamedTuple):
     sources: Sources
     pairs: Pairs
     kinds: Kinds
+    strata: Effects
     pools: Pools

@@ -5,16 +5,17 @@ from netlab._base.compiled import inlined, kernel
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.pair import contact_chance, kind_odds, layer_odds, layers_of
+from netlab.inference.likelihood.strata import type_of
 from netlab.inference.state import State
 
 
 @kernel
 def tabulate_degrees(data: Data, cache: Cache, chance: Floats, from_pool: Floats) -> None:
-    """Fill in p over each level's layers by [level, class, class], and its sum by [pool, class]."""
-    pools, odds, census, classes = data.pools, cache.odds, cache.census, len(cache.odds.activity)
-    for k in range(classes):
+    """Fill in p over each level's layers by [level, type, type], and its sum by [pool, type]."""
+    pools, odds, census, types = data.pools, cache.odds, cache.census, len(cache.odds.activity)
+    for k in range(types):
         for level in range(len(chance)):
-            for c in range(classes):
+            for c in range(types):
                 total, plain = 0.0, odds.activity[k] * odds.activity[c]
                 for layer in range(*layers_of(data, level)):
                     kind, sign = layer_odds(data, cache, layer)
@@ -22,7 +23,7 @@ def tabulate_degrees(data: Data, cache: Cache, chance: Floats, from_pool: Floats
                 chance[level, k, c] = total
         for pool in range(len(from_pool)):
             from_pool[pool, k] = 0.0
-            for c in range(classes):
+            for c in range(types):
                 others = census.tracked[pool, c] + census.anonymous[pool, c] - (c == k)
                 from_pool[pool, k] += others * chance[pools.level[pool], k, c]
 
@@ -34,12 +35,13 @@ def expected_degree(
     """The expected degree of a tracked person, or of one of a cohort, who is of class k.
 
     Where a whole group is anonymous, nothing says who in it is of which class. Its members count
-    with the classes of all anonymous people.
+    with the types of all anonymous people.
     """
     degree, tracked, activity = 0.0, len(state.member), cache.odds.activity
+    k = type_of(data, unit, k)
     if data.kinds.is_dense:
         for other in range(tracked if unit < tracked else 0):
-            odds = activity[k] * activity[state.member[other]]
+            odds = activity[k] * activity[type_of(data, other, state.member[other])]
             degree += (other != unit) * contact_chance(odds * kind_odds(data, cache, unit, other))
         return degree
     for level in range(data.pools.of.shape[1]):

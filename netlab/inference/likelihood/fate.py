@@ -11,6 +11,8 @@ from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.hazard import total_hazard
 from netlab.inference.likelihood.observed import from_contacts
 from netlab.inference.likelihood.pair import (
+    contact_chance,
+    escape_chance,
     is_observed,
     kind_odds,
     layer_odds,
@@ -24,6 +26,7 @@ from netlab.inference.likelihood.series import (
     is_long,
     series_holds,
 )
+from netlab.inference.likelihood.strata import INFECTIVITY, SUSCEPTIBILITY, factor_of, type_of
 from netlab.inference.numerics import multiply, plain
 from netlab.inference.state import State
 
@@ -40,44 +43,78 @@ def _decay_afresh(
         cache.decays.from_source[slot] = math.exp(-withstood) if withstood > 0 else 1.0
 
 
+@kernel
+def _escape_unequal(
+    data: Data,
+    state: State,
+    cache: Cache,
+    target: tuple[float, float, float],
+    odds: Floats,
+    window: tuple[int, int],
+    prepared: bool,
+) -> tuple[float, float, float]:
+    """`escape_sources` where strengths differ, for an activity, susceptibility and exposure."""
+    (activity, susceptibility, exposed), order = target, cache.order
+    log_escape, escape, pressure, decay = 0.0, 1.0, 0.0, cache.decays.from_source
+    for slot in range(*window):
+        if order.onset[slot] < exposed:
+            force = susceptibility * factor_of(data, cache, INFECTIVITY, order.person[slot])
+            if not prepared:
+                end = min(exposed, order.removal[slot])
+                decay[slot] = math.exp(
+                    -force * cumulative_hazard(data, state, order.onset[slot], end)
+                )
+            r = activity * odds[slot]
+            log_escape, escape = multiply(log_escape, escape, escape_chance(r, decay[slot]))
+            if exposed < order.removal[slot]:
+                pressure += force * contact_chance(r * decay[slot])
+    return log_escape, escape, pressure
+
+
 @inlined
 def escape_window(
     data: Data,
     state: State,
     cache: Cache,
     level: int,
-    activity: float,
+    own: int,
     odds: Floats,
     moment: tuple[float, float],
     window: tuple[int, int],
     prepared: bool,
 ) -> tuple[float, float, float, float]:
-    """A level's part in escaping a window of sources until a `moment`, a time with its fall.
+    """A level's part in the `own` type's escape of some sources until a `moment`: a time, its fall.
 
     Returns the escape as a logarithm and a factor, Σ q, and Σ q without the layers' signs. Where
     decays do not factorise they are worked out here, unless the last call `prepared` these ones.
     """
     (exposed, fall), (first, last), decays = moment, window, cache.decays
-    growth = decays.growth
+    growth, activity = decays.growth, cache.odds.activity[own]
     if not decays.factorises[0]:
         growth, fall = decays.from_source, 1.0
-        if not prepared:
+        if not (prepared or data.strata.unequal):
             _decay_afresh(data, state, cache, exposed, first, last)
     log_escape, escape, pressure, gross = 0.0, 1.0, 0.0, 0.0
     for layer in range(*layers_of(data, level)):
         kind, sign = layer_odds(data, cache, layer)
-        log_part, factor, part = escape_sources(
-            activity * kind,
-            fall,
-            exposed,
-            odds,
-            growth,
-            decays.survival,
-            cache.order.onset,
-            cache.order.removal,
-            first,
-            last,
-        )
+        if data.strata.unequal:
+            target = activity * kind, cache.effects[SUSCEPTIBILITY, own], exposed
+            log_part, factor, part = _escape_unequal(
+                data, state, cache, target, odds, window, prepared
+            )
+        else:
+            log_part, factor, part = escape_sources(
+                activity * kind,
+                fall,
+                exposed,
+                odds,
+                growth,
+                decays.survival,
+                cache.order.onset,
+                cache.order.removal,
+                first,
+                last,
+            )
         if level == 0:
             return log_part, factor, part, part
         if sign < 0:
@@ -159,13 +196,14 @@ def _meet_level(
             advance_series(data, state, cache, pool, exposed)
     moment = exposed, cache.decays.fall[person]
     for k in range(*classes):
-        activity = cache.odds.activity[k]
-        log, factor, pressure, gross = pooled.log[first, k], pooled.factor[first, k], 0.0, 0.0
+        own = type_of(data, person, k)
+        activity = cache.odds.activity[own]
+        log, factor, pressure, gross = pooled.log[first, own], pooled.factor[first, own], 0.0, 0.0
         if summed and series_holds(cache, pool, activity * cache.odds.highest[level]):
             log, factor, pressure, gross = _escape_series(data, cache, level, pool, activity)
         elif first < last:
             log_part, part, pressure, gross = escape_window(
-                data, state, cache, level, activity, odds, moment, (first, last), prepared
+                data, state, cache, level, own, odds, moment, (first, last), prepared
             )
             (log, factor), prepared = multiply(log + log_part, factor, part), True
         if level:
@@ -200,7 +238,7 @@ def weigh_fate(
     _meet_level(data, state, cache, person, plain(0), classes, in_turn)
     if data.pools.of.shape[1] > 1 and pairs.multiplier[person] > 0 and not pairs.irregular[person]:
         _meet_groups(data, state, cache, person, classes, in_turn)
-    log_contacts, live_contacts = from_contacts(data, state, person, exposed)
+    log_contacts, live_contacts = from_contacts(data, state, cache, person, exposed)
     for k in range(*classes):
         pressure = weights.pressure[k] + live_contacts
         weights.log[k] += log_contacts

@@ -20,6 +20,7 @@ from netlab.inference.likelihood.order import find_window
 from netlab.inference.likelihood.pair import level_escape
 from netlab.inference.likelihood.periods import latent_law
 from netlab.inference.likelihood.refresh import fall_at
+from netlab.inference.likelihood.strata import INFECTIVITY, decay_for, factor_of
 from netlab.inference.state import State
 
 REACH = 4.5
@@ -68,8 +69,20 @@ def tabulate_nodes(data: Data, state: State, cache: Cache) -> None:
 
 
 @kernel
+def escape_until(data: Data, state: State, cache: Cache, unit: int, k: int, time: float) -> float:
+    """The chance that a cohort's type k escapes until any time, scaled as at the nodes."""
+    moment, escape = (time, fall_at(data, state, cache, time)), 1.0
+    for level in range(data.pools.of.shape[1]):
+        if data.pools.of[unit, level] >= 0:
+            window = find_window(data, cache, data.pools.of[unit, level], time)
+            escape *= meet_pool(data, state, cache, level, k, moment, window, False)[0]
+    start = state.exposed[cache.order.by_exposure[0]]
+    return escape * math.exp(background_hazard(data, state, max(start, time), math.inf))
+
+
+@kernel
 def weigh_nodes(data: Data, cache: Cache, unit: int, k: int) -> float:
-    """The chance that one of a cohort is not yet ill. Its terms go in `Incubation.term`."""
+    """The chance that a cohort's type k is not yet ill. Its terms go in `Incubation.term`."""
     nodes, total = cache.incubation, 0.0
     for node in range(NODES):
         term = nodes.weight[node]
@@ -90,14 +103,17 @@ def log_reprieve(data: Data, state: State, cache: Cache, source: int, activity: 
     for node in range(NODES):
         if nodes.moment[node] >= state.removed[source]:
             continue
-        decay = math.exp(-max(cumulative_hazard(data, state, onset, nodes.moment[node]), 0.0))
+        hazard = max(cumulative_hazard(data, state, onset, nodes.moment[node]), 0.0)
+        decay = math.exp(-factor_of(data, cache, INFECTIVITY, source) * hazard)
         for level in range(data.pools.of.shape[1]):
             pool = data.pools.of[source, level]
             for c in range(len(cache.odds.activity) if pool >= 0 else 0):
                 if nodes.count[pool, node, c] > 0:
                     odds = activity * cache.odds.activity[c]
-                    early = level_escape(data, cache, level, odds, decay)
-                    whole = level_escape(data, cache, level, odds, survival)
+                    early = level_escape(data, cache, level, odds, decay_for(data, cache, decay, c))
+                    whole = level_escape(
+                        data, cache, level, odds, decay_for(data, cache, survival, c)
+                    )
                     total += nodes.count[pool, node, c] * math.log(early / whole)
     return total
 

@@ -9,20 +9,26 @@ from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import elapsed_between, hazard_over
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.pair import is_observed, kind_odds
+from netlab.inference.likelihood.strata import strength, type_of
 from netlab.inference.numerics import multiply
 from netlab.inference.state import State
 
 
 @inlined
-def from_contacts(data: Data, state: State, person: int, exposed: float) -> tuple[float, float]:
-    """From observed contacts: the log chance to escape until `exposed`, and how many are live."""
+def from_contacts(
+    data: Data, state: State, cache: Cache, person: int, exposed: float
+) -> tuple[float, float]:
+    """From observed contacts: the log chance to escape until `exposed`, and the live ones' Σ q."""
     elapsed, live, pairs = 0.0, 0.0, data.pairs
     for position in range(np.uint64(pairs.start[person]), np.uint64(pairs.start[person + 1])):
         source = np.uint64(pairs.other[position])  # Unsigned indices need no sign check.
         onset, removal = state.infectious[source], state.removed[source]
         begun = pairs.in_contact[position] & (onset < exposed)
-        elapsed += elapsed_between(data, state, onset, min(exposed, removal)) if begun else 0.0
-        live += begun & (exposed < removal)
+        force = strength(data, cache, pairs.other[position], person)
+        elapsed += (
+            force * elapsed_between(data, state, onset, min(exposed, removal)) if begun else 0.0
+        )
+        live += force * (begun & (exposed < removal))
     return -hazard_over(state, elapsed), live
 
 
@@ -38,7 +44,10 @@ def _log_apart_one_by_one(data: Data, state: State, cache: Cache, person: int, k
         else:
             counts = not pairs.interviewed[other]
         if counts:
-            odds = activity[k] * activity[state.member[other]]
+            odds = (
+                activity[type_of(data, person, k)]
+                * activity[type_of(data, other, state.member[other])]
+            )
             total, product = multiply(
                 total, product, 1 + odds * kind_odds(data, cache, person, other)
             )
@@ -50,11 +59,11 @@ def _log_apart_in(
     data: Data, state: State, cache: Cache, person: int, k: int, level: int, pool: int
 ) -> float:
     """A level's term in Σ log(1 - p) over the pairs that interviews show."""
-    census = cache.census
+    census, own = cache.census, type_of(data, person, k)
     if not data.pairs.interviewed[person]:
-        return float(census.apart_from_interviewed[pool, k])
-    with_self = census.log_apart[level, k, state.member[person]]
-    return float(census.apart_from_tracked[pool, k] - with_self)
+        return float(census.apart_from_interviewed[pool, own])
+    with_self = census.log_apart[level, own, type_of(data, person, state.member[person])]
+    return float(census.apart_from_tracked[pool, own] - with_self)
 
 
 @inlined
@@ -79,7 +88,7 @@ def log_own_pairs(data: Data, state: State, cache: Cache, person: int, k: int) -
 @inlined
 def log_observed_of(data: Data, state: State, cache: Cache, person: int, k: int) -> float:
     """All that depends on k in the log probability of a person's pairs with tracked people."""
-    contacts = data.pairs.degree[person] * cache.odds.log_activity[k]
+    contacts = data.pairs.degree[person] * cache.odds.log_activity[type_of(data, person, k)]
     return float(contacts + log_own_pairs(data, state, cache, person, k))
 
 
@@ -90,7 +99,9 @@ def log_apart_from_anonymous(data: Data, cache: Cache, person: int, k: int) -> f
     for level in range(data.pools.of.shape[1]):
         pool = data.pools.of[person, level]
         for c in range(census.anonymous.shape[1] if pool >= 0 else 0):
-            total += census.anonymous[pool, c] * census.log_apart[level, k, c]
+            total += (
+                census.anonymous[pool, c] * census.log_apart[level, type_of(data, person, k), c]
+            )
     return total
 
 
@@ -100,7 +111,7 @@ def log_observed_pairs(data: Data, state: State, cache: Cache) -> float:
     total, pairs = 0.0, data.pairs
     for person in range(len(state.member) if pairs.any_observed else 0):
         k = state.member[person]
-        total += pairs.degree[person] * cache.odds.log_activity[k]
+        total += pairs.degree[person] * cache.odds.log_activity[type_of(data, person, k)]
         total += 0.5 * log_own_pairs(data, state, cache, person, k)
     for entry in range(len(pairs.contact_kind)):
         odds = cache.odds.of_kind[pairs.contact_kind[entry]]

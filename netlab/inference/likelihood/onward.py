@@ -30,6 +30,7 @@ from netlab.inference.likelihood.pair import (
 )
 from netlab.inference.likelihood.refresh import assign_class, refresh
 from netlab.inference.likelihood.series import spare_by_series, sum_later_cases
+from netlab.inference.likelihood.strata import decay_for, strength, type_of
 from netlab.inference.likelihood.tree import list_children
 from netlab.inference.numerics import multiply, plain, remainder
 from netlab.inference.state import State
@@ -45,10 +46,10 @@ def needs_tree(data: Data) -> bool:
 def start_scan(data: Data, state: State, cache: Cache, infector: Ints) -> None:
     """Begin a pass of `weigh_classes`. `infector` is read only if it `needs_tree`."""
     refresh(data, state, cache)
-    onward, pools, classes = cache.onward, data.pools, len(state.gamma)
+    onward, pools, types = cache.onward, data.pools, len(cache.odds.activity)
     rewind(data, cache)
     for pool in range(len(pools.level)):
-        for k in range(classes):
+        for k in range(types):
             onward.later[slots_of(data, pool)[1], k] = cache.census.anonymous[pool, k]
     for rank in range(len(state.member)):
         person = cache.order.by_exposure[rank]
@@ -57,14 +58,17 @@ def start_scan(data: Data, state: State, cache: Cache, infector: Ints) -> None:
             if pool >= 0 and rank < data.possible_cases:
                 onward.person[next_place(cache, pool)] = person
             elif pool >= 0 and not data.pairs.interviewed[person]:
-                onward.later[slots_of(data, pool)[1], state.member[person]] += 1
+                onward.later[
+                    slots_of(data, pool)[1], type_of(data, person, state.member[person])
+                ] += 1
     for pool in range(len(pools.level)):
         start, end = slots_of(data, pool)
         for place in range(end - 1, start - 1, -1):
             person = onward.person[place]
-            for k in range(classes):
+            for k in range(types):
                 onward.later[place, k] = onward.later[place + 1, k]
-            onward.later[place, state.member[person]] += not data.pairs.interviewed[person]
+            own = type_of(data, person, state.member[person])
+            onward.later[place, own] += not data.pairs.interviewed[person]
         onward.by_series[pool] = sum_later_cases(data, state, cache, pool)
     if needs_tree(data):
         list_children(infector, onward.children)
@@ -90,10 +94,10 @@ def weigh_classes(data: Data, state: State, cache: Cache, person: int) -> int:
 @inlined
 def settle_class(data: Data, state: State, cache: Cache, person: int, k: int, listed: int) -> None:
     """Give the person just weighed class k, and keep all hazards true."""
-    onward = cache.onward
+    onward, activity = cache.onward, cache.odds.activity[type_of(data, person, k)]
     cache.hazard[person] = cache.weights.hazard[k]
     for entry in range(listed if k != state.member[person] else 0):
-        weight = contact_chance(cache.odds.activity[k] * onward.odds[entry] * onward.decay[entry])
+        weight = contact_chance(activity * onward.odds[entry] * onward.decay[entry])
         cache.hazard[onward.target[entry]] *= onward.rest[entry] + onward.share[entry] * weight
     assign_class(data, state, cache, person, k)
 
@@ -120,6 +124,7 @@ def _weigh_by_later_people(data: Data, state: State, cache: Cache, source: int) 
     """
     onward, weights, activity = cache.onward, cache.weights, cache.odds.activity
     irregular, slot = data.pairs.irregular[source], cache.order.slot[source, 0]
+    classes, own = len(state.gamma), type_of(data, source, 0)
     by_pool, listed = onward.by_series[0] and not irregular, 0
     for level in range(data.pools.of.shape[1]):
         pool = data.pools.of[source, level]
@@ -134,16 +139,17 @@ def _weigh_by_later_people(data: Data, state: State, cache: Cache, source: int) 
             listed = _list_targets(data, state, cache, source, first, last)
         for c in range(len(activity)):
             count = cache.census.anonymous[pool, c] if irregular else onward.later[beyond, c]
-            for k in range(len(activity) if count > 0 else 0):
-                odds = activity[k] * data.pairs.multiplier[source] * activity[c]
-                escape = level_escape(data, cache, level, odds, cache.decays.survival[slot])
+            decay = decay_for(data, cache, cache.decays.survival[slot], c)
+            for k in range(classes if count > 0 else 0):
+                odds = activity[own + k] * data.pairs.multiplier[source] * activity[c]
+                escape = level_escape(data, cache, level, odds, decay)
                 weights.log[k] += count * math.log(escape)
-    for k in range(len(activity) if data.times.has_incubating else 0):
-        own = activity[k] * data.pairs.multiplier[source]
-        weights.log[k] += log_reprieve(data, state, cache, source, own)
-    for k in range(len(activity) if listed else 0):
+    for k in range(classes if data.times.has_incubating else 0):
+        odds = activity[own + k] * data.pairs.multiplier[source]
+        weights.log[k] += log_reprieve(data, state, cache, source, odds)
+    for k in range(classes if listed else 0):
         log, factor = reweigh_targets(
-            activity[k], onward.odds, onward.decay, onward.share, onward.rest, listed
+            activity[own + k], onward.odds, onward.decay, onward.share, onward.rest, listed
         )
         weights.log[k], weights.factor[k] = multiply(
             weights.log[k] + log, weights.factor[k], factor
@@ -194,17 +200,21 @@ def _list_targets(
 ) -> int:
     """List the source's unobserved pairs in a range of ranks, and return their number."""
     onward, slot, listed = cache.onward, cache.order.slot[source, 0], 0
-    activity = cache.odds.activity[state.member[source]]
+    activity = cache.odds.activity[type_of(data, source, state.member[source])]
     for rank in range(first, beyond):
         target = cache.order.by_exposure[rank]
         if is_observed(data, source, target):
             continue
         odds, exposed = _open_odds(data, cache, source, target), state.exposed[target]
-        decay, share, rest = cache.decays.survival[slot], 0.0, 1.0
-        if exposed < state.removed[source]:
+        share, rest = 0.0, 1.0
+        if exposed >= state.removed[source]:
+            decay = decay_for(data, cache, cache.decays.survival[slot], type_of(data, target, 0))
+        else:
             decay = decay_between(data, state, cache, slot, target)
             if not needs_tree(data) and not is_introduced(data, state, target):
-                rate = transmission_rate(data, state, exposed)
+                rate = transmission_rate(data, state, exposed) * strength(
+                    data, cache, source, target
+                )
                 share = rate * report_weight(data, source, target) / cache.hazard[target]
                 rest = remainder(1.0, share * contact_chance(activity * odds * decay))
         onward.target[listed], onward.odds[listed], onward.decay[listed] = target, odds, decay

@@ -10,6 +10,7 @@ from netlab._base.compiled import inlined
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import cumulative_hazard
 from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.strata import strength, type_of
 from netlab.inference.state import State
 
 
@@ -51,15 +52,21 @@ def level_escape(data: Data, cache: Cache, level: int, odds: float, decay: float
 
 
 @inlined
-def kind_odds(data: Data, cache: Cache, one: int, other: int) -> float:
-    """What covariates multiply a pair's odds of contact by."""
+def kind_of(data: Data, one: int, other: int) -> int:
+    """A pair's kind."""
     kinds, kind = data.kinds, 0
     if kinds.is_dense:
-        return float(cache.odds.of_kind[kinds.listed[one, other]])
+        return int(kinds.listed[one, other])
     for term in range(kinds.group.shape[1]):
         group = kinds.group[one, term]
         kind += ((group >= 0) & (group == kinds.group[other, term])) << term
-    return float(cache.odds.of_kind[kind])
+    return kind
+
+
+@inlined
+def kind_odds(data: Data, cache: Cache, one: int, other: int) -> float:
+    """What covariates multiply a pair's odds of contact by."""
+    return float(cache.odds.of_kind[kind_of(data, one, other)])
 
 
 @inlined
@@ -85,8 +92,8 @@ def decay_between(data: Data, state: State, cache: Cache, slot: int, target: int
     """x for a source that was infectious at the target's exposure."""
     if cache.decays.factorises[0]:
         return float(cache.decays.growth[slot] * cache.decays.fall[target])
-    onset = cache.order.onset[slot]
-    return math.exp(-cumulative_hazard(data, state, onset, state.exposed[target]))
+    hazard = cumulative_hazard(data, state, cache.order.onset[slot], state.exposed[target])
+    return math.exp(-strength(data, cache, cache.order.person[slot], target) * hazard)
 
 
 @inlined
@@ -95,13 +102,15 @@ def source_weight(
 ) -> float:
     """q: the chance of a contact, given that a target of class k escaped until `exposed`.
 
-    It is zero unless the source was infectious at that moment.
+    It is multiplied by the pair's strength, and is zero unless the source was infectious then.
     """
     if not state.infectious[source] < exposed < state.removed[source]:
         return 0.0
+    force = strength(data, cache, source, target)
     if is_observed(data, target, source):
         position = find_pair(data, target, source)
-        return 1.0 if position >= 0 and data.pairs.in_contact[position] else 0.0
-    odds = cache.odds.activity[k] * data.pairs.multiplier[target] * cache.odds.of_person[source]
-    decay = math.exp(-cumulative_hazard(data, state, state.infectious[source], exposed))
-    return contact_chance(odds * kind_odds(data, cache, target, source) * decay)
+        return force if position >= 0 and data.pairs.in_contact[position] else 0.0
+    activity = cache.odds.activity[type_of(data, target, k)] * data.pairs.multiplier[target]
+    odds = activity * cache.odds.of_person[source]
+    decay = math.exp(-force * cumulative_hazard(data, state, state.infectious[source], exposed))
+    return force * contact_chance(odds * kind_odds(data, cache, target, source) * decay)

@@ -22,6 +22,7 @@ def log_likelihood(
     report_weight: Floats | None = None,
     until: float = np.inf,
     pace: Mapping[float, float] | None = None,
+    strength: Floats | float = 1.0,
 ) -> float:
     """The log likelihood of complete times, with the network and the tree summed out.
 
@@ -37,6 +38,7 @@ def log_likelihood(
         until: When background infection stops.
         pace: From each of these times on, the factor by which transmission is multiplied.
             A running outbreak has 0 from when it was seen.
+        strength: As N × N, the infectivity of i times the susceptibility of j.
     """
     size, beta, background = data.size, parameters["beta"], parameters.get("background_rate", 0.0)
     phi = np.ones((size + 1, size)) if report_weight is None else report_weight
@@ -56,13 +58,16 @@ def log_likelihood(
         last = np.minimum(np.minimum(exposed, removed[case, None]), end)
         tau[case] += speed * np.maximum(last - np.maximum(infectious[case, None], start), 0)
         rate[exposed > start] = beta * speed
+    tau *= strength
     through = special.expit(log_odds) * np.exp(-beta * (tau + tau.T))
     apart = special.expit(-log_odds)
     factor = np.where(observed, np.where(contact, through, apart), apart + through)
     weight = np.where(observed, contact, through / (apart + through))
 
     live = (infectious[:, None] < exposed) & (exposed < removed[:, None])
-    hazard = phi[-1] * background * (exposed <= until) + rate * (phi[:-1] * weight * live).sum(0)
+    hazard = phi[-1] * background * (exposed <= until) + rate * (
+        phi[:-1] * strength * weight * live
+    ).sum(0)
     hazard[introduced] = phi[-1, introduced]
     at_risk = np.maximum(np.minimum(exposed, until) - exposed.min(), 0).sum() if background else 0
 

@@ -10,6 +10,14 @@ from netlab.inference.likelihood.order import slots_of
 from netlab.inference.likelihood.pair import layer_odds, layers_of, level_escape
 from netlab.inference.likelihood.periods import infectious_law, latent_law, mean_of
 from netlab.inference.likelihood.series import start_series
+from netlab.inference.likelihood.strata import (
+    CONTACTS,
+    INFECTIVITY,
+    decay_for,
+    factor_of,
+    refresh_strata,
+    type_of,
+)
 from netlab.inference.numerics import bounded_exp, multiply, sort_by
 from netlab.inference.parameters import DECAYS, FIRST_COEFFICIENT, NOTHING, ODDS
 from netlab.inference.state import State
@@ -32,6 +40,7 @@ def refresh(data: Data, state: State, cache: Cache) -> None:
             cache.computed_for[parameter] = state.value[parameter]
     cache.stale[0] = NOTHING
     if stale & DECAYS:
+        refresh_strata(data, state, cache)
         _refresh_decays(data, state, cache)
     if stale & ODDS:
         _refresh_kinds(data, state, cache)
@@ -58,7 +67,8 @@ def note_times(data: Data, state: State, cache: Cache, person: int) -> None:
     onset, removal, growth, survival = state.infectious[person], state.removed[person], 0.0, 1.0
     decays.fall[person] = fall_at(data, state, cache, state.exposed[person])
     if onset < math.inf:
-        survival = math.exp(-cumulative_hazard(data, state, onset, removal))
+        infectivity = factor_of(data, cache, INFECTIVITY, person)
+        survival = math.exp(-infectivity * cumulative_hazard(data, state, onset, removal))
         if decays.factorises[0]:
             hazard = cumulative_hazard(data, state, decays.middle[0], onset)
             growth = bounded_exp(hazard, MOST_EXPONENT)
@@ -77,7 +87,7 @@ def _refresh_decays(data: Data, state: State, cache: Cache) -> None:
     middle = cache.decays.middle[0] = (start + end) / 2
     before = cumulative_hazard(data, state, start - margin, middle)
     after = cumulative_hazard(data, state, middle, end + margin)
-    cache.decays.factorises[0] = max(before, after) < MOST_EXPONENT
+    cache.decays.factorises[0] = max(before, after) < MOST_EXPONENT and not data.strata.unequal
     for person in range(data.possible_cases):
         note_times(data, state, cache, person)
 
@@ -99,12 +109,13 @@ def _refresh_kinds(data: Data, state: State, cache: Cache) -> None:
 @inlined
 def _refresh_classes(data: Data, state: State, cache: Cache) -> None:
     odds, log_apart = cache.odds, cache.census.log_apart
-    for k in range(len(state.gamma)):
-        odds.log_activity[k] = min(max(state.gamma[k], -MOST_LOG_ODDS), MOST_LOG_ODDS)
+    for k in range(len(odds.activity)):
+        gamma = state.gamma[k % len(state.gamma)] + math.log(cache.effects[CONTACTS, k])
+        odds.log_activity[k] = min(max(gamma, -MOST_LOG_ODDS), MOST_LOG_ODDS)
         odds.activity[k] = math.exp(odds.log_activity[k])
     sort_by(odds.by_gamma, state.gamma, len(state.gamma))
     for level in range(len(log_apart)):
-        for k in range(len(state.gamma)):
+        for k in range(len(odds.activity)):
             for c in range(k + 1):
                 total, plain = 0.0, odds.activity[k] * odds.activity[c]
                 for layer in range(*layers_of(data, level)):
@@ -115,13 +126,13 @@ def _refresh_classes(data: Data, state: State, cache: Cache) -> None:
 
 @inlined
 def _refresh_census(data: Data, state: State, cache: Cache) -> None:
-    census, pools, classes = cache.census, data.pools, len(state.gamma)
+    census, pools, types = cache.census, data.pools, len(cache.odds.activity)
     for pool in range(len(pools.level)):
-        for k in range(classes):
+        for k in range(types):
             census.tracked[pool, k] = census.interviewed[pool, k] = 0.0
     for level in range(pools.of.shape[1]):
         for person in range(len(state.member)):
-            pool, k = pools.of[person, level], state.member[person]
+            pool, k = pools.of[person, level], type_of(data, person, state.member[person])
             if pool >= 0:
                 census.tracked[pool, k] += 1
                 if data.pairs.interviewed[person]:
@@ -129,9 +140,9 @@ def _refresh_census(data: Data, state: State, cache: Cache) -> None:
                 _note_activity(data, cache, person, level, k)
     for pool in range(len(pools.level)):
         level = pools.level[pool]
-        for k in range(classes):
+        for k in range(types):
             tracked, interviewed = 0.0, 0.0
-            for c in range(classes):
+            for c in range(types):
                 tracked += census.tracked[pool, c] * census.log_apart[level, k, c]
                 interviewed += census.interviewed[pool, c] * census.log_apart[level, k, c]
             census.apart_from_tracked[pool, k] = tracked
@@ -146,14 +157,11 @@ def _note_activity(data: Data, cache: Cache, person: int, level: int, k: int) ->
 
 
 @inlined
-def assign_class(data: Data, state: State, cache: Cache, person: int, k: int) -> None:
-    """Move a person to class k."""
-    previous, census, interviewed = (
-        state.member[person],
-        cache.census,
-        data.pairs.interviewed[person],
-    )
-    state.member[person] = k
+def assign_class(data: Data, state: State, cache: Cache, person: int, member: int) -> None:
+    """Move a person to a class."""
+    previous, k = type_of(data, person, state.member[person]), type_of(data, person, member)
+    census, interviewed = cache.census, data.pairs.interviewed[person]
+    state.member[person] = member
     for level in range(data.pools.of.shape[1] if k != previous else 0):
         pool = data.pools.of[person, level]
         if pool < 0:
@@ -163,7 +171,7 @@ def assign_class(data: Data, state: State, cache: Cache, person: int, k: int) ->
         census.interviewed[pool, previous] -= interviewed
         census.interviewed[pool, k] += interviewed
         _note_activity(data, cache, person, level, k)
-        for c in range(len(state.gamma) if data.pairs.any_observed else 0):
+        for c in range(len(cache.odds.activity) if data.pairs.any_observed else 0):
             change = census.log_apart[level, c, k] - census.log_apart[level, c, previous]
             census.apart_from_tracked[pool, c] += change
             census.apart_from_interviewed[pool, c] += interviewed * change
@@ -173,19 +181,24 @@ def assign_class(data: Data, state: State, cache: Cache, person: int, k: int) ->
 def count_anonymous(data: Data, state: State, cache: Cache) -> None:
     """Call this after the classes of anonymous people have changed."""
     counts, pools, tracked = cache.census.anonymous, data.pools, len(state.member)
-    for k in range(len(state.gamma)):
+    for k in range(counts.shape[1]):
         for pool in range(len(counts)):
             counts[pool, k] = 0.0
-        for cohort in range(len(state.anonymous)):
+    for k in range(len(state.gamma)):
+        for unit in range(tracked, len(pools.of)):
             for level in range(pools.of.shape[1]):
-                if pools.of[tracked + cohort, level] >= 0:
-                    counts[pools.of[tracked + cohort, level], k] += state.anonymous[cohort, k]
+                if pools.of[unit, level] >= 0:
+                    people = state.anonymous[unit - tracked, k]
+                    counts[pools.of[unit, level], type_of(data, unit, k)] += people
 
 
 @inlined
-def class_size(cache: Cache, k: int) -> float:
-    """How many people a class has, the anonymous included."""
-    return float(cache.census.tracked[0, k] + cache.census.anonymous[0, k])
+def class_size(cache: Cache, k: int, anonymous: bool) -> float:
+    """How many people a class has, with or without the `anonymous`."""
+    total, census = 0.0, cache.census
+    for each in range(k, len(cache.odds.activity), len(cache.odds.by_gamma)):
+        total += census.tracked[0, each] + anonymous * census.anonymous[0, each]
+    return total
 
 
 @inlined
@@ -195,7 +208,9 @@ def pool_removed(data: Data, cache: Cache, level: int, pool: int, up_to: int) ->
     for slot in range(pooled.reached[pool], up_to):
         for k in range(len(odds.activity)):
             pair = odds.activity[k] * odds.of_source[slot]
-            escape = level_escape(data, cache, level, pair, cache.decays.survival[slot])
+            escape = level_escape(
+                data, cache, level, pair, decay_for(data, cache, cache.decays.survival[slot], k)
+            )
             pooled.log[slot + 1, k], pooled.factor[slot + 1, k] = multiply(
                 pooled.log[slot, k], pooled.factor[slot, k], escape
             )

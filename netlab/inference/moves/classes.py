@@ -12,6 +12,7 @@ from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.incubation import weigh_nodes
 from netlab.inference.likelihood.onward import needs_tree, settle_class, start_scan, weigh_classes
 from netlab.inference.likelihood.refresh import count_anonymous
+from netlab.inference.likelihood.strata import type_of
 from netlab.inference.likelihood.tree import draw_tree
 from netlab.inference.numerics import binomial, copy, uniform
 from netlab.inference.state import State
@@ -62,13 +63,16 @@ def _draw_nodes(data: Data, state: State, cache: Cache, rng: np.random.Generator
     for cohort in range(len(state.anonymous)):
         for k in range(len(state.gamma)):
             unit, people = len(state.member) + cohort, state.anonymous[cohort, k]
-            mass = weigh_nodes(data, cache, unit, k) if people > 0 else 0.0
+            own = type_of(data, unit, k)
+            mass = weigh_nodes(data, cache, unit, own) if people > 0 else 0.0
             for node in range(NODES if people > 0 else 0):
-                count = people if node == NODES - 1 else binomial(rng, people, nodes.term[node] / mass)
+                count = (
+                    people if node == NODES - 1 else binomial(rng, people, nodes.term[node] / mass)
+                )
                 people, mass = people - count, max(mass - nodes.term[node], 1e-300)
                 for level in range(pools.of.shape[1] if count > 0 else 0):
                     if pools.of[unit, level] >= 0:
-                        nodes.count[pools.of[unit, level], node, k] += count
+                        nodes.count[pools.of[unit, level], node, own] += count
 
 
 @kernel

@@ -25,6 +25,7 @@ from netlab.inference.likelihood.hazard import background_hazard
 from netlab.inference.likelihood.order import exposure_floor, find_window
 from netlab.inference.likelihood.periods import latent_law, log_period, mean_of
 from netlab.inference.likelihood.refresh import fall_at, pool_everyone, refresh
+from netlab.inference.likelihood.strata import type_of
 from netlab.inference.likelihood.total import ENCODE
 from netlab.inference.numerics import plain
 from netlab.inference.state import EXPOSED, State
@@ -41,33 +42,32 @@ class Grid(NamedTuple):
     edge: Floats  # [cell]: where it starts.
     end: Ints  # [person]: the cell that starts at their onset.
     fall: Floats  # [cell, side]
-    escape: (
-        Floats  # [level, class, cell, side]: each level's factor, for the pool last asked about,
-    )
+    escape: Floats  # [level, type, cell, side]: each level's factor, for the pool last asked about,
     pressure: Floats  # its term in Σ q,
-    pool: Ints  # and by [level, class, cell] which pool that was.
-    mass: Floats  # [class, cell]: the chance that someone PLAIN is exposed there.
+    pool: Ints  # and by [level, type, cell] which pool that was.
+    mass: Floats  # [type, cell]: the chance that someone PLAIN is exposed there.
     latent: Floats  # The latent period's density, in bins.
     peers: Ints  # [person]: a number shared by those who meet the same hazards, or PLAIN.
     order: Ints  # The possible cases, with peers together.
-    own_mass: Floats  # [cell]: the mass for the last peers and class,
+    own_mass: Floats  # [cell]: the mass for the last peers and type,
     own_key: Ints  # and who those were.
     running: Floats  # [cell]: one person's masses, summed.
     quantile: Floats  # [person]
 
 
 def allocate(data: Data, state: State) -> Grid:
-    people, classes, levels = data.possible_cases, len(state.gamma), data.pools.of.shape[1]
+    people, levels = data.possible_cases, data.pools.of.shape[1]
+    types = len(state.gamma) * len(data.strata.has)
     cells = (3 * people + 400 + len(data.clock.step)) * data.times.has_missing_exposures
     peers = _peers(data)
     return Grid(
         edge=np.zeros(cells),
         end=whole(people),
         fall=np.zeros((cells, 2)),
-        escape=np.zeros((levels, classes, cells, 2)),
-        pressure=np.zeros((levels, classes, cells, 2)),
-        pool=whole(levels, classes, cells),
-        mass=np.zeros((classes, cells)),
+        escape=np.zeros((levels, types, cells, 2)),
+        pressure=np.zeros((levels, types, cells, 2)),
+        pool=whole(levels, types, cells),
+        mass=np.zeros((types, cells)),
         latent=np.zeros(LATENT_BINS),
         peers=peers,
         order=np.argsort(peers, kind="stable"),
@@ -166,8 +166,9 @@ def _sum_back(
     data: Data, state: State, cache: Cache, grid: Grid, person: int, per_bin: float
 ) -> tuple[int, float]:
     """Put in `running` the mass from each cell up to the onset. Returns the first cell and sum."""
-    onset, k, peers = state.infectious[person], state.member[person], grid.peers[person]
-    key, mass = peers * len(state.gamma) + k, grid.mass[k] if peers == PLAIN else grid.own_mass
+    onset, peers = state.infectious[person], grid.peers[person]
+    k = type_of(data, person, state.member[person])
+    key, mass = peers * len(grid.mass) + k, grid.mass[k] if peers == PLAIN else grid.own_mass
     earliest, mean = _earliest_source(data, state, person), mean_of(latent_law(state))
     cell, total, one = np.uint64(grid.end[person]), 0.0, np.uint64(1)  # Unsigned, for speed.
     grid.running[cell] = 0.0
@@ -215,7 +216,7 @@ def _ends(
     data: Data, state: State, cache: Cache, grid: Grid, person: int, cell: int
 ) -> tuple[float, float]:
     """A person's chance to escape, times their hazard, at both ends of a cell."""
-    k, escape, pressure = state.member[person], grid.escape, grid.pressure
+    k, escape, pressure = type_of(data, person, state.member[person]), grid.escape, grid.pressure
     escapes = escape[0, k, cell, 0], escape[0, k, cell, 1]
     pressures = pressure[0, k, cell, 0], pressure[0, k, cell, 1]
     for level in range(1, 0 if data.pairs.interviewed[person] else data.pools.of.shape[1]):
@@ -239,16 +240,16 @@ def _meet(
     cache: Cache,
     grid: Grid,
     pool: int,
-    classes: tuple[int, int],
+    types: tuple[int, int],
     cell: int,
 ) -> None:
-    """Fill in a pool's escape and pressure in a cell, for a range of classes."""
+    """Fill in a pool's escape and pressure in a cell, for a range of types."""
     level = data.pools.level[pool] if pool else 0
     window = find_window(data, cache, pool, _inside(grid, cell, 0))
     for side in range(2):
         moment = _inside(grid, cell, side), grid.fall[cell, side]
-        for k in range(*classes):
-            found = meet_pool(data, state, cache, level, k, moment, window, k > classes[0])
+        for k in range(*types):
+            found = meet_pool(data, state, cache, level, k, moment, window, k > types[0])
             grid.escape[level, k, cell, side], grid.pressure[level, k, cell, side] = found
             grid.pool[level, k, cell] = pool
 
@@ -264,8 +265,8 @@ def _meet_group(
 def _lay_cells(
     data: Data, state: State, cache: Cache, grid: Grid, floor: float, widest: float
 ) -> None:
-    """Cut time into cells, and find each class's escape and pressure in them."""
-    order, classes = cache.order, len(state.gamma)
+    """Cut time into cells, and find each type's escape and pressure in them."""
+    order, types = cache.order, len(grid.mass)
     cases, cell, slot, removals, last_onset = order.cases[0], 0, 0, 0, -math.inf
     breaks = 2 * cases + len(data.clock.step) + 4
     narrowest = (order.onset[cases - 1] - floor) / (len(grid.edge) - breaks)
@@ -285,8 +286,8 @@ def _lay_cells(
         grid.own_key[cell] = -1
         for side in range(2):
             grid.fall[cell, side] = fall_at(data, state, cache, _inside(grid, cell, side))
-        _meet(data, state, cache, grid, plain(0), (plain(0), classes), cell)
-        for k in range(classes):
+        _meet(data, state, cache, grid, plain(0), (plain(0), types), cell)
+        for k in range(types):
             left, right = 0.0, 0.0
             for side in range(2):
                 moment = _inside(grid, cell, side)

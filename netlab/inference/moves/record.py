@@ -11,7 +11,6 @@ from netlab._base.measures import SUPERSPREADER_RATIO
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.degrees import expected_degree, tabulate_degrees
-from netlab.inference.likelihood.refresh import class_size
 from netlab.inference.numerics import copy
 from netlab.inference.state import State
 
@@ -33,14 +32,16 @@ class Record(NamedTuple):
     value: Floats  # [draw, parameter]
     gamma: Floats  # [draw, class]
     log_weight: Floats
-    class_size: Floats
+    type_size: Floats  # [draw, type]
     mean_degree: Floats  # [draw]
     final_size: Floats
     coordinates: Floats  # [draw]: from which warm-up learns.
     probability: Floats  # [draw, unit, class]
     member: Ints  # [draw, person]
     person: Floats  # [unit, field]: sums over the draws.
-    infector: Ints  # [tree, person]: a tree for each of the first draws.
+    infector: Ints  # [tree, person]: a tree for each of the first draws,
+    onset: Floats  # and the onsets in it.
+    forecast: Floats  # [draw, day]: how many are incubating, and then the onsets so far.
 
 
 class Scratch(NamedTuple):
@@ -53,7 +54,8 @@ class Scratch(NamedTuple):
 
 def allocate(data: Data, state: State) -> Scratch:
     (units, levels), classes = data.pools.of.shape, len(state.gamma)
-    shapes = (levels, classes, classes), (len(data.pools.level), classes), (units, classes)
+    types = classes * len(data.strata.has)
+    shapes = (levels, types, types), (len(data.pools.level), types), (units, classes)
     return Scratch._make(map(np.zeros, shapes))
 
 
@@ -64,7 +66,7 @@ def empty_record(data: Data, state: State, columns: int, draws: int, trees: int)
         value=np.empty((draws, len(state.value))),
         gamma=np.empty((draws, classes)),
         log_weight=np.empty((draws, classes)),
-        class_size=np.empty((draws, classes)),
+        type_size=np.empty((draws, classes * len(data.strata.has))),
         mean_degree=np.empty(draws),
         final_size=np.empty(draws),
         coordinates=np.empty((draws, columns)),
@@ -72,6 +74,8 @@ def empty_record(data: Data, state: State, columns: int, draws: int, trees: int)
         member=np.empty((draws, len(state.member)), dtype=np.int64),
         person=np.zeros((units, len(PERSON_FIELDS))),
         infector=np.empty((min(trees, draws), data.possible_cases), dtype=np.int64),
+        onset=np.empty((min(trees, draws), data.possible_cases)),
+        forecast=np.empty((draws, 0)),
     )
 
 
@@ -85,8 +89,8 @@ def write_draw(
     copy(record.gamma[draw], state.gamma)
     copy(record.log_weight[draw], state.log_weight)
     copy(record.member[draw], state.member)
-    for k in range(classes):
-        record.class_size[draw, k] = class_size(cache, k)
+    for k in range(len(cache.odds.activity)):
+        record.type_size[draw, k] = cache.census.tracked[0, k] + cache.census.anonymous[0, k]
     tabulate_degrees(data, cache, scratch.chance, scratch.from_pool)
     mean = 0.0
     for settled in range(2):  # Who is a superspreader depends on the mean, so that comes first.

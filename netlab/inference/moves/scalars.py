@@ -149,9 +149,9 @@ def update_weights(state: State, cache: Cache, rng: np.random.Generator) -> None
     order, classes = state.stick_order, len(state.gamma)
     beyond, log_left = 0.0, 0.0
     for k in range(classes):
-        beyond += class_size(cache, k)
+        beyond += class_size(cache, k, True)
     for place in range(classes - 1):
-        size = class_size(cache, order[place])
+        size = class_size(cache, order[place], True)
         beyond -= size
         broken = log_gamma_variate(rng, 1 + size)
         kept = log_gamma_variate(rng, state.value[CONCENTRATION] + beyond)
@@ -177,7 +177,7 @@ def update_hyperparameters(
     """Draw the γ of empty classes from the base distribution; then update μ, 1/σ² and α."""
     classes, total, squares = float(len(state.gamma)), 0.0, 0.0
     for k in range(len(state.gamma)):
-        if priors.free_gamma and class_size(cache, k) == 0:
+        if priors.free_gamma and class_size(cache, k, True) == 0:
             spread = normal(rng) / math.sqrt(state.value[BASE_PRECISION])
             state.gamma[k] = state.value[BASE_MEAN] + spread
         total, squares = total + state.gamma[k], squares + state.gamma[k] ** 2

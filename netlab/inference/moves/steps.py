@@ -21,6 +21,7 @@ from netlab.inference.likelihood.cache import Cache, whole
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.order import order_exposures
 from netlab.inference.likelihood.periods import log_latent_periods
+from netlab.inference.likelihood.refresh import class_size
 from netlab.inference.likelihood.total import DECODE, ENCODE, HOLD, has_quantile, log_density
 from netlab.inference.moves import exposure_grid
 from netlab.inference.moves.exposure_grid import Grid, transport_exposures
@@ -78,7 +79,7 @@ def coordinates(state: State, cache: Cache, priors: PriorTable, row: Floats) -> 
     row[values] = 0.0
     for rank in range(classes):
         k = cache.odds.by_gamma[rank]
-        row[values] += state.gamma[k] * cache.census.tracked[0, k] / len(state.member)
+        row[values] += state.gamma[k] * class_size(cache, k, False) / len(state.member)
         row[values + 1 + rank] = state.gamma[k]
         row[values + 1 + classes + rank] = (
             state.log_weight[k] - state.log_weight[cache.odds.by_gamma[0]]

@@ -112,6 +112,7 @@ def _run(
             copy(draws.probability[draw, unit], scratch.classes.probability[unit])
         if draw < len(draws.infector):
             draw_tree(data, state, cache, draws.infector[draw], rng)
+            copy(draws.onset[draw], state.infectious[: data.possible_cases])
     return start
 
 

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from netlab.inference.forecast import future
+from netlab.inference.forecast.seats import Roll
 from netlab.inference.likelihood import cache
 from netlab.inference.likelihood.data import Data
 from netlab.inference.moves import sweep
-from netlab.inference.moves.record import Record, empty_record
+from netlab.inference.moves.record import PERSON_FIELDS, Record, empty_record
 from netlab.inference.moves.schedule import MOVES, Schedule
 from netlab.inference.run.tuning import Tuning
 from netlab.inference.setup.problem import Problem
@@ -23,10 +25,19 @@ class Chain:
         self.scratch = sweep.allocate(problem.data, state, audit)
         self.tried, self.accepted = np.zeros((2, len(MOVES)))
 
-    def advance(self, tuning: Tuning, draws: int, thin: int = 1, trees: int = 0) -> Record:
-        """Make draws × thin sweeps, with a transmission tree for the first `trees` draws."""
+    def advance(
+        self, tuning: Tuning, draws: int, thin: int = 1, trees: int = 0, ahead: bool = False
+    ) -> Record:
+        """Make draws × thin sweeps, with a transmission tree for the first `trees` draws.
+
+        With `ahead`, each draw of a running outbreak gets a forecast.
+        """
         record = self._record(draws, trees)
-        self._run(self.problem.data, tuning, record, thin)
+        if ahead and self.problem.roll is not None:
+            record = record._replace(forecast=np.empty((draws, self.problem.model.horizon + 1)))
+            self._run_ahead(self.problem.roll, tuning, record, thin)
+        else:
+            self._run(self.problem.data, tuning, record, thin)
         return record._replace(coordinates=tuning.features(record))
 
     def log_likelihood(self, tuning: Tuning) -> float:
@@ -38,6 +49,20 @@ class Chain:
         data = self.problem.data
         leaky = data._replace(sources=data.sources._replace(leak=float(leak)))
         self._run(leaky, tuning, self._record(1, 0), sweeps)
+
+    def _run_ahead(self, roll: Roll, tuning: Tuning, record: Record, thin: int) -> None:
+        data, model = self.problem.data, self.problem.model
+        until = np.inf if model.observed_until is None else float(model.observed_until)
+        unstopped = data._replace(
+            clock=data.clock._replace(stop=np.inf), sources=data.sources._replace(until=until)
+        )
+        room = future.allocate(data, self.state, roll, model.horizon)
+        infected = np.zeros(len(record.person))
+        for draw, row in enumerate(record.forecast):
+            one = Record._make(array[draw : draw + 1] for array in record)
+            self._run(data, tuning, one._replace(person=record.person), thin)
+            future.run(data, unstopped, self.state, self.cache, room, row, infected, self.rng)
+        record.person[:, PERSON_FIELDS.index("p_infected")] += infected
 
     def _run(self, data: Data, tuning: Tuning, record: Record, thin: int) -> float:
         schedule = Schedule(

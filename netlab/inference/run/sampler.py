@@ -134,7 +134,8 @@ class Sampler:
         trees = int(batch * stage.tree_share + self._rng.random())
         if stage.tree_share > 0 and batch == stage.draws:
             trees = max(trees, 1)
-        advance = operator.methodcaller("advance", self.tuning, batch, stage.thin, trees)
+        ahead = stage.trace is not None
+        advance = operator.methodcaller("advance", self.tuning, batch, stage.thin, trees, ahead)
         records = list(self._map(advance, self.chains))
         if stage.trace is None:
             stage.coordinates.append(np.stack([record.coordinates for record in records]))

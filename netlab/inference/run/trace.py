@@ -18,6 +18,7 @@ from netlab.inference.parameters import (
     LAW,
     laws_of,
 )
+from netlab.inference.run.over_time import OverTime
 from netlab.inference.run.relabel import Relabeller
 from netlab.inference.setup.problem import Problem
 
@@ -39,12 +40,16 @@ class Trace:
         self._infectors = sparse.csr_array((cases, cases + 2), dtype=np.float64)
         self._summed = self._trees = 0
         self._of_transmission: list[str] = []
+        self.over_time = OverTime()
 
     def add(self, records: Sequence[Record]) -> None:
         """Take the same number of draws from each chain."""
-        fields = ("value", "mean_degree", "final_size", "coordinates", *_BY_CLASS)
+        fields = ("value", "mean_degree", "final_size", "forecast", "coordinates", *_BY_CLASS[:2])
         batch = {name: np.stack([getattr(record, name) for record in records]) for name in fields}
-        transmission = self._transmission(batch, records)
+        by_type = np.stack([record.type_size for record in records])
+        by_type = by_type.reshape(*by_type.shape[:2], -1, self.problem.model.classes)
+        batch["class_size"] = by_type.sum(axis=2)
+        transmission = self._transmission(batch | {"class_size": by_type}, records)
         self._of_transmission = list(transmission)
         batch |= transmission
         if self.keep_people:
@@ -58,7 +63,11 @@ class Trace:
         self._batches.append(batch)
         self._person += sum(record.person for record in records)
         self._summed += shape[0] * shape[1]
-        self._count_infectors(np.concatenate([record.infector for record in records]))
+        trees = np.concatenate([record.infector for record in records])
+        if len(trees):
+            self._count_infectors(trees)
+            onsets = np.concatenate([record.onset for record in records])
+            self.over_time.add(trees, onsets, self._settled(batch["value"]))
 
     def __getitem__(self, name: str) -> Floats:
         if len(self._batches) > 1:
@@ -76,7 +85,10 @@ class Trace:
     def scalars(self) -> dict[str, Floats]:
         """The model's scalar parameters, and what is derived from all parameters."""
         found = {name: self["value"][..., place] for name, place in self.problem.position.items()}
-        return found | {name: self[name] for name in ("R0", "mean_degree", "final_size")}
+        found |= {name: self[name] for name in ("R0", "mean_degree")}
+        if self.problem.observed.as_of is None:
+            return found | {"final_size": self["final_size"]}
+        return found | {"incubating": self["forecast"][..., 0]}
 
     def derived(self) -> dict[str, Floats]:
         """What follows from `scalars`, and so need not be watched for convergence."""
@@ -112,6 +124,7 @@ class Trace:
         means = dict(zip(PERSON_FIELDS, self._person.T / self._summed, strict=True))
         for event in PERSON_FIELDS[-3:]:
             means[event] /= np.where(means["p_infected"] > 0, means["p_infected"], np.nan)
+            means[event][len(self.problem.tracked) :] = np.nan
         if self.problem.model.classes == 1:
             return means | {"p_class_1": np.ones(len(self._person))}
         classes = self._relabeller.mean[:, self._class_order()].T
@@ -141,20 +154,24 @@ class Trace:
             members = np.vstack([record.member for record in records])[:, problem.unit]
             gamma = np.take_along_axis(gamma, members, axis=1)
         coefficients = value[:, FIRST_COEFFICIENT:first_factor]
-        found = in_model(problem.mixing, disease, gamma, sizes[:, None], coefficients)
+        found = in_model(problem.mixing, disease, gamma, sizes, coefficients)
         return {name: each.reshape(len(records), -1) for name, each in found.items()}
 
     def _class_order(self) -> Ints:
         return np.argsort(self["gamma"].mean(axis=(0, 1)), kind="stable")
 
+    def _settled(self, value: Floats) -> float:
+        """Nearly everyone who was infected by a case that fell ill by then is ill at the stop."""
+        periods = [INFECTIOUS_LAW, LATENT_LAW][: 1 + self.problem.data.times.has_latent]
+        shape, scale = np.stack([laws_of(value, law) for law in periods], axis=1)
+        longest = (shape * scale).sum(axis=0) + 2 * np.sqrt((shape * scale**2).sum(axis=0))
+        return float(self.problem.data.clock.stop - np.median(longest))
+
     def _count_infectors(self, trees: Ints) -> None:
-        if len(trees):
-            cases = self._infectors.shape[0]
-            source = trees[:, :cases].ravel()
-            assert (source != NOT_A_CASE).all()
-            column = np.where(source == OUTSIDE, cases + 1, np.minimum(source, cases))
-            entries = (np.ones(len(source)), (np.tile(np.arange(cases), len(trees)), column))
-            self._infectors = self._infectors + sparse.csr_array(
-                entries, shape=self._infectors.shape
-            )
-            self._trees += len(trees)
+        cases = self._infectors.shape[0]
+        source = trees[:, :cases].ravel()
+        assert (source != NOT_A_CASE).all()
+        column = np.where(source == OUTSIDE, cases + 1, np.minimum(source, cases))
+        entries = (np.ones(len(source)), (np.tile(np.arange(cases), len(trees)), column))
+        self._infectors = self._infectors + sparse.csr_array(entries, shape=self._infectors.shape)
+        self._trees += len(trees)

@@ -5,6 +5,7 @@ import pandas as pd
 
 from netlab._base.arrays import Ints
 from netlab._base.covariates import PairTerms
+from netlab._base.effects import Strata
 from netlab._base.groups import Groups, Level, mates
 from netlab.inference.likelihood.data import Kinds, Pairs, Pools
 from netlab.observation.data import ObservedData
@@ -55,7 +56,7 @@ def pairs_of(observed: ObservedData, tracked: Ints, number: Ints, kinds: Kinds) 
     )
 
 
-def pools_of(terms: PairTerms, tracked: Ints, possible: int) -> tuple[Pools, Ints]:
+def pools_of(terms: PairTerms, strata: Strata, tracked: Ints, possible: int) -> tuple[Pools, Ints]:
     """The pools, and each person's unit. The first `possible` tracked people may be cases.
 
     Only a group with a tracked member is a pool. The others add nothing to the likelihood.
@@ -72,7 +73,7 @@ def pools_of(terms: PairTerms, tracked: Ints, possible: int) -> tuple[Pools, Int
         pool_level += [level] * len(kept)
 
     unit, anonymous = np.zeros(size, dtype=np.int64), np.delete(np.arange(size), tracked)
-    cohort = np.zeros(len(anonymous), dtype=np.int64)
+    cohort = pd.factorize(strata.of[anonymous])[0]
     for trait in (pool - strangers)[anonymous, 1:].T:
         cohort = pd.factorize(cohort * (size + len(pool_level) + 1) + trait + size)[0]
     cohort_size = np.bincount(cohort, minlength=1)
@@ -96,6 +97,6 @@ def pools_of(terms: PairTerms, tracked: Ints, possible: int) -> tuple[Pools, Int
         layer_sign=sign.astype(np.float64),
         cohort_size=cohort_size[by_size].astype(np.float64),
         strangers=strangers[example[len(tracked) :]].astype(np.float64),
-        long_run=LONG_RUN if possible >= MANY_CASES and not is_dense else -1,
+        long_run=LONG_RUN if possible >= MANY_CASES and not (is_dense or len(strata.on)) else -1,
     )
     return pools, unit

@@ -6,10 +6,13 @@ import numpy as np
 
 from netlab._base.arrays import Bools, Floats, Ints
 from netlab._base.covariates import PairTerms
+from netlab._base.effects import Strata
 from netlab._base.errors import InputError, some
 from netlab._base.reproduction import Mixing
-from netlab.inference.likelihood.data import Clock, Data, Sources, Times
-from netlab.inference.model import Model
+from netlab.inference.forecast.seats import Roll, call_roll
+from netlab.inference.likelihood.data import Clock, Data, Effects, Sources, Times
+from netlab.inference.likelihood.strata import CONTACTS
+from netlab.inference.model import MOST_CLASSES, Model
 from netlab.inference.parameters import (
     FIRST_COEFFICIENT,
     FIXED,
@@ -35,6 +38,8 @@ class Problem:
     tracked: Ints  # The number in `observed` of each tracked person.
     unit: Ints  # For each person in `observed`: their number among the tracked, or their cohort's.
     mixing: Mixing
+    strata: Strata
+    roll: Roll | None  # For the forecast of a running outbreak.
     data: Data
     priors: PriorTable
     parameters: dict[str, Prior]  # The model's scalar parameters,
@@ -62,6 +67,13 @@ def pose(observed: ObservedData, model: Model) -> Problem:
         )
     if not model.unseen_cases:
         observed = observed.replace(status=np.where(observed.status == CASE, CASE, ESCAPED))
+    model = model.spelt_out(observed.attributes)
+    strata = Strata.by(model.effects, observed.attributes, observed.size)
+    if len(strata.has) * model.classes > MOST_CLASSES:
+        raise InputError(
+            f"{model.classes} classes for each of the {len(strata.has)} kinds of people that the "
+            f"effects make are too many: their product may be {MOST_CLASSES}. Lower classes."
+        )
     parameters = model.parameter_priors(observed.size)
     declared = declarations(model.parts())
     terms = PairTerms.of(model.covariates, observed.attributes, observed.size)
@@ -85,7 +97,9 @@ def pose(observed: ObservedData, model: Model) -> Problem:
     position = {name: list(declared).index(name) for name in parameters}
     may_be_ill = int((observed.status != ESCAPED).sum())
     possible = len(tracked) if _may_incubate(observed, model) else may_be_ill
-    pools, unit = pools_of(terms, tracked, possible)
+    pools, unit = pools_of(terms, strata, tracked, possible)
+    stratum = np.zeros(len(pools.of), dtype=np.int64)
+    stratum[unit] = strata.of
     kinds = kinds_of(terms, tracked)
     times, sources = _histories(observed, model, tracked, unit, may_be_ill)
     data = Data(
@@ -103,10 +117,21 @@ def pose(observed: ObservedData, model: Model) -> Problem:
         sources=sources,
         pairs=pairs_of(observed, tracked, unit, kinds),
         kinds=kinds,
+        strata=Effects(
+            first_type=stratum * model.classes,
+            has=np.ascontiguousarray(strata.has),
+            on=strata.on,
+            first_ratio=len(declared) - len(model.effects),
+            unequal=bool((strata.on != CONTACTS).any()),
+        ),
         pools=pools,
     )
-    mixing = Mixing.of(terms)
-    return Problem(observed, model, tracked, unit, mixing, data, priors, parameters, position)
+    labels = terms.groups.labels[:, : 0 if kinds.is_dense else None]
+    roll = None if observed.as_of is None else call_roll(unit, len(pools.of), labels)
+    mixing = Mixing.of(terms, strata)
+    return Problem(
+        observed, model, tracked, unit, mixing, strata, roll, data, priors, parameters, position
+    )
 
 
 def tightened(earliest: Floats, latest: Floats) -> tuple[Floats, Floats]:

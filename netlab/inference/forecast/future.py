@@ -1,0 +1,368 @@
+"""The outbreak after the stop, on contacts that are drawn given the data as they are needed.
+
+A source and someone still susceptible are in contact with the chance q of `likelihood/pair.py`: the
+longer that the target has withstood the source, the less likely. Targets are *offered* at a bound
+on the chance of transmission, by skipping ahead, and each is kept with their own chance over that.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from netlab._base.arrays import Floats
+from netlab._base.compiled import entry_point, inlined, kernel
+from netlab._base.references import by_reference
+from netlab.inference.forecast import seats
+from netlab.inference.forecast.present import draw_onset, incubating_chance
+from netlab.inference.forecast.queue import Queue, pop, push
+from netlab.inference.forecast.seats import (
+    PERSON,
+    SEAT,
+    Roll,
+    Seating,
+    first_seat,
+    mark_infected,
+    open_seat,
+    partner_of,
+    seat_everyone,
+    type_at,
+)
+from netlab.inference.likelihood.cache import Cache, whole
+from netlab.inference.likelihood.clock import cumulative_hazard, moment_after
+from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.hazard import background_hazard
+from netlab.inference.likelihood.incubation import tabulate_nodes
+from netlab.inference.likelihood.pair import contact_chance, is_observed, kind_of
+from netlab.inference.likelihood.periods import infectious_law, latent_law
+from netlab.inference.likelihood.refresh import pool_everyone, refresh
+from netlab.inference.likelihood.strata import INFECTIVITY, SUSCEPTIBILITY, type_of
+from netlab.inference.numerics import binomial, gamma_variate, plain, uniform
+from netlab.inference.state import State
+from netlab.observation.data import ObservedData
+
+FEWEST_FOLLOWED, MOST_GROWTH = 20_000, 20
+"""An outbreak is followed to so many new infections, or to so many times its size if more."""
+EVERYONE = -1
+"""In place of a term: the pairs that share no group."""
+
+
+class Room(NamedTuple):
+    """All that a forecast needs beside the chain's own arrays."""
+
+    stop: float
+    most: int  # How many new infections are followed.
+    roll: Roll
+    seating: Seating
+    queue: Queue
+    onsets: Floats  # [day]: those up to the stop, and then in each day.
+
+
+class Source(NamedTuple):
+    """Someone who is infectious after the stop."""
+
+    person: int
+    activity: float
+    start: float  # The later of their onset and the stop.
+    spent: float  # Their cumulative hazard along a contact until then,
+    left: float  # and from then to their removal or the horizon.
+    infectivity: float
+
+
+def most_followed(cases: int) -> int:
+    return max(FEWEST_FOLLOWED, MOST_GROWTH * cases)
+
+
+def unfollowed_text(forecasts: Floats, data: ObservedData) -> str | None:
+    """A warning if so many forecasts were cut short that an interval's upper end shows it."""
+    most, cut = most_followed(len(data.cases)), (forecasts == data.size).mean(axis=(0, 1)) > 0.025
+    if data.size <= most or not cut.any():
+        return None
+    return (
+        f"From day {cut.argmax() + 1} on, the forecast allows more than {most:,} new infections. "
+        "They were not followed further, and are shown as the whole population."
+    )
+
+
+def allocate(data: Data, state: State, roll: Roll, horizon: int) -> Room:
+    most = most_followed(data.known_cases)
+    seating = seats.allocate(roll, len(state.gamma) * len(data.strata.has))
+    queue = Queue(np.zeros(20 * most), whole(20 * most), whole(1))
+    return Room(data.clock.stop, most, roll, seating, queue, np.zeros(horizon + 1))
+
+
+@entry_point
+def run(
+    data: Data,
+    future: Data,
+    state: State,
+    cache: Cache,
+    room: Room,
+    row: Floats,
+    infected: Floats,
+    rng: np.random.Generator,
+) -> None:
+    """Fill a `row` with how many are incubating, and all onsets up to the end of each day.
+
+    `future` is the data without the stop. The share of each cohort that is incubating is added to
+    `infected`, by unit. Days that the outbreak was not followed to get the population's size.
+    """
+    _run(
+        by_reference(data),
+        by_reference(future),
+        by_reference(state),
+        by_reference(cache),
+        by_reference(room),
+        row,
+        infected,
+        rng,
+    )
+
+
+@kernel
+def _run(
+    data: Data,
+    future: Data,
+    state: State,
+    cache: Cache,
+    room: Room,
+    row: Floats,
+    infected: Floats,
+    rng: np.random.Generator,
+) -> None:
+    queue, seating, now, followed = room.queue, room.seating, room.stop, 0
+    refresh(data, state, cache)
+    seat_everyone(data, state, seating)
+    queue.length[0], row[0] = 0, 0.0
+    for day in range(len(room.onsets)):
+        room.onsets[day] = 0.0
+    for person in range(data.possible_cases):
+        if state.exposed[person] < math.inf:
+            row[0] += state.infectious[person] > room.stop
+            mark_infected(seating, person)
+            _fall_ill(
+                future,
+                state,
+                cache,
+                room,
+                person,
+                state.infectious[person],
+                state.removed[person],
+                rng,
+            )
+    if data.times.has_incubating:
+        followed = _start_incubating(data, future, state, cache, room, row, infected, rng)
+    _from_outside(future, state, room, rng)
+    while 0 < queue.length[0] <= len(queue.seat) and followed <= room.most:
+        now, seat = pop(queue)
+        if not seating.infected[seat]:
+            latent = gamma_variate(rng, *latent_law(state)) if data.times.has_latent else 0.0
+            _infect(future, state, cache, room, seat, now + latent, rng)
+            followed += 1
+    total, is_whole = room.onsets[0], queue.length[0] == 0 and followed <= room.most
+    for day in range(1, len(row)):
+        total += room.onsets[day]
+        row[day] = total if is_whole or room.stop + day < now else len(seating.infected)
+
+
+@inlined
+def _start_incubating(
+    data: Data,
+    future: Data,
+    state: State,
+    cache: Cache,
+    room: Room,
+    row: Floats,
+    infected: Floats,
+    rng: np.random.Generator,
+) -> int:
+    """Draw the anonymous people who are incubating, and return their number."""
+    pool_everyone(data, cache)
+    tabulate_nodes(data, state, cache)
+    total = 0
+    for cohort in range(len(state.anonymous)):
+        for k in range(len(state.gamma)):
+            unit, people = len(state.member) + cohort, state.anonymous[cohort, k]
+            own = type_of(data, unit, k)
+            chance = incubating_chance(data, state, cache, unit, own) if people else 0.0
+            count, first = int(binomial(rng, people, chance)), first_seat(state, room.roll, unit, k)
+            infected[unit] += chance * people / data.pools.cohort_size[cohort]
+            total += count
+            for seat in range(first, first + count if total <= room.most else first):
+                onset = draw_onset(data, state, cache, unit, own, rng)
+                _infect(future, state, cache, room, seat, onset, rng)
+    row[0] += total
+    return total
+
+
+@inlined
+def _horizon(room: Room) -> float:
+    return room.stop + len(room.onsets) - 1
+
+
+@kernel
+def _skip(chance: float, rng: np.random.Generator) -> int:
+    """How far it is to the next of some people, each of whom is taken with a chance."""
+    if chance >= 1:
+        return 1
+    gap = math.log(1 - uniform(rng)) / math.log1p(-chance) if chance > 0 else math.inf
+    return 1 + int(min(gap, 1e15))
+
+
+@inlined
+def _from_outside(future: Data, state: State, room: Room, rng: np.random.Generator) -> None:
+    hazard = background_hazard(future, state, room.stop, _horizon(room))
+    chance, span = -math.expm1(-hazard), min(future.sources.until, _horizon(room)) - room.stop
+    seat = _skip(chance, rng) - 1
+    while seat < len(room.seating.infected):
+        push(room.queue, room.stop - span * math.log1p(-chance * uniform(rng)) / hazard, seat)
+        seat += _skip(chance, rng)
+
+
+@kernel
+def _infect(
+    future: Data,
+    state: State,
+    cache: Cache,
+    room: Room,
+    seat: int,
+    onset: float,
+    rng: np.random.Generator,
+) -> None:
+    mark_infected(room.seating, seat)
+    removal = onset + gamma_variate(rng, *infectious_law(state))
+    _fall_ill(future, state, cache, room, seat, onset, removal, rng)
+
+
+@kernel
+def _fall_ill(
+    future: Data,
+    state: State,
+    cache: Cache,
+    room: Room,
+    seat: int,
+    onset: float,
+    removal: float,
+    rng: np.random.Generator,
+) -> None:
+    """Count a case's onset, and queue all that they will transmit after the stop."""
+    if onset > _horizon(room):
+        return
+    room.onsets[max(math.ceil(onset - room.stop), 0)] += 1
+    if removal <= room.stop:
+        return
+    roll, seating, pairs, start = room.roll, room.seating, future.pairs, max(onset, room.stop)
+    own, is_tracked = type_at(future, state, roll, seat), seat < len(state.member)
+    source = Source(
+        partner_of(roll, seating, plain(SEAT), seat, rng),
+        cache.odds.activity[own],
+        start,
+        cumulative_hazard(future, state, onset, start),
+        cumulative_hazard(future, state, start, min(removal, _horizon(room))),
+        cache.effects[INFECTIVITY, own],
+    )
+    for position in range(pairs.start[seat], pairs.start[seat + 1]) if is_tracked else range(0):
+        if pairs.in_contact[position]:
+            _transmit(future, state, cache, room, source, pairs.other[position], math.inf, 1.0, rng)
+    if is_tracked and pairs.interviewed[seat]:
+        return
+    highest = _highest_odds(future, cache, plain(EVERYONE))
+    for each in range(len(seating.open)):
+        bound = _chance(cache, source, each, highest)
+        number = _skip(bound, rng) - 1
+        while number < seating.open[each, -1]:
+            target = open_seat(state, roll, seating, each, number)
+            _offer(future, state, cache, room, source, target, plain(EVERYONE), bound, rng)
+            number += _skip(bound, rng)
+    for term in range(roll.group.shape[1]):
+        group, highest, bound = (
+            roll.group[source.person, term],
+            _highest_odds(future, cache, term),
+            0.0,
+        )
+        if group < 0:
+            continue
+        for each in range(len(seating.open)):
+            if seating.open[each, -1] > 0:
+                bound = max(bound, _chance(cache, source, each, highest))
+        place = roll.start[group] + _skip(bound, rng) - 1
+        while place < roll.start[group + 1]:
+            target = partner_of(roll, seating, plain(PERSON), roll.member[place], rng)
+            _offer(future, state, cache, room, source, target, term, bound, rng)
+            place += _skip(bound, rng)
+
+
+@inlined
+def _first_term(kind: int) -> int:
+    """The first term that a pair of some kind shares. It is offered under that one alone."""
+    term = 0
+    while kind and not kind >> term & 1:
+        term += 1
+    return term if kind else EVERYONE
+
+
+@kernel
+def _highest_odds(data: Data, cache: Cache, term: int) -> float:
+    highest = 0.0
+    for kind in range(len(cache.odds.of_kind)):
+        if data.kinds.is_dense or _first_term(kind) == term:
+            highest = max(highest, cache.odds.of_kind[kind])
+    return highest
+
+
+@kernel
+def _chance(cache: Cache, source: Source, own: int, kind: float) -> float:
+    """The chance of transmission to a type, where covariates multiply the odds by `kind`."""
+    force = source.infectivity * cache.effects[SUSCEPTIBILITY, own]
+    odds = source.activity * cache.odds.activity[own] * kind * math.exp(-force * source.spent)
+    return -math.expm1(-force * source.left) * (contact_chance(odds) if kind < math.inf else 1.0)
+
+
+@kernel
+def _offer(
+    future: Data,
+    state: State,
+    cache: Cache,
+    room: Room,
+    source: Source,
+    seat: int,
+    term: int,
+    bound: float,
+    rng: np.random.Generator,
+) -> None:
+    """Go on with a target that was offered, if the pair is open and belongs to this term."""
+    tracked, group, kind = len(state.member), room.roll.group, 0
+    target = partner_of(room.roll, room.seating, plain(SEAT), seat, rng)
+    if target < tracked and future.pairs.interviewed[target]:
+        return
+    if max(source.person, target) < tracked and is_observed(future, source.person, target):
+        return
+    for each in range(group.shape[1]):
+        kind += (0 <= group[target, each] == group[source.person, each]) << each
+    if future.kinds.is_dense:
+        kind = kind_of(future, source.person, target)
+    elif _first_term(kind) != term:
+        return
+    _transmit(future, state, cache, room, source, seat, cache.odds.of_kind[kind], bound, rng)
+
+
+@kernel
+def _transmit(
+    future: Data,
+    state: State,
+    cache: Cache,
+    room: Room,
+    source: Source,
+    seat: int,
+    kind: float,
+    bound: float,
+    rng: np.random.Generator,
+) -> None:
+    """Queue a transmission, with its chance over the `bound` at which the seat was offered."""
+    if room.seating.infected[seat]:
+        return
+    own = type_at(future, state, room.roll, seat)
+    if uniform(rng) * bound < _chance(cache, source, own, kind):
+        force = source.infectivity * cache.effects[SUSCEPTIBILITY, own]
+        hazard = -math.log1p(uniform(rng) * math.expm1(-force * source.left)) / force
+        push(room.queue, moment_after(future, state, source.start, hazard), seat)

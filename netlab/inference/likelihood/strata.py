@@ -1,0 +1,58 @@
+"""People who differ by their attributes. Those with the same traits form a *stratum*.
+
+A *type* is a class within a stratum. Sums over people are kept by type, since an effect on contacts
+multiplies a class's activity. Susceptibility and infectivity multiply the hazard along a contact:
+their product is a pair's *strength*. Without effects, types are classes and every strength is 1.
+"""
+
+from netlab._base.compiled import inlined
+from netlab._base.effects import TARGETS
+from netlab.inference.likelihood.cache import Cache
+from netlab.inference.likelihood.data import Data
+from netlab.inference.state import State
+
+SUSCEPTIBILITY, INFECTIVITY, CONTACTS = (
+    TARGETS.index(target) for target in ("susceptibility", "infectivity", "contacts")
+)
+
+
+@inlined
+def type_of(data: Data, unit: int, k: int) -> int:
+    """The type of a tracked person, or of one of a cohort, who is of class k."""
+    return int(data.strata.first_type[unit] + k)
+
+
+@inlined
+def refresh_strata(data: Data, state: State, cache: Cache) -> None:
+    """Multiply each stratum's ratios together."""
+    strata, factor = data.strata, cache.effects
+    for each in range(factor.shape[1]):
+        for target in range(len(factor)):
+            factor[target, each] = 1.0
+        for trait in range(len(strata.on)):
+            if strata.has[each // len(state.gamma), trait]:
+                factor[strata.on[trait], each] *= state.value[strata.first_ratio + trait]
+
+
+@inlined
+def factor_of(data: Data, cache: Cache, target: int, unit: int) -> float:
+    """A unit's SUSCEPTIBILITY or INFECTIVITY."""
+    return float(cache.effects[target, data.strata.first_type[unit]])
+
+
+@inlined
+def strength(data: Data, cache: Cache, source: int, target: int) -> float:
+    """What effects multiply the hazard along a contact by."""
+    if not data.strata.unequal:
+        return 1.0
+    return factor_of(data, cache, INFECTIVITY, source) * factor_of(
+        data, cache, SUSCEPTIBILITY, target
+    )
+
+
+@inlined
+def decay_for(data: Data, cache: Cache, decay: float, target_type: int) -> float:
+    """A source's x for a target of some type, from that for one of susceptibility 1."""
+    return float(
+        decay ** cache.effects[SUSCEPTIBILITY, target_type] if data.strata.unequal else decay
+    )
