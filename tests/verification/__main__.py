@@ -8,7 +8,7 @@ import joblib
 import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
-from verification import calibration, generations
+from verification import calibration, forecasts, generations
 from verification.fingerprint import fingerprint
 from verification.invariance import MOVE_CHECKS, drift
 from verification.worlds import SCENARIOS
@@ -64,6 +64,20 @@ def main():
     )
     for (move, scenario, _), result in zip(checks, parallel(tasks), strict=True):
         note("invariance", f"{move}: {scenario}", result.statistic, result.p_value)
+
+    tasks = (
+        joblib.delayed(memory.cache(forecasts.forecast_ranks))(
+            name, options.worlds // 3, options.seed
+        )
+        for name in forecasts.RUNNING
+    )
+    for name, table in zip(forecasts.RUNNING, parallel(tasks), strict=True):
+        note(
+            "forecast",
+            name,
+            calibration.p_values(table).idxmin(),
+            calibration.overall_p_value(table),
+        )
 
     tasks = (
         joblib.delayed(memory.cache(calibration.calibrate))(name, options.replicates, options.seed)

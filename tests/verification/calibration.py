@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 from verification import worlds
+from verification.forecasts import what_followed
 
 import netlab
 from netlab._base.streams import stream
@@ -32,9 +33,19 @@ AS_IN_A_STUDY = netlab.Sampling(ess=100, r_hat=1.05)
 def sampler_draws(world, rng, sampling=FIXED_LENGTH, **changes):
     with warnings.catch_warnings(action="ignore", category=netlab.ConvergenceWarning):
         model = world.model.replace(**changes)
-        return netlab.fit(
-            world.data, model, seed=rng, sampling=sampling, jobs=1, ranks=RANKS
-        ).parameters()
+        posterior = netlab.fit(world.data, model, seed=rng, sampling=sampling, jobs=1, ranks=RANKS)
+    days = () if world.data.as_of is None else (1, 2)
+    soon = {f"forecast[{day}]": posterior.draws["forecast"].sel(day=day).to_numpy() for day in days}
+    return posterior.parameters() | soon
+
+
+def as_if_finished(world, rng):
+    return sampler_draws(dataclasses.replace(world, data=world.data.replace(as_of=None)), rng)
+
+
+def only_forecasts(world, rng):
+    draws = sampler_draws(world, rng, netlab.Sampling(chains=2, draws=300))
+    return {name: draws[name] for name in ("R0", "forecast[7]", "forecast[14]")}
 
 
 def ignoring_selection(world, rng):
@@ -74,6 +85,7 @@ class Check:
     draws: object = sampler_draws
     should_pass: bool = True
     intervals: bool = False  # Whether to score 95% intervals too, which needs more worlds.
+    size: int = SIZE
 
 
 _WIDE_BETA = worlds.Scenario(worlds.model(1, {"beta": worlds.about(1.5, 1.0)}), worlds.EGO)
@@ -98,6 +110,11 @@ CHECKS = {
         "households",
         "groups",
         "groups_unseen",
+        "control",
+        "effects",
+        "running",
+        "running_unseen",
+        "running_effects",
     )
 } | {
     "stopping_rule_ego": Check(worlds.SCENARIOS["ego"], stopped_by_the_rule, intervals=True),
@@ -105,6 +122,8 @@ CHECKS = {
         worlds.SCENARIOS["hidden_exposures"], stopped_by_the_rule, intervals=True
     ),
     "control_ignored_groups": Check(worlds.SCENARIOS["households"], ignoring_groups, False),
+    "forecasts": Check(worlds.GROWING, only_forecasts, intervals=True, size=2000),
+    "control_running_as_finished": Check(worlds.SCENARIOS["running"], as_if_finished, False),
     "right_move": Check(_WIDE_BETA, lambda world, rng: own_beta_move(world, rng, True)),
     "control_wrong_move": Check(
         _WIDE_BETA, lambda world, rng: own_beta_move(world, rng, False), False
@@ -121,12 +140,14 @@ def ranks(name, replicate, seed=0):
     With `intervals`, also whether each quantity's 95% interval missed it, as a study would score.
     """
     check, rng = CHECKS[name], stream(seed, "calibration", name, replicate)
-    while not _prior_is_flat_for(world := check.scenario.world(SIZE, rng)):
+    while not _prior_is_flat_for(world := check.scenario.world(check.size, rng)):
         pass
     theta = np.sort(world.outbreak.network.theta)
-    truth = world.values | {
-        key: world.outbreak.truth()[key] for key in ("R0", "mean_degree", "final_size")
-    }
+    truth = world.outbreak.truth() | world.values
+    if world.data.as_of is not None:
+        truth = {name: value for name, value in truth.items() if name != "final_size"}
+        truth |= what_followed(world)
+    truth = {name: value for name, value in truth.items() if not name.startswith("gamma[")}
     truth |= {f"theta_q[{k}]": theta[rank - 1] for k, rank in enumerate(RANKS, start=1)}
     found = {}
     for quantity, draws in check.draws(world, rng).items():

@@ -13,7 +13,7 @@ from netlab._base.streams import stream
 from netlab.inference.run.tuning import Tuning
 
 RUNNING = [name for name, scenario in SCENARIOS.items() if scenario.running]
-DAYS, FORECASTS = (1, 2, 4, 14), 9
+DAYS, FORECASTS = (1, 2, 7, 14), 9
 
 
 def what_followed(world):

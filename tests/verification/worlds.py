@@ -360,3 +360,21 @@ SCENARIOS = {
         model(3, SPARSE), ONE, hide(0.5, 0, 0.1), 6, size=40, by_series=True, running=True
     ),
 }
+
+GROWING = Scenario(
+    model(
+        1,
+        BY_MEAN
+        | {
+            "beta": about(0.12),
+            "base_mean": netlab.Normal(mean=-2.9, sd=0.1),
+            "base_precision": 100,
+        }
+        | {"latent_mean": about(5, 0.2), "latent_sd": about(2.5, 0.2)}
+        | {"infectious_mean": about(5, 0.2), "infectious_sd": about(2.5, 0.2)},
+    ),
+    always(designs.Stopped(design=designs.Ego(n=5), after_case=30)),
+    hide(1, 0, 0),
+    fewest_cases=30,
+)
+"""For 2,000 people, seen at the 30th onset, with a fortnight of growth still to come."""

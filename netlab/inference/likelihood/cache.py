@@ -141,7 +141,7 @@ class Incubation(NamedTuple):
     weight: Floats
     term: Floats
     escape: Floats  # [pool, node, type]: a level's factor in escaping until then.
-    count: Floats  # [pool, node, type]: the anonymous people who were drawn to be there.
+    people: Floats  # [pool, node, type]: the anonymous ones who were drawn to be there.
 
 
 class Cache(NamedTuple):

@@ -108,13 +108,13 @@ def log_reprieve(data: Data, state: State, cache: Cache, source: int, activity: 
         for level in range(data.pools.of.shape[1]):
             pool = data.pools.of[source, level]
             for c in range(len(cache.odds.activity) if pool >= 0 else 0):
-                if nodes.count[pool, node, c] > 0:
+                if nodes.people[pool, node, c] > 0:
                     odds = activity * cache.odds.activity[c]
                     early = level_escape(data, cache, level, odds, decay_for(data, cache, decay, c))
                     whole = level_escape(
                         data, cache, level, odds, decay_for(data, cache, survival, c)
                     )
-                    total += nodes.count[pool, node, c] * math.log(early / whole)
+                    total += nodes.people[pool, node, c] * math.log(early / whole)
     return total
 
 
@@ -125,5 +125,5 @@ def log_background_reprieve(data: Data, state: State, cache: Cache) -> float:
     for node in range(NODES):
         spared = _background_spared(data, state, cache, start, node)
         for c in range(len(cache.odds.activity)):
-            total += cache.incubation.count[0, node, c] * spared
+            total += cache.incubation.people[0, node, c] * spared
     return total

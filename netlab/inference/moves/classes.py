@@ -56,10 +56,10 @@ def draw_anonymous(
 def _draw_nodes(data: Data, state: State, cache: Cache, rng: np.random.Generator) -> None:
     """Draw anonymous people's nodes given their classes, and count them by pool."""
     nodes, pools = cache.incubation, data.pools
-    for pool in range(len(nodes.count)):
+    for pool in range(len(nodes.people)):
         for node in range(NODES):
-            for k in range(nodes.count.shape[2]):
-                nodes.count[pool, node, k] = 0.0
+            for k in range(nodes.people.shape[2]):
+                nodes.people[pool, node, k] = 0.0
     for cohort in range(len(state.anonymous)):
         for k in range(len(state.gamma)):
             unit, people = len(state.member) + cohort, state.anonymous[cohort, k]
@@ -72,7 +72,7 @@ def _draw_nodes(data: Data, state: State, cache: Cache, rng: np.random.Generator
                 people, mass = people - count, max(mass - nodes.term[node], 1e-300)
                 for level in range(pools.of.shape[1] if count > 0 else 0):
                     if pools.of[unit, level] >= 0:
-                        nodes.count[pools.of[unit, level], node, own] += count
+                        nodes.people[pools.of[unit, level], node, own] += count
 
 
 @kernel
