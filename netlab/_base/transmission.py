@@ -59,7 +59,7 @@ def in_model(
             contacts = mixing.of_people(gamma[draws][0], coefficients[draws][0], odds[0])
         else:
             contacts = mixing.of_classes(gamma[draws], sizes[draws], coefficients[draws], odds)
-        found.append(_given_contacts(mixing, contacts, _Along(some, mixing.strata)))
+        found.append(given_contacts(mixing, contacts, Along(some, mixing.strata)))
     return {name: np.concatenate([each[name] for each in found]) for name in found[0]}
 
 
@@ -68,7 +68,7 @@ def on_network(first: Ints, second: Ints, strata: Strata, disease: Disease) -> d
 
     The cases are those whom a random person infects, and all their other contacts are susceptible.
     """
-    along, stratum, count = _Along(disease, strata), strata.of, len(strata.has)
+    along, stratum, count = Along(disease, strata), strata.of, len(strata.has)
     contacts = np.bincount(first * count + stratum[second], minlength=len(stratum) * count)
     kinds, people = np.unique(
         np.column_stack([stratum, contacts.reshape(-1, count)]), axis=0, return_counts=True
@@ -87,7 +87,7 @@ def on_network(first: Ints, second: Ints, strata: Strata, disease: Disease) -> d
     return {"serial_interval": disease.latent_mean + delay} | counts
 
 
-class _Along:
+class Along:
     """Transmission along one contact, by [draw, source's stratum, target's stratum]."""
 
     def __init__(self, disease: Disease, strata: Strata) -> None:
@@ -117,7 +117,8 @@ class _Along:
         return np.asarray(both * apart)
 
 
-def _given_contacts(mixing: Mixing, contacts: Contacts, along: _Along) -> dict[str, Floats]:
+def given_contacts(mixing: Mixing, contacts: Contacts, along: Along) -> dict[str, Floats]:
+    """What `in_model` gives, once the contacts are worked out."""
     growth, disease = mixing.growth(contacts, along.chance), along.disease
     found = {"R0": growth.r0}
     for step, factor in enumerate(disease.control.cumprod(axis=1).T, start=1):

@@ -12,7 +12,10 @@ from netlab.population.network_models import Brief
 
 
 class Period(Brief):
-    """A Gamma-distributed length of time: its `mean` and `sd`, or its `shape` and `scale`."""
+    """A Gamma-distributed length of time: its `mean` and `sd`, or its `shape` and `scale`.
+
+    A `mean` alone leaves the shape at 0, for a population's dispersion to settle.
+    """
 
     shape: pydantic.PositiveFloat = 0.0
     scale: pydantic.PositiveFloat = 0.0
@@ -30,7 +33,7 @@ class Period(Brief):
             if stated in ((0, 0), implied):
                 self.__dict__["shape"], self.__dict__["scale"] = implied
                 return self
-        elif all(stated) and not (self.mean or self.sd):
+        elif not self.sd and (not any(stated) if self.mean else all(stated)):
             return self
         raise ValueError("give either mean and sd, or shape and scale")
 

@@ -13,7 +13,6 @@ from netlab._base.errors import suggest
 from netlab._base.reproduction import contact_probability
 from netlab._base.settings import Settings
 from netlab._base.streams import stream
-from netlab.population.network import theta_levels
 
 
 class Grouping(Settings):
@@ -89,15 +88,17 @@ def assign(groupings: Sequence[Grouping], size: int) -> dict[str, Ints]:
     return columns
 
 
-def coefficients(groupings: Sequence[Grouping], theta: Floats, known: dict[str, float]) -> None:
-    """Add to `known` the coefficient that gives each grouping its `p`, among people with this θ.
+def coefficients(
+    groupings: Sequence[Grouping], levels: Floats, counts: Floats, known: dict[str, float]
+) -> None:
+    """Add to `known` the coefficient that gives each grouping its `p`, with so many of each θ.
 
     That is the chance for two who share the group and those that it lies within, and no other.
     """
     from scipy.optimize import brentq
 
-    levels, (counts,) = theta_levels(theta)
-    pairs = (np.outer(counts, counts) - np.diag(counts)) / (len(theta) * (len(theta) - 1))
+    size = counts.sum()
+    pairs = (np.outer(counts, counts) - np.diag(counts)) / (size * (size - 1))
     plain, total = levels + levels[:, None], dict[str | None, float]({None: 0.0})
 
     def excess(offset: float, p: float) -> float:

@@ -1,15 +1,53 @@
 """What a population's parameters imply for transmission: R0, the serial interval and dispersion."""
 
 from collections.abc import Mapping
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from netlab._base.arrays import Floats
 from netlab._base.covariates import PairTerms
 from netlab._base.effects import Strata
-from netlab._base.reproduction import Mixing
-from netlab._base.transmission import Disease, in_model, on_network
+from netlab._base.reproduction import Contacts, Mixing
+from netlab._base.transmission import Along, Disease, given_contacts, on_network
 from netlab.population.network import Covariates, Network, Traits, theta_levels
+
+
+class Structure(NamedTuple):
+    """Who is expected to meet whom in one outbreak's network, and the ratios of the effects."""
+
+    mixing: Mixing
+    contacts: Contacts
+    ratios: Floats
+
+    @classmethod
+    def of(cls, theta: Floats, covariates: Covariates | None, traits: Traits | None) -> Self:
+        """From everyone's θ in the order of the user's list."""
+        mixing, coefficients = covariates or Covariates(
+            Mixing.of(PairTerms.of((), None, len(theta)), traits.strata if traits else None),
+            np.zeros(0),
+        )
+        ratios = traits.ratios if traits else np.zeros(0)
+        if traits is not None and traits.theta is not None:
+            theta = traits.theta
+        odds = mixing.strata.factors(ratios)[2]
+        if mixing.terms.dense is not None:
+            return cls(mixing, mixing.of_people(theta, coefficients, odds), ratios)
+        one_draw = (
+            each[None] for each in (*theta_levels(theta, mixing.strata), coefficients, odds)
+        )
+        return cls(mixing, mixing.of_classes(*one_draw), ratios)
+
+    def r0(self, beta: float, shape: float, scale: float) -> float:
+        """R0 alone, with this infectious period."""
+        rates = {"beta": beta, "infectious_shape": shape, "infectious_scale": scale}
+        along = Along(_disease(rates, self.ratios), self.mixing.strata)
+        return float(self.mixing.growth(self.contacts, along.chance).r0[0])
+
+    def implied(self, parameters: Mapping[str, float]) -> dict[str, float]:
+        """R0 and all else that follows."""
+        along = Along(_disease(parameters, self.ratios), self.mixing.strata)
+        return _only_draw(given_contacts(self.mixing, self.contacts, along))
 
 
 def implied(network: Network, parameters: Mapping[str, float]) -> dict[str, float]:
@@ -17,39 +55,23 @@ def implied(network: Network, parameters: Mapping[str, float]) -> dict[str, floa
     traits, listed = network._traits, network._listed
     if network.theta is None:
         strata = traits.strata if traits else Strata.by((), None, network.size)
+        disease = _disease(parameters, traits.ratios if traits else np.zeros(0))
         rows = np.argsort(listed)
-        first = np.repeat(rows, network.degree)
-        found = on_network(first, rows[network.indices], strata, _disease(parameters, traits))
-        return {name: float(each[0]) for name, each in found.items()}
+        first, second = np.repeat(rows, network.degree), rows[network.indices]
+        return _only_draw(on_network(first, second, strata, disease))
     if network._covariates is None and network.covariate_degree is not None:
         return {}
-    theta = network.theta[listed] if traits is None else traits.theta
-    assert theta is not None
-    return implied_by(theta, network._covariates, traits, parameters)
+    return Structure.of(network.theta[listed], network._covariates, traits).implied(parameters)
 
 
-def implied_by(
-    theta: Floats,
-    covariates: Covariates | None,
-    traits: Traits | None,
-    parameters: Mapping[str, float],
-) -> dict[str, float]:
-    """The same from everyone's θ before any effect, in the order of the user's list."""
-    mixing, coefficients = covariates or Covariates(
-        Mixing.of(PairTerms.of((), None, len(theta)), traits.strata if traits else None),
-        np.zeros(0),
-    )
-    levels, sizes = theta_levels(theta, mixing.strata)
-    gamma = levels if mixing.terms.dense is None else theta
-    disease = _disease(parameters, traits)
-    found = in_model(mixing, disease, gamma[None], sizes[None], coefficients[None])
-    return {name: float(each[0]) for name, each in found.items()}
-
-
-def _disease(parameters: Mapping[str, float], traits: Traits | None) -> Disease:
+def _disease(parameters: Mapping[str, float], ratios: Floats) -> Disease:
     steps = sum(name.startswith("control[") for name in parameters)
     latent_mean = parameters.get("latent_shape", 0) * parameters.get("latent_scale", 0)
     rates = [parameters[name] for name in ("beta", "infectious_shape", "infectious_scale")]
     control = [parameters[f"control[{k + 1}]"] for k in range(steps)]
-    values = [*rates, latent_mean, control, traits.ratios if traits else []]
+    values = [*rates, latent_mean, control, ratios]
     return Disease(*(np.array([each], dtype=np.float64) for each in values))
+
+
+def _only_draw(found: Mapping[str, Floats]) -> dict[str, float]:
+    return {name: float(each[0]) for name, each in found.items()}

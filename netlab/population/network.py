@@ -68,6 +68,7 @@ class Network:
         classes, gamma: Each person's class, from 0, and each class's θ, ascending.
         rows: Where each person stood in the user's own lists, if people were shuffled.
         covariate_degree: Each person's expected degree, where covariates enter it.
+        hidden: Each person's `community`, or their place `x` and `y`. No design or fit sees it.
 
     >>> import netlab
     >>> network = netlab.Network.from_edges(4, [(0, 1), (2, 1)])
@@ -88,6 +89,7 @@ class Network:
     covariate_degree: Floats | None = None
     _covariates: Covariates | None = None
     _traits: Traits | None = None
+    hidden: pd.DataFrame | None = None
 
     @classmethod
     def from_edges(
@@ -190,6 +192,7 @@ class Network:
             gamma=self.gamma,
             rows=former,
             covariate_degree=moved(self.covariate_degree),
+            hidden=moved(self.hidden),
         )
 
     @property
@@ -210,7 +213,7 @@ class Network:
 def theta_levels(theta: Floats, strata: Strata | None = None) -> tuple[Floats, Floats]:
     """The distinct θ, or if there are many the means of bins, and the people by [stratum, θ]."""
     stratum, count = (0, 1) if strata is None else (strata.of, len(strata.has))
-    levels, most = np.unique(theta), max(LEVELS // count, 16)
+    levels, most = np.unique(theta), max(LEVELS // count, 32)
     if len(levels) > most:
         bins = np.rint((theta - levels[0]) / np.ptp(levels) * most)
         place = np.unique(bins, return_inverse=True)[1]

@@ -13,9 +13,11 @@ import pandas as pd
 import pydantic
 
 from netlab._base.arrays import Ints
+from netlab._base.covariates import MOST_PEOPLE_WITH_COVARIATES, Term
 from netlab._base.errors import some
 from netlab._base.measures import MOST_PEOPLE
 from netlab._base.settings import Settings
+from netlab._base.streams import stream
 from netlab.population.contacts import Degrees
 from netlab.population.network import Network, expected_degrees
 
@@ -33,6 +35,8 @@ def _digest(value: Network | pd.DataFrame) -> str:
 _AS_DIGEST = pydantic.PlainSerializer(_digest, when_used="json")
 Table: TypeAlias = Annotated[pydantic.InstanceOf[pd.DataFrame], _AS_DIGEST]
 Size: TypeAlias = Annotated[int, pydantic.Field(ge=2, le=MOST_PEOPLE)]
+COMMUNITY = Term(kind="same", columns=("community",))
+DISTANCE = Term(kind="distance", columns=("x", "y"))
 
 
 class Brief(Settings):
@@ -232,6 +236,101 @@ class Draws(_BetaModel):
         return self.draw(rng)[0]
 
 
+class ByDegree(Brief):
+    """A network stated by the mean and the standard deviation of people's numbers of contacts.
+
+    Both count every contact, also those in groups. The population solves for everyone's θ. Without
+    `degree_sd`, people are alike, unless the population's `dispersion` says otherwise.
+    """
+
+    kind: Literal["degrees"] = "degrees"
+    size: Size
+    mean_degree: pydantic.PositiveFloat
+    degree_sd: pydantic.PositiveFloat | None = None
+
+    @pydantic.model_validator(mode="after")
+    def _room_for_contacts(self) -> Self:
+        if self.size and self.mean_degree >= self.size - 1:
+            raise ValueError(f"mean_degree must be below size - 1, which is {self.size - 1}")
+        return self
+
+    @property
+    def terms(self) -> list[tuple[Term, float | None]]:
+        """Its own covariates, each with its coefficient unless that is to be solved for."""
+        return []
+
+    def hidden(self, home: Ints | None) -> dict[str, Any]:
+        """The columns that its terms read. `home` has everyone's first group, if there is one."""
+        return {}
+
+
+class Communities(ByDegree):
+    """People have the share `within` of their contacts in their own community.
+
+    Give `size` and the number of `communities`, or their `sizes`. Nobody can observe them.
+    """
+
+    kind: Literal["communities"] = "communities"  # type: ignore[assignment]
+    size: Size = 0
+    communities: int | None = pydantic.Field(default=None, ge=2)
+    sizes: tuple[pydantic.PositiveInt, ...] | None = pydantic.Field(default=None, min_length=2)
+    within: float = pydantic.Field(gt=0, lt=1)
+
+    @pydantic.model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.sizes is None) == (self.communities is None) or not (self.sizes or self.size):
+            raise ValueError("give either size and the number of communities, or their sizes")
+        total = sum(self.sizes or [self.size])
+        if self.size not in (0, total):
+            raise ValueError(f"sizes add up to {total}, not {self.size}. Remove size")
+        if total > MOST_PEOPLE:
+            raise ValueError(f"sizes must add up to at most {MOST_PEOPLE:,}")
+        if (self.communities or len(self.sizes or ())) >= total:
+            raise ValueError("each community would have one person. Ask for fewer and larger ones")
+        self.__dict__["size"] = total
+        return self
+
+    @property
+    def terms(self) -> list[tuple[Term, float | None]]:
+        return [(COMMUNITY, None)]
+
+    def hidden(self, home: Ints | None) -> dict[str, Any]:
+        if self.sizes is None:
+            community = np.arange(self.size) % (self.communities or 1)
+        else:
+            community = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        return {"community": 1 + stream(0, "communities").permutation(community)}
+
+
+class Spatial(ByDegree):
+    """People live at random spots in a square, one to a unit of area, and meet those near them.
+
+    The odds of contact fall by a factor of e with each `reach` of distance. The members of a group
+    share a spot. Nobody can observe the spots.
+    """
+
+    kind: Literal["spatial"] = "spatial"  # type: ignore[assignment]
+    reach: float = pydantic.Field(ge=0.05)
+
+    @pydantic.model_validator(mode="after")
+    def _few_enough(self) -> Self:
+        if self.size > MOST_PEOPLE_WITH_COVARIATES:
+            raise ValueError(
+                f"a spatial network has at most {MOST_PEOPLE_WITH_COVARIATES:,} people, since each "
+                'pair has its own odds. Lower size, or use kind = "communities"'
+            )
+        return self
+
+    @property
+    def terms(self) -> list[tuple[Term, float | None]]:
+        return [(DISTANCE, -1 / self.reach)]
+
+    def hidden(self, home: Ints | None) -> dict[str, Any]:
+        spots = stream(0, "spots").uniform(0, math.sqrt(self.size), (2, self.size))
+        x, y = spots if home is None else spots[:, home - 1]
+        return {"x": x, "y": y}
+
+
 class Graph(Brief):
     """A measured network, the same in every outbreak: a `Network` or any networkx graph."""
 
@@ -266,7 +365,10 @@ def _wrap_graph(value: Any) -> Any:
 
 
 NetworkModel: TypeAlias = Annotated[
-    Annotated[Bernoulli, pydantic.Tag("bernoulli")]
+    Annotated[ByDegree, pydantic.Tag("degrees")]
+    | Annotated[Communities, pydantic.Tag("communities")]
+    | Annotated[Spatial, pydantic.Tag("spatial")]
+    | Annotated[Bernoulli, pydantic.Tag("bernoulli")]
     | Annotated[Beta, pydantic.Tag("beta")]
     | Annotated[Classes, pydantic.Tag("classes")]
     | Annotated[Dirichlet, pydantic.Tag("dirichlet")]
@@ -276,8 +378,8 @@ NetworkModel: TypeAlias = Annotated[
         _kind,
         custom_error_type="network",
         custom_error_message=(
-            'should be a table with kind = "bernoulli", "beta", "classes", "dirichlet", "draws" or '
-            '"graph"'
+            'should be a table with kind = "bernoulli", "degrees", "communities", "spatial", '
+            '"beta", "classes", "dirichlet", "draws" or "graph"'
         ),
     ),
     pydantic.BeforeValidator(_wrap_graph),

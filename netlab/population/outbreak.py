@@ -93,7 +93,7 @@ class Outbreak:
             if f"{period}_shape" in truth:
                 shape, scale = truth[f"{period}_shape"], truth[f"{period}_scale"]
                 truth |= {f"{period}_mean": shape * scale, f"{period}_sd": shape**0.5 * scale}
-        truth |= self._implied
+        truth |= {name: value for name, value in self._implied.items() if name not in truth}
         if network.theta is not None:
             theta = network._traits.theta if network._traits else network.theta
             assert theta is not None

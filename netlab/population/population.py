@@ -2,7 +2,8 @@
 
 import dataclasses
 import functools
-from typing import Self
+import statistics
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -14,13 +15,27 @@ from netlab._base.effects import Strata
 from netlab._base.errors import InputError, some
 from netlab._base.reproduction import Mixing
 from netlab._base.streams import stream
-from netlab.population import groupings, kernels, roster
+from netlab._base.transmission import NO_OVERDISPERSION
+from netlab.population import groupings, kernels, roster, solving
 from netlab.population.contacts import Degrees
+from netlab.population.degrees import SPREADS, DegreeSolver
 from netlab.population.epidemic import Control, Effect, Period, check_order
 from netlab.population.groupings import Grouping
-from netlab.population.network import Covariates, Network, Traits
-from netlab.population.network_models import Brief, Classes, Draws, Graph, NetworkModel, Table
+from netlab.population.implied import Structure
+from netlab.population.network import Covariates, Network, Traits, theta_levels
+from netlab.population.network_models import (
+    Brief,
+    ByDegree,
+    Classes,
+    Dirichlet,
+    Draws,
+    Graph,
+    NetworkModel,
+    Spatial,
+    Table,
+)
 from netlab.population.outbreak import Outbreak
+from netlab.population.solving import Solved
 
 _PERIODS = ("latent_shape", "latent_scale", "infectious_shape", "infectious_scale")
 
@@ -39,6 +54,20 @@ class _People:
     mixing: Mixing | None
     strata: Strata | None
     degrees: Degrees | None
+    hidden: pd.DataFrame | None
+
+
+class _Model(NamedTuple):
+    """All that one outbreak is drawn from."""
+
+    degrees: Degrees
+    covariates: Covariates | None
+    traits: Traits | None
+    parameters: dict[str, float]
+
+    @property
+    def structure(self) -> Structure:
+        return Structure.of(self.degrees.listed, self.covariates, self.traits)
 
 
 class Population(Brief):
@@ -47,6 +76,9 @@ class Population(Brief):
     Attributes:
         network: A table with a `kind`, or a measured `Network` or networkx graph.
         beta: The rate of transmission along a contact.
+        R0: In place of `beta`, which is then solved for in each outbreak's network.
+        dispersion: The k of the number whom a case infects. It settles whichever is left out: the
+            `degree_sd` of the network, or the `sd` of the infectious period.
         latent, infectious: Gamma periods, each by `mean` and `sd` or by `shape` and `scale`. No
             `latent` means SIR.
         index_cases: How many people, chosen at random, are exposed at time 0.
@@ -89,6 +121,8 @@ class Population(Brief):
     shares: dict[str, roster.Share] | None = None
     effects: tuple[Effect, ...] = ()
     control: tuple[Control, ...] = ()
+    R0: pydantic.PositiveFloat | None = None
+    dispersion: float | None = pydantic.Field(default=None, gt=0, lt=NO_OVERDISPERSION)
 
     @property
     def size(self) -> int:
@@ -117,8 +151,13 @@ class Population(Brief):
                     f"give the chance of contact in a {each.name} once: as its p, or as the "
                     f"coefficient of a covariate {each.term.name}"
                 )
-        known = {*self._given, *self._drawn}
-        needs = {"beta": "beta", "infectious_shape": "infectious", "infectious_scale": "infectious"}
+        self._check_what_is_solved()
+        known = {*self._given, *self._drawn, *["beta"] * (self.R0 is not None)}
+        needs = {
+            "beta": "R0 or beta",
+            "infectious_shape": "infectious",
+            "infectious_scale": "infectious",
+        }
         needs |= {name: f"the coefficient of {name}" for name in names}
         needs |= {effect.name: f"the ratio of {effect.name}" for effect in self.effects}
         needs |= {name: f"the factor of {name}" for name in self._steps}
@@ -137,14 +176,54 @@ class Population(Brief):
         self._people  # noqa: B018 (refuses an unusable table now, and not in mid-study)
         if isinstance(self.network, Classes) and self.attributes is not None:
             roster.warn_if_parted(self.network, self.attributes)
+        self._solved  # noqa: B018 (likewise where no population fits)
+        if self.R0 is not None:
+            self._model(stream(0, "trial"), self._solved)
         return self
+
+    def _check_what_is_solved(self) -> None:
+        network = self.network
+        if self.beta is not None and self.R0 is not None:
+            raise ValueError("beta and R0 settle each other. Remove one")
+        if isinstance(network, Graph) and self.R0 is not None:
+            raise ValueError("a measured network has no R0 to solve for. Give beta")
+        if isinstance(network, Spatial) and len(self.groups) > 1:
+            raise ValueError(
+                "in a spatial network a group lives at one spot, so there can be only one kind of "
+                "group. Remove the others"
+            )
+        if self.latent and not self.latent.shape:
+            raise ValueError("latent: give either mean and sd, or shape and scale")
+        left_out = self._open_period + (isinstance(network, ByDegree) and not network.degree_sd)
+        if self.dispersion is None:
+            if self._open_period:
+                raise ValueError(
+                    "infectious: give either mean and sd, or shape and scale. A mean alone needs "
+                    "the population's dispersion"
+                )
+        elif isinstance(network, Graph | Draws | Dirichlet):
+            raise ValueError(
+                f"dispersion cannot be solved for on a network of kind {network.kind!r}. "
+                'Remove it, or use kind = "degrees"'
+            )
+        elif left_out != 1:
+            raise ValueError(
+                "dispersion settles one thing: the degree_sd of a network that is stated by its "
+                "degrees, or the sd of the infectious period. "
+                + ("Give one of the two" if left_out else "Leave one out, or remove dispersion")
+            )
+
+    @property
+    def _open_period(self) -> bool:
+        return self.infectious is not None and not self.infectious.shape
 
     @functools.cached_property
     def _given(self) -> dict[str, float]:
-        given = {"beta": self.beta, "background_rate": self.background_rate or None}
+        given = {"beta": self.beta, "R0": self.R0, "background_rate": self.background_rate or None}
         for name, period in (("latent", self.latent), ("infectious", self.infectious)):
             given |= {f"{name}_{key}": getattr(period, key, None) for key in ("shape", "scale")}
         given |= {term.name: term.coefficient for term in self.covariates}
+        given |= {term.name: coefficient for term, coefficient in self._hidden_terms}
         given |= {effect.name: effect.ratio for effect in self.effects}
         given |= {name: step.factor for name, step in self._steps.items()}
         return {name: value for name, value in given.items() if value is not None}
@@ -183,12 +262,24 @@ class Population(Brief):
             if columns:
                 source = key if table is None else f"{source} or {key},"
                 table = pd.DataFrame(columns) if table is None else table.assign(**columns)
-        terms, degrees = PairTerms.of(self._terms, table, self.size), None
+        hidden, with_hidden = None, table
+        if isinstance(self.network, ByDegree) and self._hidden_terms:
+            home = (
+                table[self.groups[0].name].to_numpy() if table is not None and self.groups else None
+            )
+            columns = self.network.hidden(home)
+            if table is not None and (taken := [name for name in columns if name in table]):
+                raise ValueError(f"the network has its own {some(taken)}. Rename yours")
+            hidden = pd.DataFrame(columns)
+            with_hidden = hidden if table is None else table.assign(**columns)
+        terms, degrees = PairTerms.of(self._terms, with_hidden, self.size), None
         if isinstance(self.network, Classes):
             classes = roster.classes_of(self.network, table)
             degrees = None if classes is None else self.network.of_rows(classes)
         strata = roster.strata_of(self.effects, table, self.size) if self.effects else None
-        return _People(table, Mixing.of(terms, strata) if self._terms else None, strata, degrees)
+        return _People(
+            table, Mixing.of(terms, strata) if self._terms else None, strata, degrees, hidden
+        )
 
     @property
     def _steps(self) -> dict[str, Control]:
@@ -198,34 +289,104 @@ class Population(Brief):
     def _shifts_theta(self) -> bool:
         return any(effect.on == "contacts" for effect in self.effects)
 
+    @property
+    def _hidden_terms(self) -> list[tuple[Term, float | None]]:
+        return self.network.terms if isinstance(self.network, ByDegree) else []
+
     @functools.cached_property
     def _terms(self) -> list[Term]:
-        return [*self.covariates, *(each.term for each in self.groups if each.p is not None)]
+        of_groups = [each.term for each in self.groups if each.p is not None]
+        return [*self.covariates, *of_groups, *(term for term, _ in self._hidden_terms)]
+
+    @functools.cached_property
+    def _solved(self) -> Solved:
+        solved, solver = Solved(self._people.degrees, {}), None
+        if isinstance(self.network, ByDegree):
+            traits = self._traits(self._given)
+            solver = DegreeSolver(
+                self.network,
+                self._people.mixing or Mixing.of(PairTerms.of((), None, self.size)),
+                self.groups,
+                [term.name for term in self._terms],
+                self._given,
+                np.log(traits.factors()[2]) if traits else np.zeros(self.size),
+            )
+            solved = solver.solve()
+        if self.dispersion is None:
+            return solved
+
+        def at(spread: float) -> Solved:
+            if solver is not None and not self._open_period:
+                return solver.solve(spread)
+            law = spread**-2, getattr(self.infectious, "mean", 0.0) * spread**2
+            return solved._replace(
+                parameters={**solved.parameters, **dict(zip(_PERIODS[2:], law, strict=True))}
+            )
+
+        # Where it matters who gets which θ, k is right on average over some dealings.
+        dealt = self.effects or self.covariates or isinstance(self.network, Spatial)
+        dealings = min(1 + 4000 // self.size, 8) if dealt else 1
+
+        def dispersion(spread: float) -> float:
+            trial, rng = at(spread), stream(0, "trial")
+            models = [self._model(rng, trial, or_nearest=True) for _ in range(dealings)]
+            found = [each.structure.implied(each.parameters)["dispersion"] for each in models]
+            return statistics.harmonic_mean(found)
+
+        tried, what = (
+            (solving.PERIOD_SPREADS, "infectious periods vary")
+            if self._open_period
+            else (SPREADS, "people's contacts vary")
+        )
+        return at(solving.spread_for(self.dispersion, dispersion, tried, what))
+
+    def _model(
+        self, rng: np.random.Generator, solved: Solved, *, or_nearest: bool = False
+    ) -> _Model:
+        """Everyone's θ and every parameter. `or_nearest` puts up with an R0 that is too high."""
+        assert not isinstance(self.network, Graph)
+        parameters, mixing = {**self._given, **solved.parameters}, self._people.mixing
+        if isinstance(self.network, Draws):
+            degrees, row = self.network.draw(rng)
+            parameters |= {name: float(row[name]) for name in self._drawn}
+        elif solved.degrees is not None:
+            degrees = solved.degrees
+        else:
+            assert not isinstance(self.network, ByDegree)
+            degrees = self.network.degrees(rng)
+        if (traits := self._traits(parameters)) or (mixing and (self.R0 or self.dispersion)):
+            degrees = degrees.dealt(rng)
+        if traits:
+            traits = traits._replace(theta=degrees.listed)
+            if self._shifts_theta:
+                degrees = degrees.shifted(np.log(traits.factors()[2]))
+        if self.groups:
+            levels, (counts,) = theta_levels(degrees.theta)
+            groupings.coefficients(self.groups, levels, counts, parameters)
+        coefficients = np.array([parameters[term.name] for term in self._terms])
+        model = _Model(
+            degrees, Covariates(mixing, coefficients) if mixing else None, traits, parameters
+        )
+        if self.R0 is not None:
+            parameters["beta"] = solving.beta_for(
+                self.R0, model.structure, parameters, or_nearest=or_nearest
+            )
+        return model
 
     def _draw(self, rng: np.random.Generator) -> tuple[Network, dict[str, float]]:
         """A network, and the parameters of the epidemic on it."""
-        parameters, people = dict(self._given), self._people
         if isinstance(self.network, Graph):
+            parameters = dict(self._given)
             network, traits = self.network.generate(rng), self._traits(parameters)
         else:
-            if isinstance(self.network, Draws):
-                degrees, row = self.network.draw(rng)
-                parameters |= {name: float(row[name]) for name in self._drawn}
-            else:
-                degrees = people.degrees or self.network.degrees(rng)
-            if traits := self._traits(parameters):
-                degrees = degrees.dealt(rng)
-                traits = traits._replace(theta=degrees.listed)
-                if self._shifts_theta:
-                    degrees = degrees.shifted(np.log(traits.factors()[2]))
-            if self.groups:
-                groupings.coefficients(self.groups, degrees.theta, parameters)
-            coefficients = np.array([parameters[term.name] for term in self._terms])
-            covariates = Covariates(people.mixing, coefficients) if people.mixing else None
+            degrees, covariates, traits, parameters = self._model(rng, self._solved)
             network = degrees.connect(rng, covariates)
-        if people.table is not None:
-            table = people.table if network.rows is None else people.table.take(network.rows)
-            network = dataclasses.replace(network, attributes=table, _traits=traits)
+        for name, table in (("attributes", self._people.table), ("hidden", self._people.hidden)):
+            if table is not None:
+                moved: dict[str, Any] = {
+                    name: table if network.rows is None else table.take(network.rows)
+                }
+                network = dataclasses.replace(network, **moved, _traits=traits)
         return network, parameters
 
     def _traits(self, parameters: dict[str, float]) -> Traits | None:
