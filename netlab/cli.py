@@ -83,6 +83,25 @@ def designs() -> None:
     terminal.show_designs(commands.designs())
 
 
+@_command("netlab describe study.toml")
+def describe(
+    study: StudyFile,
+    seed: StudySeed = None,
+    jobs: Jobs = None,
+    no_pilot: Annotated[bool, Option("--no-pilot", help="Fit nothing, and give no time.")] = False,
+    quiet: Quiet = False,
+) -> None:
+    """Show what a study's population implies, and how long a run will take.
+
+    It simulates outbreaks, and times a few fits. Nothing is written.
+    """
+    from netlab.report.description import show_description
+
+    show_description(
+        commands.describe(study, seed=seed, jobs=jobs, pilot=not no_pilot, progress=not quiet)
+    )
+
+
 @_command("netlab run study.toml --out out/study --replicates 200")
 def run(
     study: StudyFile,

@@ -29,10 +29,12 @@ if TYPE_CHECKING:
     from netlab.inference.run.checkpoint import Checkpoint
     from netlab.io.parsing.sources import Source
     from netlab.study.performance.merge import Merged
+    from netlab.study.planning.description import Description
     from netlab.study.running.fitting import Replay
 
 __all__ = [
     "check",
+    "describe",
     "designs",
     "fit",
     "init",
@@ -132,6 +134,25 @@ def check(
     built = make_design(design, settings or {})
     population = None if study is None else _study(study).conditions[0].scenario.population
     return netlab.check_ignorability(built, population, seed=seed)
+
+
+def describe(
+    study: "netlab.Study | _Path",
+    *,
+    seed: int | None = None,
+    jobs: int | None = None,
+    pilot: bool = True,
+    progress: bool = True,
+) -> "Description":
+    """Find what a study's populations imply, and from a `pilot` how long `jobs` cores will take.
+
+    The result has `seconds`, and `populations`, each with a `table`. Nothing is written.
+    """
+    from netlab.study.planning import description
+
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs must be 1 or more, not {jobs}. Leave it out to use every core.")
+    return description.describe(_study(study, seed=seed), jobs, pilot, tell if progress else None)
 
 
 def simulate(

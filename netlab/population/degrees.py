@@ -57,12 +57,12 @@ class Pairs(NamedTuple):
                 for subset, sign in signed(kind):
                     counts[:, kinds.index(subset), other] += sign * mates
         rows = [counts[level == own].reshape(-1, counts[0].size) for own in range(len(shifts))]
-        own, kind, other = (
+        first, kind_of, second = (
             each.ravel() for each in np.meshgrid(shifts, kinds, shifts, indexing="ij")
         )
         mean = np.concatenate([each.sum(axis=0) for each in rows]) / len(shift)
         product = block_diag(*(each.T @ each for each in rows)) / len(shift)
-        return cls(kind.astype(np.int64), own + other, mean, product)
+        return cls(kind_of.astype(np.int64), first + second, mean, product)
 
     @classmethod
     def one_by_one(cls, groups: Groups, shift: Floats, offset: Floats) -> Self:
@@ -196,7 +196,8 @@ class DegreeSolver:
         if spread < 1e-3:
             return np.zeros(1)
         below = np.cumsum([0, *self._people]) / self.network.size
-        return np.log(np.diff(special.ndtr(special.ndtri(below) - spread)) / np.diff(below))
+        mass: Floats = np.diff(special.ndtr(special.ndtri(below) - spread))
+        return np.asarray(np.log(mass / np.diff(below)))
 
     def _share(self, levels: Floats) -> Floats:
         return self._people / self.network.size if len(levels) > 1 else np.ones(1)
@@ -206,7 +207,7 @@ class DegreeSolver:
         """How many people each level has. The levels of the most active are the finest."""
         size = self.network.size
         below = [*np.linspace(0, 0.85, 18), *1 - np.geomspace(0.1, min(1 / size, 0.01), 14), 1]
-        return np.diff(np.unique(np.rint(np.multiply(below, size)).astype(np.int64)))
+        return np.diff(np.unique(np.rint(np.multiply(below, size)))).astype(np.int64)
 
     @functools.cached_property
     def _shifts(self) -> tuple[Floats, Ints]:

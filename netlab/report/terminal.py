@@ -56,7 +56,9 @@ def show_results(results: "Results") -> None:
             )
             for row in table[table["parameter"] == parameter].to_dict("records")
         ]
-        _table([words.parameter_label(parameter), "Bias", "MSE", "Coverage", "Width", "Fits"], rows)
+        show_table(
+            [words.parameter_label(parameter), "Bias", "MSE", "Coverage", "Width", "Fits"], rows
+        )
     if (table["verdict"] == "non-ignorable").any():
         print("* The design is not ignorable.")
     for sentence in why_lost(results):
@@ -85,14 +87,14 @@ def show_posterior(posterior: "Posterior") -> None:
         for name in words.worth_showing(summary, posterior.model.classes)
         for row in [summary.loc[name]]
     ]
-    _table(["Parameter", "Median", "95% interval", "ESS", "R-hat"], rows)
+    show_table(["Parameter", "Median", "95% interval", "ESS", "R-hat"], rows)
     ranking = superspreaders(posterior, top=5)
     if ranking["p_superspreader"].any():
         people = [
             (name, percent(row["p_superspreader"]), number(row["expected_degree"]))
             for name, row in ranking.iterrows()
         ]
-        _table(["Potential superspreader", "Probability", "Expected contacts"], people)
+        show_table(["Potential superspreader", "Probability", "Expected contacts"], people)
 
 
 def show_checks(folder: Path) -> None:
@@ -117,7 +119,7 @@ def show_replay(replay: "Replay") -> None:
         (name, number(row["truth"]), number(row["mean"]), _interval(row), number(row["r_hat"]))
         for name, row in replay.estimates.iterrows()
     ]
-    _table(["Parameter", "Truth", "Mean", "95% interval", "R-hat"], rows)
+    show_table(["Parameter", "Truth", "Mean", "95% interval", "R-hat"], rows)
 
 
 def show_views(views: Mapping[str, Sequence[str]]) -> None:
@@ -142,7 +144,8 @@ def _interval(row: Any) -> str:
     return f"{number(row['lower'])} to {number(row['upper'])}"
 
 
-def _table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def show_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """A table whose first column is text."""
     from rich import box
     from rich.console import Console
     from rich.table import Table

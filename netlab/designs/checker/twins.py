@@ -6,6 +6,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from netlab._base.arrays import Ints
 from netlab._base.errors import InputError
@@ -161,7 +162,7 @@ def _stand_in(trial: Trial, size: int) -> Population:
     new_theta, terms = np.log(degree / np.sqrt(degree.sum())), list[dict[str, Any]]()
     table = None if network.attributes is None else network.attributes.take(people)
     for group, coefficient in zip(labels.T, coefficients, strict=True):
-        assert table is not None
+        table = pd.DataFrame(index=range(size)) if table is None else table  # Hidden groups.
         assert theta is not None
         # Keep the expected contacts within groups, though θ and the number of mates have changed.
         fewer = np.log((mates(group).mean() + 0.1) / (mates(group[rows]).mean() + 0.1))

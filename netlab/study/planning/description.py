@@ -1,0 +1,139 @@
+"""What a study's populations imply, and how long its fits will take, before any is stored."""
+
+import dataclasses
+import time
+from collections.abc import Callable
+
+import joblib
+import numpy as np
+import pandas as pd
+from scipy import sparse, stats
+
+from netlab._base.arrays import Floats
+from netlab._base.streams import stream
+from netlab.population.network import Network
+from netlab.population.population import simulate
+from netlab.study.running.fitting import Job, attempt, warm_up
+from netlab.study.specification.populations import Scenario
+from netlab.study.specification.study import Study
+
+PEOPLE_SIMULATED, FEWEST, MOST = 200_000, 10, 400
+"""Outbreaks are simulated until they add up to so many people, within limits on their number."""
+STUDIED = 20
+"""The truths and the networks of this many of them are looked at."""
+CENTRES = 2_000
+"""In a larger network, clustering is measured around this many people."""
+CURVES, PILOT_FITS, PILOT_SECONDS = 4, 8, 30.0
+
+_TRUTHS = ("R0", "R_control", "beta", "serial_interval", "dispersion", "top_fifth_share")
+_TRUTHS_TOO = ("latent_mean", "latent_sd", "infectious_mean", "infectious_sd", "mean_degree")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Portrait:
+    """What one population implies. Its outbreaks are drawn without regard to `min_cases`.
+
+    Attributes:
+        settings: Those that tell it from the study's other populations.
+        table: By quantity, the `median` over outbreaks, and the `lower` and `upper` end of the
+            middle 80%. `final_size` and `duration` are over those that took off, if any did.
+        sizes: The number of cases in each outbreak.
+        threshold: With this many cases, an outbreak has taken off.
+        onsets: The times of onset in a few outbreaks that took off.
+    """
+
+    settings: dict[str, object]
+    size: int
+    min_cases: int
+    table: pd.DataFrame
+    sizes: Floats
+    threshold: int
+    onsets: list[Floats]
+
+    def chance_of(self, cases: int) -> tuple[float, float, float]:
+        """The share of outbreaks with at least so many cases, and its 95% interval."""
+        test = stats.binomtest(int((self.sizes >= cases).sum()), len(self.sizes))
+        lower, upper = test.proportion_ci(method="wilson")
+        return float(test.statistic), float(lower), float(upper)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Description:
+    """A study before it is run.
+
+    Attributes:
+        populations: A portrait of each.
+        fits, cores: How many fits the study has, and on how many cores they would run.
+        pilot: How many seconds each fit of the pilot took, unless it failed.
+        errors: Why the others failed.
+    """
+
+    populations: list[Portrait]
+    fits: int
+    cores: int
+    pilot: list[float]
+    errors: list[str]
+
+    @property
+    def seconds(self) -> float | None:
+        """About how long the study's fits will take, if any fit of the pilot worked."""
+        return float(np.mean(self.pilot)) * self.fits / self.cores if self.pilot else None
+
+
+def describe(
+    study: Study, jobs: int | None, pilot: bool, notice: Callable[[str], None] | None
+) -> Description:
+    """Simulate each population, and time fits from all over the study's conditions."""
+    scenarios = dict.fromkeys(each.scenario for each in study.conditions)
+    portraits = [_portrait(each, study.seed) for each in scenarios]
+    conditions, seconds, errors = study.conditions, [], []
+    fits = len(conditions) * study.replicates
+    if pilot:
+        order = stream(study.seed, "pilot").permutation(len(conditions))
+        rounds = max(PILOT_FITS // len(conditions), 1)
+        chosen = [conditions[each] for each in np.tile(order, rounds)[:PILOT_FITS]]
+        tried = [Job.of(study, each, k % study.replicates + 1) for k, each in enumerate(chosen)]
+        warm_up(tried, notice)
+        start = time.perf_counter()
+        for job in tried:
+            record = attempt(job)
+            if record.error:
+                errors.append(record.error)
+            else:
+                seconds.append(record.seconds or 0.0)
+            if time.perf_counter() - start > PILOT_SECONDS:
+                break
+    return Description(portraits, fits, min(jobs or joblib.cpu_count(), fits), seconds, errors)
+
+
+def _portrait(scenario: Scenario, seed: int) -> Portrait:
+    population = scenario.population
+    size, unselected = population.size, population.model_copy(update={"min_cases": 1})
+    threshold = min(max(min(size // 10, 100), 2 * population.index_cases), size)
+    rng, rows, onsets = stream(seed, scenario.key, "describe"), [], list[Floats]()
+    sizes = np.zeros(np.clip(PEOPLE_SIMULATED // size, FEWEST, MOST))
+    for number in range(len(sizes)):
+        outbreak, row = simulate(unselected, seed=rng), dict[str, float]()
+        if number < STUDIED:
+            truth, network = outbreak.truth(), outbreak.network
+            for family in _TRUTHS + _TRUTHS_TOO:
+                row |= {name: each for name, each in truth.items() if name.split("[")[0] == family}
+            row |= {"degree_sd": network.degree.std(), "most_contacts": network.degree.max()}
+            row["clustering"] = clustering(network)
+        cases = outbreak.cases
+        sizes[number] = len(cases)
+        if len(cases) >= threshold:
+            row |= {"final_size": len(cases), "duration": outbreak.removed[cases].max()}
+            onsets += [outbreak.infectious[cases]] * (len(onsets) < CURVES)
+        rows.append(row)
+    table = pd.DataFrame(rows).quantile(np.array([0.5, 0.1, 0.9])).T
+    table = table.set_axis(["median", "lower", "upper"], axis=1)
+    return Portrait(scenario.columns, size, population.min_cases, table, sizes, threshold, onsets)
+
+
+def clustering(network: Network) -> float:
+    """The chance that two contacts of one person are in contact. People are in random order."""
+    ones = np.ones(len(network.indices), dtype=np.int32)
+    contacts = sparse.csr_array((ones, network.indices, network.indptr), (network.size,) * 2)
+    centres, degree = contacts[:CENTRES], network.degree[:CENTRES]
+    return float((centres @ contacts).multiply(centres).sum() / max(degree @ (degree - 1), 1))
