@@ -223,6 +223,18 @@ def test_with_one_disk_full_the_draws_wait_on_another(desk, monkeypatch):
     assert not list((desk.out.parent / "spare").iterdir())
 
 
+def test_groups_that_hold_only_cases_get_a_warning_that_is_kept(desk):
+    model = netlab.Model(covariates=[{"kind": "same", "columns": "home"}])
+    with pytest.warns(netlab.DataWarning, match="'home' is blank for all 8 who are not"):
+        desk.fit(model=model)
+    [kept] = netlab.Posterior.load(desk.out / "posterior.nc").data.warnings
+    assert "same_home and R0" in kept
+    homes = pd.DataFrame({"Home": ["x", "y"], "size": [3, 4]})
+    for options in ({"population": 4}, {"groups": homes}):
+        assert not desk.fit(model=model, overwrite=True, **options).data.warnings
+
+
+@pytest.mark.filterwarnings("ignore::netlab.DataWarning")
 def test_unused_columns_are_named_or_left_out(desk):
     model = netlab.Model(covariates=[{"kind": "same", "columns": "home"}])
     options = {"model": model, "sampling": netlab.Sampling(chains=1, draws=8), "overwrite": True}
