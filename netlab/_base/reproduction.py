@@ -11,6 +11,7 @@ A person's *type* is their stratum and their class, numbered stratum × classes 
 
 import dataclasses
 import functools
+import itertools
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -25,6 +26,8 @@ SMALL_GROUP = 100
 """A larger group counts as wholly susceptible, as the population itself does."""
 GENERATIONS, CHANCES = 30, 129
 """How many generations are followed within a group, and at how many chances of infection."""
+TIES = 3 * np.linspace(0, 1, 9) ** 2
+"""And at which values of −log(1 − ρ), where ρ is the correlation of two infections by one case."""
 BINS = 32
 """Where every pair has its own odds, people are put in this many bins by expected degree."""
 MOST_STEPS, TOLERANCE = 2_000, 1e-8
@@ -149,16 +152,20 @@ class Mixing:
         expected = (contacts + contacts.transpose(0, 2, 1)) / people.reshape(-1, types, 1)
         return Contacts(expected[None], sizes[None])
 
-    def growth(self, contacts: Contacts, chance: Floats) -> Growth:
+    def growth(self, contacts: Contacts, chance: Floats, sd: Floats) -> Growth:
         """Follow generations until their ratio settles.
 
-        `chance` is the `transmissibility` by [draw, source's stratum, target's stratum].
+        `chance` is the `transmissibility` by [draw, source's stratum, target's stratum], and `sd`
+        is how it varies between cases, with the length of their infectious periods.
         """
         sizes, classes = contacts.sizes, contacts.sizes.shape[2]
         infected = contacts.expected * chance.repeat(classes, 1).repeat(classes, 2)[:, None]
         small = 1 + np.flatnonzero(self.size[1:] <= SMALL_GROUP)
         within = _leading(infected[:, small], sizes)
-        log_left = _log_left(self.size[small, None], within)
+        met = contacts.expected[:, small].reshape(*within.shape, classes, *sizes.shape[1:])
+        met = np.einsum("dsakbl,dak->dsab", met, sizes)
+        mean, varying = (np.abs((met * each[:, None]).sum(axis=3)) for each in (chance, sd))
+        log_left = _log_left(self.size[small, None], within, varying / (mean + 1e-300))
         damping = 0.5 * (infected < 0).any()  # Groups that avoid each other take turns.
         worth = np.full((*infected.shape[:2], *sizes.shape[1:]), 1 / self.size[0])
         kept, later, r0 = np.ones(worth.shape[:3]), np.zeros(worth.shape[:3]), np.zeros(len(sizes))
@@ -232,33 +239,58 @@ def _leading(infected: Floats, sizes: Floats) -> Floats:
     return np.asarray(np.einsum("dsak,dak->dsa", worth, sizes) / (before + 1e-300))
 
 
-def _log_left(size: Ints, within: Floats) -> Floats:
-    """[draw, setting, stratum, g - 1]: log(μ_g / within^g), if a case can infect `within`."""
-    table = _generations(int(size.max(initial=2)))
-    place = np.sqrt(np.clip(within / (size - 1), 0, 1)) * (CHANCES - 1)
-    below = np.minimum(place.astype(np.int64), CHANCES - 2)
-    share = (place - below)[..., None]
-    return np.asarray((1 - share) * table[size - 1, below] + share * table[size - 1, below + 1])
+def _log_left(size: Ints, within: Floats, variation: Floats) -> Floats:
+    """[draw, setting, stratum, g - 1]: log(μ_g / within^g), if a case can infect `within` mates.
+
+    `variation` is the coefficient of variation between cases of that expected number.
+    """
+    if not within.size:
+        return np.zeros((*within.shape, GENERATIONS))
+    chance = np.clip(within / (size - 1), 0, 1 - 1e-9)
+    correlation = np.minimum(chance * variation**2 / (1 - chance), 1 - 1e-9)
+    tie = np.interp(-np.log1p(-correlation), TIES, np.arange(len(TIES)))
+    place, found = np.sqrt(chance) * (CHANCES - 1), np.zeros((*within.shape, GENERATIONS))
+    for row, column in itertools.product((0, 1), repeat=2):  # The grid's corners around each.
+        row_at, column_at = np.minimum(tie // 1, len(TIES) - 2) + row, place // 1 + column
+        corner = (row_at * CHANCES + column_at).astype(np.int64)
+        used = np.flatnonzero(np.bincount(corner.ravel()))
+        table = np.stack(
+            [_generations(int(size.max()), *divmod(k, CHANCES)) for k in used.tolist()]
+        )
+        weight = (1 - np.abs(tie - row_at)) * (1 - np.abs(place - column_at))
+        found += weight[..., None] * table[used.searchsorted(corner), size - 1]
+    return found
 
 
 @functools.cache
-def _generations(largest: int) -> Floats:
-    """[mates, √chance, g - 1]: `_log_left` in the Reed–Frost chain binomial, on a grid."""
-    table, counts = np.zeros((largest, CHANCES, GENERATIONS)), np.arange(largest + 1)
+def _generations(largest: int, tie: int, place: int) -> Floats:
+    """[mates, g - 1]: `_log_left` at one point of the grid of TIES and square roots of chances.
+
+    The chance of escaping a generation varies with its cases' infectious periods. It is given the
+    Beta law with its mean and variance, so each step is beta-binomial. Without ties this is the
+    Reed–Frost chain.
+    """
+    counts, chance = np.arange(largest + 1), np.clip((place / (CHANCES - 1)) ** 2, 1e-6, 1 - 1e-6)
     log_factorial = np.append(0, np.log(counts[1:]).cumsum())
-    for place, chance in enumerate(np.clip(np.linspace(0, 1, CHANCES) ** 2, 1e-6, 1 - 1e-6)):
-        cases = np.zeros((largest, largest + 1, GENERATIONS + 1))  # [susceptible, infectious, g]
-        cases[:, :, 0] = counts
-        for left in range(1, largest):
-            new, log_escape = (
-                counts[1 : left + 1],
-                counts[1 : largest - left + 1] * np.log1p(-chance),
-            )
-            log_chance = log_factorial[left] - log_factorial[new] - log_factorial[left - new]
-            log_chance = log_chance + np.outer(np.log(-np.expm1(log_escape)), new)
-            step = np.exp(log_chance + np.outer(log_escape, left - new))
-            cases[left, 1 : largest - left + 1, 1:] = step @ cases[left - new, new, :-1]
-        unchecked = np.outer(np.log(counts[1:-1] * chance), np.arange(1, GENERATIONS + 1))
-        with np.errstate(divide="ignore"):
-            table[1:, place] = np.maximum(np.log(cases[1:, 1, 1:]) - unchecked, -1e4)
-    return table
+    correlation = max(-np.expm1(-TIES[tie]), 1e-12)
+    log_escape = np.maximum(counts[1:, None] * np.log1p(-chance), -300)
+    escape, caught = np.exp(log_escape), -np.expm1(log_escape)
+    excess = np.minimum(counts[1:, None] * np.log1p(correlation * chance / (1 - chance)), 600)
+    shared = np.minimum(escape * np.expm1(excess) / caught, 1 - 1e-9)
+    # [infectious, n]: the logs of the rising factorials of the Beta law's a, b and a + b.
+    rise_a, rise_b, rise_all = (
+        np.pad(np.log(each + counts[:-1] * shared / (1 - shared)).cumsum(axis=1), [(0, 0), (1, 0)])
+        for each in (caught, escape, 1)
+    )
+    cases = np.zeros((largest, largest + 1, GENERATIONS + 1))  # [susceptible, infectious, g]
+    cases[:, :, 0] = counts
+    for left in range(1, largest):
+        new, rows = counts[1 : left + 1], slice(largest - left)
+        log_chance = log_factorial[left] - log_factorial[new] - log_factorial[left - new]
+        log_chance = log_chance + rise_a[rows, new] + rise_b[rows, left - new]
+        step = np.exp(log_chance - rise_all[rows, left, None])
+        cases[left, 1 : largest - left + 1, 1:] = step @ cases[left - new, new, :-1]
+    unchecked = np.outer(np.log(counts[1:-1] * chance), np.arange(1, GENERATIONS + 1))
+    with np.errstate(divide="ignore"):
+        table = np.maximum(np.log(cases[1:, 1, 1:]) - unchecked, -1e4)
+    return np.vstack([np.zeros(GENERATIONS), table])

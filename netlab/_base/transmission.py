@@ -80,7 +80,7 @@ def on_network(first: Ints, second: Ints, strata: Strata, disease: Disease) -> d
     if not infected.any():
         return {}
     shared = np.einsum("ib,ibc,ic->i", others, along.covariance[0, own], others)
-    squares = along.chance[0] ** 2 + along.covariance[0].diagonal(axis1=1, axis2=2)
+    squares = along.chance[0] ** 2 + along.sd[0] ** 2
     excess, mean = shared - (others * squares[own]).sum(axis=1), infected.sum(axis=1)
     delay = weight @ (infected * along.delay[0, own]).sum(axis=1) / (weight @ mean)
     counts = _offspring(weight[None] / weight.sum(), mean[None], excess[None])
@@ -98,6 +98,12 @@ class Along:
         self.chance = transmissibility(self.rate, *self.law)
 
     @functools.cached_property
+    def sd(self) -> Floats:
+        """How `chance` varies between cases, with the length of their infectious periods."""
+        pace = self.rate * self.law[1]
+        return np.asarray(np.sqrt(_covariance(pace, pace, self.law[0])))
+
+    @functools.cached_property
     def delay(self) -> Floats:
         """The mean time from the source's onset to the infection, if there is one."""
         shape, scale = self.law
@@ -108,22 +114,25 @@ class Along:
     @functools.cached_property
     def covariance(self) -> Floats:
         """[…, another target's stratum]: that of two infections, which share a period."""
-        shape, scale = self.law
-        pace = self.rate * scale
-        one, other = pace[..., None], pace[:, :, None]
-        # E[both escape] is the product of their chances, times (1 + ab / (1 + a + b))^shape.
-        both = np.exp(-shape[..., None] * np.log1p(one + other))
-        apart = transmissibility(one * other / (1 + one + other), shape[..., None], 1)
-        return np.asarray(both * apart)
+        pace = self.rate * self.law[1]
+        return _covariance(pace[..., None], pace[:, :, None], self.law[0][..., None])
+
+
+def _covariance(one: Floats, other: Floats, shape: Floats) -> Floats:
+    """Of two infections by one case, whose rates are these multiples of the period's scale."""
+    # Both escape with the product of their chances, times (1 + ab / (1 + a + b))^shape.
+    both = np.exp(-shape * np.log1p(one + other))
+    return np.asarray(both * transmissibility(one * other / (1 + one + other), shape, 1))
 
 
 def given_contacts(mixing: Mixing, contacts: Contacts, along: Along) -> dict[str, Floats]:
     """What `in_model` gives, once the contacts are worked out."""
-    growth, disease = mixing.growth(contacts, along.chance), along.disease
+    growth, disease = mixing.growth(contacts, along.chance, along.sd), along.disease
     found = {"R0": growth.r0}
     for step, factor in enumerate(disease.control.cumprod(axis=1).T, start=1):
-        chance = transmissibility(along.rate * factor[:, None, None], *along.law)
-        found[f"R_control[{step}]"] = np.where(factor > 0, mixing.growth(contacts, chance).r0, 0)
+        after = Along(disease._replace(beta=disease.beta * factor), mixing.strata)
+        reduced = mixing.growth(contacts, after.chance, after.sd).r0
+        found[f"R_control[{step}]"] = np.where(factor > 0, reduced, 0)
 
     # Arrays are [draw, stratum, setting, class], and then the target's stratum.
     cases, (draws, strata, classes) = (

@@ -42,7 +42,7 @@ class Structure(NamedTuple):
         """R0 alone, with this infectious period."""
         rates = {"beta": beta, "infectious_shape": shape, "infectious_scale": scale}
         along = Along(_disease(rates, self.ratios), self.mixing.strata)
-        return float(self.mixing.growth(self.contacts, along.chance).r0[0])
+        return float(self.mixing.growth(self.contacts, along.chance, along.sd).r0[0])
 
     def implied(self, parameters: Mapping[str, float]) -> dict[str, float]:
         """R0 and all else that follows."""

@@ -119,7 +119,8 @@ def test_r0_in_households_of_three_solves_its_equation():
     )
     chance = 1 - 1.25**-4
     outside, inside = 2 * chance, 0.9 * chance
-    first, second = 2 * inside, 2 * inside**2 * (1 - inside)
+    both = 0.9**2 * (2 * chance - (1 - 1.5**-4))  # The two share the first case's period.
+    first, second = 2 * inside, 2 * (inside - both) * inside
     exact = optimize.brentq(lambda r: outside / r * (1 + first / r + second / r**2) - 1, 0.1, 9)
     assert netlab.simulate(population).truth()["R0"] == pytest.approx(exact, rel=1e-4)
 
