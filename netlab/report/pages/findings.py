@@ -7,11 +7,13 @@ import pandas as pd
 
 from netlab.designs.supervision import DROPPED
 from netlab.report import layout, uncertainty, words
+from netlab.report.design_words import instruction, with_setting
 from netlab.report.words import count, in_sentence, number, percent
 from netlab.study.performance import measures
 
 if TYPE_CHECKING:
     from netlab.study.performance.results import Results
+    from netlab.study.planning.answer import Plan
 
 MOST_POPULATIONS, MOST_CAUSES = 3, 4
 NEARLY = 0.2
@@ -39,6 +41,52 @@ def findings(results: "Results") -> list[str]:
         _trouble(results.fits),
     ]
     return [sentence for sentence in sentences if sentence]
+
+
+def recommendation(results: "Results") -> str:
+    """The most precise design for the first parameter, of those whose intervals can be trusted."""
+    table, parameters = results.performance, results.estimates["parameter"].unique()
+    if not len(parameters) or len(layout.populations(results)) > 1:
+        return ""
+    parameter = words.by_importance(parameters)[0]
+    table = table.assign(low=measures.undercovers(table))
+    table = table[table["parameter"] == parameter].dropna(subset="rmse")
+    table = table.sort_values(["rmse", "cost"])
+    sound = table[~table["low"] & (2 * table["failed"] < table["replicates"])]
+    if len(table) < 2:
+        return ""
+    if sound.empty:
+        return f"No design here gives intervals for {in_sentence(parameter)} that can be trusted."
+    best = sound.iloc[0]
+    gaps = results.compare(best["condition"], parameter=parameter)
+    gaps = gaps[(gaps["measure"] == "mse_mean") & gaps["condition"].isin(sound["condition"])]
+    rivals = [f"“{label}”" for label in gaps.loc[~uncertainty.beyond_chance(gaps), "condition"]]
+    among = " whose intervals can be trusted" * (len(sound) < len(table))
+    return (
+        f"For {in_sentence(parameter)}, the most precise of these designs{among} is to "
+        f"{instruction(results.descriptions[best['condition']]['design'])} "
+        f"(“{best['condition']}”). It costs {number(best['cost'])} on average, and its root mean "
+        f"squared error is {number(best['rmse'], 2)}."
+        + f" It is not clearly better than {words.listing(rivals)}."
+        * bool(rivals)
+    )
+
+
+def planned(plan: "Plan") -> str:
+    """A plan's answer as an instruction, if it has one."""
+    curves = layout.series(layout.chosen(plan.results, None), plan.setting)
+    if not len(labels := curves.index[curves == plan.design]):
+        return ""
+    design = plan.results.descriptions[labels[0]]["design"]
+    design = design if plan.n is None else with_setting(design, plan.setting, plan.n)
+    best = plan.candidates.iloc[0]
+    doubt = best["coverage"] + 3 * best["coverage_mcse"] < measures.NOMINAL
+    return (
+        f"The cheapest way to meet the target is to {instruction(design)}. It costs "
+        f"{number(best['cost'])} on average."
+        + f" But its 95% intervals hold the truth only {percent(best['coverage'])} of the time."
+        * bool(doubt)
+    )
 
 
 def _progress(results: "Results") -> str:
@@ -69,6 +117,11 @@ def _error(results: "Results", parameter: str, conditions: list[str]) -> str:
         f"under “{worst['condition']}”."
     )
     if worst["condition"] not in worse:
+        if uncertainty.beyond_chance(gaps).get(worst["condition"], False):
+            return (
+                f"{sentence} Taken alone that difference is clear, but the two were picked from "
+                f"{len(table):,} conditions, so confirm it with more replicates."
+            )
         return f"{sentence} These replicates are too few to be sure of that order."
     excess = uncertainty.interval(gaps.assign(scored=gaps["pairs"]), "difference")[1]
     close = gaps.index[excess < ((1 + NEARLY) ** 2 - 1) * gaps["baseline_value"]]

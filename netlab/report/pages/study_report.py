@@ -9,8 +9,10 @@ import pandas as pd
 
 from netlab.designs.checker.ignorability import ASSUMPTION
 from netlab.report import layout, uncertainty, words
+from netlab.report.design_words import instruction
 from netlab.report.figures import mask_plot, study_plots
-from netlab.report.pages.findings import findings
+from netlab.report.pages.findings import findings, planned, recommendation
+from netlab.report.pages.methods import methods
 from netlab.report.pages.page import PANEL, Page, Picture
 from netlab.study.performance import measures
 from netlab.study.performance.results import Results
@@ -51,6 +53,11 @@ def write_study_report(results: Results, folder: Path, plan: Plan | None = None)
         title="Study of designs" if plan is None else "Plan of a study",
         plan=plan and _plan(page, plan),
         results=results,
+        recommendation=recommendation(results) if plan is None else planned(plan),
+        methods=methods(results),
+        designs={
+            label: instruction(each["design"]) for label, each in results.descriptions.items()
+        },
         findings=findings(results),
         sections=sections,
         effort=_effort(page, results, main[:2], panels),

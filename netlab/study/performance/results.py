@@ -5,13 +5,14 @@ import operator
 import os
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
 from netlab._base.errors import InputError, suggest
 from netlab.io.writers.results import write_csv
 from netlab.study.performance import causes, measures
+from netlab.study.specification.identity import digest
 from netlab.study.specification.labels import Choice, choose, condition_table
 from netlab.study.specification.study import Study
 from netlab.study.storage.example import restore_mask, restore_outbreak
@@ -133,6 +134,22 @@ class Results:
         redrawn = self.fits.groupby("condition", sort=False)["redrawn"]
         table["redrawn_share"] = (redrawn.sum() / (redrawn.sum() + redrawn.count())).astype(float)
         return self._with_settings(self._counts.merge(table.reset_index(), on="condition"))
+
+    @cached_property
+    def descriptions(self) -> dict[str, dict[str, Any]]:
+        """By condition, every setting of its `population`, `design` and `model`, and its `size`."""
+        parts, found = self._header.parts, {}
+        for label, each in self._stored.items():
+            model = next(
+                key for key in parts["model"] if digest([each["view"], key]) == each["key"]
+            )
+            found[label] = {
+                "population": parts["population"][each["population"]],
+                "design": parts["design"][each["view"].partition("-")[2]],
+                "model": parts["model"][model],
+                "size": each.get("size"),
+            }
+        return found
 
     @cached_property
     def lost_coverage(self) -> pd.DataFrame:

@@ -45,6 +45,7 @@ def prepare(
             {
                 "key": each.key,
                 "population": each.scenario.key,
+                "size": each.scenario.population.size,
                 "view": each.view,
                 "columns": each.columns,
                 "replicates": replicates,

@@ -1,0 +1,175 @@
+"""A study's methods, as a paragraph to paste into a protocol or an application."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from netlab.report import layout
+from netlab.report.design_words import instruction
+from netlab.report.words import count, in_sentence, listing, number
+
+if TYPE_CHECKING:
+    from netlab.study.performance.results import Results
+
+Table: TypeAlias = Mapping[str, Any]
+
+MOST_LISTED = 8
+CITATION = (
+    "Schweinberger, Bomiriya and Babkin, “A Semiparametric Bayesian Approach to Epidemics, with "
+    "Application to the Spread of the Coronavirus MERS in South Korea in 2015”"
+)
+
+
+def methods(results: "Results") -> str:
+    """The population, the designs, the models, the replicates, the version and the citation."""
+    described = list(results.descriptions.values())
+    done = (
+        results.fits.groupby("condition").size().reindex(list(results.descriptions), fill_value=0)
+    )
+    outbreaks = f"{done.min():,} to " * bool(done.min() < done.max()) + count(
+        done.max(), "outbreak"
+    )
+    versions = listing(list(dict.fromkeys(each["netlab"] for each in results.versions)))
+    designs = list(dict.fromkeys(instruction(each["design"]) for each in described))
+    models = list(dict.fromkeys(_model(each["model"]) for each in described))
+    populations, status = layout.populations(results), results.fits["status"]
+    sentences = [
+        f"We simulated {outbreaks} for each design with netlab {versions} (seed "
+        f"{results.study.seed}), which implements the model of {CITATION}.",
+        _population(described[0]["population"], described[0]["size"]),
+        len(populations) > 1
+        and f"That is the first of {len(populations)} populations: {_numbered(populations)}.",
+        f"The {'designs, applied to the same outbreaks, were' if designs[1:] else 'design was'} to "
+        f"{_numbered(designs)}.",
+        f"The data were analysed with {_numbered(models)}.",
+        "We report the bias and mean squared error of the estimates and the coverage of their 95% "
+        "intervals, with Monte Carlo standard errors (Morris, White and Crowther 2019).",
+        f"Of {count(len(status), 'fit')}, {(status == 'failed').sum():,} failed and "
+        f"{(status == 'unconverged').sum():,} did not converge; none was redrawn.",
+    ]
+    return " ".join(each for each in sentences if isinstance(each, str))
+
+
+def _numbered(items: Iterable[str]) -> str:
+    texts = list(items)
+    if len(texts) == 1:
+        return texts[0]
+    shown = [f"({k}) {text}" for k, text in enumerate(texts[:MOST_LISTED], start=1)]
+    return "; ".join(shown) + f"; and {len(texts) - MOST_LISTED:,} more" * (
+        len(texts) > MOST_LISTED
+    )
+
+
+def _population(population: Table, size: int | None) -> str:
+    """An older store lacks the size, and some of the keys."""
+    people = "The population" + (f" of {size:,} people" if size else "")
+    facts = [
+        f"a transmission rate of {rate:.3g} a day per contact"
+        for rate in _given(population, "beta")
+    ]
+    for name in ("latent", "infectious"):
+        for period in _given(population, name):
+            mean, sd = period["shape"] * period["scale"], period["shape"] ** 0.5 * period["scale"]
+            facts.append(f"a Gamma {name} period with mean {mean:.3g} and sd {sd:.3g} days")
+    facts += [
+        f"infection from outside at a rate of {number(rate)} until day "
+        f"{number(population['background_until'])}"
+        for rate in _given(population, "background_rate")
+    ]
+    start = f"Each outbreak began with {count(population['index_cases'], 'case')}"
+    sentences = [
+        f"{people} had {_network(population['network'])}.",
+        *map(_grouping, _tables(population, "groups")),
+        *(
+            f"The odds of a contact depended on {listing(term['columns'])}."
+            for term in _tables(population, "covariates")
+        ),
+        f"{start}, and had {listing(facts, MOST_LISTED)}." if facts else f"{start}.",
+        *map(_effect, _tables(population, "effects")),
+        *map(_control, _tables(population, "control")),
+    ]
+    if population["min_cases"] > 1:
+        sentences.append(f"Outbreaks of fewer than {population['min_cases']:,} cases were redrawn.")
+    return " ".join(sentences)
+
+
+def _given(table: Table, key: str) -> list[Any]:
+    return [table[key]] if table.get(key) else []
+
+
+def _tables(table: Table, key: str) -> list[Table]:
+    """A very long list is stored as its digest alone."""
+    return table[key] if isinstance(table.get(key), list) else []
+
+
+def _network(network: Table) -> str:
+    match network["kind"]:
+        case "bernoulli":
+            mean = "".join(
+                f", {number(each)} each on average" for each in _given(network, "mean_degree")
+            )
+            return f"contacts drawn independently with one probability{mean}"
+        case "classes" if isinstance(network["gamma"], list):
+            gammas = listing([f"{each:g}" for each in network["gamma"]], MOST_LISTED)
+            return f"contacts drawn from a β-model whose classes have degree parameters {gammas}"
+        case "classes" | "beta":
+            return "contacts drawn from a β-model with given degree parameters"
+        case "dirichlet":
+            return "contacts drawn from a β-model with degree parameters from a Dirichlet process"
+        case "draws":
+            return (
+                "contacts, and any parameter not stated here, from a new posterior draw each time"
+            )
+        case "graph":
+            return "one given network of contacts"
+    return f"a network of the kind “{network['kind']}”"
+
+
+def _grouping(group: Table) -> str:
+    sizes = group["size"] or (
+        listing(list(map(str, group["sizes"])))
+        if isinstance(group["sizes"], list)
+        else "many sizes"
+    )
+    chance = f", within which a pair met with probability {group['p']:g}" if group["p"] else ""
+    return f"Everyone was in a {group['name']} of {sizes}{chance}."
+
+
+def _effect(effect: Table) -> str:
+    trait = effect["column"] + (f" = {effect['value']}" if effect["value"] else "")
+    what = "the odds of contact" if effect["on"] == "contacts" else effect["on"]
+    return f"The trait “{trait}” multiplied {what} by {_factor(effect['ratio'])}."
+
+
+def _control(step: Table) -> str:
+    when = f"day {number(step['start'])}"
+    if step["after_case"]:
+        when = f"{step['delay']:g} days after " * bool(step["delay"])
+        when += f"the onset of case {step['after_case']:,}"
+    return f"From {when}, control multiplied transmission by {_factor(step['factor'])}."
+
+
+def _factor(value: float | None) -> str:
+    return "a drawn factor" if value is None else f"{value:g}"
+
+
+def _model(model: Table) -> str:
+    if model.get("estimator"):
+        return "an estimator of our own"
+    parts = [count(model["classes"], "degree class", "degree classes")]
+    parts += [
+        f"a covariate for {listing(each['columns'])}" for each in _tables(model, "covariates")
+    ]
+    parts += [
+        f"an effect of {each['column']} on {each['on']}" for each in _tables(model, "effects")
+    ]
+    parts += [f"{count(len(steps), 'step')} of control" for steps in _given(model, "control")]
+    parts += ["a correction for the selection of cases" for _ in _given(model, "selection")]
+    parts += [
+        f"{in_sentence(name)} fixed at {value:g}"
+        for name, value in model["priors"].items()
+        if value and isinstance(value, int | float)
+    ]
+    return (
+        f"a Bayesian {model['compartments']} network model with {listing(parts, len(parts))}, "
+        "fitted by Markov chain Monte Carlo"
+    )
