@@ -23,6 +23,8 @@ GRID = 2048
 """Beyond this many distinct θ, expected degrees are interpolated, to about one part in 100,000."""
 LEVELS = 256
 """Beyond this many, R0 and the chance of contact in groups are found from bins of θ."""
+CENTRES = 2_000
+"""In a larger network, clustering is measured around this many people."""
 
 
 class Covariates(NamedTuple):
@@ -235,3 +237,13 @@ def expected_degrees(theta: Floats) -> Floats:
         weights = np.bincount(below, 1 - share, GRID) + np.bincount(below + 1, share, GRID)
     probability = contact_probability(levels[:, None] + levels)
     return np.asarray(np.interp(theta, levels, probability @ weights - probability.diagonal()))
+
+
+def clustering(network: Network) -> float:
+    """The chance that two contacts of one person are in contact. People are in random order."""
+    from scipy import sparse
+
+    ones = np.ones(len(network.indices), dtype=np.int32)
+    contacts = sparse.csr_array((ones, network.indices, network.indptr), (network.size,) * 2)
+    centres, degree = contacts[:CENTRES], network.degree[:CENTRES]
+    return float((centres @ contacts).multiply(centres).sum() / max(degree @ (degree - 1), 1))

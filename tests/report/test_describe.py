@@ -4,7 +4,7 @@ from scipy import optimize, stats
 
 import netlab
 from netlab import cli
-from netlab.study.planning.description import clustering
+from netlab.population.network import clustering
 
 STUDY = """
 replicates = 50

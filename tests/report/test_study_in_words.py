@@ -113,6 +113,20 @@ def test_the_methods_state_the_population_the_designs_and_the_model(monkeypatch)
         assert phrase in text
 
 
+def test_the_methods_state_a_population_as_it_was_stated():
+    network = {"size": 60, "communities": 3, "mean_degree": 6, "degree_sd": 3, "within": 0.7}
+    population = {"network": network | {"kind": "communities"}, "infectious": {"mean": 2}}
+    study = netlab.Study(
+        population=population | {"R0": 1.5, "dispersion": 1},
+        design=EGO,
+        model={"estimator": overconfident_at_ten},
+        replicates=1,
+    )
+    text = methods(netlab.run_study(study, **QUICK))
+    assert "had 6 contacts each on average (sd 3), 70% of them in their own community." in text
+    assert "R₀ = 1.5, a dispersion k of 1 and a Gamma infectious period with mean 2 days." in text
+
+
 def test_a_store_of_the_first_release_has_its_methods():
     results = netlab.Results.open(Path(__file__).parents[1] / "fixtures/study_of_r0_format_1")
     assert "We simulated 10 outbreaks for each design" in methods(results)

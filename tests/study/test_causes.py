@@ -11,6 +11,7 @@ from netlab.study.running import mismatch
 from netlab.study.running.fitting import Job
 
 EGO = {"kind": "ego", "n": 10}
+TOWNS = {"kind": "communities", "size": 60, "communities": 6, "mean_degree": 6, "within": 0.8}
 HOMES = {"groups": [{"name": "home", "size": 4, "p": 0.8}]}
 SAME_HOME = {"covariates": [{"kind": "same", "columns": "home"}]}
 AGES = {"shares": {"age": {"young": 0.5, "middle": 0.3, "old": 0.2}}}
@@ -32,7 +33,7 @@ def compared(population, model, design=EGO):
     ("changes", "model", "fault", "unscored"),
     [
         ({}, {}, None, []),
-        ({}, {"classes": 1}, "has 1 of the population's 2 degree classes", []),
+        ({}, {"classes": 1}, "fewer degree classes than the population: 1 for 2", []),
         ({}, {"compartments": "SIR"}, "lacks the latent period", []),
         ({}, {"priors": {"latent_mean": 2, "latent_sd": 0.707}}, None, []),
         ({}, {"priors": {"latent_mean": 3}}, "fixes latent_mean at 3, and the truth is 2", []),
@@ -58,6 +59,7 @@ def compared(population, model, design=EGO):
         ({"network": nx.gnm_random_graph(200, 800, seed=1)}, {"classes": 1}, None, []),
         ({"network": nx.barabasi_albert_graph(200, 4, seed=1)}, {}, None, []),
         ({"network": nx.barabasi_albert_graph(200, 4, seed=1)}, {"classes": 1}, "one degree", []),
+        ({"network": TOWNS}, {}, "no clustering", ["gamma", "theta_q"]),
         ({"network": nx.circulant_graph(100, [1, 2])}, {}, "no clustering: 50% of the pairs", []),
     ],
 )

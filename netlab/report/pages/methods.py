@@ -66,8 +66,13 @@ def _population(population: Table, size: int | None) -> str:
         f"a transmission rate of {rate:.3g} a day per contact"
         for rate in _given(population, "beta")
     ]
+    facts += [f"R₀ = {each:g}" for each in _given(population, "R0")]
+    facts += [f"a dispersion k of {each:g}" for each in _given(population, "dispersion")]
     for name in ("latent", "infectious"):
         for period in _given(population, name):
+            if not period["shape"]:
+                facts.append(f"a Gamma {name} period with mean {period['mean']:.3g} days")
+                continue
             mean, sd = period["shape"] * period["scale"], period["shape"] ** 0.5 * period["scale"]
             facts.append(f"a Gamma {name} period with mean {mean:.3g} and sd {sd:.3g} days")
     facts += [
@@ -108,6 +113,15 @@ def _network(network: Table) -> str:
                 f", {number(each)} each on average" for each in _given(network, "mean_degree")
             )
             return f"contacts drawn independently with one probability{mean}"
+        case "degrees" | "communities" | "spatial":
+            text = f"{network['mean_degree']:g} contacts each on average"
+            text += "".join(f" (sd {each:g})" for each in _given(network, "degree_sd"))
+            if network["kind"] == "spatial":
+                return f"{text}, mostly with those who lived near"
+            shares = [
+                f", {each:.0%} of them in their own community" for each in _given(network, "within")
+            ]
+            return text + "".join(shares)
         case "classes" if isinstance(network["gamma"], list):
             gammas = listing([f"{each:g}" for each in network["gamma"]], MOST_LISTED)
             return f"contacts drawn from a β-model whose classes have degree parameters {gammas}"

@@ -7,11 +7,11 @@ from collections.abc import Callable
 import joblib
 import numpy as np
 import pandas as pd
-from scipy import sparse, stats
+from scipy import stats
 
 from netlab._base.arrays import Floats
 from netlab._base.streams import stream
-from netlab.population.network import Network
+from netlab.population.network import clustering
 from netlab.population.population import simulate
 from netlab.study.running.fitting import Job, attempt, warm_up
 from netlab.study.specification.populations import Scenario
@@ -21,8 +21,6 @@ PEOPLE_SIMULATED, FEWEST, MOST = 200_000, 10, 400
 """Outbreaks are simulated until they add up to so many people, within limits on their number."""
 STUDIED = 20
 """The truths and the networks of this many of them are looked at."""
-CENTRES = 2_000
-"""In a larger network, clustering is measured around this many people."""
 CURVES, PILOT_FITS, PILOT_SECONDS = 4, 8, 30.0
 
 _TRUTHS = ("R0", "R_control", "beta", "serial_interval", "dispersion", "top_fifth_share")
@@ -129,11 +127,3 @@ def _portrait(scenario: Scenario, seed: int) -> Portrait:
     table = pd.DataFrame(rows).quantile(np.array([0.5, 0.1, 0.9])).T
     table = table.set_axis(["median", "lower", "upper"], axis=1)
     return Portrait(scenario.columns, size, population.min_cases, table, sizes, threshold, onsets)
-
-
-def clustering(network: Network) -> float:
-    """The chance that two contacts of one person are in contact. People are in random order."""
-    ones = np.ones(len(network.indices), dtype=np.int32)
-    contacts = sparse.csr_array((ones, network.indices, network.indptr), (network.size,) * 2)
-    centres, degree = contacts[:CENTRES], network.degree[:CENTRES]
-    return float((centres @ contacts).multiply(centres).sum() / max(degree @ (degree - 1), 1))

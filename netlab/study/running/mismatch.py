@@ -13,7 +13,7 @@ from netlab.designs.built_in.whole_days import WholeDays
 from netlab.inference.model import Model
 from netlab.inference.priors import Gamma, LogNormal, Normal, Prior, Uniform
 from netlab.observation.mask import Mask
-from netlab.population.network import Network
+from netlab.population.network import Network, clustering
 from netlab.population.outbreak import Outbreak
 from netlab.population.population import Population
 from netlab.study.specification.conditions import Condition
@@ -60,36 +60,25 @@ def compare(condition: Condition, outbreak: Outbreak, mask: Mask | None) -> Mism
 
 
 def _network(model: Model, network: Network) -> Iterator[_Gap]:
-    degree = network.degree
+    degree = network.degree.astype(np.float64)
     if network.theta is not None:
         theta = network._traits.theta if network._traits else network.theta
         if (kinds := len(np.unique(np.asarray(theta)))) > model.classes:
-            yield _Gap(f"has {model.classes} of the population's {kinds:,} degree classes")
-        return
-    if model.classes == 1 and degree.var() > 1.5 * degree.mean():
+            yield _Gap(
+                f"has fewer degree classes than the population: {model.classes} for {kinds:,}"
+            )
+    elif model.classes == 1 and degree.var() > 1.5 * degree.mean():
         yield _Gap("has one degree class, though people's numbers of contacts differ widely")
-    found, expected = _clustering(network)
-    if found > 1.5 * expected + 0.02:
-        yield _Gap(
-            f"has no clustering{' beyond its covariates' * bool(model.covariates)}: {found:.0%} of "
-            f"the pairs of a person's contacts are in contact, where degrees explain {expected:.0%}"
-        )
-
-
-def _clustering(network: Network) -> tuple[float, float]:
-    """The share of closed triples around up to 2,000 people, and that of a configuration model."""
-    from scipy import sparse
-
-    degree, shape = network.degree.astype(np.float64), (network.size, network.size)
-    triples = degree * (degree - 1)
-    step = -(-network.size // 2000)  # People are numbered at random.
-    if not triples[::step].any():
-        return 0.0, 0.0
-    every = sparse.csr_array(
-        (np.ones(len(network.indices)), network.indices, network.indptr), shape
-    )
-    closed = (every[::step] @ every).multiply(every[::step]).sum()
-    return float(closed / triples[::step].sum()), float(triples.sum() ** 2 / degree.sum() ** 3)
+    if network.theta is None or network.hidden is not None:
+        found = clustering(network)
+        by_chance = (degree @ (degree - 1)) ** 2 / max(degree.sum(), 1) ** 3  # Given the degrees.
+        if network.hidden is not None or found > 1.5 * by_chance + 0.02:
+            beyond = " beyond its covariates" * bool(model.covariates)
+            yield _Gap(
+                f"has no clustering{beyond}: {found:.0%} of the pairs of a person's contacts meet, "
+                f"where degrees explain {by_chance:.0%}",
+                () if network.hidden is None else _DEGREES,
+            )
 
 
 def _covariates(model: Model, population: Population, truth: dict[str, float]) -> Iterator[_Gap]:
@@ -97,7 +86,7 @@ def _covariates(model: Model, population: Population, truth: dict[str, float]) -
         words = (term.columns, term.exclude)
         return term.kind, *({word.strip().casefold() for word in each} for each in words)
 
-    for term in population._terms:
+    for term in (*population.covariates, *(each.term for each in population.groups if each.p)):
         same = [each for each in model.covariates if meaning(each) == meaning(term)]
         if not same and truth[term.name]:
             yield _Gap(f"lacks the covariate {term.name}", (*_DEGREES, term.name))
