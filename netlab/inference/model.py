@@ -6,7 +6,6 @@ import os
 from typing import Any, Literal, Self
 
 import numpy as np
-import pandas as pd
 import pydantic
 
 from netlab._base.arrays import Floats
@@ -21,9 +20,11 @@ from netlab.inference.parameters import (
     Selection,
     own_parameter,
 )
-from netlab.inference.priors import Normal, Prior
+from netlab.inference.priors import Normal, Prior, Uniform
+from netlab.observation.data import ObservedData
 
 MOST_CLASSES = 500
+TRACING_RECALL = Uniform(lower=0.05, upper=1)
 TYPICAL_DEGREE = 8
 """The default prior on `base_mean` is centred where people have this many contacts."""
 
@@ -42,6 +43,7 @@ class Model(Settings):
         observed_until: When background infection stops. By default, the last recorded time.
         control: Steps, each of which multiplies transmission from some time on.
         effects: Attributes that multiply a person's susceptibility, infectivity or contacts.
+        most_contacts: Lists of contacts were cut at this many names, chosen at random.
         horizon: How many days, or units of time, the forecast of an unfinished outbreak covers.
 
     >>> import netlab
@@ -60,6 +62,7 @@ class Model(Settings):
     observed_until: float | None = None
     control: tuple[Control, ...] = ()
     effects: tuple[Effect, ...] = ()
+    most_contacts: pydantic.PositiveInt | None = None
     horizon: int = pydantic.Field(default=21, ge=14, le=1000)
 
     @classmethod
@@ -88,10 +91,16 @@ class Model(Settings):
             raise ValueError("a covariate or an effect is listed twice. Remove one")
         return self
 
-    def spelt_out(self, people: pd.DataFrame | None) -> Self:
-        """This model with an effect for each value that its effects stand for among `people`."""
-        effects = [one for effect in self.effects for one in effect.spelt_out(people)]
-        return self if tuple(effects) == self.effects else self.replace(effects=effects)
+    def spelt_out(self, data: ObservedData) -> Self:
+        """This model with what depends on the data filled in.
+
+        That is an effect for each value that its effects stand for, and the recall of tracing.
+        """
+        effects = tuple(one for effect in self.effects for one in effect.spelt_out(data.attributes))
+        model = self if effects == self.effects else self.replace(effects=effects)
+        if data.traced is not None and self.priors.recall is None:
+            return model.replace(priors=self.priors.replace(recall=TRACING_RECALL))
+        return model
 
     def control_times(self, origin: datetime.datetime | None) -> Floats:
         """When each step of control starts, on the time axis of data whose time 0 is `origin`."""

@@ -65,6 +65,15 @@ class Priors(Settings):
     latent_sd: Annotated[PositivePrior | None, Declared("log", "latent")] = None
     infectious_mean: Annotated[PositivePrior | None, Declared("log", "own")] = None
     infectious_sd: Annotated[PositivePrior | None, Declared("log", "own")] = None
+    recall: Annotated[PositivePrior | None, Declared("log", "rates")] = None
+
+    @pydantic.field_validator("recall")
+    @classmethod
+    def _a_chance(cls, prior: Any) -> Any:
+        highest = prior.upper if isinstance(prior, Uniform) else prior
+        if isinstance(highest, float) and highest > 1:
+            raise ValueError("recall is a chance. Give a number or a range up to 1, such as 0.7")
+        return prior
 
     @pydantic.model_validator(mode="after")
     def _each_period_once(self) -> Self:
@@ -186,7 +195,7 @@ _place = list(_DECLARED).index
 BETA, BACKGROUND, THRESHOLD = _place("beta"), _place("background_rate"), _place("threshold")
 LATENT_LAW = tuple(_place(f"latent_{key}") for key in LAW)
 INFECTIOUS_LAW = tuple(_place(f"infectious_{key}") for key in LAW)
-CONCENTRATION = _place("concentration")
+CONCENTRATION, RECALL = _place("concentration"), _place("recall")
 BASE_MEAN, BASE_PRECISION = _place("base_mean"), _place("base_precision")
 FIRST_COEFFICIENT = len(_DECLARED)
 

@@ -148,7 +148,13 @@ class Posterior:
         text = warning_text(self.parameters(), self._monitored, priors)
         if "forecast" in self.draws:
             text = " ".join(
-                filter(None, [text, unfollowed_text(self.draws["forecast"].to_numpy(), self.data)])
+                filter(
+                    None,
+                    [
+                        text,
+                        unfollowed_text(self.draws["forecast"].to_numpy(), len(self.data.cases)),
+                    ],
+                )
             )
         return text or None
 

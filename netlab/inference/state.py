@@ -25,4 +25,5 @@ class State(NamedTuple):
     exposed: Floats  # Times are infinite for those who escaped.
     infectious: Floats
     removed: Floats
+    beyond: Floats  # For each list that was cut, the u of `likelihood/lists.py`.
     first_case: Ints  # One number: the index case, or -1 if all introductions are imported.

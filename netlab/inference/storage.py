@@ -33,6 +33,7 @@ _ARRAYS = {
     "contacts": ("contact", "side"),
     "non_contacts": ("non_contact", "side"),
 }
+_OPTIONAL = {"named": ("naming", "side"), "traced": ("tracing", "side"), "untraced": ("case",)}
 
 
 def write(fields: Mapping[str, Any], path: str | os.PathLike[str], overwrite: bool) -> None:
@@ -43,7 +44,8 @@ def write(fields: Mapping[str, Any], path: str | os.PathLike[str], overwrite: bo
     path, data = Path(path), fields["data"]
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists already. Choose another name, or pass overwrite=True.")
-    observed = xr.Dataset({name: (dims, getattr(data, name)) for name, dims in _ARRAYS.items()})
+    arrays = {name: (dims, getattr(data, name)) for name, dims in (_ARRAYS | _OPTIONAL).items()}
+    observed = xr.Dataset({name: each for name, each in arrays.items() if each[1] is not None})
     observed["description"] = json.dumps(_describe(data), default=str)
     about = {
         "netlab_format": FORMAT_VERSION,
@@ -114,7 +116,8 @@ def _parse(content: bytes, path: str) -> tuple[int, dict[str, Any]]:
             )
         groups = {name: group.to_dataset().load() for name, group in tree.children.items()}
         # xarray leaves empty arrays unread, and would open the file again for them.
-        arrays = {name: groups["observed_data"][name].to_numpy() for name in _ARRAYS}
+        stored = [*_ARRAYS, *(name for name in _OPTIONAL if name in groups["observed_data"])]
+        arrays = {name: groups["observed_data"][name].to_numpy() for name in stored}
     about = groups["posterior"].attrs
     described = json.loads(groups["observed_data"]["description"].item())
     table, origin = described["attributes"], described["origin"]

@@ -33,7 +33,8 @@ class ObservedData:
             (-inf, inf) is a missing one.
         infectors: Rows (case, reported infector). Several rows for a case list candidates.
         imported: Cases known to have been infected outside the population.
-        interviewed: People whose contacts are all known.
+        interviewed: People who gave a list of their contacts. A model takes it to be whole, unless
+            it has `recall` or `most_contacts`.
         contacts: Pairs known to be in contact.
         non_contacts: Pairs known not to be, beyond those that the interviews imply.
         ids: Names of the first people. The rest, if any, are nameless.
@@ -41,6 +42,11 @@ class ObservedData:
         origin: The moment that time 0 stands for, if times are days on a calendar.
         notes: How the data were read, in sentences for the report. Some are `warnings`.
         as_of: The time at which an unfinished outbreak was seen. Status 0 then means not yet ill.
+        named: Rows (respondent, a contact whom they named). Without it, those interviewed named
+            all of their `contacts`.
+        traced: If the cases' contacts were traced, the pairs that were found, without direction.
+            These and the `named` are added to `contacts`.
+        untraced: The cases whose contacts were not traced, if the others' were.
 
     >>> import netlab
     >>> times = [[0.0, 1.0, 3.0], [2.0, 2.5, 4.0]]
@@ -61,6 +67,9 @@ class ObservedData:
     origin: datetime | None = None
     notes: tuple[str, ...] = ()
     as_of: float | None = None
+    named: Ints | None = None
+    traced: Ints | None = None
+    untraced: Ints = dataclasses.field(default_factory=_none)
 
     def __post_init__(self) -> None:
         if not np.isin(self.status, (UNKNOWN, ESCAPED, CASE)).all() or np.ndim(self.status) != 1:
@@ -70,12 +79,14 @@ class ObservedData:
         self._set("notes", tuple(self.notes))
         for name in ("earliest", "latest"):
             self._set(name, np.array(getattr(self, name), dtype=np.float64))
-        for name in ("imported", "interviewed"):
+        for name in ("imported", "interviewed", "untraced"):
             self._set(name, np.unique(self._people_in(name)))
         self._set("infectors", np.unique(self._people_in("infectors").reshape(-1, 2), axis=0))
-        for name in ("contacts", "non_contacts"):
-            pairs = np.sort(self._people_in(name).reshape(-1, 2), axis=1)
-            self._set(name, np.unique(pairs, axis=0))
+        listed = [name for name in ("named", "traced") if getattr(self, name) is not None]
+        for name in ("contacts", "non_contacts", *listed):
+            parts = [name, *listed] if name == "contacts" else [name]
+            pairs = np.concatenate([self._people_in(part).reshape(-1, 2) for part in parts])
+            self._set(name, np.unique(pairs if name == "named" else np.sort(pairs), axis=0))
         self._check_people()
         self._check_times()
         self._check_pairs()
@@ -94,6 +105,13 @@ class ObservedData:
     def warnings(self) -> tuple[str, ...]:
         """The notes on what may make the estimates wrong, which start with "Warning: "."""
         return tuple(note.removeprefix(WARNING) for note in self.notes if note.startswith(WARNING))
+
+    def naming(self) -> Ints:
+        """Rows (respondent, a contact whom they named)."""
+        if self.named is not None:
+            return self.named
+        pairs = np.concatenate([self.contacts, self.contacts[:, ::-1]])
+        return np.asarray(pairs[np.isin(pairs[:, 0], self.interviewed)])
 
     def name(self, person: int) -> str:
         """A person's id, or their number where they have none."""
@@ -193,6 +211,11 @@ class ObservedData:
             pairs[pairs[:, 0] == pairs[:, 1], 0],
             "{} are listed as their own contact or infector. Remove those entries.",
         )
+        if self.traced is not None:
+            self._refuse(
+                self.traced[(self.status[self.traced] != CASE).all(axis=1)].ravel(),
+                "Pairs among {} were found by tracing, but have no case. Give them as contacts.",
+            )
         as_number = np.array([self.size, 1])
         both = np.isin(self.contacts @ as_number, self.non_contacts @ as_number)
         self._refuse(

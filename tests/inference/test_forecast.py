@@ -54,7 +54,7 @@ def test_an_explosion_is_not_followed_to_the_end_and_says_so():
     with pytest.warns(netlab.ConvergenceWarning, match="not followed further"):
         table = netlab.fit(data, model, sampling=netlab.Sampling(chains=1, draws=20)).forecast()
     assert table["upper"].iloc[0] < 100
-    assert table["median"].iloc[-1] == 100_000
+    assert table["median"].iloc[-1] == 20_001
 
 
 def test_a_finished_outbreak_has_no_forecast_and_r_over_time_counts_offspring():

@@ -53,6 +53,29 @@ def observe(times, infector, rng, interviews, singles, **more):
     )
 
 
+def leave_some_out(data, recall, most, traced, u, rng):
+    """Lists that forget and are cut; and the chance of what they say of each pair, if a contact."""
+    size, everyone = data.size, np.arange(data.size)
+    contact = np.zeros((size, size), bool)
+    contact[tuple(data.contacts.T)] = contact[tuple(data.contacts.T[::-1])] = True
+    asked, tracer = np.isin(everyone, data.interviewed), np.isin(everyone, data.cases[::2]) & traced
+    named = contact & asked[:, None] & (rng.random((size, size)) < recall)
+    named &= named.cumsum(axis=1) <= (most or size)
+    unnamed = np.where(named.sum(axis=1) == (most or -1), 1 - recall + recall * u, 1 - recall)
+    said = np.where(named, recall, np.where(asked, unnamed, 1)[:, None])
+    found = contact & tracer[:, None] & (rng.random((size, size)) < recall)
+    found |= found.T
+    missed = (1 - recall) ** (1 * tracer + tracer[:, None])
+    if recall == 1:  # A whole list from tracing says all, and the model has no u for its giver.
+        said[tracer] = np.where(contact[tracer], 1, 0)
+    data = data.replace(
+        untraced=data.cases[1::2],
+        named=np.argwhere(named),
+        traced=np.argwhere(found) if traced else None,
+    )
+    return data, said * said.T * np.where(found, 1 - missed, missed)
+
+
 def log_periods(times):
     periods = np.diff(times[np.isfinite(times[:, 0])])
     return stats.gamma.logpdf(periods, [3, 2], scale=[0.3, 0.8]).sum()
@@ -120,7 +143,9 @@ def test_plain_likelihood_equals_the_sum_over_all_networks_of_five_people(seed):
     background=st.sampled_from([0.0, 0.05]),
     terms=st.sets(st.sampled_from([*GROUPS, "age"])).map(sorted) | st.just([]),
     paced=st.booleans(),
-    multiplied=st.sampled_from([False, False, True]),
+    recall=st.sampled_from([None, None, 1.0, 0.7]),
+    most=st.booleans(),
+    traced=st.booleans(),
     imports=st.booleans(),
     by_series=st.booleans(),
     effects=st.sets(st.sampled_from(TARGETS)).map(sorted) | st.just([]),
@@ -138,7 +163,9 @@ def test_compiled_likelihood_equals_the_plain_one(
     background,
     terms,
     paced,
-    multiplied,
+    recall,
+    most,
+    traced,
     imports,
     by_series,
     effects,
@@ -187,10 +214,14 @@ def test_compiled_likelihood_equals_the_plain_one(
         imported=np.flatnonzero(imported),
         attributes=people,
     )
-    values = LAWS | {"beta": beta, "background_rate": background}
+    values, most = LAWS | {"beta": beta, "background_rate": background}, 3 * (most and bool(recall))
+    said, u = None, rng.random(size)
+    if recall:
+        data, said = leave_some_out(data, recall, most, traced, u, rng)
     model = netlab.Model(
         classes=classes,
-        priors=values,
+        priors=values | {"recall": recall},
+        most_contacts=most or None,
         infector_reports=right or "certain",
         observed_until=6,
         effects=[{"on": on, "column": on, "ratio": ratio} for on, ratio in ratios.items()],
@@ -208,14 +239,6 @@ def test_compiled_likelihood_equals_the_plain_one(
     laid_out, pace = problem.data, {1.5: 0.4, 3.0: 1.2} if paced else None
     if by_series and "age" not in terms and not effects:
         laid_out = laid_out._replace(pools=laid_out.pools._replace(long_run=0))
-    if multiplied and not laid_out.pairs.any_observed:
-        multiplier = np.ones(size)
-        multiplier[problem.tracked] = rng.uniform(0.1, 2, len(problem.tracked))
-        offsets += np.log(multiplier * multiplier[:, None])
-        pairs = laid_out.pairs._replace(
-            multiplier=multiplier[problem.tracked], irregular=np.ones(len(problem.tracked), bool)
-        )
-        laid_out = laid_out._replace(pairs=pairs)
     problem = dataclasses.replace(problem, data=laid_out)
     gamma, weight = (
         rng.normal(-2 if by_series else -1, spread, classes),
@@ -230,6 +253,7 @@ def test_compiled_likelihood_equals_the_plain_one(
         member[problem.tracked],
         np.zeros((len(laid_out.pools.cohort_size), classes)),
         *times[problem.tracked].T.copy(),
+        u[problem.tracked[laid_out.lists.person[: len(laid_out.lists.cut_off)]]],
         np.array([-1]),
     )
     chain = Chain(problem, state, rng)
@@ -248,6 +272,7 @@ def test_compiled_likelihood_equals_the_plain_one(
             report_weight=phi,
             until=6,
             pace=pace,
+            reports=said,
             strength=factor["infectivity"][:, None] * factor["susceptibility"],
         )
         sums.append(plain + np.log(weight[member]).sum())

@@ -43,6 +43,13 @@ def as_if_finished(world, rng):
     return sampler_draws(dataclasses.replace(world, data=world.data.replace(as_of=None)), rng)
 
 
+def as_whole_lists(world, rng):
+    """Lists that are taken to be whole can leave a case no infector, so there is a background."""
+    priors = world.model.priors.replace(recall=None, background_rate=1e-3)
+    world = dataclasses.replace(world, data=world.data.replace(infectors=[]))
+    return sampler_draws(world, rng, priors=priors, most_contacts=None)
+
+
 def only_forecasts(world, rng):
     draws = sampler_draws(world, rng, netlab.Sampling(chains=2, draws=300))
     return {name: draws[name] for name in ("R0", "forecast[7]", "forecast[14]")}
@@ -115,6 +122,9 @@ CHECKS = {
         "running",
         "running_unseen",
         "running_effects",
+        "forgetting",
+        "traced",
+        "capped",
     )
 } | {
     "stopping_rule_ego": Check(worlds.SCENARIOS["ego"], stopped_by_the_rule, intervals=True),
@@ -124,6 +134,8 @@ CHECKS = {
     "control_ignored_groups": Check(worlds.SCENARIOS["households"], ignoring_groups, False),
     "forecasts": Check(worlds.GROWING, only_forecasts, intervals=True, size=2000),
     "control_running_as_finished": Check(worlds.SCENARIOS["running"], as_if_finished, False),
+    "control_ignored_forgetting": Check(worlds.SCENARIOS["forgetting"], as_whole_lists, False),
+    "control_ignored_cap": Check(worlds.SCENARIOS["capped"], as_whole_lists, False),
     "right_move": Check(_WIDE_BETA, lambda world, rng: own_beta_move(world, rng, True)),
     "control_wrong_move": Check(
         _WIDE_BETA, lambda world, rng: own_beta_move(world, rng, False), False

@@ -18,6 +18,7 @@ from netlab.inference.parameters import (
     BASE_PRECISION,
     BETA,
     LATENT_LAW,
+    RECALL,
 )
 from netlab.inference.run.chain import Chain
 from netlab.inference.run.mixtures import Mixture, pack
@@ -67,6 +68,11 @@ MOVE_CHECKS = [
     ("timelines", "running_effects"),
     ("classes", "effects"),
     ("latent", "effects"),
+    ("lists", "capped"),
+    ("lists", "running_lists"),
+    ("classes", "forgetting"),
+    ("joint", "forgetting"),
+    ("rates", "traced"),
 ]
 """Each move, with a scenario that puts it to work."""
 
@@ -85,6 +91,7 @@ def chain_in(world, scenario, rng):
         value[position] = world.values[name]
     theta = world.outbreak.network.theta[problem.tracked]
     exposed, infectious, removed = world.times[problem.tracked].T.copy()
+    cut = problem.data.lists.person[: len(problem.data.lists.cut_off)]
     state = State(
         value=value,
         gamma=world.gamma.copy(),
@@ -95,6 +102,7 @@ def chain_in(world, scenario, rng):
         exposed=exposed,
         infectious=infectious,
         removed=removed,
+        beyond=np.array([world.beyond[person] for person in problem.tracked[cut]]),
         first_case=np.array([-1]),
     )
     return Chain(problem, state, rng, audit=True)
@@ -106,6 +114,7 @@ def arbitrary_tuning(problem, moves, rng):
     pivots = np.arange(min(2, problem.data.known_cases))
     typical = np.append(np.zeros(len(problem.priors.family) + 1), np.zeros(2 * classes))
     typical[[BACKGROUND, *LATENT_LAW]] = -3, 1.5, -1.2, 0.3, -0.5
+    typical[RECALL] = -0.6
     fitted = []
     for columns in tuning.columns:
         spread = np.array([0.3, 0.6, 1.0])[:, None, None] ** 2
@@ -155,6 +164,8 @@ def statistics(chain, tuning):
         "first_infectious": (removed - infectious)[exposed.argmin()],
         "first_is_recorded": problem.data.times.recorded[state.exposed.argmin()],
         "span": np.ptp(exposed),
+        "beyond": state.beyond.sum(),
+        "beyond_by_theta": state.beyond @ theta[problem.data.lists.person[: len(state.beyond)]],
     }
     # Near the longest background, the worlds' prior on its length is not flat as the model's is.
     counts = (

@@ -61,6 +61,7 @@ class World:
     times: np.ndarray  # On the data's clock.
     data: netlab.ObservedData
     model: netlab.Model
+    beyond: np.ndarray | None = None  # For each person whose list was cut, a draw of their u.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,6 +78,7 @@ class Scenario:
     size: int = 9
     index_cases: int = 1
     by_series: bool = False  # Whether to take the path of large outbreaks.
+    traced: bool = False  # Whether the cases' contacts are traced.
     running: bool = False  # Whether it is seen at a random time, and not when it is over.
 
     def world(self, size, rng):
@@ -85,7 +87,31 @@ class Scenario:
             if len(world.data.cases) >= self.fewest_cases:
                 data = self.alter(world.data, world.outbreak, rng)
                 if data is not None:
-                    return dataclasses.replace(world, data=data)
+                    return self._as_remembered(dataclasses.replace(world, data=data), rng)
+
+    def _as_remembered(self, world, rng):
+        """Let people forget, cut their lists, and trace the cases, as far as the model says."""
+        data, network = world.data, world.outbreak.network
+        recall, most = world.values.get("recall", 1), self.model.most_contacts
+        if recall == 1 and not most:
+            return world
+
+        def recalled(person):
+            contacts = rng.permutation(network.contacts(person))
+            return [(person, other) for other in contacts if rng.random() < recall]
+
+        named, beyond = [], np.zeros(data.size)
+        for person in data.interviewed:
+            names = recalled(person)
+            named += names[:most]
+            beyond[person] = rng.beta(1 + len(names[most:]), most) if most else 0
+        traced = [pair for case in data.cases for pair in recalled(case)]
+        data = data.replace(
+            contacts=[],
+            named=np.array(named, int),
+            traced=np.array(traced, int) if self.traced else None,
+        )
+        return dataclasses.replace(world, data=data, beyond=beyond)
 
     def _any_world(self, size, rng):
         model = self.model
@@ -254,6 +280,8 @@ EFFECTS = [
     {"on": "infectivity", "column": "staff", "ratio": about(2, 0.7)},
     {"on": "contacts", "column": "staff", "ratio": about(1.5, 0.7)},
 ]
+RECALL = {"recall": netlab.Uniform(lower=0.2, upper=1)}
+FOUR = always(designs.Ego(n=4))
 
 SCENARIOS = {
     "no_contacts": Scenario(model(3), always(designs.Ego(n=0)), fewest_cases=3),
@@ -348,6 +376,24 @@ SCENARIOS = {
     ),
     "running_covariates": Scenario(
         model(covariates=COVARIATES), ONE, hide(0.5, 0.2, 0.2), 3, size=12, running=True
+    ),
+    "forgetting": Scenario(
+        model(priors=RECALL), FOUR, report(1.0, hide(0.8, 0.2, 0.2), 0.3), 3, size=12
+    ),
+    "traced": Scenario(model(priors=RECALL), ONE, hide(0.5, 0.1, 0.1), 3, size=12, traced=True),
+    "traced_sparse": Scenario(
+        model(3, SPARSE | RECALL), ONE, hide(0.2, 0.1, 0.1), 6, size=40, by_series=True, traced=True
+    ),
+    "capped": Scenario(model(most_contacts=2), FOUR, hide(0.5, 0.1, 0.1), 3, size=12),
+    "running_lists": Scenario(
+        HOUSEHOLDS.replace(
+            priors=HOUSEHOLDS.priors.replace(**RECALL), most_contacts=2, effects=EFFECTS[:2]
+        ),
+        FOUR,
+        hide(0.5, 0.1, 0.3),
+        3,
+        size=21,
+        running=True,
     ),
     "running_sir": Scenario(
         model(compartments="SIR"),

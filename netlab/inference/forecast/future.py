@@ -39,7 +39,6 @@ from netlab.inference.likelihood.refresh import pool_everyone, refresh
 from netlab.inference.likelihood.strata import INFECTIVITY, SUSCEPTIBILITY, type_of
 from netlab.inference.numerics import binomial, gamma_variate, plain, uniform
 from netlab.inference.state import State
-from netlab.observation.data import ObservedData
 
 FEWEST_FOLLOWED, MOST_GROWTH = 20_000, 20
 """An outbreak is followed to so many new infections, or to so many times its size if more."""
@@ -73,14 +72,15 @@ def most_followed(cases: int) -> int:
     return max(FEWEST_FOLLOWED, MOST_GROWTH * cases)
 
 
-def unfollowed_text(forecasts: Floats, data: ObservedData) -> str | None:
+def unfollowed_text(forecasts: Floats, cases: int) -> str | None:
     """A warning if so many forecasts were cut short that an interval's upper end shows it."""
-    most, cut = most_followed(len(data.cases)), (forecasts == data.size).mean(axis=(0, 1)) > 0.025
-    if data.size <= most or not cut.any():
+    most = most_followed(cases)
+    cut = (forecasts >= cases + most).mean(axis=(0, 1)) > 0.025
+    if not cut.any():
         return None
     return (
         f"From day {cut.argmax() + 1} on, the forecast allows more than {most:,} new infections. "
-        "They were not followed further, and are shown as the whole population."
+        "They were not followed further, so its upper end and its mean are too low from then on."
     )
 
 
@@ -105,7 +105,7 @@ def run(
     """Fill a `row` with how many are incubating, and all onsets up to the end of each day.
 
     `future` is the data without the stop. The share of each cohort that is incubating is added to
-    `infected`, by unit. Days that the outbreak was not followed to get the population's size.
+    `infected`, by unit. Days that the outbreak was not followed to count all who were.
     """
     _run(
         by_reference(data),
@@ -160,9 +160,10 @@ def _run(
             _infect(future, state, cache, room, seat, now + latent, rng)
             followed += 1
     total, is_whole = room.onsets[0], queue.length[0] == 0 and followed <= room.most
+    at_least = min(room.onsets[0] + room.most, len(seating.infected))
     for day in range(1, len(row)):
         total += room.onsets[day]
-        row[day] = total if is_whole or room.stop + day < now else len(seating.infected)
+        row[day] = total if is_whole or room.stop + day < now else at_least
 
 
 @inlined
@@ -255,7 +256,7 @@ def _fall_ill(
     own, is_tracked = type_at(future, state, roll, seat), seat < len(state.member)
     source = Source(
         partner_of(roll, seating, plain(SEAT), seat, rng),
-        cache.odds.activity[own],
+        cache.odds.of_person[seat] if is_tracked else cache.odds.activity[own],
         start,
         cumulative_hazard(future, state, onset, start),
         cumulative_hazard(future, state, start, min(removal, _horizon(room))),
@@ -343,7 +344,8 @@ def _offer(
         kind = kind_of(future, source.person, target)
     elif _first_term(kind) != term:
         return
-    _transmit(future, state, cache, room, source, seat, cache.odds.of_kind[kind], bound, rng)
+    odds = cache.odds.of_kind[kind] * (cache.odds.multiplier[target] if target < tracked else 1.0)
+    _transmit(future, state, cache, room, source, seat, odds, bound, rng)
 
 
 @kernel

@@ -55,6 +55,7 @@ class Odds(NamedTuple):
     activity: Floats  # [type]: e^γ, times any effects on contacts.
     log_activity: Floats  # [type]
     by_gamma: Ints  # The classes in ascending order of γ.
+    multiplier: Floats  # [person]: the chance that they leave a contact unnamed.
     of_person: Floats  # Activity × multiplier.
     of_source: Floats  # [slot]: the same.
     of_kind: Floats
@@ -80,6 +81,7 @@ class Census(NamedTuple):
     log_apart: Floats  # [level, type, type]: log(1 - p), over the level's layers.
     apart_from_tracked: Floats  # [pool, type]
     apart_from_interviewed: Floats
+    unnamed: Floats  # What partial lists add to that, for someone anonymous.
 
 
 class Series(NamedTuple):
@@ -213,6 +215,7 @@ def allocate(data: Data, state: State) -> Cache:
             activity=zeros(types),
             log_activity=zeros(types),
             by_gamma=np.arange(classes),
+            multiplier=np.where(data.pairs.interviewed, 0.0, 1.0),
             of_person=zeros(people),
             of_source=zeros(slots),
             of_kind=np.ones(len(data.kinds.values)),
@@ -228,6 +231,7 @@ def allocate(data: Data, state: State) -> Cache:
             log_apart=zeros((levels, types, types)),
             apart_from_tracked=zeros((pools, types)),
             apart_from_interviewed=zeros((pools, types)),
+            unnamed=zeros((pools, types)),
         ),
         series=Series(
             live=zeros((pools * summed, MOST_TERMS)),

@@ -47,7 +47,7 @@ def weigh_cohort(data: Data, state: State, cache: Cache, cohort: int) -> float:
     All must be pooled, and any nodes tabulated. Their chances of each class, given that, are left
     in `Weights.chance`.
     """
-    weights, pooled = cache.weights, cache.pooled
+    weights, pooled, census = cache.weights, cache.pooled, cache.census
     unit, incubating = len(state.member) + cohort, data.times.has_incubating
     for k in range(len(state.gamma)):
         log, factor, own = state.log_weight[k], 1.0, type_of(data, unit, k)
@@ -56,10 +56,14 @@ def weigh_cohort(data: Data, state: State, cache: Cache, cohort: int) -> float:
         for level in range(data.pools.of.shape[1]):
             pool = data.pools.of[unit, level]
             if pool >= 0 and incubating:
-                log += cache.census.apart_from_interviewed[pool, own]
+                log += census.apart_from_interviewed[pool, own] + census.unnamed[pool, own]
             elif pool >= 0:
                 end = slots_of(data, pool)[1]
-                log += pooled.log[end, own] + cache.census.apart_from_interviewed[pool, own]
+                log += (
+                    pooled.log[end, own]
+                    + census.apart_from_interviewed[pool, own]
+                    + census.unnamed[pool, own]
+                )
                 log, factor = multiply(log, factor, pooled.factor[end, own])
         weights.log[k], weights.factor[k] = log, factor
     log, factor = normalise(cache)

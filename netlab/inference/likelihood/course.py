@@ -64,6 +64,10 @@ def own_densities(
     """
     if data.pairs.interviewed[person]:
         escapes, pressures = (1.0, 1.0), (0.0, 0.0)
+    elif data.lists.is_partial[person]:
+        share = cache.odds.multiplier[person]
+        escapes = escapes[0] ** share, escapes[1] ** share
+        pressures = pressures[0] * share, pressures[1] * share
     (log, live), k = from_contacts(data, state, cache, person, moments[0]), state.member[person]
     left = total_hazard(data, state, cache, person, k, moments[0], pressures[0] + live)
     right = total_hazard(data, state, cache, person, k, moments[1], pressures[1] + live)

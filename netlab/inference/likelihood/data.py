@@ -53,17 +53,30 @@ class Sources(NamedTuple):
 class Pairs(NamedTuple):
     """What is known of who is in contact."""
 
-    interviewed: Bools
-    multiplier: Floats  # [person]: 0 after a whole list, which leaves no pair open; by default 1.
+    interviewed: Bools  # Gave a whole list, which leaves no pair open.
     start: Ints  # Contacts, and non-contacts that no interview implies: a sparse row per person.
     other: Ints
     in_contact: Bools
     degree: Floats  # The number of observed contacts.
     any_observed: bool
     has_single: Bools  # In an observed pair of which neither was interviewed.
+    held: Bools  # Others' class weights depend on their class, out of the order of exposure.
     irregular: Bools  # Has open pairs that no pool's sums cover, so that all are taken one by one.
     contact_kind: Ints  # The kinds that observed contacts are of,
     contact_count: Floats  # and how many are of each.
+
+
+class Lists(NamedTuple):
+    """The lists that may leave contacts out. `lists.py` has the terms."""
+
+    person: Ints  # [place]: who gave one. Those whose lists were cut come first.
+    is_partial: Bools  # [person]
+    uncut: Ints  # [place]: how many of their lists, an interview and tracing, were not cut.
+    named: float  # How often someone named a contact,
+    either: float  # one at least of two traced cases named the other,
+    missed: float  # and a list that was not cut lacks a known contact.
+    cut_off: Floats  # [place]: the known contacts that a cut list lacks.
+    most: int  # Where lists were cut.
 
 
 class Kinds(NamedTuple):
@@ -116,6 +129,7 @@ class Data(NamedTuple):
     clock: Clock
     sources: Sources
     pairs: Pairs
+    lists: Lists
     kinds: Kinds
     strata: Effects
     pools: Pools

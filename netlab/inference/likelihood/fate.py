@@ -144,7 +144,7 @@ def _list_sources(data: Data, cache: Cache, person: int, last: int) -> None:
     odds, pairs, order = cache.odds, data.pairs, cache.order
     for slot in range(last):
         kind = kind_odds(data, cache, person, order.person[slot])
-        odds.with_source[slot] = odds.of_source[slot] * kind * pairs.multiplier[person]
+        odds.with_source[slot] = odds.of_source[slot] * kind * cache.odds.multiplier[person]
     for position in range(pairs.start[person], pairs.start[person + 1]):
         if pairs.other[position] < data.possible_cases:
             odds.with_source[order.slot[pairs.other[position], 0]] = 0.0
@@ -184,7 +184,7 @@ def _meet_level(
         False,
         False,
     )
-    if data.pairs.multiplier[person] == 0:
+    if cache.odds.multiplier[person] == 0:
         first, last = 0, 0
     elif data.pairs.irregular[person]:
         _list_sources(data, cache, person, last)
@@ -236,7 +236,11 @@ def weigh_fate(
     """
     exposed, pairs, weights = state.exposed[person], data.pairs, cache.weights
     _meet_level(data, state, cache, person, plain(0), classes, in_turn)
-    if data.pools.of.shape[1] > 1 and pairs.multiplier[person] > 0 and not pairs.irregular[person]:
+    if (
+        data.pools.of.shape[1] > 1
+        and cache.odds.multiplier[person] > 0
+        and not pairs.irregular[person]
+    ):
         _meet_groups(data, state, cache, person, classes, in_turn)
     log_contacts, live_contacts = from_contacts(data, state, cache, person, exposed)
     for k in range(*classes):

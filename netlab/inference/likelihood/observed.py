@@ -8,6 +8,7 @@ from netlab._base.compiled import inlined, kernel
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import elapsed_between, hazard_over
 from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.lists import log_naming, log_unnamed_of
 from netlab.inference.likelihood.pair import is_observed, kind_odds
 from netlab.inference.likelihood.strata import strength, type_of
 from netlab.inference.numerics import multiply
@@ -70,13 +71,16 @@ def _log_apart_in(
 def log_own_pairs(data: Data, state: State, cache: Cache, person: int, k: int) -> float:
     """Σ log(1 - p) over a person's observed pairs with tracked people, were they of class k.
 
-    Observed contacts are included: each then needs only its log odds to become log p.
+    Observed contacts are included: each then needs only its log odds to become log p. So is what
+    partial lists add for open pairs.
     """
     if not data.pairs.any_observed:
         return 0.0
     total = 0.0 if data.kinds.is_dense else _log_apart_in(data, state, cache, person, k, 0, 0)
     if data.kinds.is_dense or data.pairs.has_single[person]:
         total += _log_apart_one_by_one(data, state, cache, person, k)
+    if len(data.lists.person):
+        total += log_unnamed_of(data, state, cache, person, k)
     for level in range(1, data.pools.of.shape[1]):
         if data.pools.of[person, level] >= 0:
             total += _log_apart_in(
@@ -108,7 +112,7 @@ def log_apart_from_anonymous(data: Data, cache: Cache, person: int, k: int) -> f
 @kernel
 def log_observed_pairs(data: Data, state: State, cache: Cache) -> float:
     """The log probability of all observed pairs among tracked people."""
-    total, pairs = 0.0, data.pairs
+    total, pairs = log_naming(data, state), data.pairs
     for person in range(len(state.member) if pairs.any_observed else 0):
         k = state.member[person]
         total += pairs.degree[person] * cache.odds.log_activity[type_of(data, person, k)]

@@ -17,6 +17,7 @@ from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.fate import weigh_fate
 from netlab.inference.likelihood.hazard import is_introduced, report_weight
 from netlab.inference.likelihood.incubation import log_reprieve
+from netlab.inference.likelihood.lists import log_unnamed_anonymous
 from netlab.inference.likelihood.observed import log_apart_from_anonymous
 from netlab.inference.likelihood.order import next_place, rewind, slots_of
 from netlab.inference.likelihood.pair import (
@@ -80,6 +81,8 @@ def weigh_classes(data: Data, state: State, cache: Cache, person: int) -> int:
     weigh_fate(data, state, cache, person, (plain(0), len(state.gamma)), bool(plain(1)))
     weigh_past(data, state, cache, person)
     listed = 0
+    for k in range(len(state.gamma) if data.lists.is_partial[person] else 0):
+        cache.weights.log[k] += log_unnamed_anonymous(data, cache, person, k)
     if data.pairs.interviewed[person]:
         for k in range(len(state.gamma)):
             cache.weights.log[k] += log_apart_from_anonymous(data, cache, person, k)
@@ -123,7 +126,8 @@ def _weigh_by_later_people(data: Data, state: State, cache: Cache, source: int) 
     Returns how many targets were listed one by one.
     """
     onward, weights, activity = cache.onward, cache.weights, cache.odds.activity
-    irregular, slot = data.pairs.irregular[source], cache.order.slot[source, 0]
+    irregular = data.pairs.irregular[source] or len(data.lists.person) > 0  # `later` lacks μ.
+    slot = cache.order.slot[source, 0]
     classes, own = len(state.gamma), type_of(data, source, 0)
     by_pool, listed = onward.by_series[0] and not irregular, 0
     for level in range(data.pools.of.shape[1]):
@@ -141,11 +145,11 @@ def _weigh_by_later_people(data: Data, state: State, cache: Cache, source: int) 
             count = cache.census.anonymous[pool, c] if irregular else onward.later[beyond, c]
             decay = decay_for(data, cache, cache.decays.survival[slot], c)
             for k in range(classes if count > 0 else 0):
-                odds = activity[own + k] * data.pairs.multiplier[source] * activity[c]
+                odds = activity[own + k] * cache.odds.multiplier[source] * activity[c]
                 escape = level_escape(data, cache, level, odds, decay)
                 weights.log[k] += count * math.log(escape)
     for k in range(classes if data.times.has_incubating else 0):
-        odds = activity[own + k] * data.pairs.multiplier[source]
+        odds = activity[own + k] * cache.odds.multiplier[source]
         weights.log[k] += log_reprieve(data, state, cache, source, odds)
     for k in range(classes if listed else 0):
         log, factor = reweigh_targets(
@@ -191,7 +195,7 @@ def _weigh_by_pool(
 def _open_odds(data: Data, cache: Cache, source: int, target: int) -> float:
     """An unobserved pair's odds, but for the activity of the source's class."""
     kind = kind_odds(data, cache, source, target)
-    return float(data.pairs.multiplier[source] * cache.odds.of_person[target] * kind)
+    return float(cache.odds.multiplier[source] * cache.odds.of_person[target] * kind)
 
 
 @kernel

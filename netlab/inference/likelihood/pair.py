@@ -110,7 +110,7 @@ def source_weight(
     if is_observed(data, target, source):
         position = find_pair(data, target, source)
         return force if position >= 0 and data.pairs.in_contact[position] else 0.0
-    activity = cache.odds.activity[type_of(data, target, k)] * data.pairs.multiplier[target]
+    activity = cache.odds.activity[type_of(data, target, k)] * cache.odds.multiplier[target]
     odds = activity * cache.odds.of_person[source]
     decay = math.exp(-force * cumulative_hazard(data, state, state.infectious[source], exposed))
     return force * contact_chance(odds * kind_odds(data, cache, target, source) * decay)

@@ -23,6 +23,7 @@ def log_likelihood(
     until: float = np.inf,
     pace: Mapping[float, float] | None = None,
     strength: Floats | float = 1.0,
+    reports: Floats | None = None,
 ) -> float:
     """The log likelihood of complete times, with the network and the tree summed out.
 
@@ -39,6 +40,8 @@ def log_likelihood(
         pace: From each of these times on, the factor by which transmission is multiplied.
             A running outbreak has 0 from when it was seen.
         strength: As N × N, the infectivity of i times the susceptibility of j.
+        reports: If lists need not be whole: as N × N, the chance of what was said of each pair,
+            were it a contact.
     """
     size, beta, background = data.size, parameters["beta"], parameters.get("background_rate", 0.0)
     phi = np.ones((size + 1, size)) if report_weight is None else report_weight
@@ -46,7 +49,7 @@ def log_likelihood(
     case = np.isfinite(exposed)
 
     observed, contact = np.zeros((2, size, size), dtype=bool)
-    observed[data.interviewed] = True
+    observed[data.interviewed] = reports is None
     observed[tuple(data.non_contacts.T)] = contact[tuple(data.contacts.T)] = True
     contact |= contact.T
     observed |= observed.T | contact
@@ -59,10 +62,13 @@ def log_likelihood(
         tau[case] += speed * np.maximum(last - np.maximum(infectious[case, None], start), 0)
         rate[exposed > start] = beta * speed
     tau *= strength
-    through = special.expit(log_odds) * np.exp(-beta * (tau + tau.T))
-    apart = special.expit(-log_odds)
-    factor = np.where(observed, np.where(contact, through, apart), apart + through)
-    weight = np.where(observed, contact, through / (apart + through))
+    # The logarithms of a pair's two terms, and of its factor m.
+    with np.errstate(divide="ignore"):
+        said = 0.0 if reports is None else np.log(reports)
+    through = special.log_expit(log_odds) + said - beta * (tau + tau.T)
+    apart = special.log_expit(-log_odds)
+    factor = np.where(observed, np.where(contact, through, apart), np.logaddexp(apart, through))
+    weight = np.where(observed, contact, special.expit(through - apart))
 
     live = (infectious[:, None] < exposed) & (exposed < removed[:, None])
     hazard = phi[-1] * background * (exposed <= until) + rate * (
@@ -72,7 +78,7 @@ def log_likelihood(
     at_risk = np.maximum(np.minimum(exposed, until) - exposed.min(), 0).sum() if background else 0
 
     with np.errstate(divide="ignore"):
-        total = np.log(factor[np.triu_indices(size, 1)]).sum() + np.log(hazard[case]).sum()
+        total = factor[np.triu_indices(size, 1)].sum() + np.log(hazard[case]).sum()
     for name, period in zip(("latent", "infectious"), np.diff(times[case]).T, strict=True):
         if f"{name}_shape" in parameters:
             shape, scale = parameters[f"{name}_shape"], parameters[f"{name}_scale"]

@@ -6,6 +6,7 @@ from netlab._base.compiled import inlined, kernel
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import cumulative_hazard
 from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.lists import refresh_multipliers
 from netlab.inference.likelihood.order import slots_of
 from netlab.inference.likelihood.pair import layer_odds, layers_of, level_escape
 from netlab.inference.likelihood.periods import infectious_law, latent_law, mean_of
@@ -44,6 +45,7 @@ def refresh(data: Data, state: State, cache: Cache) -> None:
         _refresh_decays(data, state, cache)
     if stale & ODDS:
         _refresh_kinds(data, state, cache)
+    refresh_multipliers(data, state, cache)
     _refresh_classes(data, state, cache)
     _refresh_census(data, state, cache)
     for pool in range(len(data.pools.level)):
@@ -151,7 +153,7 @@ def _refresh_census(data: Data, state: State, cache: Cache) -> None:
 
 @inlined
 def _note_activity(data: Data, cache: Cache, person: int, level: int, k: int) -> None:
-    activity = cache.odds.of_person[person] = cache.odds.activity[k] * data.pairs.multiplier[person]
+    activity = cache.odds.of_person[person] = cache.odds.activity[k] * cache.odds.multiplier[person]
     if person < data.possible_cases:
         cache.odds.of_source[cache.order.slot[person, level]] = activity
 

@@ -21,6 +21,7 @@ from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.fate import weigh_fate
 from netlab.inference.likelihood.hazard import infection_factor, log_background_escape
 from netlab.inference.likelihood.incubation import tabulate_nodes
+from netlab.inference.likelihood.lists import tabulate_unnamed
 from netlab.inference.likelihood.observed import log_observed_of, log_observed_pairs
 from netlab.inference.likelihood.refresh import assign_class, pool_everyone, refresh
 from netlab.inference.numerics import multiply, plain
@@ -33,7 +34,7 @@ HOLD, ENCODE, DECODE = range(3)
 @inlined
 def has_quantile(data: Data, person: int) -> bool:
     """Whether a person's class can follow a quantile: its weights must not depend on later ones."""
-    return not (data.pairs.interviewed[person] or data.pairs.has_single[person])
+    return not data.pairs.held[person]
 
 
 @inlined
@@ -85,6 +86,8 @@ def log_density(data: Data, state: State, cache: Cache, mode: int, quantile: Flo
     total += math.log(product) + log_observed_pairs(data, state, cache)
     if data.anonymous:
         pool_everyone(data, cache)
+        if len(data.lists.person):
+            tabulate_unnamed(data, state, cache)
         total += log_anonymous(data, state, cache)
     return total + log_background_escape(data, state)
 

@@ -21,9 +21,10 @@ MOVES = (
     "weights",
     "hyperparameters",
     "classes",
+    "lists",
 )
 EXPOSURES, TIMELINES, UNSEEN_CASES, INDEX_SWAP, BRANCHES, WAITS, PERIODS, RATES = range(8)
-CLASS_GAMMA, LATENT, JOINT, RESHAPE, WEIGHTS, HYPERPARAMETERS, CLASSES = range(8, 15)
+CLASS_GAMMA, LATENT, JOINT, RESHAPE, WEIGHTS, HYPERPARAMETERS, CLASSES, LISTS = range(8, 16)
 
 
 class Schedule(NamedTuple):

@@ -12,16 +12,18 @@ from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.order import order_events
 from netlab.inference.likelihood.total import log_likelihood
 from netlab.inference.likelihood.tree import draw_tree
-from netlab.inference.moves import branches, classes, record, steps
+from netlab.inference.moves import branches, classes, lists, record, steps
 from netlab.inference.moves.branches import update_branches
 from netlab.inference.moves.classes import draw_anonymous, scan_classes
 from netlab.inference.moves.incubation import update_latent_law
+from netlab.inference.moves.lists import update_lists
 from netlab.inference.moves.record import Record, write_draw
 from netlab.inference.moves.scalars import update_hyperparameters, update_periods, update_weights
 from netlab.inference.moves.schedule import (
     CLASSES,
     EXPOSURES,
     HYPERPARAMETERS,
+    LISTS,
     PERIODS,
     TIMELINES,
     UNSEEN_CASES,
@@ -48,6 +50,7 @@ class Scratch(NamedTuple):
     branches: branches.Scratch
     steps: steps.Scratch
     classes: classes.Scratch
+    lists: lists.Scratch
     record: record.Scratch
     audit: Audit
 
@@ -57,6 +60,7 @@ def allocate(data: Data, state: State, audit: bool) -> Scratch:
         branches.allocate(data),
         steps.allocate(data, state),
         classes.allocate(data, state),
+        lists.allocate(data, state),
         record.allocate(data, state),
         Audit(np.zeros(len(state.member) * audit), np.zeros(1)),
     )
@@ -128,6 +132,8 @@ def _sweep(
 ) -> None:
     """Make every scheduled move. The cache is up to date before and after."""
     repeats = schedule.repeats
+    for _ in range(repeats[LISTS]):
+        update_lists(data, state, cache, scratch.lists, rng)
     if repeats[EXPOSURES]:
         update_exposures(data, state, cache, schedule, rng)
     if repeats[EXPOSURES] or repeats[TIMELINES] or repeats[UNSEEN_CASES]:

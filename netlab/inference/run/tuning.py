@@ -150,4 +150,5 @@ def _repeats(problem: Problem, columns: tuple[Ints, ...]) -> Ints:
     repeats[schedule.WEIGHTS] = priors.free_weights
     repeats[schedule.HYPERPARAMETERS] = 1
     repeats[schedule.CLASSES] = classes > 1
+    repeats[schedule.LISTS] = len(data.lists.cut_off) > 0
     return repeats

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from netlab._base.arrays import Ints
+from netlab._base.arrays import Bools, Ints
 from netlab._base.covariates import PairTerms
 from netlab._base.effects import Strata
 from netlab._base.groups import Groups, Level, mates
@@ -32,9 +32,12 @@ def kinds_of(terms: PairTerms, tracked: Ints) -> Kinds:
     return Kinds(np.ascontiguousarray(np.pad(values, ((1, 0), (0, 0)))), group, True, listed)
 
 
-def pairs_of(observed: ObservedData, tracked: Ints, number: Ints, kinds: Kinds) -> Pairs:
-    """The observed pairs. `number` has each person's number among the tracked."""
-    count, interviewed = len(tracked), np.isin(tracked, observed.interviewed)
+def pairs_of(
+    observed: ObservedData, number: Ints, kinds: Kinds, whole: Ints, partial: Bools
+) -> Pairs:
+    """The observed pairs, from each one's `number` among the tracked, and who gave which list."""
+    count, interviewed = len(partial), np.isin(np.arange(len(partial)), whole)
+    asked = interviewed | partial
     contacts, non_contacts = number[observed.contacts], number[observed.non_contacts]
     pairs = np.concatenate([contacts, non_contacts[~interviewed[non_contacts].any(axis=1)]])
     start, other, order = sparse_rows(np.concatenate([pairs, pairs[:, ::-1]]), count)
@@ -43,14 +46,14 @@ def pairs_of(observed: ObservedData, tracked: Ints, number: Ints, kinds: Kinds) 
     contact_kind, contact_count = np.unique(kind[kind > 0], return_counts=True)
     return Pairs(
         interviewed=interviewed,
-        multiplier=np.where(interviewed, 0.0, 1.0),
         start=start,
         other=other,
         in_contact=np.tile(np.arange(len(pairs)) < len(contacts), 2)[order],
         degree=np.bincount(contacts.ravel(), minlength=count).astype(np.float64),
-        any_observed=bool(len(pairs) or interviewed.any()),
+        any_observed=bool(len(pairs) or asked.any()),
         has_single=has_single,
-        irregular=has_single | kinds.is_dense,
+        held=asked | np.isin(np.arange(count), pairs[~asked[pairs].any(axis=1)]),
+        irregular=has_single | partial | kinds.is_dense,
         contact_kind=contact_kind.astype(np.int64),
         contact_count=contact_count.astype(np.float64),
     )

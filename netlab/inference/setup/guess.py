@@ -15,6 +15,7 @@ from netlab.inference.parameters import (
     INFECTIOUS_LAW,
     LATENT_LAW,
     LOG_NORMAL,
+    RECALL,
     THRESHOLD,
     UNIFORM,
     PriorTable,
@@ -43,14 +44,10 @@ def initial_state(
     if data.times.has_selection and data.times.softness == 0:
         _respect_threshold(problem, times, value, rng)
 
-    size, interviews = problem.observed.size, data.pairs.interviewed.sum()
+    size, asked = problem.observed.size, data.pairs.interviewed | data.lists.is_partial
     shape, scale = laws_of(value, INFECTIOUS_LAW)
     escape = float((1 + value[BETA] * scale) ** -shape)
-    degree = (
-        data.pairs.degree[data.pairs.interviewed].mean() + 0.1
-        if interviews
-        else 2 / max(1 - escape, 0.05)
-    )
+    degree = data.pairs.degree[asked].mean() + 0.1 if asked.any() else 2 / max(1 - escape, 0.05)
     level = special.logit(min(degree / (size - 1), 0.7)) / 2
     gamma = np.sort(level + rng.normal(0, 0.7 if classes > 1 else 0.1, classes))
     weights = np.array(priors.weights or rng.dirichlet(np.full(classes, 5.0)))
@@ -64,6 +61,7 @@ def initial_state(
         exposed=times[0].copy(),
         infectious=times[1].copy(),
         removed=times[2].copy(),
+        beyond=rng.beta(2, data.lists.most or 1, len(data.lists.cut_off)),
         first_case=np.array([-1]),
     )
 
@@ -101,6 +99,8 @@ def _initial_values(
             near(scale, recorded.mean() / value[shape])
     for step in range(len(data.clock.step)):
         near(data.clock.first_factor + step, 0.7)
+    near(RECALL, 0.6)
+    value[RECALL] = value[RECALL] if priors.family[RECALL] == FIXED else min(value[RECALL], 0.98)
     infectious = mean_period(value, INFECTIOUS_LAW)
     # Without exposure times, slow and fast transmission can both fit, so chains start far apart.
     slowest, fastest = (0.5, 200) if data.times.has_missing_exposures else (0.5, 5)

@@ -22,6 +22,7 @@ from netlab.inference.parameters import (
 )
 from netlab.inference.priors import Prior
 from netlab.inference.setup.contacts import kinds_of, pairs_of, pools_of, sparse_rows
+from netlab.inference.setup.lists import lists_of
 from netlab.inference.state import EXPOSED, INFECTIOUS, REMOVED
 from netlab.observation.data import CASE, ESCAPED, UNKNOWN, ObservedData
 
@@ -67,7 +68,7 @@ def pose(observed: ObservedData, model: Model) -> Problem:
         )
     if not model.unseen_cases:
         observed = observed.replace(status=np.where(observed.status == CASE, CASE, ESCAPED))
-    model = model.spelt_out(observed.attributes)
+    model = model.spelt_out(observed)
     strata = Strata.by(model.effects, observed.attributes, observed.size)
     if len(strata.has) * model.classes > MOST_CLASSES:
         raise InputError(
@@ -101,6 +102,7 @@ def pose(observed: ObservedData, model: Model) -> Problem:
     stratum = np.zeros(len(pools.of), dtype=np.int64)
     stratum[unit] = strata.of
     kinds = kinds_of(terms, tracked)
+    lists, whole = lists_of(observed, model, tracked, unit)
     times, sources = _histories(observed, model, tracked, unit, may_be_ill)
     data = Data(
         anonymous=observed.size - len(tracked),
@@ -115,7 +117,8 @@ def pose(observed: ObservedData, model: Model) -> Problem:
             stop=np.inf if observed.as_of is None else observed.as_of,
         ),
         sources=sources,
-        pairs=pairs_of(observed, tracked, unit, kinds),
+        pairs=pairs_of(observed, unit, kinds, whole, lists.is_partial),
+        lists=lists,
         kinds=kinds,
         strata=Effects(
             first_type=stratum * model.classes,

@@ -80,6 +80,11 @@ def no_infector(problem: Problem, orphans: Ints, certain: bool = True) -> InputE
             ". If people transmit before their symptoms, widen the onset of infectiousness, as in "
             "--column infectious_earliest=onset-5 --column infectious_latest=onset"
         )
+    if data.pairs.interviewed.any():
+        remedy += (
+            ". If lists of contacts may leave people out, give recall a prior, as in "
+            'recall = { dist = "uniform", lower = 0.2, upper = 1 }, or set most_contacts'
+        )
     return InputError("\n".join([*lines, remedy + "."]))
 
 

@@ -1,0 +1,194 @@
+"""Lists of contacts that may leave some out: people forget, and surveys stop at so many names.
+
+Someone with such a *partial* list leaves a contact unnamed with chance μ, their multiplier. A pair
+that nobody named is then open, with its odds r multiplied by both people's μ. The other modules
+give it (1 + rμμx) / (1 + rμμ), and this one the rest of its factor, (1 + rμμ) / (1 + r).
+
+With recall ρ, μ is 1 - ρ. A list that is cut at k of d names has the chance 1 / C(d, k), which is
+the mean of u^(d - k) over a Beta(1, k) law. So it has a u of its own, and μ = 1 - ρ + ρu.
+"""
+
+import math
+
+from netlab._base.arrays import Floats, Ints
+from netlab._base.compiled import inlined, kernel
+from netlab.inference.likelihood.cache import NODES, Cache
+from netlab.inference.likelihood.clock import cumulative_hazard
+from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.pair import is_observed, kind_odds, layer_odds, layers_of
+from netlab.inference.likelihood.strata import INFECTIVITY, decay_for, factor_of, strength, type_of
+from netlab.inference.numerics import multiply
+from netlab.inference.parameters import RECALL
+from netlab.inference.state import State
+
+
+@inlined
+def recall_of(state: State) -> float:
+    """ρ. A model without it has 0 in its place, and whole recall."""
+    return float(state.value[RECALL]) if state.value[RECALL] > 0 else 1.0
+
+
+@inlined
+def left_out(state: State, u: float) -> float:
+    """The chance that a list which was cut leaves a contact out."""
+    return 1 - recall_of(state) * (1 - u)
+
+
+@kernel
+def multiplier_at(data: Data, state: State, place: int, u: float) -> float:
+    """The μ of the person at a place among those with partial lists. Only a cut list reads u."""
+    forgets = max(1 - recall_of(state), 0.0) ** data.lists.uncut[place]
+    return float(forgets * (left_out(state, u) if place < len(state.beyond) else 1.0))
+
+
+@inlined
+def refresh_multipliers(data: Data, state: State, cache: Cache) -> None:
+    for place in range(len(data.lists.person)):
+        u = state.beyond[place] if place < len(state.beyond) else 0.0
+        cache.odds.multiplier[data.lists.person[place]] = multiplier_at(data, state, place, u)
+
+
+@kernel
+def log_naming(data: Data, state: State) -> float:
+    """The log chance that known contacts were named, or not, as they were."""
+    lists, recall = data.lists, recall_of(state)
+    if recall > 1:
+        return -math.inf
+    total = lists.named * math.log(recall) + lists.either * math.log(recall * (2 - recall))
+    total += lists.missed * math.log(1 - recall) if lists.missed else 0.0
+    for place in range(len(state.beyond)):
+        if lists.cut_off[place]:
+            total += lists.cut_off[place] * math.log(left_out(state, state.beyond[place]))
+    return float(total)
+
+
+@inlined
+def _unnamed(data: Data, state: State, cache: Cache, person: int, own: int, other: int) -> float:
+    """(1 + rμμ) / (1 + r) for two tracked people, the first of whom has the `own` type."""
+    odds = cache.odds
+    r = odds.activity[own] * odds.activity[type_of(data, other, state.member[other])]
+    r *= kind_odds(data, cache, person, other)
+    return float((1 + r * odds.multiplier[person] * odds.multiplier[other]) / (1 + r))
+
+
+@kernel
+def log_unnamed_of(data: Data, state: State, cache: Cache, person: int, k: int) -> float:
+    """The rest of the factors of someone's open pairs with tracked people, in class k."""
+    lists, pairs, own = data.lists, data.pairs, type_of(data, person, k)
+    total, product, is_partial = 0.0, 1.0, lists.is_partial[person]
+    if pairs.interviewed[person]:
+        return 0.0
+    for entry in range(len(state.member) if is_partial else len(lists.person)):
+        other = entry if is_partial else lists.person[entry]
+        if other != person and not pairs.interviewed[other]:
+            factor = _unnamed(data, state, cache, person, own, other)
+            total, product = multiply(total, product, factor)
+    for position in range(pairs.start[person], pairs.start[person + 1]):
+        if not pairs.interviewed[pairs.other[position]]:
+            factor = _unnamed(data, state, cache, person, own, pairs.other[position])
+            total, product = multiply(total, product, 1 / factor)
+    return total + math.log(product)
+
+
+@kernel
+def _log_unnamed_in(data: Data, cache: Cache, person: int, own: int, level: int, c: int) -> float:
+    """A level's part in the same for one anonymous person of type c."""
+    factor, odds = 1.0, cache.odds
+    for layer in range(*layers_of(data, level)):
+        kind, sign = layer_odds(data, cache, layer)
+        r = odds.activity[own] * odds.activity[c] * kind
+        unnamed = (1 + r * odds.multiplier[person]) / (1 + r)
+        factor *= unnamed if sign > 0 else 1 / unnamed
+    return math.log(factor)
+
+
+@kernel
+def tabulate_unnamed(data: Data, state: State, cache: Cache) -> None:
+    """Fill in `Census.unnamed`."""
+    unnamed = cache.census.unnamed
+    for c in range(unnamed.shape[1]):
+        for pool in range(len(unnamed)):
+            unnamed[pool, c] = 0.0
+        for place in range(len(data.lists.person)):
+            person = data.lists.person[place]
+            own = type_of(data, person, state.member[person])
+            for level in range(data.pools.of.shape[1]):
+                pool = data.pools.of[person, level]
+                if pool >= 0:
+                    unnamed[pool, c] += _log_unnamed_in(data, cache, person, own, level, c)
+
+
+@kernel
+def log_unnamed_anonymous(data: Data, cache: Cache, person: int, k: int) -> float:
+    """The rest of the factors of a person's pairs with anonymous people, were they of class k."""
+    total, own, anonymous = 0.0, type_of(data, person, k), cache.census.anonymous
+    for level in range(data.pools.of.shape[1]):
+        pool = data.pools.of[person, level]
+        for c in range(anonymous.shape[1] if pool >= 0 else 0):
+            total += anonymous[pool, c] * _log_unnamed_in(data, cache, person, own, level, c)
+    return total
+
+
+@inlined
+def _withstood(data: Data, state: State, cache: Cache, source: int, target: int) -> float:
+    if not state.infectious[source] < state.exposed[target]:
+        return 0.0
+    end = min(state.exposed[target], state.removed[source])
+    hazard = cumulative_hazard(data, state, state.infectious[source], end)
+    return hazard * strength(data, cache, source, target)
+
+
+@kernel
+def list_levers(
+    data: Data, state: State, cache: Cache, person: int, infector: Ints, levers: Floats
+) -> tuple[int, int]:
+    """Given a tree, the likelihood is μ^links × ∏ (1 + lever × μ)^power in a person's multiplier.
+
+    Fills in rows of a lever and its power, and returns how many there are, and the links.
+    """
+    odds, count, links, possible = cache.odds, 0, 0, data.possible_cases
+    activity = odds.activity[type_of(data, person, state.member[person])]
+    for other in range(len(state.member)):
+        if other == person or is_observed(data, person, other):
+            continue
+        if max(person, other) < possible and (
+            infector[person] == other or infector[other] == person
+        ):
+            links += 1
+            continue
+        hazard = _withstood(data, state, cache, person, other)
+        hazard += _withstood(data, state, cache, other, person)
+        lever = activity * odds.activity[type_of(data, other, state.member[other])]
+        lever *= odds.multiplier[other] * kind_odds(data, cache, person, other)
+        levers[count, 0], levers[count, 1] = lever * (math.exp(-hazard) if hazard else 1.0), 1.0
+        count += 1
+    onset, nodes = state.infectious[person], cache.incubation
+    for node in range(NODES if data.times.has_incubating else min(data.anonymous, 1)):
+        end = min(
+            state.removed[person], nodes.moment[node] if data.times.has_incubating else math.inf
+        )
+        hazard = cumulative_hazard(data, state, onset, end) if onset < end else 0.0
+        decay = math.exp(-hazard * factor_of(data, cache, INFECTIVITY, person))
+        for level in range(data.pools.of.shape[1]):
+            pool = data.pools.of[person, level]
+            for c in range(len(odds.activity) if pool >= 0 else 0):
+                people = cache.census.anonymous[pool, c]
+                people = nodes.people[pool, node, c] if data.times.has_incubating else people
+                for layer in range(*layers_of(data, level)) if people else range(0):
+                    kind, sign = layer_odds(data, cache, layer)
+                    lever = activity * odds.activity[c] * kind * decay_for(data, cache, decay, c)
+                    levers[count, 0], levers[count, 1] = lever, sign * people
+                    count += 1
+    return count, links
+
+
+@kernel
+def log_levers(levers: Floats, count: int, links: int, multiplier: float) -> float:
+    """The logarithm of what `list_levers` describes."""
+    total, product = links * math.log(multiplier) if links else 0.0, 1.0
+    for row in range(count):
+        if levers[row, 1] == 1:
+            total, product = multiply(total, product, 1 + levers[row, 0] * multiplier)
+        else:
+            total += levers[row, 1] * math.log1p(levers[row, 0] * multiplier)
+    return total + math.log(product)

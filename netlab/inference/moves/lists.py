@@ -1,0 +1,59 @@
+"""How much each list that was cut at the most names leaves out: the u of `likelihood/lists.py`."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from netlab._base.arrays import Floats, Ints
+from netlab._base.compiled import kernel
+from netlab.inference.likelihood.cache import NODES, Cache, whole
+from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.lists import left_out, list_levers, log_levers, multiplier_at
+from netlab.inference.likelihood.total import log_likelihood
+from netlab.inference.likelihood.tree import draw_tree
+from netlab.inference.numerics import uniform
+from netlab.inference.state import State
+
+
+class Scratch(NamedTuple):
+    """Room for this move."""
+
+    infector: Ints  # [person]: the tree that is held.
+    levers: Floats
+
+
+def allocate(data: Data, state: State) -> Scratch:
+    types = len(state.gamma) * len(data.strata.has)
+    rows = len(state.member) + NODES * types * len(data.pools.layer_kind)
+    return Scratch(whole(data.possible_cases), np.zeros((rows * (len(state.beyond) > 0), 2)))
+
+
+@kernel
+def _log_conditional(
+    data: Data, state: State, levers: Floats, listed: tuple[int, int], place: int, u: float
+) -> float:
+    total = (data.lists.most - 1) * math.log(1 - u)
+    total += data.lists.cut_off[place] * math.log(left_out(state, u))
+    return float(total + log_levers(levers, *listed, multiplier_at(data, state, place, u)))
+
+
+@kernel
+def update_lists(
+    data: Data, state: State, cache: Cache, scratch: Scratch, rng: np.random.Generator
+) -> None:
+    """Slice-sample each u from all of (0, 1), given a tree. The cache is true, and stays so."""
+    draw_tree(data, state, cache, scratch.infector, rng)
+    for place in range(len(state.beyond)):
+        person, now, low, high = data.lists.person[place], state.beyond[place], 0.0, 1.0
+        listed = list_levers(data, state, cache, person, scratch.infector, scratch.levers)
+        level = _log_conditional(data, state, scratch.levers, listed, place, now)
+        level += math.log(1 - uniform(rng))
+        while high - low > 1e-12:
+            u = low + (high - low) * uniform(rng)
+            if _log_conditional(data, state, scratch.levers, listed, place, u) >= level:
+                state.beyond[place] = u
+                break
+            low, high = (u, high) if u < now else (low, u)
+        cache.odds.multiplier[person] = multiplier_at(data, state, place, state.beyond[place])
+    log_likelihood(data, state, cache)

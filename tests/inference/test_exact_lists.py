@@ -1,0 +1,83 @@
+"""Fits of lists that leave contacts out, against sums over all networks of five people."""
+
+import itertools
+
+import numpy as np
+import pytest
+from inference.test_exact import LAWS, TIMES, assert_mean, five_people, nodes
+from scipy import special
+
+import netlab
+
+pytestmark = pytest.mark.filterwarnings("ignore::netlab.ConvergenceWarning")
+
+PAIRS = list(itertools.combinations(range(5), 2))
+BASE = LAWS | {"beta": 1.2, "base_mean": 0.0, "base_precision": 1.0}
+
+
+def networks():
+    """Each network on which the outbreak can happen, and the density of its exposures there."""
+    exposed, onset, removal = TIMES.T
+    withstood = np.maximum(np.minimum(exposed, removal[:4, None]) - onset[:4, None], 0)
+    live = (onset[:4, None] < exposed) & (exposed < removal[:4, None])
+    for present in itertools.product([0, 1], repeat=len(PAIRS)):
+        contact = np.zeros((5, 5), int)
+        contact[tuple(np.transpose(PAIRS))] = present
+        contact += contact.T
+        density = np.exp(-1.2 * (contact[:4] * withstood).sum())
+        yield contact, density * (contact[:4] * live).sum(axis=0)[1:4].prod()
+
+
+def chance_of_a_list(degree, names, recall, most):
+    """That someone remembers exactly these; or if the list is full, these and any others."""
+    more = np.arange(degree - names + 1 if names == most else 1)[:, None]
+    ways = special.comb(degree - names, more) / special.comb(names + more, names)
+    return (ways * recall ** (names + more) * (1 - recall) ** (degree - names - more)).sum(axis=0)
+
+
+@pytest.mark.parametrize(
+    ("forgets", "most", "traced"),
+    [(True, None, None), (False, 1, None), (True, 1, [(0, 2), (3, 4)])],
+)
+def test_recall_and_gamma(forgets, most, traced):
+    named = np.array([(0, 1), (1, 4)])
+    data = five_people(interviewed=[0, 1] + [2] * forgets, named=named, traced=traced)
+    recall, log_width = nodes([0.2, 1], 12) if forgets else (np.ones(1), np.zeros(1))
+    gamma, weight = special.roots_hermitenorm(40)
+    posterior = np.zeros((len(gamma), len(recall)))
+    for contact, density in networks():
+        if not contact[tuple(data.contacts.T)].all():
+            continue
+        said = np.exp(log_width)
+        for person in data.interviewed:
+            names = (named[:, 0] == person).sum()
+            said = said * chance_of_a_list(contact[person].sum(), names, recall, most)
+        for pair in PAIRS if traced else ():
+            missed = (1 - recall) ** ((1 + (pair[1] < 4)) * contact[pair])
+            said = said * (1 - missed if pair in traced else missed)
+        edges, p = contact.sum() // 2, special.expit(2 * gamma)
+        posterior += density * np.outer(weight * p**edges * (1 - p) ** (len(PAIRS) - edges), said)
+    posterior /= posterior.sum()
+    priors = BASE | {"recall": netlab.Uniform(lower=0.2, upper=1) if forgets else None}
+    model = netlab.Model(classes=1, priors=priors, most_contacts=most)
+    draws = netlab.fit(data, model, sampling=netlab.Sampling(draws=4000)).parameters()
+    assert_mean(draws["gamma[1]"], posterior.sum(axis=1) @ gamma)
+    if forgets:
+        assert_mean(draws["recall"], posterior.sum(axis=0) @ recall)
+
+
+def test_tracing_estimates_recall_by_default_and_is_saved(tmp_path):
+    data = five_people(traced=[(2, 0)], interviewed=[1], named=[(1, 0)])
+    netlab.fit(data, sampling=netlab.Sampling(draws=50)).save(tmp_path / "posterior.nc")
+    loaded = netlab.Posterior.load(tmp_path / "posterior.nc")
+    assert loaded.priors()["recall"] == "Uniform(0.05, 1)"
+    assert (loaded.data.traced.tolist(), loaded.data.named.tolist()) == ([[0, 2]], [[1, 0]])
+
+
+def test_lists_that_contradict_the_model_get_a_remedy():
+    with pytest.raises(netlab.InputError, match="give recall a prior"):
+        netlab.fit(five_people(interviewed=[3]))
+    with pytest.raises(netlab.InputError, match="1 named more than the 1 contacts"):
+        netlab.fit(five_people(named=[(1, 0), (1, 2)]), netlab.Model(most_contacts=1))
+    with pytest.raises(netlab.InputError, match="recall is a chance"):
+        netlab.Model(priors={"recall": 70})
