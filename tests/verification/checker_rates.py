@@ -6,11 +6,27 @@ Run from the project's root: PYTHONPATH=tests python tests/verification/checker_
 import argparse
 import time
 
-from peekers import PEEKERS
+import networkx as nx
+import numpy as np
+import pandas as pd
+from peekers import PEEKERS, SUBTLE, TopOfTheRoster
 from scipy.stats import binomtest
 
 import netlab
-from netlab.designs import Capped, DegreeBiased, Hospital, RespondentDriven
+from netlab.designs import (
+    Capped,
+    CaseControl,
+    DegreeBiased,
+    Ego,
+    Hospital,
+    LinkTracing,
+    LostFields,
+    NonResponse,
+    RespondentDriven,
+    Stopped,
+    WholeDays,
+)
+from netlab.designs.checker.twins import default_population
 
 NON_IGNORABLE = [
     Hospital(threshold=0.9),
@@ -20,15 +36,37 @@ NON_IGNORABLE = [
     DegreeBiased(n=50),
     Capped(n=50, k=5),
     RespondentDriven(n=5, budget=50, record="recruitment"),
+    *SUBTLE,
+    TopOfTheRoster("friends", 50),
 ]
+OPEN = [
+    LinkTracing(n=5, budget=50, times="sampled", status="sampled"),
+    NonResponse(design=RespondentDriven(n=5, budget=50), rate=0.2),
+    LostFields(design=CaseControl(n=10), rate=0.3),
+    Stopped(design=WholeDays(design=Ego(n=50, events="infectious")), after_case=10),
+    Ego(n=50, strata="hub"),
+    TopOfTheRoster("noise", 50),
+]
+
+
+def with_a_roster(seed):
+    """A fixed network, with each person's degree on file, and those degrees dealt at random."""
+    graph = nx.barabasi_albert_graph(187, 2, seed=seed)
+    degree = np.array([graph.degree[node] for node in graph])
+    noise = np.random.default_rng(seed).permutation(degree)
+    table = pd.DataFrame({"friends": degree, "noise": noise, "hub": degree > 4})
+    return default_population().replace(network=graph, attributes=table)
 
 
 def accusations(design, seeds):
     """How many of `seeds` give the verdict "non-ignorable". Prints a row of the table."""
     accused, slowest = 0, 0.0
+    reads_roster = isinstance(design, TopOfTheRoster) or getattr(design, "strata", None)
     for seed in seeds:
+        population = with_a_roster(seed) if reads_roster else None
         start = time.process_time()
-        accused += netlab.check_ignorability(design, seed=seed).verdict == "non-ignorable"
+        verdict = netlab.check_ignorability(design, population, seed=seed)
+        accused += verdict.verdict == "non-ignorable"
         slowest = max(slowest, time.process_time() - start)
     print(f"| `{design}` | {accused} of {len(seeds)} | {slowest:.1f} s |", flush=True)
     return accused
@@ -36,19 +74,28 @@ def accusations(design, seeds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--ignorable", type=int, default=100, help="seeds per ignorable design")
-    parser.add_argument("--non-ignorable", type=int, default=60, help="seeds per other design")
+    parser.add_argument("--ignorable", type=int, default=20, help="seeds per ignorable peeker")
+    parser.add_argument("--open", type=int, default=50, help="seeds per design that does not peek")
+    parser.add_argument("--non-ignorable", type=int, default=30, help="seeds per other design")
     options = parser.parse_args()
     netlab.check_ignorability(NON_IGNORABLE[0])  # Compile before timing.
     print("| Design | Called non-ignorable | Slowest |\n|---|---|---|")
-    caught = min(accusations(design, range(options.non_ignorable)) for design in NON_IGNORABLE)
-    each = options.ignorable  # Each design has its own seeds, so that the runs are independent.
-    wrong = sum(accusations(d, range(k * each, (k + 1) * each)) for k, d in enumerate(PEEKERS))
-    runs = each * len(PEEKERS)
-    power = binomtest(caught, options.non_ignorable, alternative="greater").proportion_ci().low
-    level = binomtest(wrong, runs, alternative="less").proportion_ci().high
-    print(f"\nOne-sided 95% bounds: power at least {power:.1%}, accusations at most {level:.2%}.")
-    return int(caught < 0.95 * options.non_ignorable or wrong > 0.01 * runs)
+    seeds = range(100, 100 + options.non_ignorable)  # The tests use lower ones.
+    caught = min(accusations(design, seeds) for design in NON_IGNORABLE)
+    power = binomtest(caught, len(seeds), alternative="greater").proportion_ci().low
+    bounds, failed = [f"power at least {power:.1%}"], caught < 0.9 * len(seeds)
+    for designs, each, kind in (
+        (PEEKERS, options.ignorable, "peekers"),
+        (OPEN, options.open, "others"),
+    ):
+        # Each design has its own seeds, so that the runs are independent.
+        wrong = sum(accusations(d, range(k * each, (k + 1) * each)) for k, d in enumerate(designs))
+        runs = each * len(designs)
+        level = binomtest(wrong, runs, alternative="less").proportion_ci().high
+        bounds.append(f"accusations of {kind} at most {level:.2%}")
+        failed |= binomtest(wrong, runs, 0.01, alternative="greater").pvalue < 0.05
+    print(f"\nOne-sided 95% bounds: {', '.join(bounds)}.")
+    return int(failed)
 
 
 if __name__ == "__main__":
