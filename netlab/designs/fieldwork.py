@@ -199,7 +199,7 @@ class Fieldwork:
         """
         network = self._outbreak.network
         self._calls.latest = f"{self._name}.frame", (column,)
-        self._calls.roster.add(repr(column) if isinstance(column, str) else "a list of values")
+        self._calls.roster.add(column if isinstance(column, str) else supervision.A_LIST)
         if isinstance(column, str):
             table = pd.DataFrame() if network.attributes is None else network.attributes
             if column not in table:

@@ -17,6 +17,7 @@ from netlab._base.errors import InputError
 
 MOST_CALLS, MORE_CALLS_PER_PERSON = 1_000_000, 100
 MOST_SECONDS, MORE_SECONDS_PER_PERSON = 30.0, 1e-3
+A_LIST = "a list of values"
 DROPPED = "collect returns is not used"
 
 

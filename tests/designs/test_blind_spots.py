@@ -11,7 +11,7 @@ from frequencies import LEVEL
 from scipy import stats
 
 import netlab
-from netlab.designs import Ego, LinkTracing, LostFields, Stopped, Union, WholeDays
+from netlab.designs import ClusterSample, Ego, LinkTracing, LostFields, Stopped, Union, WholeDays
 from netlab.designs.checker import witness
 from netlab.designs.checker.pairs import Pair
 from netlab.designs.checker.twins import Trial, default_population
@@ -133,6 +133,15 @@ def test_a_harmless_use_of_the_roster_is_passed_with_its_assumption(design, scho
     verdict = netlab.check_ignorability(design, school)
     assert verdict.verdict == "ignorable"
     assert "assumed to say nothing of the outbreak. In 30 outbreaks" in verdict.evidence
+
+
+def test_a_column_with_a_stated_effect_is_left_to_the_model():
+    homes = SMALL.replace(groups=[{"name": "home", "size": 4, "p": 0.9}], beta=0.5, min_cases=3)
+    around_cases = ClusterSample(n=3, by="home", seeds="cases")
+    for design in around_cases, Union(designs=[around_cases, Ego(probabilities=[0.01] * 40)]):
+        verdict = netlab.check_ignorability(design, homes)
+        assert verdict.verdict == "ignorable"
+        assert "by 'home', which this population gives an effect" in verdict.evidence
 
 
 @dataclasses.dataclass(frozen=True)

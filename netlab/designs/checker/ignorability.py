@@ -168,19 +168,29 @@ def _with_twins(first: Trial) -> Verdict:
 
 def _with_the_roster(first: Trial, verdict: Verdict) -> Verdict:
     """Test the assumption that the columns which the design reads say nothing of the outbreak."""
-    law, columns = _of_modest_size(first), ", ".join(sorted(first.calls.roster))
-    result = "That could not be tested in this population."
-    if law is not None:
-        with contextlib.suppress(DesignError):
-            trial = dataclasses.replace(first, population=law)
-            if finding := roster.against_the_truth(trial, columns):
-                return _accusation(first, law, finding)
-            result = (
-                f"In {roster.SCREENED} outbreaks, those it picked were not shown to differ from "
-                "those picked from a shuffled roster. That holds only for this population."
-            )
-    note = f"It reads the roster ({columns}), which is assumed to say nothing of the outbreak."
-    return dataclasses.replace(verdict, evidence=f"{verdict.evidence} {note} {result}")
+    kept = first.calls.roster & roster.declared(first.population)
+    columns, notes = first.calls.roster - kept, [verdict.evidence]
+    if kept:
+        notes.append(
+            f"It picks people by {roster.in_words(kept)}, which this population gives an effect. "
+            "So it may be ignored only by a model that has that effect too."
+        )
+    if columns:
+        result = "That could not be tested in this population."
+        if (law := _of_modest_size(first)) is not None:
+            with contextlib.suppress(DesignError):
+                trial = dataclasses.replace(first, population=law)
+                if finding := roster.against_the_truth(trial, columns, kept):
+                    return _accusation(first, law, finding)
+                result = (
+                    f"In {roster.SCREENED} outbreaks, those it picked were not shown to differ "
+                    "from those picked from a shuffled roster. That holds only for this population."
+                )
+        notes.append(
+            f"It reads the roster ({roster.in_words(columns)}), which is assumed to say nothing of "
+            f"the outbreak. {result}"
+        )
+    return dataclasses.replace(verdict, evidence=" ".join(notes))
 
 
 def _trials(first: Trial, law: Population, count: int) -> Iterator[Trial]:
