@@ -101,6 +101,7 @@ def fit(
     model, sampling = model or netlab.Model(), sampling or netlab.Sampling()
     check_arguments(cases, model, sampling, jobs)
     cases = _warn_of_blanks(cases, model)
+    _check_against(cases, model)
     lean, unused = _without_unused(cases, model)
     checkpoint = Checkpoint(
         out / files.CHECKPOINT, lean, model, sampling, seed, overwrite=overwrite
@@ -271,6 +272,13 @@ def _warn_of_blanks(data: "netlab.ObservedData", model: "netlab.Model") -> "netl
             warnings.warn(message, netlab.DataWarning, stacklevel=3)
             data = data.replace(notes=(*data.notes, WARNING + message))
     return data
+
+
+def _check_against(data: "netlab.ObservedData", model: "netlab.Model") -> None:
+    """Refuse steps and effects that these data cannot have, before anything is written."""
+    model.control_times(data.origin)
+    for effect in model.effects:
+        effect.spelt_out(data.attributes)
 
 
 def _without_unused(

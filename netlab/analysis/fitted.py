@@ -31,17 +31,11 @@ def fitted_population(posterior: "Posterior", size: int | None = None) -> dict[s
     }
     if terms := posterior.model.covariates:
         settings["covariates"] = [each.model_dump(include=set(Term.model_fields)) for each in terms]
-    if effects := traits(posterior):
+    if effects := posterior.model.effects:
         settings["effects"] = [each.model_dump(include=set(Trait.model_fields)) for each in effects]
     if size in (None, posterior.data.size):
         settings["attributes"] = posterior.data.attributes
     return settings
-
-
-def traits(posterior: "Posterior") -> list[Trait]:
-    """The model's effects, with one for each ratio."""
-    people = posterior.data.attributes
-    return [trait for each in posterior.model.effects for trait in each.spelt_out(people)]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -44,7 +44,7 @@ _INDEXED = {
     "theta_q": "Typical θ in true class {}",
     "control": "Factor of control step {}",
     "R_control": "Reproduction number after step {}",
-    "forecast": "Total of onsets {} ahead",
+    "forecast": "Total of onsets at cut-off + {}",
 }
 _ORDER = (
     *("beta", "mean_degree", "R0", "R0_v1", "theta_q", "final_size", "others"),

@@ -113,7 +113,7 @@ def _among_kinds(
     def columns(names: list[str]) -> Floats:
         return np.array([draws[name] for name in names]).reshape(len(names), DRAWS).T
 
-    traits = fitted.traits(posterior)
+    traits = model.effects
     strata, classes = Strata.by(traits, data.attributes, data.size), range(1, model.classes + 1)
     factors = strata.factors(columns([trait.name for trait in traits]))
     gamma, members = (columns([f"{n}[{k}]" for k in classes]) for n in ("gamma", "class_size"))

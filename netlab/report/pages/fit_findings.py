@@ -62,11 +62,13 @@ class Findings:
             + words.moment(row["time"], data.origin, ending=True)
             for row in rows
         )
-        incubating = f", and {self._count('incubating')} more were incubating"
+        incubating = ""
+        if self.posterior.model.compartments == "SEIR":
+            incubating = f", and {self._count('incubating')} more were incubating"
         return (
             f"By {words.moment(data.as_of, data.origin, ending=True)}, "
             f"{words.count(len(data.cases), 'case was', 'cases were')} known"
-            f"{incubating * (self.posterior.model.compartments == 'SEIR')}. If transmission goes "
+            f"{incubating}. If transmission goes "
             f"on as in the model, the total will be {week} and {fortnight}."
         )
 
@@ -89,7 +91,8 @@ class Findings:
         subjects = {
             "latent_mean": "the mean latent period",
             "infectious_mean": "the mean infectious period",
-            "serial_interval": "the mean serial interval",
+            "serial_interval": "the mean serial interval"
+            + " without control" * bool(self.posterior.model.control),
         }
         return self._stated(subjects, " days" * (self.posterior.data.origin is not None))
 

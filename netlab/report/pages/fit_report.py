@@ -105,6 +105,12 @@ def _write_over_time(posterior: Posterior, folder: Path) -> None:
         table = posterior.forecast()
         table["time"] = as_days(table["time"], origin, ending=True)
         write_csv(table, folder / "forecast.csv")
+    if posterior._reproduction is None:
+        (folder / "reproduction.csv").unlink(missing_ok=True)
+    else:
+        table = posterior.reproduction_over_time()
+        table["time"] = as_dates(table["time"], origin)
+        write_csv(table, folder / "reproduction.csv")
 
 
 def _over_time(page: Page, posterior: Posterior, checks: Checks) -> dict[str, Picture | None]:
@@ -115,6 +121,9 @@ def _over_time(page: Page, posterior: Posterior, checks: Checks) -> dict[str, Pi
     if posterior.data.as_of is not None:
         described = "All onsets so far, and their forecast"
         found["forecast"] = figure("forecast", described, time_plots.forecast, posterior)
+    if posterior._reproduction is not None and len(posterior._reproduction.dropna()):
+        described, plot = "R by the time of onset", time_plots.reproduction_over_time
+        found["reproduction"] = figure("reproduction", described, plot, posterior)
     if checks._replicates is not None:
         described = "The epidemic curve against outbreaks simulated from the fit"
         found["onsets"] = figure("onsets", described, time_plots.onsets, checks)
