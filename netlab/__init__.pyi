@@ -12,6 +12,8 @@ from .analysis.prediction import predict as predict
 from .analysis.spread import newick as newick
 from .analysis.spread import superspreaders as superspreaders
 from .analysis.spread import transmission_tree as transmission_tree
+from .comparison.compare import compare as compare
+from .comparison.result import Comparison as Comparison
 from .designs.checker.conformance import check_conformance as check_conformance
 from .designs.checker.ignorability import check_ignorability as check_ignorability
 from .designs.fieldwork import Fieldwork as Fieldwork

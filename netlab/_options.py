@@ -1,4 +1,4 @@
-"""The command line's options for reading files, which `fit` and `preview` share."""
+"""The command line's options for reading files, which `fit`, `compare` and `preview` share."""
 
 import inspect
 from collections.abc import Callable

@@ -47,6 +47,11 @@ Replicates = Annotated[int | None, option("N", "In place of the study's replicat
 StudySeed = Annotated[int | None, option("N", "In place of the study's seed.", min=0)]
 Seed = Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same result.")]
 Jobs = Annotated[int | None, option("N", "How many cores to use. By default, all.", min=1)]
+Chains = Annotated[int | None, option("N", "How many chains to run. By default, 4.")]
+Draws = Annotated[
+    int | None, option("N", "Draws per chain. By default, until the chains converge.")
+]
+MaxSweeps = Annotated[int | None, option("N", "Where a chain stops, converged or not.")]
 Scheduler = Annotated[str | None, option("ADDRESS", "Run on this Dask scheduler.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is there already.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
@@ -146,11 +151,9 @@ def fit(
     out: Out,
     model: Annotated[Path | None, option("MODEL.toml", "The model and its priors.")] = None,
     seed: Seed = 0,
-    chains: Annotated[int | None, option("N", "How many chains to run. By default, 4.")] = None,
-    draws: Annotated[
-        int | None, option("N", "Draws per chain. By default, until the chains converge.")
-    ] = None,
-    max_sweeps: Annotated[int | None, option("N", "Where a chain stops, converged or not.")] = None,
+    chains: Chains = None,
+    draws: Draws = None,
+    max_sweeps: MaxSweeps = None,
     jobs: Jobs = None,
     overwrite: Overwrite = False,
     quiet: Quiet = False,
@@ -180,6 +183,53 @@ def fit(
     terminal.show_posterior(posterior)
     terminal.show_checks(out)
     terminal.show_report(out)
+
+
+@_command(
+    "netlab compare cases.csv --population 20000 --model plain.toml --model control.toml --out out"
+)
+@reads_files
+def compare(
+    cases: Cases,
+    out: Out,
+    model: Annotated[list[Path], option("MODEL.toml", "A model. Repeat it for each other one.")],
+    start: Annotated[str | None, option("TIME", "The first cut-off. By default, onset 10.")] = None,
+    horizon: Annotated[int | None, option("N", "The days from one cut-off to the next.")] = None,
+    keep_contacts: Annotated[
+        bool, Option("--keep-contacts", help="Who was asked did not depend on who fell ill.")
+    ] = False,
+    seed: Seed = 0,
+    chains: Chains = None,
+    draws: Draws = None,
+    max_sweeps: MaxSweeps = None,
+    jobs: Jobs = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+    **reading: Any,
+) -> None:
+    """Compare models by how well they would have forecast an outbreak.
+
+    Each is fitted to the data as of about eight cut-offs, and scored on the onsets that followed.
+    It takes the reading options of fit.
+    """
+    from netlab.comparison.compare import SAMPLING
+
+    length = SAMPLING.model_dump() | given(chains=chains, draws=draws, max_sweeps=max_sweeps)
+    comparison = commands.compare(
+        cases,
+        out,
+        model,
+        start=start,
+        horizon=horizon,
+        keep_contacts=keep_contacts,
+        sampling=netlab.Sampling.parse(length, "Options"),
+        seed=seed,
+        jobs=jobs,
+        overwrite=overwrite,
+        progress=not quiet,
+        **reading_keywords(reading),
+    )
+    terminal.show_comparison(comparison, out)
 
 
 @_command(

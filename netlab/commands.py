@@ -24,6 +24,7 @@ from netlab.report import files
 from netlab.report.terminal import command, tell
 
 if TYPE_CHECKING:
+    from netlab.comparison.compare import Models
     from netlab.designs.checker.ignorability import Verdict
     from netlab.designs.registry import Listing
     from netlab.inference.run.checkpoint import Checkpoint
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "check",
+    "compare",
     "describe",
     "designs",
     "fit",
@@ -121,6 +123,37 @@ def fit(
     posterior = sample(data, model, seed, sampling, jobs, (), say, checkpoint)
     _write_fit(posterior, out, checkpoint, overwrite or checkpoint.found)
     return posterior
+
+
+def compare(
+    cases: "Source",
+    out: _Path,
+    models: "Models",
+    *,
+    progress: bool = True,
+    overwrite: bool = False,
+    **options: Any,
+) -> "netlab.Comparison":
+    """Compare models of a line list, and write `comparison.csv` and `scores.csv` to `out`.
+
+    The `options` are those of `netlab.compare`.
+    """
+    from netlab.comparison.compare import named_models
+    from netlab.io.writers.results import write_csv
+
+    out, models, (summary, scores) = Path(out), named_models(models), files.OF_A_COMPARISON
+    _spare_inputs(out, files.OF_A_COMPARISON, [cases, *options.values()])
+    _refuse_to_replace(out, files.OF_A_COMPARISON, overwrite)
+
+    def before_a_fit(line: str) -> None:
+        _make_folder(out)
+        if progress:
+            tell(line)
+
+    comparison = netlab.compare(cases, models, progress=before_a_fit, **options)
+    write_csv(comparison.table, out / summary, index=True)
+    write_csv(comparison.forecasts, out / scores)
+    return comparison
 
 
 def check(

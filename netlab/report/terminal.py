@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from netlab.report import words
-from netlab.report.files import CHECKS, REPORT
+from netlab.report.files import CHECKS, OF_A_COMPARISON, REPORT
 from netlab.report.words import number, percent, printable
 
 if TYPE_CHECKING:
-    from netlab import Posterior, Results
+    from netlab import Comparison, Posterior, Results
     from netlab.designs.registry import Listing
     from netlab.io.readers.preview import Preview
     from netlab.study.running.fitting import Replay
@@ -104,6 +104,29 @@ def show_checks(folder: Path) -> None:
     for verdict, said in (("fail", "FAILED"), ("pass", "passed"), ("not-checked", "not made")):
         if names := [row["check"] for row in rows if row["verdict"] == verdict]:
             print(f"Checks {said}: {', '.join(names)}")
+
+
+def show_comparison(comparison: "Comparison", folder: Path) -> None:
+    """Each forecast beside what followed, and the conclusions."""
+    rows = [
+        (
+            row["model"],
+            f"{row['cutoff']:.6g}"
+            if isinstance(row["cutoff"], float)
+            else str(row["cutoff"]).removesuffix(" 00:00:00"),
+            f"{row['observed']:,}",
+            f"{row['median']:,} ({row['lower']:,} to {row['upper']:,})",
+            f"{row['score']:.3f}" + " *" * (not row["converged"]),
+        )
+        for row in comparison.forecasts.to_dict("records")
+    ]
+    observed = f"Onsets in the next {comparison.horizon}"
+    show_table(["Model", "Cut-off", observed, "Forecast (95%)", "Score"], rows)
+    if comparison.warning:
+        print("* The fit did not converge.")
+    for line in repr(comparison).splitlines():
+        print(printable(line))
+    print("Tables:", ", ".join(str(folder / name) for name in OF_A_COMPARISON))
 
 
 def show_preview(preview: "Preview") -> None:

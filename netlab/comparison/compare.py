@@ -1,0 +1,188 @@
+"""Fitting each model to the data as of each cut-off, and scoring its forecast."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date
+from numbers import Integral
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from netlab._base.errors import ConvergenceWarning, DataWarning, InputError, some
+from netlab._base.streams import stream
+from netlab.comparison.hindsight import model_until, read_until, without_later_contacts
+from netlab.comparison.result import Comparison
+from netlab.comparison.scores import Scored
+from netlab.comparison.windows import LONGEST, Windows
+from netlab.inference.fit import check_arguments, compile_sampler, fit
+from netlab.inference.model import Model
+from netlab.inference.posterior import Posterior
+from netlab.inference.run.length import Sampling
+from netlab.inference.setup.problem import pose
+from netlab.io.parsing.problems import option
+from netlab.io.parsing.sources import Source
+from netlab.io.readers.outbreak import read_outbreak
+from netlab.io.writers.results import as_days
+from netlab.observation.data import UNKNOWN, ObservedData
+
+_Path: TypeAlias = str | os.PathLike[str]
+Models: TypeAlias = Mapping[str, Model | _Path] | Iterable[_Path]
+
+SAMPLING = Sampling(ess=100, r_hat=1.03)
+"""A score is a mean over draws, and needs fewer of them than the ends of an interval do."""
+
+
+def compare(
+    cases: Source,
+    models: Models,
+    *,
+    start: str | date | float | None = None,
+    horizon: int | None = None,
+    keep_contacts: bool = False,
+    seed: int = 0,
+    sampling: Sampling | None = None,
+    jobs: int | None = None,
+    progress: Callable[[str], None] | None = None,
+    **reading: Any,
+) -> Comparison:
+    """Compare models by how well each would have forecast the onsets, from several cut-offs.
+
+    Each model is fitted to the files as of each cut-off, and its forecast of the new onsets up to
+    the next one gets a ranked probability score. Lower is better.
+
+    Args:
+        cases: The line list. It and the options in `reading` are those of `netlab.read_outbreak`.
+        models: Two or more model files; or models or their files, by name.
+        start: The first cut-off, written like `as_of`. By default, the tenth onset.
+        horizon: The days, or units of time, between cut-offs. The default gives about eight.
+        keep_contacts: The contact data were collected without regard to who fell ill, so all fits
+            may have all of them. Otherwise a fit has only those of the cases so far.
+        seed: The same seed gives the same result, for any number of jobs and order of models.
+        sampling: How long each fit runs. The default is until ESS ≥ 100 and R-hat ≤ 1.03.
+        jobs: How many chains run at once. The default is one per core.
+        progress: Called with a line before each fit.
+
+    >>> import netlab, pandas as pd
+    >>> cases = pd.DataFrame({"onset": range(12), "count": [1, 1, 2, 3, 4, 6, 8, 7, 5, 3, 2, 1]})
+    >>> known = {"infectious_mean": 2, "infectious_sd": 1, "gamma": -2.5}
+    >>> plain = netlab.Model(classes=1, compartments="SIR", priors=known)
+    >>> models = {"plain": plain, "control": plain.replace(control=[{"from": 6.5}])}
+    >>> comparison = netlab.compare(cases, models, population=2000, horizon=2)
+    >>> comparison.forecasts.groupby("cutoff")["observed"].first().to_dict()
+    {5.0: 14, 7.0: 12, 9.0: 5}
+    """
+    named, sampling = named_models(models), sampling or SAMPLING
+    if horizon is not None and not (isinstance(horizon, Integral) and 1 <= horizon <= LONGEST):
+        raise InputError(f"{option('horizon')} takes a whole number from 1 to {LONGEST:,}.")
+    if isinstance(cases, ObservedData):
+        raise InputError(
+            "compare reads the data anew for each cut-off, so it takes files or DataFrames and not "
+            "ObservedData. Give those, or write them with netlab.write_outbreak(data, folder)."
+        )
+    whole = read_outbreak(cases, **reading)
+    for model in named.values():
+        check_arguments(whole, model, sampling, jobs)
+    _refuse_unscorable(whole, named, reading)
+    try:
+        first = None if start is None else read_until(cases, reading, whole, start).as_of
+    except InputError as error:
+        raise InputError(str(error).replace(option("as_of"), option("start"))) from None
+    windows = Windows.of(whole, first, horizon)
+    if len(windows.vague):
+        warnings.warn(
+            f"The onsets of {some(map(whole.name, windows.vague))} are missing, or may be on either"
+            " side of a cut-off. They count as not ill until they surely were, so recent cases look"
+            " fewer than they were. That can favour a model with control.",
+            DataWarning,
+            stacklevel=2,
+        )
+
+    times, planned = as_days(windows.cutoffs, whole.origin, ending=True), []
+    for cutoff, time in zip(windows.cutoffs, times, strict=True):  # Errors come before any fit.
+        known = read_until(cases, reading, whole, cutoff)
+        known = known if keep_contacts else without_later_contacts(known)
+        then = _models_for(known, named, windows.horizon, time)
+        planned.append((time, known, then, windows.onsets_after(known, cutoff)))
+
+    compile_sampler(progress)
+    rows = []
+    for number, (time, known, then, observed) in enumerate(planned, start=1):
+        scored: dict[str, dict[str, Any]] = {}
+        for name, model in then.items():
+            if (key := model.model_dump_json()) not in scored:
+                if progress:
+                    progress(f"Cut-off {number} of {len(planned)}: fitting {name!r}")
+                rng = stream(seed, "compare", known.as_of, key)
+                with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+                    posterior = fit(known, model, seed=rng, sampling=sampling, jobs=jobs)
+                scored[key] = _score(posterior, windows.horizon, observed)
+            rows.append({"cutoff": time, "model": name} | scored[key])
+    comparison = Comparison.of(pd.DataFrame(rows), windows.horizon)
+    if comparison.warning:
+        warnings.warn(comparison.warning, ConvergenceWarning, stacklevel=2)
+    return comparison
+
+
+def named_models(models: Models) -> dict[str, Model]:
+    """Models by name. A file is named by its stem, or by its path if stems are shared."""
+    if isinstance(models, str | os.PathLike | Model):
+        models = {"": models}
+    elif not isinstance(models, Mapping):
+        paths = list(models)
+        if not all(isinstance(path, str | os.PathLike) for path in paths):
+            raise InputError("Give each model a name, as in {'plain': one, 'control': other}.")
+        by_stem = {Path(path).stem: path for path in paths}
+        models = by_stem if len(by_stem) == len(paths) else {str(path): path for path in paths}
+    if len(models) < 2:
+        raise InputError("A comparison takes two or more models. Give --model once for each.")
+    return {
+        str(name): Model.read(model) if isinstance(model, str | os.PathLike) else model
+        for name, model in models.items()
+    }
+
+
+def _refuse_unscorable(
+    whole: ObservedData, models: Mapping[str, Model], reading: Mapping[str, Any]
+) -> None:
+    if selecting := [repr(name) for name, model in models.items() if model.selection]:
+        raise InputError(
+            f"A model with selection gives no forecast, so {some(selecting)} cannot be scored. "
+            "Leave out the selection, or the model."
+        )
+    if UNKNOWN in whole.status and any(model.unseen_cases for model in models.values()):
+        raise InputError(
+            f"The status of {(whole.status == UNKNOWN).sum():,} people is unknown, and so is the "
+            "number of onsets that a forecast should have given. If they escaped, set "
+            "unseen_cases = false in every model."
+        )
+    if len(whole.cases) == whole.size and reading.get("population") is None:
+        raise InputError(
+            "Everyone named is a case, which would tell each forecast how large the outbreak "
+            f"became. Count all who were at risk with {option('population')}."
+        )
+
+
+def _models_for(
+    known: ObservedData, models: Mapping[str, Model], horizon: int, time: object
+) -> dict[str, Model]:
+    then = {}
+    for name, model in models.items():
+        try:
+            then[name] = model_until(model, known, horizon)
+            pose(known, then[name])
+        except InputError as error:
+            raise InputError(f"The model {name!r}, at the cut-off {time}: {error}") from None
+    return then
+
+
+def _score(posterior: Posterior, horizon: int, observed: int) -> dict[str, Any]:
+    cases = len(posterior.data.cases)
+    new = posterior.draws["forecast"].sel(day=horizon).to_numpy() - cases
+    median, lower, upper = map(int, np.quantile(new, [0.5, 0.025, 0.975], method="inverted_cdf"))
+    scored = Scored.of(new, observed)
+    row = {"cases": cases, "observed": observed, "median": median, "lower": lower, "upper": upper}
+    score = {"score": scored.score, "score_mcse": scored.mcse, "scored": scored}
+    return row | score | {"converged": posterior.converged}

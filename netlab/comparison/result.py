@@ -1,0 +1,119 @@
+"""What a comparison found, as tables and in words."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import Any, Self
+
+import pandas as pd
+from scipy import stats
+
+from netlab._base.errors import some
+from netlab.comparison.scores import FEWEST_CUTOFFS, LEVEL, Difference
+
+SCOPE = (
+    "The score judges forecasts of the number of onsets, and not who infected whom, the network, "
+    "or why transmission changed. A date or a prior that was chosen by looking at this outbreak "
+    "flatters its model."
+)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """What `compare` found. Printed, it gives its conclusions in words.
+
+    Attributes:
+        table: A row for each `model`, from the lowest mean `score`, which is the best. The
+            `difference` from that one is a mean over the `cutoffs` at which the two were not the
+            same model, and has a 95% interval from `lower` to `upper`. The `verdict` is "lowest",
+            "worse" or "undecided".
+        forecasts: A row for each `cutoff` and `model`: the `observed` number of new onsets, the
+            forecast's `median`, `lower` and `upper`, its `score`, and whether the fit `converged`.
+        horizon: How far ahead each forecast looks.
+    """
+
+    table: pd.DataFrame
+    forecasts: pd.DataFrame
+    horizon: int
+
+    @classmethod
+    def of(cls, forecasts: pd.DataFrame, horizon: int) -> Self:
+        """Sum up the `forecasts`, which have their `scored` draws in a further column."""
+        inside = forecasts["observed"].between(forecasts["lower"], forecasts["upper"])
+        groups = forecasts.assign(inside=inside).groupby("model", sort=False)
+        order = groups["score"].mean().sort_values(kind="stable").index
+        models = {name: groups.get_group(name) for name in order}
+        best, rows = models[order[0]], {}
+        level = LEVEL / math.comb(len(models), 2)  # The best was picked after the fact.
+        trusted = _is_calibrated(best["inside"].sum(), len(best))
+        for name, own in models.items():
+            pairs = zip(own["scored"], best["scored"], strict=True)
+            found = Difference.between([(a, b) for a, b in pairs if a is not b], level, trusted)
+            rows[name] = {
+                "verdict": "lowest" if own is best else "worse" if found.is_clear else "undecided",
+                "score": own["score"].mean(),
+                **found._asdict(),
+                "covered": int(own["inside"].sum()),
+                "unconverged": int((~own["converged"]).sum()),
+            }
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+        return cls(table, forecasts.drop(columns="scored"), horizon)
+
+    @property
+    def preferred(self) -> str | None:
+        """The model that forecast clearly better than every other, if one did."""
+        clear = (self.table["verdict"].iloc[1:] == "worse").all()
+        return str(self.table.index[0]) if clear else None
+
+    @property
+    def warning(self) -> str | None:
+        """Which models' fits did not converge, if any."""
+        counts = self.table["unconverged"]
+        failed = [f"{count} of {name!r}" for name, count in counts.items() if count]
+        if not failed:
+            return None
+        return (
+            f"Some fits did not converge ({some(failed)}), so the comparison is provisional. "
+            "Run longer, with more draws or a higher max_sweeps."
+        )
+
+    def __repr__(self) -> str:
+        return "\n".join(self._sentences())
+
+    def _sentences(self) -> Iterator[str]:
+        best, *others = self.table.reset_index().to_dict("records")
+        yield from filter(None, [self.warning])
+        for other in others:
+            yield _against(best["model"], other)
+        count = len(self.forecasts) // len(self.table)
+        if not _is_calibrated(best["covered"], count):
+            yield (
+                f"Even {best['model']!r} forecast badly: only {best['covered']} of its {count} "
+                "95% intervals held what followed. None of these models may suit the data."
+            )
+        yield SCOPE
+
+
+def _is_calibrated(covered: int, count: int) -> bool:
+    return bool(stats.binom.cdf(covered, count, 1 - LEVEL) >= LEVEL)
+
+
+def _against(best: str, other: dict[Any, Any]) -> str:
+    name, count = other["model"], other["cutoffs"]
+    if count < FEWEST_CUTOFFS:
+        return (
+            f"The data cannot tell {best!r} from {name!r}: they are different models at {count} "
+            f"of the cut-offs, and it takes {FEWEST_CUTOFFS}. A step of control counts only once "
+            "it has begun. A shorter horizon gives more cut-offs."
+        )
+    evidence = (
+        f"lower at {other['worse_at']} of the {count} cut-offs where they differ, and by "
+        f"{other['difference']:.3f} on average (95% interval {other['lower']:.3f} to "
+        f"{other['upper']:.3f}; Monte Carlo error {other['difference_mcse']:.3f})."
+    )
+    if other["verdict"] == "worse":
+        return f"{best!r} forecast better than {name!r}. Its score was {evidence}"
+    return (
+        f"The data cannot tell {best!r} from {name!r}, which does not show that they are equally "
+        f"good. The score of {best!r} was {evidence}"
+    )
