@@ -47,7 +47,7 @@ def compare(factor: float, seed: int) -> netlab.Comparison:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=40)
+    parser.add_argument("--replicates", type=int, default=25)
     parser.add_argument("--factors", type=float, nargs="+", default=[0.25, 1.0])
     options = parser.parse_args()
     for factor in options.factors:

@@ -70,7 +70,8 @@ def compare(
     >>> known = {"infectious_mean": 2, "infectious_sd": 1, "gamma": -2.5}
     >>> plain = netlab.Model(classes=1, compartments="SIR", priors=known)
     >>> models = {"plain": plain, "control": plain.replace(control=[{"from": 6.5}])}
-    >>> comparison = netlab.compare(cases, models, population=2000, horizon=2)
+    >>> short = netlab.Sampling(chains=1, draws=100)
+    >>> comparison = netlab.compare(cases, models, population=2000, horizon=2, sampling=short)
     >>> comparison.forecasts.groupby("cutoff")["observed"].first().to_dict()
     {5.0: 14, 7.0: 12, 9.0: 5}
     """

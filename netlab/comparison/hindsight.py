@@ -35,14 +35,19 @@ def without_later_contacts(data: ObservedData) -> ObservedData:
     """Keep the lists of those who were ill by the cut-off, and the pairs among them.
 
     Contact data have no dates, and a later case may have been asked because they fell ill. To drop
-    only those lists would tell as much: whoever still had one would be sure to escape.
+    only those lists would tell as much: whoever still had one would be sure to escape. Tracing
+    does not say from which side a pair was found, so none of it is kept.
     """
     ill = data.status == CASE
-    asked = data.interviewed[ill[data.interviewed]]
-    kept = np.isin(data.contacts, asked).any(axis=1) | ill[data.contacts].all(axis=1)
+    named = data.naming()[ill[data.naming()[:, 0]]]
+    among = data.contacts[ill[data.contacts].all(axis=1)]
+    if data.traced is not None:
+        among = among[~np.isin(among @ [data.size, 1], data.traced @ [data.size, 1])]
     return data.replace(
-        interviewed=asked,
-        contacts=data.contacts[kept],
+        interviewed=data.interviewed[ill[data.interviewed]],
+        named=None if data.named is None else named,
+        traced=None,
+        contacts=np.concatenate([named, among]),
         non_contacts=data.non_contacts[ill[data.non_contacts].all(axis=1)],
     )
 

@@ -30,6 +30,14 @@ class Comparison:
         forecasts: A row for each `cutoff` and `model`: the `observed` number of new onsets, the
             forecast's `median`, `lower` and `upper`, its `score`, and whether the fit `converged`.
         horizon: How far ahead each forecast looks.
+
+    >>> import netlab, pandas as pd
+    >>> cases = pd.DataFrame({"onset": range(6), "count": [1, 3, 6, 8, 7, 5]})
+    >>> plain = netlab.Model(classes=1, compartments="SIR")
+    >>> models = {"plain": plain, "too late": plain.replace(control=[{"from": 20}])}
+    >>> short = netlab.Sampling(chains=1, draws=100)
+    >>> netlab.compare(cases, models, population=100, sampling=short).table["verdict"].to_dict()
+    {'plain': 'lowest', 'too late': 'undecided'}
     """
 
     table: pd.DataFrame

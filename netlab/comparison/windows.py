@@ -58,7 +58,7 @@ class Windows:
         vague = ((earliest[:, None] < edges) & (edges < latest[:, None])).any(axis=1)
         if vague.mean() > MOST_VAGUE:
             raise InputError(
-                f"{vague.sum():,} of {len(vague):,} cases have an onset that is missing or may be "
+                f"{vague.sum():,} of {vague.size:,} cases have an onset that is missing or may be "
                 "on either side of a cut-off, so forecasts of onsets cannot be scored. Give each "
                 f"onset as one date, or choose {option('start')} and {option('horizon')} so that "
                 "cut-offs fall between them."

@@ -70,6 +70,14 @@ def test_a_cut_knows_nothing_of_later_cases():
     assert np.isinf(known.earliest[1:10, 2]).all(), "A blank removal is not 'still infectious'."
 
 
+def test_what_a_later_case_named_or_tracing_found_is_dropped():
+    unknown = np.full((4, 3), np.inf)
+    lists = {"interviewed": [0, 2], "named": [(0, 3), (2, 0)], "traced": [(0, 1), (1, 2)]}
+    known = without_later_contacts(netlab.ObservedData([1, 1, 0, 0], -unknown, unknown, **lists))
+    assert known.contacts.tolist() == known.named.tolist() == [[0, 3]]
+    assert known.traced is None
+
+
 def test_a_model_knows_no_later_date():
     data = netlab.read_outbreak(pd.DataFrame({"id": [1], "onset": [1.5]}), population=9, as_of=5)
     model = netlab.Model(control=[{"from": 4}, {"from": 5}], observed_until=9)
