@@ -21,6 +21,7 @@ PANELS = {  # Each figure's parameters across, its measures down, and its horizo
     "paper_table1": (["beta", *THETAS], ["coverage"], None),
     "link_tracing": (["beta", "mean_degree", "theta_q[3]"], ["rmse"], "cost"),
     "hospital_selection": (["beta", "infectious_shape"], ["bias", "coverage"], None),
+    "forgetting": (["beta", "mean_degree", "R0"], ["bias", "coverage"], None),
 }
 MEASURES = ["bias", "mse_mean", "mse_median", "coverage", "width"]
 

@@ -1,8 +1,10 @@
 from .built_in.capped import Capped as Capped
 from .built_in.case_control import CaseControl as CaseControl
 from .built_in.cluster_sample import ClusterSample as ClusterSample
+from .built_in.contact_tracing import ContactTracing as ContactTracing
 from .built_in.degree_biased import DegreeBiased as DegreeBiased
 from .built_in.ego import Ego as Ego
+from .built_in.forgetting import Forgetting as Forgetting
 from .built_in.hospital import Hospital as Hospital
 from .built_in.link_tracing import LinkTracing as LinkTracing
 from .built_in.lost_fields import LostFields as LostFields

@@ -14,9 +14,10 @@ from netlab._base.arrays import Bools, Ints
 from netlab._base.errors import suggest
 from netlab._base.streams import stream
 from netlab.designs import supervision
+from netlab.designs.memory import Memory
 from netlab.designs.supervision import Stop, validate
 from netlab.observation.data import EVENTS, ObservedData
-from netlab.observation.mask import Mask
+from netlab.observation.mask import Mask, Naming
 from netlab.population.outbreak import Outbreak
 
 FIELDS = (*EVENTS, "infector", "contacts")
@@ -49,6 +50,12 @@ class _Record:
         self.times = np.zeros((size, 3), dtype=np.int8)  # The sum of _DAY and _EXACT, as recorded.
         self.infector = np.zeros(size, dtype=np.bool_)
         self.interviewed: set[int] = set()
+        self.forgetful: set[int] = set()
+        self.named: set[tuple[int, int]] = set()  # In lists that need not be whole.
+        self.traced: set[tuple[int, int]] | None = None
+        self.tracers: set[int] = set()
+        self.namings: set[Naming] = set()
+        self.memory_key: int | None = None
         self.enrolled: set[int] = set()
         self.pairs: set[tuple[int, int]] = set()
         self.phase: float | None = None
@@ -61,7 +68,12 @@ class _Record:
         as_of = float(round(now.time + phase)) if now.ends_a_day else now.time + phase
         ill = outbreak.ill_by(now.time)
         counted = self.status.all() and (self.times[ill, 1] >= self.counted).all()
-        pairs = sorted(pair for pair in self.pairs if self.interviewed.isdisjoint(pair))
+        named = {row for row in self.named if row[0] not in self.interviewed}
+        said = {(min(row), max(row)) for row in named} | (self.traced or set())
+        false = {pair for pair in said & self.pairs if not outbreak.network.in_contact(*pair)}
+        pairs = {pair for pair in self.pairs - false if self.interviewed.isdisjoint(pair)}
+        listed, forgetful = self.interviewed | self.forgetful, self.forgetful - self.interviewed
+        known_cases = np.count_nonzero(self.status & ill)
         exposed, infectious, removed = self.times.T > 0
         return Mask(
             self.status,
@@ -69,14 +81,24 @@ class _Record:
             infectious,
             removed,
             self.infector,
-            interviewed=np.array(sorted(self.interviewed), dtype=np.int64),
-            pairs=np.array(pairs, dtype=np.int64).reshape(-1, 2),
-            partly_interviewed=np.array(sorted(self.enrolled - self.interviewed), dtype=np.int64),
+            interviewed=_in_order(listed),
+            pairs=_in_order(pairs).reshape(-1, 2),
+            partly_interviewed=_in_order(self.enrolled - listed),
             dated=None if self.phase is None else self.times == _DAY,
             phase=phase,
             as_of=as_of if as_of < math.inf else None,
             blind_stop=not counted if self.counted else None,
+            forgetful=_in_order(forgetful),
+            named=_in_order(named).reshape(-1, 2) if named or forgetful else None,
+            traced=None if self.traced is None else _in_order(self.traced).reshape(-1, 2),
+            tracers=_in_order(self.tracers),
+            untraced=0 if self.traced is None else int(known_cases) - len(self.tracers),
+            namings=frozenset(self.namings),
         )
+
+
+def _in_order(items: set[Any]) -> Ints:
+    return np.array(sorted(items), dtype=np.int64)
 
 
 class Fieldwork:
@@ -107,6 +129,7 @@ class Fieldwork:
         )
         self._name = "field"
         self._lost: dict[str, Bools] = {}
+        self._memory = Memory()
         self._precision = _EXACT
         self._stops: tuple[tuple[int, float], ...] = ()
         self._now = _Moment()
@@ -160,12 +183,53 @@ class Fieldwork:
         return found[0], found[1], found[2]
 
     def contacts(self, person: int) -> Ints:
-        """The contacts of `person`. Records every pair that includes them, as an interview."""
+        """The contacts whom `person` remembers. Records that list, as an interview.
+
+        Nobody forgets except within a design that is run with a `recall`, and `peek` never does.
+        """
         self._call("contacts", person)
         if not self._take_part(person):
             return np.empty(0, dtype=np.int64)
-        self._record.interviewed.add(int(person))
-        return self._outbreak.network.contacts(person)
+        self._record.namings.add(self._memory.naming())
+        return self._list(person, self._memory.names(self._outbreak.network, person))
+
+    def capped_contacts(self, person: int, most: int, rng: np.random.Generator) -> Ints:
+        """`contacts`, or `most` of them at random if there are that many. Records who was named.
+
+        The chance of those names depends on how many there were, so the design must set `peeks`.
+        """
+        self._call("capped_contacts", person)
+        if self._peek is None:
+            raise Stop("a cap goes by contacts that are not recorded. Set peeks = True.")
+        if not (isinstance(most, int | np.integer) and most >= 1):
+            raise Stop("most is a whole number of names, from 1.")
+        if not self._take_part(person):
+            return np.empty(0, dtype=np.int64)
+        self._record.namings.add(self._memory.naming(most=int(most)))
+        names = self._memory.names(self._outbreak.network, person)
+        if len(names) < most:
+            return self._list(person, names)
+        names = names[rng.choice(len(names), most, replace=False)]
+        rows = [(int(person), name) for name in names.tolist()]
+        self._record.named.update(rows)
+        self._record.pairs.update((min(row), max(row)) for row in rows)
+        return np.sort(names)
+
+    def trace(self, rng: np.random.Generator, recall: float = 1.0) -> Ints:
+        """Find each contact of each case with chance `recall`. Returns and records those pairs.
+
+        They have no direction. Everyone's status is recorded, and each case is an interview.
+        """
+        self._call("trace")
+        record, memory = self._record, self._memory.worse(self._memory_key(rng), recall, 0, 0)
+        found = set()
+        for case in filter(self._take_part, self.cases().tolist()):
+            record.tracers.add(case)
+            names = memory.names(self._outbreak.network, case, traced=True).tolist()
+            found |= {(min(case, name), max(case, name)) for name in names}
+        record.namings.add(memory.naming(traced=True))
+        record.traced = found | (record.traced or set())
+        return _in_order(found).reshape(-1, 2)
 
     def pair(self, person: int, other: int) -> bool:
         """Whether `person` says that they are in contact with `other`. Records that pair."""
@@ -218,13 +282,17 @@ class Fieldwork:
         lost: Mapping[str, ArrayLike] | None = None,
         whole_days: bool = False,
         stop: tuple[int, float] | None = None,
+        recall: float | None = None,
+        false_names: float = 0.0,
+        brief: float = 0.0,
     ) -> None:
         """Carry out another design as part of this one.
 
         `lost` maps "exposed", "infectious", "removed", "infector" or "contacts" to a truth value
         per person: where it is true, `design` gets a blank answer and nothing is recorded. With
         `whole_days`, `design` gets and records only the day of each time. With `stop` as
-        (n, delay), it sees the outbreak as it stood that long after the nth onset.
+        (n, delay), it sees the outbreak as it stood that long after the nth onset. `recall`,
+        `false_names` and `brief` are those of `netlab.designs.Forgetting`.
         """
         part = copy.copy(self)
         part._peek = self.peek if supervision.peeks(design) else None
@@ -234,6 +302,9 @@ class Fieldwork:
             if name not in FIELDS or np.shape(people) != (self.size,):
                 raise Stop(f"lost takes a value per person for any of {', '.join(FIELDS)}.")
             part._lost[name] = np.logical_or(people, self._lost.get(name, False))
+        if recall is not None or false_names or brief:
+            chance = 1.0 if recall is None else recall
+            part._memory = self._memory.worse(self._memory_key(rng), chance, false_names, brief)
         if whole_days:
             part._precision = _DAY
             self._record.phase = rng.random() if self._record.phase is None else self._record.phase
@@ -294,6 +365,20 @@ class Fieldwork:
         self._note_the_moment()
         onset = self._outbreak.infectious.item(person)
         return bool(onset < math.inf and onset <= self._now.time)
+
+    def _memory_key(self, rng: np.random.Generator) -> int:
+        if self._record.memory_key is None:
+            self._record.memory_key = int(rng.integers(2**63))
+        return self._record.memory_key
+
+    def _list(self, person: int, names: Ints) -> Ints:
+        """Record all that `person` remembers."""
+        if self._memory.naming().errs:
+            self._record.forgetful.add(int(person))
+            self._record.named.update((int(person), name) for name in names.tolist())
+        else:
+            self._record.interviewed.add(int(person))
+        return names
 
     def _is_lost(self, name: str, person: int) -> bool:
         return name in self._lost and bool(self._lost[name][person])

@@ -1,6 +1,7 @@
 """Which of an outbreak's values were recorded: the paper's A = (A_E, A_I, A_R, A_T, A_Y)."""
 
 import dataclasses
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,28 @@ class Cost(NamedTuple):
     cases: int
 
 
+class Naming(NamedTuple):
+    """One way in which lists of contacts were taken."""
+
+    recall: float = 1.0
+    most: int | None = None
+    traced: bool = False
+    false_names: bool = False
+    by_duration: bool = False
+
+    @property
+    def errs(self) -> bool:
+        """Whether memory can fail."""
+        return self.recall < 1 or self.false_names or self.by_duration
+
+
+_EFFORT = {"partly_interviewed", "namings"}
+
+
+def _nobody() -> Ints:
+    return np.empty(0, np.int64)
+
+
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Mask:
     """What a design recorded of one outbreak, without the values. `collect` makes one.
@@ -27,7 +50,7 @@ class Mask:
         status: For each person, whether it is known if they were infected.
         exposed, infectious, removed, infector: For each person, whether they are a case with that
             value recorded.
-        interviewed: The people whose contacts are all known.
+        interviewed: The people who named all the contacts that they remembered.
         pairs: Other pairs (i, j), with i < j, whose contact or lack of it is known.
         partly_interviewed: Other people who took part, without giving a whole list of contacts.
         dated: For each person and each of the three times, whether only its day is known.
@@ -35,6 +58,12 @@ class Mask:
         as_of: When the outbreak was seen, if it was not seen whole, on a clock that starts at
             `phase`. Only those who were ill by then are cases.
         blind_stop: If a design stopped by a count of onsets: whether it left any unrecorded.
+        forgetful: Those of the interviewed whose memory could fail.
+        named: Rows (respondent, name) of those people, and of any whose list was cut short.
+        traced: If cases were traced, the pairs (i, j), with i < j, that were found.
+        tracers: The cases who were traced.
+        untraced: How many known cases were not, if any tracing was done.
+        namings: Each way in which lists were taken.
 
     >>> import netlab
     >>> population = netlab.Population(
@@ -52,11 +81,17 @@ class Mask:
     infector: Bools
     interviewed: Ints
     pairs: Ints
-    partly_interviewed: Ints = dataclasses.field(default_factory=lambda: np.empty(0, np.int64))
+    partly_interviewed: Ints = dataclasses.field(default_factory=_nobody)
     dated: Bools | None = None
     phase: float = 0.0
     as_of: float | None = None
     blind_stop: bool | None = None
+    forgetful: Ints = dataclasses.field(default_factory=_nobody)
+    named: Ints | None = None
+    traced: Ints | None = None
+    tracers: Ints = dataclasses.field(default_factory=_nobody)
+    untraced: int = 0
+    namings: frozenset[Naming] = frozenset()
 
     @property
     def size(self) -> int:
@@ -71,10 +106,41 @@ class Mask:
     @property
     def cost(self) -> Cost:
         """How much fieldwork this took."""
-        whole = len(self.interviewed)
-        pairs = whole * (self.size - 1) - whole * (whole - 1) // 2 + len(self.pairs)
+        asked = np.union1d(self.interviewed, self.tracers)
+        single = int(np.count_nonzero(~np.isin(self.pairs, asked).any(axis=1)))
+        pairs = len(asked) * (self.size - 1) - len(asked) * (len(asked) - 1) // 2 + single
         cases = np.count_nonzero(self.exposed | self.infectious | self.removed | self.infector)
         return Cost(self.sample_size, pairs, int(cases))
+
+    @property
+    def forgets(self) -> bool:
+        """Whether a contact could be forgotten."""
+        return any(each.recall < 1 or each.by_duration for each in self.namings)
+
+    @property
+    def recall(self) -> float | None:
+        """The chance that a contact was remembered, if there were lists and it was the same."""
+        chances = {None if each.by_duration else each.recall for each in self.namings}
+        return chances.pop() if len(chances) == 1 else None
+
+    @property
+    def most_contacts(self) -> int | None:
+        """The cap on names, if every respondent had the same."""
+        caps = {each.most for each in self.namings if not each.traced}
+        return caps.pop() if len(caps) == 1 else None
+
+    def beyond_any_model(self) -> Iterator[str]:
+        """A sentence on each thing about the lists that no setting of a model allows for."""
+        if any(each.false_names for each in self.namings):
+            yield "No model allows for false names."
+        if any(each.by_duration for each in self.namings):
+            yield "No model allows for brief contacts being forgotten more than others."
+        if len({each.recall for each in self.namings}) > 1:
+            yield "Recall differs between the lists, and a model has only one."
+        if self.most_contacts is None and any(each.most for each in self.namings):
+            yield "The cap differs between the lists, and a model has only one."
+        if self.untraced:
+            yield "Some cases are not traced, and a fit takes every known case to have been."
 
     def ill(self, outbreak: Outbreak) -> Bools:
         """Who had had their onset when the outbreak was seen, whether or not that was recorded."""
@@ -120,7 +186,7 @@ class Mask:
         if len(index) > 1:
             imported = np.append(imported, index[(self.status & infected)[index]])
         is_interviewed = np.zeros(self.size, dtype=np.bool_)
-        is_interviewed[self.interviewed] = True
+        is_interviewed[np.setdiff1d(self.interviewed, self.forgetful)] = True
         named = network.indices[np.repeat(is_interviewed, network.degree)]
         people = np.flatnonzero(is_interviewed)
         listed = np.column_stack([np.repeat(people, network.degree[people]), named])
@@ -131,17 +197,19 @@ class Mask:
             *self.bounds(outbreak),
             infectors=np.column_stack([asked, source])[source >= 0],
             imported=imported,
-            interviewed=people,
+            interviewed=self.interviewed,
             contacts=np.concatenate([listed, self.pairs[met]]),
             non_contacts=self.pairs[~met],
             ids=ids if len(set(ids)) == len(ids) else (),
             attributes=network.attributes,
             as_of=self.as_of,
+            named=None if self.named is None else np.concatenate([listed, self.named]),
+            traced=self.traced,
         )
 
     def __eq__(self, other: object) -> bool:
         """Whether the same values were recorded, however many people it took to ask."""
-        names = {field.name for field in dataclasses.fields(self)} - {"partly_interviewed"}
+        names = {field.name for field in dataclasses.fields(self)} - _EFFORT
         return isinstance(other, Mask) and all(
             np.array_equal(getattr(self, name), getattr(other, name)) for name in names
         )

@@ -71,6 +71,7 @@ class Network:
         rows: Where each person stood in the user's own lists, if people were shuffled.
         covariate_degree: Each person's expected degree, where covariates enter it.
         hidden: Each person's `community`, or their place `x` and `y`. No design or fit sees it.
+        durations: How long each contact in `indices` lasted, if known. Only memory goes by it.
 
     >>> import netlab
     >>> network = netlab.Network.from_edges(4, [(0, 1), (2, 1)])
@@ -92,6 +93,7 @@ class Network:
     _covariates: Covariates | None = None
     _traits: Traits | None = None
     hidden: pd.DataFrame | None = None
+    durations: Floats | None = None
 
     @classmethod
     def from_edges(
@@ -185,8 +187,13 @@ class Network:
         def moved(values: Any) -> Any:
             return None if values is None else values.take(former)
 
+        durations = self.durations
+        if durations is not None:
+            place = np.argsort(former)
+            durations = durations[np.lexsort((place[self.indices], place.repeat(self.degree)))]
         return type(self)(
             *kernels.renumber(self.indptr, self.indices, former),
+            durations=durations,
             labels=self.labels and operator.itemgetter(*former.tolist())(self.labels),
             attributes=moved(self.attributes),
             theta=moved(self.theta),

@@ -343,7 +343,8 @@ class Graph(Brief):
         network = Network.from_networkx(graph) if hasattr(graph, "nodes") else graph
         if not isinstance(network, Network) or network.size < 2:
             raise ValueError("give a netlab.Network or a networkx graph, of two people or more")
-        return Network(network.indptr, network.indices, network.labels, network.attributes)
+        parts = network.indptr, network.indices, network.labels, network.attributes
+        return Network(*parts, durations=network.durations)
 
     @property
     def size(self) -> int:

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 import pydantic
 
-from netlab.designs.built_in.parts import Seeded, choose
+from netlab.designs.built_in.parts import Seeded
 from netlab.designs.fieldwork import Fieldwork
 
 
@@ -14,7 +14,7 @@ class Capped(Seeded):
 
     A list shorter than `k` is known to be whole. Anyone else names `k` of their contacts at random,
     and their other pairs stay unknown. The design cannot be ignored, as the chance that a given
-    contact is named depends on how many went unnamed.
+    contact is named depends on how many went unnamed. A model with `most_contacts` allows for that.
 
     >>> import netlab
     >>> netlab.designs.Capped(n=50, k=5)
@@ -27,11 +27,6 @@ class Capped(Seeded):
 
     def collect(self, field: Fieldwork, rng: np.random.Generator) -> None:
         sample = self._seeds(field, rng)
-        for person in filter(field.enrol, sample):
-            contacts = field.peek.contacts(person)
-            if len(contacts) < self.k:
-                field.contacts(person)
-            else:
-                for contact in choose(contacts, self.k, rng):
-                    field.pair(person, contact)
+        for person in sample:
+            field.capped_contacts(person, self.k, rng)
         self._note_sample(field, sample)

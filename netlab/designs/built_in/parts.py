@@ -22,6 +22,7 @@ def _is_design(value: Any) -> Any:
 
 Event: TypeAlias = Literal["exposed", "infectious", "removed"]
 Probability: TypeAlias = Annotated[float, pydantic.Field(ge=0, le=1)]
+Recall: TypeAlias = Annotated[float, pydantic.Field(gt=0, le=1)]
 AnyDesign: TypeAlias = Annotated[Any, pydantic.AfterValidator(_is_design)]
 
 

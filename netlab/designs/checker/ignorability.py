@@ -33,6 +33,12 @@ BLIND_STOP = (
     "were. Record everyone's status and every onset so far, as a union with "
     '{ kind = "ego", n = 0, events = "infectious" } inside the stop does.'
 )
+FORGETTING = (
+    "Whether a contact goes unnamed depends on there being one, so a fit that takes the lists to be "
+    "whole finds too few contacts, or no outbreak that fits. "
+)
+BY_RECALL = "A model with priors.recall, as a number or a prior, allows for forgetting."
+BY_DEFAULT = "A fit of traced pairs estimates recall, unless priors.recall is 1, and so allows for it."
 ASSUMPTION = (
     "Ignoring a design also assumes that its settings are distinct from the model's parameters and "
     "independent of them beforehand. No mask can show that. Nor may it pick people by a roster "
@@ -85,7 +91,8 @@ def check_ignorability(
     A design that does not peek is ignorable by construction, unless it is found to act on absolute
     times or on a roster column that says something of the outbreak. For one that peeks, each
     outbreak is compared with a twin in which the hidden values are redrawn. An ignorable design is
-    accused at most 1% of the time. Finding nothing proves nothing, and the verdict says so.
+    accused at most 1% of the time. Forgetting is not ignorable, by construction.
+    Finding nothing proves nothing, and the verdict says so.
 
     The result has the `verdict`, its `evidence`, and `to_dict()` for these and the details.
 
@@ -100,6 +107,7 @@ def check_ignorability(
         verdict = _with_twins(first) if peeks(design) else _by_construction(first)
     if verdict.verdict != "non-ignorable" and first.calls.roster:
         verdict = _with_the_roster(first, verdict)
+    verdict = _with_the_lists(first, verdict)
     return dataclasses.replace(
         verdict, evidence=f"{first.calls.dropped} {verdict.evidence}".strip()
     )
@@ -191,6 +199,26 @@ def _with_the_roster(first: Trial, verdict: Verdict) -> Verdict:
             f"the outbreak. {result}"
         )
     return dataclasses.replace(verdict, evidence=" ".join(notes))
+
+
+def _with_the_lists(first: Trial, verdict: Verdict) -> Verdict:
+    """Add what twins cannot show, as they keep a respondent's contacts, and what corrects it."""
+    mask, accused = first.mask, verdict.verdict == "non-ignorable"
+    if mask.traced is not None and not mask.untraced:  # Refusals need not show in one outbreak.
+        with contextlib.suppress(DesignError):
+            masks = (trial.mask for trial in _trials(first, first.population, CLOCK_TRIALS))
+            mask = next((each for each in masks if each.untraced), mask)
+    advice = []
+    if mask.forgets:
+        advice.append(FORGETTING + (BY_RECALL if mask.traced is None else BY_DEFAULT))
+    advice += mask.beyond_any_model()
+    if (accused or advice) and mask.most_contacts:
+        advice.append(f"A model with most_contacts = {mask.most_contacts} allows for the cap.")
+    if accused:
+        return dataclasses.replace(verdict, evidence=" ".join([verdict.evidence, *advice]))
+    if advice:
+        return Verdict(verdict.design, "non-ignorable", " ".join(advice), "construction")
+    return verdict
 
 
 def _trials(first: Trial, law: Population, count: int) -> Iterator[Trial]:

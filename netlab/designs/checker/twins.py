@@ -120,6 +120,8 @@ def redrawable(trial: Trial) -> Population | None:
     Ignorability must hold for every outbreak, so a violation in any population is a violation.
     """
     population, outbreak = trial.population, trial.outbreak
+    if any(each.by_duration for each in trial.mask.namings):  # No β-model has durations.
+        return None
     for size in (SMALL // 2, SMALL, 2 * SMALL, redraw.MOST_PEOPLE):
         if population.size <= max(size, SMALL):
             plain = not (population.control or population.effects)

@@ -60,12 +60,16 @@ class Spelling(Settings):
 
 @dataclasses.dataclass
 class Reading:
-    """Collects notes and problems over several files, so that all are reported together."""
+    """Collects notes and problems over several files, so that all are reported together.
+
+    `durations` has the total of each pair of ids that was held to a least duration.
+    """
 
     spelling: Spelling = dataclasses.field(default_factory=Spelling)
     notes: list[str] = dataclasses.field(default_factory=list)
     problems: dict[str, object] = dataclasses.field(default_factory=dict)
     tables: "list[Table]" = dataclasses.field(default_factory=list)
+    durations: dict[frozenset[object], float] = dataclasses.field(default_factory=dict)
 
     def warn(self, message: str) -> None:
         """Note something that may make the estimates wrong."""

@@ -68,6 +68,7 @@ def brief_pairs(
                 f"or count every pair with {column_option('duration', 'none')}."
             )
         return set()
+    reading.durations = {frozenset((ids[a], ids[b])): total for (a, b), total in totals.items()}
     brief = {p for p, total in totals.items() if total < least and not math.isclose(total, least)}
     reading.notes.append(
         f"{place}: {len(totals) - len(brief):,} of {len(totals):,} pairs reach a total of "

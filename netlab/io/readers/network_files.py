@@ -4,8 +4,10 @@ import dataclasses
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from netlab._base.arrays import Floats
 from netlab._base.errors import InputError, some, suggest
 from netlab.io.formats.graphs import read_graph
 from netlab.io.formats.packing import Content
@@ -40,6 +42,7 @@ class NetworkOptions(Spelling):
     people: Any = None
     columns: Any = None
     sheet: Any = None
+    durations: bool = False
 
 
 def read_network(
@@ -51,13 +54,15 @@ def read_network(
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
     min_duration: float | None = None,
+    durations: bool = False,
 ) -> MeasuredNetwork:
     """Read a `Network` from a table of edges, a sensor log, GraphML or GEXF.
 
     A pair is one contact, whatever its direction or repeats, if its durations add up to
     `min_duration`. The two ends are the roles `person` and `contact`. `people` is a table with a
     row for everyone, which adds those without contacts, and attributes. The other options are those
-    of `read_outbreak`. The result's `notes` say how the files were read.
+    of `read_outbreak`. The result's `notes` say how the files were read. With `durations` it
+    keeps each contact's total, for a design in which brief contacts are forgotten more.
 
     >>> import netlab, pandas as pd
     >>> netlab.read_network(pd.DataFrame({"from": ["Ann", "Bo"], "to": ["Bo", "Cy"]}))
@@ -73,6 +78,8 @@ def read_network(
 def network_from(source: Source, options: NetworkOptions, reading: Reading) -> MeasuredNetwork:
     """The work of `read_network`, which leaves its tables and notes in `reading`."""
     chosen, roster = chosen_columns(options.columns, CONTACTS, PEOPLE), Roster()
+    if options.durations and not options.min_duration:
+        raise InputError(f"durations needs {option('min_duration')}, above 0. Add it.")
     people = options.people
     everyone = None if people is None else people_table(people, chosen, reading, roster)
     content = content_of(source, "edge list", options.sheet)
@@ -85,6 +92,8 @@ def network_from(source: Source, options: NetworkOptions, reading: Reading) -> M
         if everyone is not None:
             network = _joined(network, reading, roster, everyone)
     reading.check()
+    if options.durations:
+        object.__setattr__(network, "durations", _durations(network, reading, roster))
     roster.note_respelt(reading)
     alone = int((network.degree == 0).sum())
     reading.notes.append(
@@ -93,6 +102,18 @@ def network_from(source: Source, options: NetworkOptions, reading: Reading) -> M
     )
     object.__setattr__(network, "notes", tuple(reading.notes))
     return network
+
+
+def _durations(network: Network, reading: Reading, roster: Roster) -> Floats:
+    """The total of each contact, in the order of `network.indices`."""
+    number = {label: person for person, label in enumerate(network.labels or ())}
+    totals = {  # A table of people may spell a graph's ids in its own way.
+        frozenset(number.get(end, roster.find(text(clean(end)))) for end in ends): total
+        for ends, total in reading.durations.items()
+    }
+    people = np.arange(network.size).repeat(network.degree).tolist()
+    pairs = zip(people, network.indices.tolist(), strict=True)
+    return np.array([totals[frozenset(pair)] for pair in pairs], dtype=np.float64)
 
 
 def _from_table(

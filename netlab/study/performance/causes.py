@@ -74,7 +74,8 @@ def _causes(
     found = []
     if row["verdict"] == "non-ignorable" and not mismatch.corrects:
         whose = "estimator may not allow" if mismatch.own_estimator else "model does not allow"
-        found.append(("design", f"The design is not ignorable, and the {whose} for it."))
+        why = f"The design is not ignorable, and the {whose} for it."
+        found.append(("design", " ".join([why, *mismatch.lists])))
     if mismatch.faults:
         found.append(("model", f"The model {'; it '.join(mismatch.faults)}."))
     if mismatch.later_control and row["parameter"].startswith("forecast["):

@@ -14,6 +14,7 @@ import numpy as np
 from netlab.inference.model import Model
 from netlab.observation.mask import Mask
 from netlab.population.outbreak import Outbreak
+from netlab.study.running.matching import model_for
 from netlab.study.specification.conditions import Condition
 
 
@@ -40,7 +41,7 @@ class Briefing:
     @classmethod
     def of(cls, condition: Condition, outbreak: Outbreak, mask: Mask) -> Self:
         """For the data that `mask` leaves of `outbreak`."""
-        model, population = condition.analysis.model, condition.scenario.population
+        model, population = model_for(condition, mask), condition.scenario.population
         until = population.background_until if condition.takes_until else model.observed_until
         if until is not None:
             model = model.replace(observed_until=until + mask.phase)

@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netlab._base.covariates import Term
-from netlab.designs.built_in.hospital import Hospital
-from netlab.designs.built_in.whole_days import WholeDays
 from netlab.inference.model import Model
 from netlab.inference.priors import Gamma, LogNormal, Normal, Prior, Uniform
 from netlab.observation.mask import Mask
 from netlab.population.network import Network, clustering
 from netlab.population.outbreak import Outbreak
 from netlab.population.population import Population
+from netlab.study.running import matching
 from netlab.study.specification.conditions import Condition
 from netlab.study.storage.mismatch import Mismatch
 
@@ -33,13 +32,15 @@ class _Gap(NamedTuple):
 
 def compare(condition: Condition, outbreak: Outbreak, mask: Mask | None) -> Mismatch:
     """`mask` is the design's of `outbreak`. Nothing is known of a user's estimator."""
-    model, population = condition.analysis.model, condition.scenario.population
+    model, population = matching.model_for(condition, mask), condition.scenario.population
     stops = mask is not None and mask.blind_stop is not None
     unknown = mask is not None and not mask.status.all()
     found = Mismatch(hidden_below=population.min_cases if stops or unknown else 0)
     if condition.analysis.estimator is not None:
         return dataclasses.replace(found, own_estimator=True)
-    truth = outbreak.truth()
+    truth, lists = outbreak.truth(), list(matching.lists_ignored(model, mask)) if mask else []
+    if mask and mask.recall and not lists:
+        truth["recall"] = mask.recall
     gaps = [
         *_network(model, outbreak.network),
         *_covariates(model, population, truth),
@@ -54,7 +55,8 @@ def compare(condition: Condition, outbreak: Outbreak, mask: Mask | None) -> Mism
     return dataclasses.replace(
         found,
         faults=[*(gap.fault for gap in gaps if gap.fault), *_priors(model, outbreak.size, alike)],
-        corrects=_corrects(model, condition.arm.design),
+        corrects=not lists and _corrects(model, condition.arm.design, mask),
+        lists=lists,
         later_control=any((step.after_case or 0) > seen for step in population.control),
     )
 
@@ -168,11 +170,12 @@ def _is_at_odds(prior: Prior, value: float) -> bool:
     return not PRIOR_TAIL < below < 1 - PRIOR_TAIL
 
 
-def _corrects(model: Model, design: Any) -> bool:
-    """Whether the model has the very selection that the design makes."""
-    while isinstance(design, WholeDays):
-        design = design.design
-    if model.selection is None or not isinstance(design, Hospital):
+def _corrects(model: Model, design: Any, mask: Mask | None) -> bool:
+    """Given that the model suits the lists: whether they, or its very selection, are all there is."""
+    if not matching.peeks_beyond_a_cap(design):
+        return mask is not None and bool(mask.forgets or mask.most_contacts) and not mask.blind_stop
+    design = matching.selecting(design)
+    if model.selection is None or design is None:
         return False
     threshold = model.selection.threshold
     return model.selection.softness == design.softness and (

@@ -94,6 +94,7 @@ def _parts(study: Study, conditions: list[Condition]) -> dict[str, dict[str, Any
         "model": {
             each.key: describe(each.model)
             | {"estimator": each.estimator and each.estimator.identity()}
+            | ({"match_design": True} if each.match_design else {})
             for each in analyses
         },
         "design": {each.key: each.description for each in arms},
@@ -163,6 +164,8 @@ def _priors(conditions: list[Condition]) -> dict[str, dict[str, str]]:
             for name in by_size[0]:
                 texts = dict.fromkeys(priors[name] for priors in by_size)
                 words[name] = " or ".join(texts) + (", by size" if len(texts) > 1 else "")
+            if analysis.match_design:
+                words.setdefault("recall", "the design's own, where contacts are forgotten")
     return found
 
 

@@ -53,6 +53,8 @@ def score(
 ) -> list[Estimate]:
     """An estimate for each quantity that has a truth, from a posterior or a user's mapping."""
     truth = what_followed(outbreak, mask) | true_values(outbreak, estimands)
+    if mask.recall is not None and mask.recall < 1:  # No interval could hold a recall of 1.
+        truth.setdefault("recall", mask.recall)
     if isinstance(result, Mapping):
         found = briefing.in_study_terms(result)
         draws = {name: each for name, each in found.items() if not isinstance(each, Mapping)}

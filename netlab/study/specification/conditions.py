@@ -25,16 +25,21 @@ _SWEPT = {"classes": "K{}", "compartments": "{}", "infector_reports": "reports {
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Analysis:
-    """A named model, fitted by the sampler or by the user's `estimator`."""
+    """A named model, fitted by the sampler or by the user's `estimator`.
+
+    With `match_design`, the model takes its recall, cap and selection from each design.
+    """
 
     name: str
     model: Model
     estimator: Function | None = None
+    match_design: bool = False
 
     @functools.cached_property
     def key(self) -> str:
         """The same for the same content, whatever the name."""
-        return identity.key([self.model, self.estimator and self.estimator.identity()])
+        parts = [self.model, self.estimator and self.estimator.identity()]
+        return identity.key([*parts, "match_design"] if self.match_design else parts)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -121,7 +126,10 @@ def _from_table(
 ) -> Iterator[Analysis]:
     """A model's keys, over those of the model file or `Model` under `base`."""
     name, function, base = (table.pop(key, None) for key in ("name", "estimator", "base"))
+    match_design = table.pop("match_design", False)
     with _place(place):
+        if not isinstance(match_design, bool):
+            raise InputError(f"match_design should be true or false, not {match_design!r}.")
         if name is not None and (not isinstance(name, str) or not name.strip()):
             raise InputError(f"name should be some text, not {name!r}.")
         estimator = None if function is None else Function(function, folder)
@@ -134,7 +142,8 @@ def _from_table(
     name = name or (estimator and estimator.name)
     for variant in variants:
         words = [*([name] if name else []), *(_SWEPT[key].format(variant[key]) for key in swept)]
-        yield Analysis(" ".join(words) or default, Model.parse(variant, place), estimator)
+        model = Model.parse(variant, place)
+        yield Analysis(" ".join(words) or default, model, estimator, match_design)
 
 
 def _check_control(model: Model, population: Population) -> None:

@@ -51,6 +51,7 @@ class _FromFile(_File):
     kind: Literal["file"]
     people: Path | None = None
     min_duration: float | None = None
+    durations: bool = False
 
 
 def scenarios(given: Any, folder: Path | None) -> list[Scenario]:
@@ -129,9 +130,8 @@ def _measured(source: _FromFile, folder: Path) -> Any:
     from netlab.io.readers.network_files import read_network
 
     people = source.people and folder / source.people
-    return read_network(
-        folder / source.file, people=people, min_duration=source.min_duration, **source.options
-    )
+    options = source.options | {"min_duration": source.min_duration, "durations": source.durations}
+    return read_network(folder / source.file, people=people, **options)
 
 
 def _with_posterior(table: dict[str, Any], source: _FromPosterior, folder: Path) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from netlab.observation.data import EVENTS
-from netlab.observation.mask import Mask
+from netlab.observation.mask import Mask, Naming
 from netlab.population.network import Network
 from netlab.population.outbreak import Outbreak
 
@@ -14,6 +14,7 @@ MOST_PEOPLE, MOST_CONTACTS = 2_000, 50_000
 """Beyond these, a picture shows nothing."""
 
 _FLAGS = ("status", *EVENTS, "infector")
+_PEOPLE, _ROWS = ("forgetful", "tracers"), ("named", "traced")
 
 
 def can_be_pictured(outbreak: Outbreak) -> bool:
@@ -56,6 +57,7 @@ def restore_outbreak(record: Mapping[str, Any]) -> Outbreak:
 
 def record_mask(mask: Mask) -> dict[str, Any]:
     """Who and what was recorded, as lists of people."""
+    arrays = {name: getattr(mask, name) for name in (*_PEOPLE, *_ROWS)}
     return {name: np.flatnonzero(getattr(mask, name)).tolist() for name in _FLAGS} | {
         "size": mask.size,
         "interviewed": mask.interviewed.tolist(),
@@ -65,12 +67,20 @@ def record_mask(mask: Mask) -> dict[str, Any]:
         "phase": mask.phase,
         "as_of": mask.as_of,
         "blind_stop": mask.blind_stop,
+        **{name: each.tolist() for name, each in arrays.items() if each is not None},
+        "untraced": mask.untraced,
+        "namings": sorted(map(list, mask.namings), key=str),
     }
 
 
 def restore_mask(record: Mapping[str, Any]) -> Mask:
     """The mask that `record_mask` kept."""
     size, dated = record["size"], record["dated"]
+    lists: dict[str, Any] = {
+        name: np.array(record[name], dtype=np.int64).reshape((-1, 2) if name in _ROWS else -1)
+        for name in (*_PEOPLE, *_ROWS)
+        if name in record
+    }
     return Mask(
         **{name: np.isin(np.arange(size), record[name]) for name in _FLAGS},
         interviewed=np.array(record["interviewed"], dtype=np.int64),
@@ -80,4 +90,7 @@ def restore_mask(record: Mapping[str, Any]) -> Mask:
         phase=record["phase"],
         as_of=record.get("as_of"),
         blind_stop=record.get("blind_stop"),
+        untraced=record.get("untraced", 0),
+        namings=frozenset(Naming(*each) for each in record.get("namings", ())),
+        **lists,
     )

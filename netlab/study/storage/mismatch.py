@@ -12,7 +12,8 @@ class Mismatch:
     Attributes:
         faults: What the model lacks or has wrong, each as a phrase that follows "The model".
         unscored: Parameters, or families such as `gamma`, that mean something else in the model.
-        corrects: Whether the model has the selection that the design makes.
+        corrects: Whether the model allows for all that makes the design non-ignorable.
+        lists: Sentences on how lists of contacts are not what the model takes them for.
         later_control: Whether control waits for a case that comes after the design's stop.
         hidden_below: `min_cases`, if the design may not see every case, and otherwise 0.
         own_estimator: Whether a user's estimator stands in for the model and the sampler.
@@ -24,6 +25,7 @@ class Mismatch:
     later_control: bool = False
     hidden_below: int = 0
     own_estimator: bool = False
+    lists: list[str] = dataclasses.field(default_factory=list)
 
     @classmethod
     def restore(cls, condition: Mapping[str, Any]) -> Self:

@@ -1,0 +1,23 @@
+"""What an outbreak team does: find the contacts of each case."""
+
+import numpy as np
+
+from netlab.designs.built_in.parts import CaseNotes, Recall
+from netlab.designs.fieldwork import Fieldwork
+
+
+class ContactTracing(CaseNotes):
+    """Record every case, and find each of their contacts with a probability, the recall.
+
+    The data are pairs without direction. A contact between two cases has two chances to be found.
+
+    >>> import netlab
+    >>> netlab.designs.ContactTracing(recall=0.6, infectors=True)
+    ContactTracing(infectors=True, recall=0.6)
+    """
+
+    recall: Recall = 1.0
+
+    def collect(self, field: Fieldwork, rng: np.random.Generator) -> None:
+        self._note(field, field.cases().tolist())
+        field.trace(rng, self.recall)
