@@ -18,7 +18,7 @@ _READING: dict[str, tuple[Any, str, str]] = {
     "population": (int, "N", "Everyone, cases included. By default, those in the files."),
     "as_of": (str, "TIME", "Fit the outbreak as known at this time or date, and forecast it."),
     "blank_removal": (str, "ongoing|unknown", "What a blank removal means with --as-of."),
-    "contacts": (str, "FILE", "Whole lists (person, contact), or a sensor log."),
+    "contacts": (str, "FILE", "People's lists (person, contact), or a sensor log."),
     "column": (list[str], "ROLE=NAME", "Which column has a role. Repeat it for others."),
     "pairs": (str, "FILE", "Single pairs (person, contact), or respondents' coupons."),
     "people": (str, "FILE", "A row per person, for covariates and effects."),
@@ -33,6 +33,7 @@ _READING: dict[str, tuple[Any, str, str]] = {
     "origin": (str, "DATE", "The date of time 0."),
     "groups": (str, "FILE", "A row per group, such as a household, with its size."),
     "links": (str, "FILE", "Who infected whom: from, to."),
+    "traced": (str, "FILE", "Pairs found by tracing every case (person, contact)."),
     "min_duration": (float, "X", "The least total duration of a contact, in the file's unit."),
     "drop_unmatched": (bool, "", "Drop links to anyone or anything that is not a listed case."),
 }

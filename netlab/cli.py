@@ -240,6 +240,9 @@ def compare(
 def preview(
     cases: Cases,
     network: Annotated[bool, Option("--network", help="Read the file as a network.")] = False,
+    model: Annotated[
+        Path | None, option("MODEL.toml", "A model that lets lists leave people out.")
+    ] = None,
     **reading: Any,
 ) -> None:
     """Show how files will be read, without fitting.
@@ -247,7 +250,7 @@ def preview(
     It takes the reading options of fit, and shows each column's role, the counts and the first rows
     as understood.
     """
-    shown = netlab.preview(cases, network=network, **reading_keywords(reading))
+    shown = netlab.preview(cases, network=network, **given(model=model), **reading_keywords(reading))
     terminal.show_preview(shown)
     if shown.error:
         raise InputError(shown.error)

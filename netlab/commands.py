@@ -97,7 +97,7 @@ def fit(
     if isinstance(model, str | os.PathLike):
         model = netlab.Model.read(model)
     if not isinstance(cases, netlab.ObservedData):
-        cases = netlab.read_outbreak(cases, **reading)
+        cases = netlab.read_outbreak(cases, model=model, **reading)
     elif reading:
         raise InputError(f"These data are read already, so {some(reading)} cannot apply. Drop it.")
     model, sampling = model or netlab.Model(), sampling or netlab.Sampling()

@@ -29,6 +29,7 @@ def _digest(value: Network | pd.DataFrame) -> str:
     else:
         table = "" if value.attributes is None else _digest(value.attributes)
         content, what = value.edges().tobytes() + repr((value.labels, table)).encode(), repr(value)
+        content += b"" if value.durations is None else value.durations.tobytes()
     return f"{what}, sha256 {hashlib.sha256(content).hexdigest()[:16]}"
 
 

@@ -74,6 +74,7 @@ CONTACTS: Roles = {
         "contact name",
     ),
     "in_contact": ("met/had contact/is contact/edge/tie/link/linked/connected",),
+    "named": (),
     "duration": (
         "total duration/contact duration/duration s/duration sec/duration seconds/duration min/"
         "duration minutes",

@@ -1,31 +1,45 @@
 """Contact lists and single pairs, and what to do where they contradict each other."""
 
 import dataclasses
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Set
 from typing import Literal, TypeAlias
 
 from netlab._base.errors import some
 from netlab.io.parsing.problems import Reading, option
 from netlab.io.parsing.table import Table
+from netlab.io.readers.allowance import RECALL_REMEDY, Allowance
 from netlab.io.readers.durations import Pair, ordered
 from netlab.io.readers.pair_tables import listed_pairs
 from netlab.io.readers.roster import Roster
+from netlab.io.readers.tracing import traced_pairs
 
 Conflicts: TypeAlias = Literal["refuse", "add", "keep"]
+
+DOUBTFUL, IN_ORDER, UNLIKELY = 5, 10, 30
+"""How many pairs of respondents, none of them mutual, raise a doubt that a file holds lists; rule
+it out if the earlier respondent always names the later; and rule it out in any order. At a recall
+of 0.3, real lists have 30 such pairs and no mutual one 0.3% of the time.
+"""
 
 
 @dataclasses.dataclass
 class Survey:
-    """What the interviews and the single pairs say, and where they say it."""
+    """What the interviews, the tracing and the single pairs say, and where they say it."""
 
+    allowance: Allowance = dataclasses.field(default_factory=Allowance)
     interviewed: set[int] = dataclasses.field(default_factory=set)
     named: set[Pair] = dataclasses.field(default_factory=set)
     contacts: dict[Pair, tuple[Table, int]] = dataclasses.field(default_factory=dict)
     non_contacts: set[Pair] = dataclasses.field(default_factory=set)
     sensors: Table | None = None
+    traced: set[Pair] | None = None
+    tracers: Set[int] = frozenset()
+    is_edge_list: bool = False
 
-    def add_interviews(self, table: Table, roster: Roster, within: Table | None) -> None:
-        """Read complete lists of contacts. A sensor log is that of everyone in it."""
+    def add_interviews(
+        self, table: Table, roster: Roster, within: Table | None, conflicts: Conflicts
+    ) -> None:
+        """Read people's lists of contacts. A sensor log is that of everyone in it."""
         entries, layout = listed_pairs(table, roster, within, lists=True)
         if layout == "coupons":
             table.problem(
@@ -60,8 +74,36 @@ class Survey:
         if both := sorted(blank & naming):
             (table.warn if unsure & naming else table.note)(
                 f"the blank or unknown contacts of {some(roster.ids[person] for person in both)} "
-                "were skipped, and the lists that they gave were taken as whole."
+                "were skipped"
+                + ("." if self.allowance.forgets else ", and the lists that they gave were taken as whole.")
             )
+        if conflicts != "keep":
+            respondents = dict.fromkeys(each.person for each in entries)
+            self._query_direction(table, {person: k for k, person in enumerate(respondents)})
+
+    def _query_direction(self, table: Table, place: dict[int, int]) -> None:
+        """An edge list has each pair once, and would pass for lists that are never mutual."""
+        between = [(person, other) for person, other in self.named if other in place]
+        if len(between) < DOUBTFUL or any(pair[::-1] in self.named for pair in between):
+            return
+        in_order = len({place[person] < place[other] for person, other in between}) == 1
+        self.is_edge_list = len(between) >= (IN_ORDER if in_order else UNLIKELY)
+        doubt = (
+            f"{len(between):,} contacts are between two respondents, and no two name each other, as "
+            "in an edge list that has each pair once. Recall is learnt from who named whom, so "
+            f"give pairs without direction as {option('traced')} or {option('pairs')}, or write "
+            f"each both ways. If these are people's own lists, use {option('conflicts', 'keep')}."
+        )
+        if self.allowance.forgets or self.allowance.most:
+            (table.problem if self.is_edge_list else table.warn)(doubt)
+
+    def add_tracing(
+        self, table: Table, roster: Roster, within: Table | None, cases: Set[int], later: Set[int]
+    ) -> None:
+        """Read the pairs found by tracing `cases`. Those `later` were not yet ill."""
+        found = traced_pairs(table, roster, within, cases, later)
+        self.traced, self.tracers = set(found), cases
+        self.contacts = {pair: (table, row) for pair, row in found.items()} | self.contacts
 
     def add_pairs(self, table: Table, roster: Roster, within: Table | None) -> None:
         """Read pairs that are known, one by one, to be in contact or not."""
@@ -71,11 +113,13 @@ class Survey:
                 "recruiters choose among contacts that the file does not list, which the model "
                 "does not allow for. So the estimates of the network may be biased."
             )
+        named = table.flags(table.find("named", table.is_flags))
         for row, person, contact, met in entries:
             if contact is None:
                 if layout != "coupons":
                     table.problem("the pair is incomplete. Fill the row in, or delete it.", row)
             elif met:
+                self.named.update([(person, contact)] * bool(named[row]))
                 self.contacts.setdefault(ordered(person, contact), (table, row))
             else:
                 self.non_contacts.add(ordered(person, contact))
@@ -92,12 +136,14 @@ class Survey:
         self, infectors: list[Pair], conflicts: Conflicts, ids: list[str], reading: Reading
     ) -> tuple[list[Pair], list[Pair]]:
         """The contacts and non-contacts, with contradictions refused or settled for a contact."""
-        disputed = []
+        disputed, whole = [], self.allowance.whole(self.interviewed, self.named)
+        fully_traced = frozenset() if self.allowance.forgets else self.tracers
         for pair, (table, row) in self.contacts.items():
             silent = [
                 ids[person]
                 for person, other in (pair, pair[::-1])
-                if person in self.interviewed and (person, other) not in self.named
+                if (person in whole and (person, other) not in self.named)
+                or (person in fully_traced and pair not in (self.traced or ()))
             ]
             if silent or pair in self.non_contacts:
                 disputed.append(f"{ids[pair[0]]} and {ids[pair[1]]}")
@@ -105,14 +151,14 @@ class Survey:
                 if conflicts == "refuse":
                     table.problem(
                         f"there is a contact between {disputed[-1]}, but {denial}. Make them "
-                        f"agree, or count every such contact with {option('conflicts', 'add')}.",
+                        f"agree, or count every such contact with {option('conflicts', 'add')}."
+                        + f" {RECALL_REMEDY}" * bool(silent and not self.is_edge_list),
                         row,
                     )
         if disputed:
             reading.notes.append(f"Disputed contacts were counted as contacts: {some(disputed)}.")
-        unexplained = unexplained_cases(
-            infectors, self.interviewed, self.contacts, self.non_contacts
-        )
+        whole |= fully_traced
+        unexplained = unexplained_cases(infectors, whole, self.contacts, self.non_contacts)
         described = [
             f"{ids[case]} by {' or '.join(ids[other] for other in others)}"
             for case, others in unexplained.items()
@@ -124,6 +170,7 @@ class Survey:
                     f"The reported infection of {each} needs a contact that the contact data rule "
                     f"out. Correct either, add such contacts with {option('conflicts', 'add')}, or "
                     "use keep if the model's infector_reports weights or ignores reports."
+                    + f" {RECALL_REMEDY}" * bool(whole)
                 )
         elif described:
             action = (
@@ -132,6 +179,12 @@ class Survey:
             reading.notes.append(f"{action} the reported infections of {some(described)}.")
         contacts = self.contacts.keys() | (implied if conflicts == "add" else set())
         return list(contacts), list(self.non_contacts - contacts)
+
+    def naming(self, contacts: Iterable[Pair]) -> list[Pair] | None:
+        """Who named whom, unless each respondent named just their `contacts`, or nobody can tell."""
+        rows = (row for pair in contacts for row in (pair, pair[::-1]))
+        as_if_whole = {row for row in rows if row[0] in self.interviewed}
+        return None if self.is_edge_list or self.named == as_if_whole else list(self.named)
 
 
 def unexplained_cases(

@@ -1,5 +1,6 @@
 """An outbreak's files as `ObservedData`."""
 
+import functools
 from collections.abc import Sequence
 from datetime import date
 from typing import Any, Literal
@@ -15,6 +16,7 @@ from netlab.io.parsing.roles import CASES, CONTACTS, GROUPS, LINKS, PEOPLE, Colu
 from netlab.io.parsing.sources import Source
 from netlab.io.parsing.table import Table
 from netlab.io.parsing.times import parse_origin
+from netlab.io.readers.allowance import Allowance, ModelSource
 from netlab.io.readers.attributes import attributes_of
 from netlab.io.readers.contacts import Conflicts, Survey
 from netlab.io.readers.counts import enrol_counted, enrol_listed, row_counts
@@ -50,6 +52,8 @@ class OutbreakOptions(Spelling):
     imported: Any = ()
     as_of: Any = None
     blank_removal: BlankRemoval | None = None
+    traced: Any = None
+    model: Any = None
 
 
 def read_outbreak(
@@ -75,6 +79,8 @@ def read_outbreak(
     drop_unmatched: bool = False,
     as_of: str | date | float | None = None,
     blank_removal: BlankRemoval | None = None,
+    traced: Source | None = None,
+    model: "ModelSource | None" = None,
 ) -> ObservedData:
     """Read a line list, and what else is known, from files of tables or from DataFrames.
 
@@ -86,7 +92,7 @@ def read_outbreak(
         cases: A row for each case: `id`, and any of `exposed`, `infectious`, `removed`, `infector`.
             A column `infected` marks those who are not cases; with a `count`, a row is so many.
         population: How many people there are in all. By default, those who are named.
-        contacts: Complete lists of contacts, in `person` and `contact`, or a sensor log.
+        contacts: People's lists of contacts, in `person` and `contact`, or a sensor log.
         pairs: Single pairs, in `person` and `contact`, with `in_contact` yes (the default) or no.
             Or respondents, with the `coupon` that each brought and the `coupons` handed out.
         people: A row for each person: `id`, perhaps `infected`, and columns for covariates.
@@ -113,6 +119,9 @@ def read_outbreak(
             Later events are not yet seen, and neither is a case whose onset is later.
         blank_removal: With `as_of`, whether a case without a removal is "ongoing", that is still
             infectious, or "unknown". By default it is ongoing if the list records any removal.
+        traced: Pairs found by tracing every case, in `person` and `contact`, without direction.
+        model: The model to be fitted, or its file. A list that its `recall` or `most_contacts`
+            allows to leave someone out is no conflict.
 
     >>> import netlab, pandas as pd
     >>> cases = pd.DataFrame(
@@ -151,13 +160,13 @@ def outbreak_from(cases: Source, options: OutbreakOptions, reading: Reading) -> 
     reports.add_line_list(table)
     reports.add_imports(options.imported, reading)
     note_isolation(table)
-    ever_ill, cutoff, later = list(known.values()).count(CASE), None, []
+    ever_ill, cutoff, later = _cases_in(known), None, []
     if options.as_of is not None:
         if origin is None:  # Dates that could not be read are the trouble, and not the cut-off.
             reading.check()
         cutoff = Cutoff.of(options.as_of, origin, options, origin_given=bool(options.origin))
         later = cutoff.apply(table, earliest, latest, reports, options.blank_removal)
-    survey = _survey(options, chosen, reading, roster, everyone)
+    survey = _survey(options, chosen, reading, roster, everyone, ever_ill, _cases_in(known))
     if early := sorted(survey.interviewed & {table.people[row] for row in later}):
         reading.warn(
             f"{some(roster.ids[person] for person in early)} were interviewed, and fell ill after "
@@ -169,7 +178,7 @@ def outbreak_from(cases: Source, options: OutbreakOptions, reading: Reading) -> 
     if options.groups is not None:
         groups = read_groups(options.groups, members, roster.ids, chosen, reading)
         held = len(groups.of)
-    size = _population_size(options, held, ever_ill, reading)
+    size = _population_size(options, held, len(ever_ill), reading)
     reading.check()
     if groups is not None and size > held:
         reading.notes.append(f"The other {size - held:,} people are in no group.")
@@ -182,7 +191,7 @@ def outbreak_from(cases: Source, options: OutbreakOptions, reading: Reading) -> 
     bounds = np.full((size, 3), -np.inf), np.full((size, 3), np.inf)
     bounds[0][people[rows]], bounds[1][people[rows]] = earliest[rows], latest[rows]
     # In a list of cases alone, to have a ward or a household on record would foretell the illness.
-    withheld = later if everyone is None and len(table) <= ever_ill < size else []
+    withheld = later if everyone is None and len(table) <= len(ever_ill) < size else []
     data = ObservedData(
         status,
         *bounds,
@@ -195,6 +204,8 @@ def outbreak_from(cases: Source, options: OutbreakOptions, reading: Reading) -> 
         attributes=attributes_of(members, groups, roster.ids, size, withheld),
         origin=origin,
         as_of=None if cutoff is None else cutoff.time,
+        named=None if (named := survey.naming(in_contact)) is None else np.array(named),
+        traced=None if survey.traced is None else np.array(list(survey.traced)),
     )
     if everyone is not None:
         table.note_unused()
@@ -204,11 +215,15 @@ def outbreak_from(cases: Source, options: OutbreakOptions, reading: Reading) -> 
     return data.replace(notes=tuple(reading.notes))
 
 
+def _cases_in(status: dict[int, int]) -> set[int]:
+    return {person for person in status if status[person] == CASE}
+
+
 def _choices(options: OutbreakOptions, reading: Reading) -> dict[str, list[str]]:
     """The user's choice of columns, which must be for tables that are given."""
     chosen = chosen_columns(options.columns, CASES, CONTACTS, PEOPLE, GROUPS, LINKS)
     given = [(options.people, PEOPLE), (options.groups, GROUPS), (options.links, LINKS)]
-    given += [(options.contacts, CONTACTS), (options.pairs, CONTACTS)]
+    given += [(options.contacts, CONTACTS), (options.pairs, CONTACTS), (options.traced, CONTACTS)]
     in_use = {*CASES, *(role for source, roles in given if source is not None for role in roles)}
     for role in chosen:
         if role not in in_use:
@@ -243,7 +258,7 @@ def _tables(
 
 
 def _refuse_names_of_the_counted(table: Table, options: OutbreakOptions) -> None:
-    others = options.people, options.contacts, options.pairs, options.links
+    others = options.people, options.contacts, options.pairs, options.links, options.traced
     if "id" not in table.used.values() and any(source is not None for source in others):
         table.problem(
             "counted cases have no ids, so no other file can name them. "
@@ -258,11 +273,16 @@ def _survey(
     reading: Reading,
     roster: Roster,
     everyone: Table | None,
+    ever_ill: set[int],
+    cases: set[int],
 ) -> Survey:
-    survey = Survey()
+    survey = Survey(Allowance.of(options.model, traced=options.traced is not None))
+    add_interviews = functools.partial(survey.add_interviews, conflicts=options.conflicts)
+    add_tracing = functools.partial(survey.add_tracing, cases=cases, later=ever_ill - cases)
     for source, what, add in (
-        (options.contacts, "contact list", survey.add_interviews),
+        (options.contacts, "contact list", add_interviews),
         (options.pairs, "table of pairs", survey.add_pairs),
+        (options.traced, "table of traced pairs", add_tracing),
     ):
         if source is not None:
             table = Table(source, what, CONTACTS, chosen, reading, header_optional=True)

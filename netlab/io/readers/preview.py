@@ -94,7 +94,8 @@ def _of_outbreak(data: ObservedData) -> dict[str, Any]:
         **({} if data.as_of is None else {"Cases not yet removed": ongoing.sum()}),
         "Cases with an infector": len(np.unique(data.infectors[:, 0])),
         "Imported cases": len(data.imported),
-        "People with whole lists": len(data.interviewed),
+        "People with whole lists" if data.named is None else "People with lists": len(data.interviewed),
+        **_of_lists(data),
         "Contacts": len(data.contacts),
         "Other pairs known not to have met": len(data.non_contacts),
     }
@@ -112,6 +113,18 @@ def _of_outbreak(data: ObservedData) -> dict[str, Any]:
             map(row, data.cases[:FIRST_ROWS]), columns=["id", *EVENTS, "infector"]
         ),
         "contacts": pd.DataFrame(pairs, columns=["person", "contact"]),
+    }
+
+
+def _of_lists(data: ObservedData) -> dict[str, int]:
+    counts = {} if data.traced is None else {"Pairs found by tracing": len(data.traced)}
+    if data.named is None:
+        return counts
+    between, mutual = data.mutual_naming()
+    return counts | {
+        "Names given": len(data.named),
+        "Contacts between two respondents": between,
+        "Of those, named by both": mutual,
     }
 
 

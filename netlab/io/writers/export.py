@@ -17,7 +17,7 @@ from netlab.io.readers.contacts import unexplained_cases
 from netlab.io.writers.results import write_csv
 from netlab.observation.data import CASE, ESCAPED, EVENTS, UNKNOWN, ObservedData
 
-_FILES = ("cases", "people", "contacts", "pairs")
+_FILES = ("cases", "people", "contacts", "pairs", "traced")
 
 
 def write_outbreak(
@@ -26,7 +26,8 @@ def write_outbreak(
     """Write everything in `data` as CSV files, and return `netlab fit`'s arguments for them.
 
     The files are `cases.csv`, `people.csv` and, where there is something to put in them,
-    `contacts.csv` and `pairs.csv`. Each argument is also an option of `read_outbreak`.
+    `contacts.csv`, `pairs.csv` and `traced.csv`. Each argument is also an option of
+    `read_outbreak`.
 
     >>> import netlab, tempfile
     >>> times = [[0.0, 1.0, 3.0], [2.0, 2.5, 4.0]]
@@ -43,6 +44,8 @@ def write_outbreak(
     names = _names(data)
     tables = {"cases": _cases(data, names), "people": _people(data, names)}
     tables |= {name: table for name, table in _contact_tables(data, names).items() if len(table)}
+    if data.traced is not None:  # Even if nobody was found.
+        tables["traced"] = _pair_table(data.traced, names)
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -76,7 +79,10 @@ def _options(data: ObservedData) -> dict[str, str]:
     met, apart = (
         {(a, b) for a, b in pairs.tolist()} for pairs in (data.contacts, data.non_contacts)
     )
-    if unexplained_cases(data.infectors.tolist(), set(data.interviewed.tolist()), met, apart):
+    whole = {*data.interviewed.tolist(), *(() if data.traced is None else data.cases.tolist())}
+    names = np.isin(data.naming()[:, 0], data.interviewed).sum()
+    is_disputed = names < np.isin(data.contacts, data.interviewed).sum()
+    if is_disputed or unexplained_cases(data.infectors.tolist(), whole, met, apart):
         options["conflicts"] = "keep"
     return options
 
@@ -146,18 +152,22 @@ def _people(data: ObservedData, names: Any) -> pd.DataFrame:
     return pd.concat([table, attributes], axis=1)
 
 
-def _contact_tables(data: ObservedData, names: Any) -> dict[str, pd.DataFrame]:
-    def table(pairs: Ints) -> pd.DataFrame:
-        named = np.append(names, "")[pairs]  # A contact of -1 is blank.
-        return pd.DataFrame({"person": named[:, 0], "contact": named[:, 1]})
+def _pair_table(pairs: Ints, names: Any) -> pd.DataFrame:
+    named = np.append(names, "")[pairs]  # A contact of -1 is blank.
+    return pd.DataFrame({"person": named[:, 0], "contact": named[:, 1]})
 
-    both_ways = np.concatenate([data.contacts, data.contacts[:, ::-1]])
-    lists = both_ways[np.isin(both_ways[:, 0], data.interviewed)]
+
+def _contact_tables(data: ObservedData, names: Any) -> dict[str, pd.DataFrame]:
+    """A list that was cut short is not an interview, and goes among the pairs, as `named`."""
+    naming, as_number = data.naming(), np.array([data.size, 1])
+    is_listed = np.isin(naming[:, 0], data.interviewed)
+    lists, cut = naming[is_listed], naming[~is_listed]
     alone = np.setdiff1d(data.interviewed, lists[:, 0])
     lists = np.concatenate([lists, np.column_stack([alone, np.full_like(alone, -1)])])
-    single = data.contacts[~np.isin(data.contacts, data.interviewed).any(axis=1)]
-    answers = ["yes"] * len(single) + ["no"] * len(data.non_contacts)
-    return {
-        "contacts": table(np.unique(lists, axis=0)),
-        "pairs": table(np.concatenate([single, data.non_contacts])).assign(in_contact=answers),
-    }
+    written = np.sort(naming if data.traced is None else np.concatenate([naming, data.traced]))
+    single = data.contacts[~np.isin(data.contacts @ as_number, written @ as_number)]
+    pairs = _pair_table(np.concatenate([cut, single, data.non_contacts]), names)
+    pairs["in_contact"] = np.where(pairs.index < len(cut) + len(single), "yes", "no")
+    if len(cut):
+        pairs["named"] = np.where(pairs.index < len(cut), "yes", "no")
+    return {"contacts": _pair_table(np.unique(lists, axis=0), names), "pairs": pairs}

@@ -1,0 +1,147 @@
+"""Lists that forget or are cut short, and traced pairs, from files."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import netlab
+from netlab.cli import app
+from netlab.designs import Capped, ContactTracing, Ego, Forgetting, Stopped, Union
+from netlab.inference.run.checkpoint import Checkpoint
+
+CASES = pd.DataFrame({"id": list("ABC"), "onset": [0, 2, 5], "infector": ["", "A", "A"]})
+FORGETS = netlab.Model(priors={"recall": {"dist": "uniform", "lower": 0.2, "upper": 1}})
+
+
+def pairs(text):
+    return pd.DataFrame([[*word, ""][:2] for word in text.split()], columns=["person", "contact"])
+
+
+def read(**options):
+    return netlab.read_outbreak(CASES, population=50, **options)
+
+
+def spelt(data, rows):
+    return " ".join(sorted("".join(map(data.name, row)) for row in rows))
+
+
+def test_forgetting_is_no_conflict_and_who_named_whom_is_kept():
+    data = read(contacts=pairs("AB BD DB C"), model=FORGETS)
+    assert spelt(data, data.named) == "AB BD DB"
+    assert spelt(data, data.contacts) == "AB BD"
+    assert spelt(data, data.infectors) == "BA CA"
+    assert data.mutual_naming() == (2, 1)
+    assert not any("isputed" in note for note in data.notes)
+
+
+@pytest.mark.parametrize("lists", ["AB AC B", "AB BA"])
+@pytest.mark.parametrize("model", [None, netlab.Model(priors={"recall": 1})])
+def test_a_conflict_under_whole_lists_suggests_recall(lists, model):
+    with pytest.raises(netlab.InputError, match=r"priors\.recall"):
+        read(contacts=pairs(lists), model=model)
+
+
+def test_only_a_list_at_the_cap_may_leave_someone_out():
+    capped = netlab.Model(most_contacts=2)
+    data = read(contacts=pairs("AD AE BA"), model=capped)
+    assert spelt(data, data.named) == "AD AE BA"
+    with pytest.raises(netlab.InputError, match="the list of D leaves it out"):
+        read(contacts=pairs("AD AE BA DE"), model=capped)
+
+
+def test_a_denied_pair_is_a_conflict_whatever_the_recall():
+    with pytest.raises(netlab.InputError, match="a pair denies it"):
+        read(contacts=pairs("AB"), pairs=pairs("AB").assign(in_contact="no"), model=FORGETS)
+
+
+def test_an_edge_list_is_not_taken_for_one_sided_naming():
+    edges = pairs(" ".join(map("".join, itertools.combinations("ABCDEFG", 2))))
+    with pytest.raises(netlab.InputError, match="edge list"):
+        read(contacts=edges, model=FORGETS)
+    with pytest.warns(netlab.DataWarning, match="edge list"):
+        read(contacts=pairs("AB AC BC CD DA"), model=FORGETS)
+    assert read(contacts=edges, conflicts="add").named is None
+    assert len(read(contacts=edges, conflicts="keep", model=FORGETS).named) == 21
+
+
+def test_traced_pairs_have_no_direction_and_need_a_case():
+    data = read(traced=pairs("BA AB DA C"))
+    assert spelt(data, data.traced) == spelt(data, data.contacts) == "AB AD"
+    assert not len(data.interviewed)
+    with pytest.raises(netlab.InputError, match="neither D nor E is a case"):
+        read(traced=pairs("AB C DE"))
+    with pytest.raises(netlab.InputError, match="infection of C by A"):
+        read(traced=pairs("AB C"), model=netlab.Model(priors={"recall": 1}))
+    with pytest.warns(netlab.DataWarning, match="2 of 3 as having no contact found"):
+        read(traced=pairs("AD"))
+
+
+def test_a_case_who_is_not_yet_ill_has_not_been_traced():
+    data = read(traced=pairs("AB CD"), as_of=3)
+    assert spelt(data, data.traced) == spelt(data, data.contacts) == "AB"
+    with pytest.warns(netlab.DataWarning, match="C are contacts of a case, and fell ill after"):
+        read(traced=pairs("AB CA"), as_of=3)
+
+
+def test_preview_takes_the_model(save):
+    model = save("[priors]\nrecall = 0.5", "model.toml")
+    files = {"contacts": pairs("AB BD DB"), "traced": pairs("AC B")}
+    given = [f"--{k}={save(each.to_csv(index=False), k)}" for k, each in files.items()]
+    cases = str(save(CASES.to_csv(index=False)))
+    shown = CliRunner().invoke(app, ["preview", cases, *given, f"--model={model}"]).output
+    for line in ("Pairs found by tracing 1", "Names given 3", "Of those, named by both 1"):
+        assert line in " ".join(shown.split())
+
+
+def test_a_checkpoint_knows_who_named_whom(tmp_path):
+    def key(**options):
+        data = read(model=FORGETS, **options)
+        return Checkpoint(tmp_path / "c", data, FORGETS, netlab.Sampling(), 0, overwrite=False)._key
+
+    assert key(contacts=pairs("AB B")) != key(contacts=pairs("A BA"))
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        Forgetting(design=Ego(n=20, infectors=True), recall=0.5, false_names=1),
+        Capped(n=20, k=3),
+        Forgetting(design=Capped(n=20, k=3), recall=0.7),
+        Stopped(design=ContactTracing(recall=0.5, infectors=True), after_case=8),
+        Forgetting(design=Union(designs=[ContactTracing(), Ego(n=20)]), recall=0.5),
+    ],
+    ids=str,
+)
+def test_lists_are_written_and_read_back(design, tmp_path):
+    population = netlab.Population(
+        network={"kind": "bernoulli", "size": 40, "mean_degree": 6},
+        beta=2,
+        infectious={"shape": 4, "scale": 0.25},
+        min_cases=10,
+    )
+    data = netlab.observe(netlab.simulate(population), design)
+    cases, *words = netlab.write_outbreak(data, tmp_path)
+    options = {k[2:].replace("-", "_"): v for k, v in zip(words[::2], words[1::2], strict=True)}
+    back = netlab.read_outbreak(cases, **options | {"population": 40})
+    for name in ("interviewed", "contacts", "named", "traced", "infectors"):
+        assert np.array_equal(getattr(back, name), getattr(data, name)), name
+
+
+def test_a_network_keeps_its_durations_on_request(save):
+    import networkx as nx
+
+    edges = pd.DataFrame({"i": list("ABCA"), "j": list("BCDB"), "seconds": [10, 20, 3, 5]})
+    assert netlab.read_network(edges, min_duration=4).durations is None
+    graph = nx.from_pandas_edgelist(edges, "i", "j", "seconds", nx.MultiGraph)
+    graphml = save("\n".join(nx.generate_graphml(graph)), "graph.graphml")
+    people = pd.DataFrame({"id": list("dcba")})
+    for source, table in ((edges, None), (graphml, people)):
+        read = netlab.read_network(source, people=table, min_duration=4, durations=True)
+        network = read.shuffled(np.random.default_rng(1))
+        ends = zip(np.arange(4).repeat(network.degree), network.indices, strict=True)
+        names = [(network.labels[a] + network.labels[b]).upper() for a, b in ends]
+        expected = {"AB": 15, "BA": 15, "BC": 20, "CB": 20}
+        assert dict(zip(names, network.durations, strict=True)) == expected

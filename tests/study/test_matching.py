@@ -1,0 +1,91 @@
+"""A study's model can take its recall, cap and selection from each design."""
+
+import pytest
+
+import netlab
+from netlab.study.running import mismatch
+from netlab.study.running.briefing import Briefing
+from netlab.study.running.fitting import Job
+
+POPULATION = {
+    "network": {"kind": "bernoulli", "size": 40, "mean_degree": 6},
+    "beta": 2,
+    "latent": {"shape": 8, "scale": 0.25},
+    "infectious": {"shape": 4, "scale": 0.25},
+    "min_cases": 10,
+}
+EGO, CAPPED = {"kind": "ego", "n": 20}, {"kind": "capped", "n": 20, "k": 3}
+HOSPITAL = {"kind": "hospital", "threshold": 0.9, "interview": True}
+TRACING = {"kind": "contact_tracing", "recall": 0.5}
+PRIOR = netlab.Uniform(lower=0.1, upper=1)
+
+
+def forgetting(design, **more):
+    return {"kind": "forgetting", "design": design, "recall": 0.5, **more}
+
+
+def told(design, **model):
+    study = netlab.Study(population=POPULATION, design=design, model=model)
+    job = Job.of(study, study.conditions[0], 1)
+    outbreak = job.simulate()
+    seen = job.condition, outbreak, job.collect(outbreak)
+    return Briefing.of(*seen).model, mismatch.compare(*seen)
+
+
+@pytest.mark.parametrize(
+    ("design", "settings"),
+    [
+        (forgetting(EGO), {"priors": {"recall": 0.5}}),
+        (CAPPED, {"most_contacts": 3}),
+        (forgetting(CAPPED), {"most_contacts": 3, "priors": {"recall": 0.5}}),
+        (HOSPITAL, {"selection": {"threshold": 0.9}}),
+        (forgetting(HOSPITAL), {"selection": {"threshold": 0.9}, "priors": {"recall": 0.5}}),
+    ],
+    ids=str,
+)
+def test_the_matching_model_is_the_one_that_restates_the_design(design, settings):
+    model, found = told(design, match_design=True)
+    assert model == netlab.Model(**settings)
+    assert found.corrects
+    assert not found.faults
+    assert not told(design)[1].corrects
+
+
+def test_a_model_keeps_what_it_sets_itself():
+    model, found = told(forgetting(CAPPED), match_design=True, priors={"recall": PRIOR})
+    assert (model.priors.recall, model.most_contacts, found.corrects) == (PRIOR, 3, True)
+    assert told(EGO, match_design=True)[0] == netlab.Model()
+    assert told(TRACING)[1].corrects
+    assert "fixes recall at 0.8" in told(forgetting(EGO), priors={"recall": 0.8})[1].faults[0]
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        forgetting(EGO, false_names=1),
+        forgetting({"kind": "degree_biased", "n": 20}),
+        {"kind": "union", "designs": [CAPPED, EGO]},
+        {"kind": "non_response", "design": TRACING, "rate": 0.5},
+    ],
+    ids=str,
+)
+def test_what_no_model_matches_is_not_called_corrected(design):
+    assert not told(design, match_design=True)[1].corrects
+
+
+def _by_mutual_naming(data, model, rng):
+    either, both = data.mutual_naming()
+    degree = len(data.naming()) / len(data.interviewed)
+    return {
+        "recall": 2 * both / (either + both),
+        "mean_degree": {"mean": degree, "lower": degree - 1, "upper": degree + 1},
+    }
+
+
+def test_recall_is_scored_and_forgetting_is_named_as_the_cause():
+    model = {"estimator": _by_mutual_naming}
+    study = netlab.Study(population=POPULATION, design=forgetting(EGO), model=model, replicates=20)
+    results = netlab.run_study(study, jobs=1, progress=False)
+    recall = results.performance.set_index("parameter").loc["recall"]
+    assert abs(recall["bias"]) < 4 * recall["bias_mcse"]
+    assert "design" in set(results.lost_coverage["cause"])
