@@ -250,7 +250,9 @@ def preview(
     It takes the reading options of fit, and shows each column's role, the counts and the first rows
     as understood.
     """
-    shown = netlab.preview(cases, network=network, **given(model=model), **reading_keywords(reading))
+    shown = netlab.preview(
+        cases, network=network, **given(model=model), **reading_keywords(reading)
+    )
     terminal.show_preview(shown)
     if shown.error:
         raise InputError(shown.error)

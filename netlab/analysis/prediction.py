@@ -10,6 +10,7 @@ from netlab._base.arrays import Floats, Ints
 from netlab._base.errors import InputError
 from netlab._base.streams import stream
 from netlab.analysis import fitted
+from netlab.analysis.lists import Lists
 from netlab.observation.data import UNKNOWN, ObservedData
 from netlab.population.population import simulate
 
@@ -41,6 +42,8 @@ class Prediction:
         time_unit: "Days" for data on a calendar, and else "Time".
         cut_off: Whether the data were of an outbreak in progress. Each simulated one is then cut
             off as long after it took off, and its `final_size` is its cases by then.
+        names: If the model lets lists forget or be cut, `degrees` as people would report them.
+            `observed_degrees` then counts names too.
 
     >>> import netlab
     >>> times = [[0.0, 1.0, 3.0], [2.0, 2.5, 4.0]]
@@ -60,6 +63,7 @@ class Prediction:
     observed_degrees: Floats
     time_unit: str
     cut_off: bool = False
+    names: Floats | None = None
 
     def summary(self) -> pd.DataFrame:
         """Each measure over all outbreaks, over those with an index case in contact with anyone,
@@ -114,7 +118,9 @@ def predict(posterior: "Posterior", *, simulations: int | None = None, seed: int
     timing = fitted.Timing.of(posterior)
     population = fitted.replicating(posterior, timing)
     rng = stream(seed, "predict")
-    courses, degrees, connected = [], [], []
+    lists, memory = Lists.of(posterior), stream(seed, "predict", "names")
+    density = posterior.parameters()["mean_degree"].ravel()
+    courses, degrees, names, connected = [], [], [], []
     for _ in range(simulations):
         outbreak = simulate(population, seed=rng)
         degree = outbreak.network.degree
@@ -122,6 +128,10 @@ def predict(posterior: "Posterior", *, simulations: int | None = None, seed: int
         kept = onsets <= timing.cutoff(onsets)
         courses.append(_Course(onsets[kept], removals[kept]))
         degrees.append(np.bincount(degree))
+        if lists.are_partial:  # Recall goes with the density, so take it from a draw like this one.
+            draw = np.abs(density - outbreak.expected_degree.mean()).argmin() % len(lists.recall)
+            remembered = memory.binomial(degree, lists.recall[draw])
+            names.append(np.bincount(np.minimum(remembered, lists.most)))
         connected.append(bool(degree[outbreak.index_cases].any()))
 
     outbreaks = pd.DataFrame([course.measures() for course in courses])
@@ -133,7 +143,6 @@ def predict(posterior: "Posterior", *, simulations: int | None = None, seed: int
     if data.as_of is not None:
         end = data.as_of - cases["infectious"].min()
     times = np.linspace(0, end, TIME_POINTS, dtype=np.float64)
-    widest = max(map(len, degrees))
     return Prediction(
         outbreaks=outbreaks,
         observed=seen.measures(),
@@ -142,10 +151,11 @@ def predict(posterior: "Posterior", *, simulations: int | None = None, seed: int
         times=times,
         curves=np.array([course.infectious_at(times) for course in courses], dtype=np.float64),
         observed_curve=seen.infectious_at(times).astype(np.float64),
-        degrees=np.array([np.pad(each, (0, widest - len(each))) for each in degrees], np.float64),
-        observed_degrees=np.bincount(_interviewed_degrees(data)).astype(np.float64),
+        degrees=_padded(degrees),
+        observed_degrees=np.bincount(lists.names[lists.respondents]).astype(np.float64),
         time_unit="Time" if data.origin is None else "Days",
         cut_off=data.as_of is not None,
+        names=_padded(names) if names and len(lists.respondents) else None,
     )
 
 
@@ -181,5 +191,6 @@ def _recorded_peak(data: ObservedData, cases: pd.DataFrame) -> float:
     return _Course.of(complete).measures()["peak"] if len(complete) else 0
 
 
-def _interviewed_degrees(data: ObservedData) -> Ints:
-    return np.bincount(data.contacts.ravel(), minlength=data.size)[data.interviewed]
+def _padded(counts: list[Ints]) -> Floats:
+    widest = max(map(len, counts))
+    return np.array([np.pad(each, (0, widest - len(each))) for each in counts], np.float64)

@@ -113,10 +113,10 @@ class ObservedData:
         pairs = np.concatenate([self.contacts, self.contacts[:, ::-1]])
         return np.asarray(pairs[np.isin(pairs[:, 0], self.interviewed)])
 
-    def mutual_naming(self) -> tuple[int, int]:
-        """How many pairs of the interviewed were named by either of the two, and by both."""
-        rows = self.naming()
-        rows = np.sort(rows[np.isin(rows, self.interviewed).all(axis=1)])
+    def mutual_naming(self, among: Ints | None = None) -> tuple[int, int]:
+        """How many pairs `among` the interviewed were named by either of the two, and by both."""
+        rows, among = self.naming(), self.interviewed if among is None else among
+        rows = np.sort(rows[np.isin(rows, among).all(axis=1)])
         counts = np.unique(rows @ [self.size, 1], return_counts=True)[1]
         return len(counts), int(np.count_nonzero(counts == 2))
 

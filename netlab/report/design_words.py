@@ -31,6 +31,14 @@ def instruction(design: Design) -> str:
         case "lost_fields":
             lost = f"{percent(design['rate'])} of the records of {_fields(design['fields'])}"
             return f"{instruction(design['design'])}, losing {lost}"
+        case "forgetting":
+            errors = f"each contact is remembered with probability {design['recall']:g}"
+            errors += f" at most, and half as often if it lasted {design['brief']:g}" * bool(
+                design["brief"]
+            )
+            if design["false_names"]:
+                errors += f", and false names average {design['false_names']:g} a list"
+            return f"{instruction(design['design'])}, where {errors}"
         case "stopped":
             case = f"the onset of case {design['after_case'] or 1:,}"
             when = f"{count(design['delay'], 'day')} after" if design["delay"] else "at"
@@ -65,6 +73,9 @@ def _interviews(design: Design) -> str:
                 f"start from {_seeds(design)} and let each respondent recruit up to "
                 f"{count(design['coupons'], 'contact')}{limit}, asking {asked}"
             )
+        case "contact_tracing":
+            found = f", finding {percent(design['recall'])} of them" * (design["recall"] < 1)
+            return f"trace the contacts of every case{found}"
         case "case_control":
             return f"interview every case and {_people(design['n'])} chosen at random from the rest"
         case "degree_biased":

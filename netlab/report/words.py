@@ -33,6 +33,7 @@ _NAMES = {
     "base_mean": "Prior mean μ of γ",
     "base_precision": "Prior precision 1/σ² of γ",
     "background_rate": "Background rate of infection",
+    "recall": "Chance that a contact is named",
     "threshold": "Selection threshold δ",
     "gamma": "Degree parameters γ",
     "weights": "Class weights",

@@ -8,8 +8,9 @@ from scipy import stats
 
 import netlab
 from netlab.analysis import fitted
+from netlab.analysis.checks.network import check_clustering, check_degrees, check_naming
 from netlab.analysis.checks.replicates import _among_kinds, _on_networks
-from netlab.designs import Ego, LinkTracing, LostFields
+from netlab.designs import Capped, ContactTracing, Ego, Forgetting, LinkTracing, LostFields
 
 PERIODS = {"latent": {"mean": 2, "sd": 0.7}, "infectious": {"mean": 1, "sd": 0.5}}
 ONE, SHORT = netlab.Model(classes=1), netlab.Sampling(chains=1, draws=60)
@@ -107,3 +108,38 @@ def test_a_narrow_prior_that_the_data_contradict_fails():
     model = ONE.replace(priors={"latent_mean": {"dist": "normal", "mean": 6, "sd": 0.5}})
     detail = netlab.check_fit(fit(data, model)).table.loc["prior", "detail"]
     assert "contradict the prior of latent_mean" in detail
+
+
+FORGETS = ONE.replace(priors={"recall": netlab.Uniform(lower=0.1, upper=1)})
+
+
+def verdicts(posterior):
+    rng = np.random.default_rng(0)
+    found = check_clustering(posterior, rng), check_degrees(posterior), check_naming(posterior)
+    return [check.verdict for check in found]
+
+
+def test_one_sided_naming_fails_until_the_model_has_the_right_recall():
+    outbreak = netlab.simulate(population(100, 10, min_cases=20))
+    data = netlab.observe(outbreak, Forgetting(design=Ego(n=60), recall=0.5))
+    whole = check_naming(fit(data, ONE.replace(priors={"background_rate": 0.01})))
+    assert whole.verdict == "fail"
+    assert "recall = " in whole.detail
+    assert "would give more" in check_naming(fit(data, ONE.replace(priors={"recall": 0.9}))).detail
+    posterior = fit(data, FORGETS)
+    assert verdicts(posterior) == ["pass"] * 3
+    prediction = netlab.predict(posterior, simulations=40)
+    named, seen = (
+        counts @ np.arange(counts.shape[-1]) / counts.sum(axis=-1)
+        for counts in (prediction.names, prediction.observed_degrees)
+    )
+    assert abs(named.mean() - seen) < 3 * named.std() < seen / 2
+
+
+def test_cut_lists_and_traced_pairs_are_checked_as_far_as_they_can_be():
+    outbreak = netlab.simulate(population(100, 10, min_cases=20))
+    capped = fit(netlab.observe(outbreak, Capped(n=60, k=3)), ONE.replace(most_contacts=3))
+    assert verdicts(capped) == ["not-checked"] * 3
+    assert netlab.predict(capped, simulations=5).names.shape[1] == 4
+    traced = fit(netlab.observe(outbreak, ContactTracing(recall=0.5, infectors=True)))
+    assert verdicts(traced) == ["pass", "not-checked", "not-checked"]

@@ -15,6 +15,11 @@ QUICK = {"jobs": 1, "progress": False}
 EGO = {"kind": "ego", "n": 40, "events": "infectious"}
 PLAIN = "interview 40 people chosen at random, and record the onset of every case"
 SAID = [
+    ({"kind": "contact_tracing", "recall": 0.6}, "trace the contacts of every case, finding 60%"),
+    (
+        {"kind": "forgetting", "design": "ego", "n": 5, "recall": 0.7, "false_names": 2},
+        "remembered with probability 0.7, and false names average 2 a list",
+    ),
     (EGO, PLAIN),
     (EGO | {"n": 1, "seeds": "cases", "events": []}, "interview 1 case chosen at random"),
     (EGO | {"times": "sampled"}, "the onset of the cases among them"),

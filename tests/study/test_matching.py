@@ -89,3 +89,4 @@ def test_recall_is_scored_and_forgetting_is_named_as_the_cause():
     recall = results.performance.set_index("parameter").loc["recall"]
     assert abs(recall["bias"]) < 4 * recall["bias_mcse"]
     assert "design" in set(results.lost_coverage["cause"])
+    assert "priors.recall" in told(forgetting(EGO))[1].lists[0]

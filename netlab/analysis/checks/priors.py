@@ -65,7 +65,8 @@ def check_priors(posterior: "Posterior") -> tuple[Check, tuple[str, ...]]:
     doubtful += [f"R_{name}" for name in doubtful if name.startswith("control[")]
     if {"latent_mean", "infectious_mean"}.intersection(doubtful):
         doubtful.append("serial_interval")
-    if not len(data.interviewed) + len(data.infectors):  # Nothing shows who spreads most.
+    has_lists = len(data.naming()) or len(data.interviewed) or data.traced is not None
+    if not (has_lists or len(data.infectors)):  # Nothing shows who spreads most.
         doubtful += ["dispersion", "top_fifth_share"]
     if unknowable:
         sentences.append(
@@ -76,7 +77,7 @@ def check_priors(posterior: "Posterior") -> tuple[Check, tuple[str, ...]]:
         sentences.append(f"The data say little about {_and(mostly)}, beyond the prior.")
     if pulled:
         sentences.append(f"A somewhat narrower or wider prior would move {_and(pulled)}.")
-    if "beta" in (*mostly, *pulled) and not len(data.interviewed):
+    if "beta" in (*mostly, *pulled) and not has_lists:
         doubtful.append("mean_degree")
         sentences.append(
             "Only interviews (--contacts) tell many weak contacts from few strong ones, so the "

@@ -42,9 +42,10 @@ class Checks:
 
 
 def check_fit(posterior: "Posterior", *, seed: int | None = None) -> Checks:
-    """Check a fit against its data: `unfinished`, `curve`, `clustering`, `degrees` and `prior`.
+    """Check a fit against its data.
 
-    A pass says that this one fault was not found. The default `seed` is that of the fit.
+    The checks are `unfinished`, `curve`, `clustering`, `degrees`, `naming` and `prior`. A pass says
+    that this one fault was not found. The default `seed` is that of the fit.
 
     >>> import netlab
     >>> times = [[0.0, 1.0, 3.0], [2.0, 2.5, 4.0]]
@@ -71,5 +72,6 @@ def check_fit(posterior: "Posterior", *, seed: int | None = None) -> Checks:
     if clustering.verdict == degrees.verdict == "fail":
         first = " But mend `degrees` first: people with many contacts also share many."
         clustering = clustering._replace(detail=clustering.detail + first)
-    table = pd.DataFrame([ending, shape, clustering, degrees, prior]).set_index("check")
+    naming = network.check_naming(posterior)
+    table = pd.DataFrame([ending, shape, clustering, degrees, naming, prior]).set_index("check")
     return Checks(table, doubtful, posterior, replicates)

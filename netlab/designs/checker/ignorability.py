@@ -34,11 +34,13 @@ BLIND_STOP = (
     '{ kind = "ego", n = 0, events = "infectious" } inside the stop does.'
 )
 FORGETTING = (
-    "Whether a contact goes unnamed depends on there being one, so a fit that takes the lists to be "
-    "whole finds too few contacts, or no outbreak that fits. "
+    "Whether a contact goes unnamed depends on there being one, so a fit that takes the lists to "
+    "be whole finds too few contacts, or no outbreak that fits. "
 )
 BY_RECALL = "A model with priors.recall, as a number or a prior, allows for forgetting."
-BY_DEFAULT = "A fit of traced pairs estimates recall, unless priors.recall is 1, and so allows for it."
+BY_DEFAULT = (
+    "A fit of traced pairs estimates recall, unless priors.recall is 1, and so allows for it."
+)
 ASSUMPTION = (
     "Ignoring a design also assumes that its settings are distinct from the model's parameters and "
     "independent of them beforehand. No mask can show that. Nor may it pick people by a roster "

@@ -75,7 +75,11 @@ class Survey:
             (table.warn if unsure & naming else table.note)(
                 f"the blank or unknown contacts of {some(roster.ids[person] for person in both)} "
                 "were skipped"
-                + ("." if self.allowance.forgets else ", and the lists that they gave were taken as whole.")
+                + (
+                    "."
+                    if self.allowance.forgets
+                    else ", and the lists that they gave were taken as whole."
+                )
             )
         if conflicts != "keep":
             respondents = dict.fromkeys(each.person for each in entries)
@@ -89,7 +93,7 @@ class Survey:
         in_order = len({place[person] < place[other] for person, other in between}) == 1
         self.is_edge_list = len(between) >= (IN_ORDER if in_order else UNLIKELY)
         doubt = (
-            f"{len(between):,} contacts are between two respondents, and no two name each other, as "
+            f"{len(between):,} contacts are between respondents, and no two name each other, as "
             "in an edge list that has each pair once. Recall is learnt from who named whom, so "
             f"give pairs without direction as {option('traced')} or {option('pairs')}, or write "
             f"each both ways. If these are people's own lists, use {option('conflicts', 'keep')}."
@@ -152,7 +156,8 @@ class Survey:
                     table.problem(
                         f"there is a contact between {disputed[-1]}, but {denial}. Make them "
                         f"agree, or count every such contact with {option('conflicts', 'add')}."
-                        + f" {RECALL_REMEDY}" * bool(silent and not self.is_edge_list),
+                        + f" {RECALL_REMEDY}"
+                        * bool(silent and not self.is_edge_list),
                         row,
                     )
         if disputed:
@@ -170,7 +175,8 @@ class Survey:
                     f"The reported infection of {each} needs a contact that the contact data rule "
                     f"out. Correct either, add such contacts with {option('conflicts', 'add')}, or "
                     "use keep if the model's infector_reports weights or ignores reports."
-                    + f" {RECALL_REMEDY}" * bool(whole)
+                    + f" {RECALL_REMEDY}"
+                    * bool(whole)
                 )
         elif described:
             action = (
@@ -181,7 +187,7 @@ class Survey:
         return list(contacts), list(self.non_contacts - contacts)
 
     def naming(self, contacts: Iterable[Pair]) -> list[Pair] | None:
-        """Who named whom, unless each respondent named just their `contacts`, or nobody can tell."""
+        """Who named whom, unless each respondent named just their `contacts`, or it is unknown."""
         rows = (row for pair in contacts for row in (pair, pair[::-1]))
         as_if_whole = {row for row in rows if row[0] in self.interviewed}
         return None if self.is_edge_list or self.named == as_if_whole else list(self.named)

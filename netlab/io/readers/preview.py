@@ -94,7 +94,9 @@ def _of_outbreak(data: ObservedData) -> dict[str, Any]:
         **({} if data.as_of is None else {"Cases not yet removed": ongoing.sum()}),
         "Cases with an infector": len(np.unique(data.infectors[:, 0])),
         "Imported cases": len(data.imported),
-        "People with whole lists" if data.named is None else "People with lists": len(data.interviewed),
+        "People with whole lists" if data.named is None else "People with lists": len(
+            data.interviewed
+        ),
         **_of_lists(data),
         "Contacts": len(data.contacts),
         "Other pairs known not to have met": len(data.non_contacts),

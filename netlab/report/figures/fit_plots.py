@@ -61,7 +61,8 @@ def density(posterior: "Posterior", parameter: str, *, ax: Axes | None = None) -
 
 def degrees(prediction: "Prediction", *, ax: Axes | None = None) -> Axes:
     """The predicted share of people with at least so many contacts, against the interviews."""
-    ax, at_least = canvas.axes(ax), _at_least(prediction.degrees)
+    named = prediction.names
+    ax, at_least = canvas.axes(ax), _at_least(prediction.degrees if named is None else named)
     lower, median, upper = np.quantile(at_least, BAND, axis=0)
     contacts = np.flatnonzero(upper > 0)
     floor = 0.7 / prediction.degrees[0].sum()
@@ -86,7 +87,8 @@ def degrees(prediction: "Prediction", *, ax: Axes | None = None) -> Axes:
     canvas.logarithmic(ax, "y")
     ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: number(100 * share, 1) + "%"))
     canvas.legend(ax, entries)
-    return canvas.finish(ax, title="Degree distribution", x="Contacts", y="Have at least so many")
+    x = "Contacts" if named is None else "Contacts named"
+    return canvas.finish(ax, title="Degree distribution", x=x, y="Have at least so many")
 
 
 def epidemic_curve(prediction: "Prediction", *, ax: Axes | None = None) -> Axes:

@@ -37,7 +37,9 @@ def selecting(design: Any) -> Hospital | None:
     """The hospital, if it alone decides who has recorded times, as a model's selection assumes."""
     while isinstance(design, WholeDays | Forgetting):
         design = design.design
-    return design if isinstance(design, Hospital) and (design.threshold or design.softness) else None
+    return (
+        design if isinstance(design, Hospital) and (design.threshold or design.softness) else None
+    )
 
 
 def peeks_beyond_a_cap(design: Any) -> bool:

@@ -171,7 +171,7 @@ def _is_at_odds(prior: Prior, value: float) -> bool:
 
 
 def _corrects(model: Model, design: Any, mask: Mask | None) -> bool:
-    """Given that the model suits the lists: whether they, or its very selection, are all there is."""
+    """Whether nothing but the lists, or the model's very selection, is to be allowed for."""
     if not matching.peeks_beyond_a_cap(design):
         return mask is not None and bool(mask.forgets or mask.most_contacts) and not mask.blind_stop
     design = matching.selecting(design)

@@ -130,7 +130,7 @@ def _measured(source: _FromFile, folder: Path) -> Any:
     from netlab.io.readers.network_files import read_network
 
     people = source.people and folder / source.people
-    options = source.options | {"min_duration": source.min_duration, "durations": source.durations}
+    options = source.options | source.model_dump(include={"min_duration", "durations"})
     return read_network(folder / source.file, people=people, **options)
 
 

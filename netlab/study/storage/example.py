@@ -76,13 +76,13 @@ def record_mask(mask: Mask) -> dict[str, Any]:
 def restore_mask(record: Mapping[str, Any]) -> Mask:
     """The mask that `record_mask` kept."""
     size, dated = record["size"], record["dated"]
-    lists: dict[str, Any] = {
+    arrays: dict[str, Any] = {
         name: np.array(record[name], dtype=np.int64).reshape((-1, 2) if name in _ROWS else -1)
         for name in (*_PEOPLE, *_ROWS)
         if name in record
     }
+    arrays |= {name: np.isin(np.arange(size), record[name]) for name in _FLAGS}
     return Mask(
-        **{name: np.isin(np.arange(size), record[name]) for name in _FLAGS},
         interviewed=np.array(record["interviewed"], dtype=np.int64),
         partly_interviewed=np.array(record["partly_interviewed"], dtype=np.int64),
         pairs=np.array(record["pairs"], dtype=np.int64).reshape(-1, 2),
@@ -92,5 +92,5 @@ def restore_mask(record: Mapping[str, Any]) -> Mask:
         blind_stop=record.get("blind_stop"),
         untraced=record.get("untraced", 0),
         namings=frozenset(Naming(*each) for each in record.get("namings", ())),
-        **lists,
+        **arrays,
     )

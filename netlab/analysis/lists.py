@@ -1,0 +1,56 @@
+"""What a fit takes the lists of contacts to be, and so what lists it expects."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from netlab._base.arrays import Bools, Floats, Ints
+
+if TYPE_CHECKING:
+    from netlab.inference.posterior import Posterior
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Lists:
+    """The respondents, and for everyone how many `names` they gave and whether those were cut.
+
+    Attributes:
+        recall: Its draws, or the one value that it has.
+        most: The cap on names, or more than any list can hold.
+        sources: For everyone, how many lists of theirs were not cut: an interview and tracing.
+    """
+
+    respondents: Ints
+    names: Ints
+    is_cut: Bools
+    sources: Ints
+    recall: Floats
+    most: int
+
+    @classmethod
+    def of(cls, posterior: "Posterior") -> Self:
+        """Under whole lists, a disputed contact counts for both."""
+        data, model = posterior.data, posterior.model
+        fixed = model.priors.recall if isinstance(model.priors.recall, float) else 1.0
+        recall = np.ravel(posterior.parameters().get("recall", fixed))
+        most = model.most_contacts or data.size
+        names = np.bincount(data.naming()[:, 0], minlength=data.size)
+        is_cut = names == most
+        is_uncut = np.isin(np.arange(data.size), data.interviewed) & ~is_cut
+        if recall.min() == 1:
+            names[is_uncut] = np.bincount(data.contacts.ravel(), minlength=data.size)[is_uncut]
+        sources = is_uncut.astype(np.int64)
+        sources[data.cases] += data.traced is not None
+        return cls(np.flatnonzero(is_uncut | is_cut), names, is_cut, sources, recall, most)
+
+    @property
+    def are_partial(self) -> bool:
+        """Whether a list need not hold all of a respondent's contacts."""
+        return bool(self.recall.min() < 1 or self.most < len(self.names))
+
+    def chance_found(self, first: Ints, second: Ints) -> Floats:
+        """The chance that the uncut lists of two people show a contact between them."""
+        return np.asarray(
+            1 - (1 - self.recall.mean()) ** (self.sources[first] + self.sources[second])
+        )
