@@ -169,3 +169,10 @@ def test_isolation_is_offered_as_the_end_of_infectiousness():
     assert '--column "removed=Date isolated,death" ' in note
     data = read(text, None, columns={"removed": "Date isolated,death"})
     assert data.latest[:2, 2].tolist() == [3, 4]
+
+
+def test_a_list_of_the_day_lacks_those_who_are_infectious_before_their_symptoms():
+    columns = {"infectious": "onset-2"}
+    with pytest.warns(DataWarning, match="up to 2 days before"):
+        read(THEN, columns=columns)
+    assert not read(LATER, "2015-05-08", columns=columns).warnings

@@ -16,6 +16,7 @@ from netlab.io.parsing.table import Table
 from netlab.io.parsing.times import in_words
 from netlab.io.readers.counts import is_counted
 from netlab.io.readers.infectors import Reports
+from netlab.io.readers.linelist import days_ahead
 from netlab.observation.data import CASE, ESCAPED
 
 BlankRemoval: TypeAlias = Literal["ongoing", "unknown"]
@@ -86,6 +87,12 @@ class Cutoff:
         if cases and not seen:
             self._refuse_as_too_early(table, end[[row_of[case] for case in later]].min())
         self._query_undecided(table, [reports.roster.ids[case] for case in sorted(undecided)])
+        if not later and (ahead := days_ahead(table)):
+            table.warn(
+                f"cases are infectious up to {ahead:g} days before their time on the list, so a "
+                f"list drawn up at {self.words} lacks some who were infectious by then, and the "
+                f"forecast is too low. Set {option('as_of')} at least that long before its date."
+            )
         self._cut_links(table, reports, seen, undecided)
         reports.status.update(dict.fromkeys(cases - seen, ESCAPED))
 

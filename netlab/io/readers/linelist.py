@@ -86,6 +86,12 @@ def event_times(table: Table, origin: datetime | None) -> tuple[Floats, Floats, 
     return earliest, latest, origin
 
 
+def days_ahead(table: Table) -> float:
+    """By how much the chosen columns let a case be infectious before the time on its record."""
+    roles = [role for role in ("infectious", "infectious_earliest") if role in table.chosen]
+    return max([0.0, *(-each.days for role in roles for each in _time_columns(table, role))])
+
+
 def note_isolation(table: Table) -> None:
     """Point out a spare column of times at which cases may have stopped infecting others."""
     removals = [table.header[column] for column, role in table.used.items() if role == "removed"]
