@@ -24,6 +24,7 @@ from netlab.inference.run.length import Sampling
 from netlab.inference.setup.problem import pose
 from netlab.io.parsing.problems import option
 from netlab.io.parsing.sources import Source
+from netlab.io.readers.allowance import strictest
 from netlab.io.readers.outbreak import read_outbreak
 from netlab.io.writers.results import as_days
 from netlab.observation.data import UNKNOWN, ObservedData
@@ -83,6 +84,7 @@ def compare(
             "compare reads the data anew for each cut-off, so it takes files or DataFrames and not "
             "ObservedData. Give those, or write them with netlab.write_outbreak(data, folder)."
         )
+    reading |= {"model": strictest(named.values(), traced=reading.get("traced") is not None)}
     whole = read_outbreak(cases, **reading)
     for model in named.values():
         check_arguments(whole, model, sampling, jobs)

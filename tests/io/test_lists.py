@@ -52,6 +52,16 @@ def test_only_a_list_at_the_cap_may_leave_someone_out():
         read(contacts=pairs("AD AE BA DE"), model=capped)
 
 
+def test_a_comparison_reads_the_lists_under_its_strictest_model():
+    def compare(other):
+        netlab.compare(CASES, {"a": FORGETS, "b": other}, population=50, contacts=pairs("AB B"))
+
+    with pytest.raises(netlab.InputError, match="the list of B leaves it out"):
+        compare(netlab.Model())
+    with pytest.raises(netlab.InputError, match="only 3 cases"):  # Read, and then found too small.
+        compare(FORGETS.replace(classes=1))
+
+
 def test_a_denied_pair_is_a_conflict_whatever_the_recall():
     with pytest.raises(netlab.InputError, match="a pair denies it"):
         read(contacts=pairs("AB"), pairs=pairs("AB").assign(in_contact="no"), model=FORGETS)
@@ -77,6 +87,15 @@ def test_traced_pairs_have_no_direction_and_need_a_case():
         read(traced=pairs("AB C"), model=netlab.Model(priors={"recall": 1}))
     with pytest.warns(netlab.DataWarning, match="2 of 3 as having no contact found"):
         read(traced=pairs("AD"))
+
+
+def test_tracing_that_may_mislead_is_warned_of():
+    with pytest.warns(netlab.DataWarning, match="no contact was found"):
+        read(traced=pairs("A B C"))
+    chain = pd.DataFrame({"from": range(1, 21), "to": range(2, 22)})
+    cases = pd.DataFrame({"id": range(1, 22), "onset": range(21)})
+    with pytest.warns(netlab.DataWarning, match="All 20 reported infectors"):
+        netlab.read_outbreak(cases, population=50, links=chain, traced=chain)
 
 
 def test_a_case_who_is_not_yet_ill_has_not_been_traced():

@@ -1,6 +1,7 @@
 """Whose lists of contacts a model takes to be whole, which decides what is a conflict."""
 
 import dataclasses
+import math
 import os
 from collections import Counter
 from collections.abc import Iterable
@@ -47,3 +48,13 @@ class Allowance:
             return set()
         names = Counter(person for person, _ in named)
         return {person for person in interviewed if self.most is None or names[person] < self.most}
+
+
+def strictest(models: Iterable["Model"], *, traced: bool) -> "Model":
+    """The model that lets the fewest lists leave someone out."""
+
+    def leeway(model: "Model") -> tuple[bool, float]:
+        allowance = Allowance.of(model, traced=traced)
+        return allowance.forgets, -(allowance.most or math.inf)
+
+    return min(models, key=leeway)

@@ -20,6 +20,7 @@ DOUBTFUL, IN_ORDER, UNLIKELY = 5, 10, 30
 it out if the earlier respondent always names the later; and rule it out in any order. At a recall
 of 0.3, real lists have 30 such pairs and no mutual one 0.3% of the time.
 """
+MANY_LINKS = 20
 
 
 @dataclasses.dataclass
@@ -134,6 +135,16 @@ class Survey:
             self.sensors.warn(
                 f"the {absent:,} people who are not in the log were taken to have met nobody in it."
                 f" If they wore no sensor, give the file as {option('pairs')}."
+            )
+
+    def query_infectors(self, infectors: list[Pair], reading: Reading) -> None:
+        """Warn if tracing missed no infector, since such misses are what tell its recall."""
+        links = {ordered(*pair) for pair in infectors}
+        if self.allowance.forgets and len(links) >= MANY_LINKS and links <= (self.traced or set()):
+            reading.warn(
+                f"All {len(links):,} reported infectors are among the traced pairs, which suggests "
+                "a recall near 1. If infectors were found by tracing, or added to that file, the "
+                'fit will find too few contacts. Then set infector_reports = "ignored".'
             )
 
     def reconcile(

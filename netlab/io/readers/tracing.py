@@ -44,7 +44,9 @@ def traced_pairs(
             f"{some(roster.ids[person] for person in early)} are contacts of a case, and fell ill "
             f"after {option('as_of')}. Leave out any pair that was found only by tracing them."
         )
-    if len(table) and (absent := sorted(cases - listed)):
+    if len(table) and not found:
+        table.warn("no contact was found for any case. Check the column of contacts.")
+    elif len(table) and (absent := sorted(cases - listed)):
         (table.warn if len(absent) > len(cases) / 2 else table.note)(
             f"every case counts as traced, and so {len(absent):,} of {len(cases):,} as having no "
             f"contact found: {some(roster.ids[case] for case in absent)}. If only some cases "

@@ -44,8 +44,8 @@ def write_outbreak(
     names = _names(data)
     tables = {"cases": _cases(data, names), "people": _people(data, names)}
     tables |= {name: table for name, table in _contact_tables(data, names).items() if len(table)}
-    if data.traced is not None:  # Even if nobody was found.
-        tables["traced"] = _pair_table(data.traced, names)
+    if data.traced is not None:
+        tables["traced"] = _pair_table(_with_blanks(data.traced, data.cases, data.traced), names)
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -157,13 +157,18 @@ def _pair_table(pairs: Ints, names: Any) -> pd.DataFrame:
     return pd.DataFrame({"person": named[:, 0], "contact": named[:, 1]})
 
 
+def _with_blanks(rows: Ints, people: Ints, present: Ints) -> Ints:
+    """`rows`, and one with a blank contact for each of `people` who is not `present`."""
+    alone = np.setdiff1d(people, present)
+    return np.concatenate([rows, np.column_stack([alone, np.full_like(alone, -1)])])
+
+
 def _contact_tables(data: ObservedData, names: Any) -> dict[str, pd.DataFrame]:
     """A list that was cut short is not an interview, and goes among the pairs, as `named`."""
     naming, as_number = data.naming(), np.array([data.size, 1])
     is_listed = np.isin(naming[:, 0], data.interviewed)
     lists, cut = naming[is_listed], naming[~is_listed]
-    alone = np.setdiff1d(data.interviewed, lists[:, 0])
-    lists = np.concatenate([lists, np.column_stack([alone, np.full_like(alone, -1)])])
+    lists = _with_blanks(lists, data.interviewed, lists[:, 0])
     written = np.sort(naming if data.traced is None else np.concatenate([naming, data.traced]))
     single = data.contacts[~np.isin(data.contacts @ as_number, written @ as_number)]
     pairs = _pair_table(np.concatenate([cut, single, data.non_contacts]), names)
