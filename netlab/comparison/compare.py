@@ -86,8 +86,9 @@ def compare(
         )
     reading |= {"model": strictest(named.values(), traced=reading.get("traced") is not None)}
     whole = read_outbreak(cases, **reading)
-    for model in named.values():
-        check_arguments(whole, model, sampling, jobs)
+    check_arguments(whole, reading["model"], sampling, jobs)
+    if whole.traced is not None:  # Lists forget as tracing does, even where that is left out.
+        named = {name: m.replace(priors=m.spelt_out(whole).priors) for name, m in named.items()}
     _refuse_unscorable(whole, named, reading)
     try:
         first = None if start is None else read_until(cases, reading, whole, start).as_of
@@ -141,6 +142,8 @@ def named_models(models: Models) -> dict[str, Model]:
         models = by_stem if len(by_stem) == len(paths) else {str(path): path for path in paths}
     if len(models) < 2:
         raise InputError("A comparison takes two or more models. Give --model once for each.")
+    if not all(isinstance(model, str | os.PathLike | Model) for model in models.values()):
+        raise InputError("Each model must be a netlab.Model, or the path of a model file.")
     return {
         str(name): Model.read(model) if isinstance(model, str | os.PathLike) else model
         for name, model in models.items()

@@ -78,6 +78,16 @@ def test_what_a_later_case_named_or_tracing_found_is_dropped():
     assert known.traced is None
 
 
+def test_lists_are_read_as_the_strictest_model_needs():
+    one_sided = pd.DataFrame({"person": ["c0", "c1"], "contact": ["c1", "c2"]})
+    forgetful = {name: model.replace(priors={"recall": 0.7}) for name, model in MODELS.items()}
+    reading = {"contacts": one_sided, "population": 500, "horizon": 9}
+    with pytest.raises(netlab.InputError, match="leaves it out"):
+        netlab.compare(line_list(), forgetful | {"whole": netlab.Model()}, **reading)
+    with pytest.raises(netlab.InputError, match="too short"):  # So they were read.
+        netlab.compare(line_list(), forgetful, **reading)
+
+
 def test_a_model_knows_no_later_date():
     data = netlab.read_outbreak(pd.DataFrame({"id": [1], "onset": [1.5]}), population=9, as_of=5)
     model = netlab.Model(control=[{"from": 4}, {"from": 5}], observed_until=9)
