@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
 from numba.core import event, sigutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
@@ -44,6 +45,37 @@ def vectorised(function: Function) -> Function:
     """Like `inlined`, but sums and products may be reordered, so that loops use SIMD."""
     liberties = {"reassoc", "nsz", "contract"}
     return cast(Function, numba.njit(**_KERNEL, forceinline=True, fastmath=liberties)(function))
+
+
+def optional(otherwise: Callable[..., Any], inline: bool = False) -> Callable[[Function], Function]:
+    """A kernel that plain work does without: its first argument has `extras` of None.
+
+    There `otherwise` stands in for it, so that it costs neither compiling nor time in a loop.
+    """
+
+    def register(function: Function) -> Function:
+        def choose(*types: Any) -> Callable[..., Any]:
+            return otherwise if types[0].field("extras") == numba.types.none else function
+
+        options = _KERNEL | {"forceinline": inline}
+        numba.extending.overload(function, jit_options=options, strict=False)(choose)
+        return function
+
+    return register
+
+
+def nothing(*_: Any) -> None:
+    """For `optional`, in place of a kernel that returns nothing."""
+
+
+def zero(*_: Any) -> float:
+    """For `optional`, in place of a term."""
+    return 0.0
+
+
+def one(*_: Any) -> float:
+    """For `optional`, in place of a factor."""
+    return 1.0
 
 
 def entry_point(function: Function) -> Function:

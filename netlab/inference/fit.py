@@ -1,6 +1,7 @@
 """Fitting the model to observed data."""
 
 import contextlib
+import functools
 import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -14,21 +15,20 @@ from netlab._base.compiled import announcing
 from netlab._base.errors import ConvergenceWarning, InputError
 from netlab._base.streams import stream
 from netlab.inference.model import Model
-from netlab.inference.moves import sweep
+from netlab.inference.parameters import Control
 from netlab.inference.posterior import Posterior
+from netlab.inference.run.chain import Chain
 from netlab.inference.run.checkpoint import Checkpoint
 from netlab.inference.run.length import Sampling
 from netlab.inference.run.sampler import Sampler
 from netlab.inference.run.trace import Trace
 from netlab.inference.run.tuning import Tuning
-from netlab.inference.setup.problem import pose
+from netlab.inference.setup.problem import Problem, pose
 from netlab.inference.setup.skeleton import find_skeleton
 from netlab.inference.setup.start import start_chain
 from netlab.observation.data import ObservedData
 
-COMPILING = (
-    "Compiling the sampler. This takes up to a minute, and happens once for each kind of processor."
-)
+COMPILING = "Compiling the sampler. This takes a minute or two, once for each kind of processor."
 
 
 def fit(
@@ -81,7 +81,7 @@ def sample(
 ) -> Posterior:
     """`fit` for arguments that have been checked, which may keep a checkpoint and resume."""
     problem = pose(data, model)
-    compile_sampler(progress)
+    compile_sampler(progress, problem)
     rng = seed if isinstance(seed, np.random.Generator) else stream(seed, "fit")
     threads = min(jobs or joblib.cpu_count(), sampling.chains)
     with ThreadPoolExecutor(threads) if threads > 1 else contextlib.nullcontext() as pool:
@@ -107,15 +107,27 @@ def sample(
     return posterior
 
 
-def compile_sampler(notice: Callable[[str], None] | None = None) -> None:
-    """Load the compiled sampler. The first time, one process compiles it while any others wait."""
-    if sweep.run.signatures:  # type: ignore[attr-defined]
-        return
-    times = [[0.0, 1.0, 3.0], [2.0, 2.5, 4.0]]
-    data = ObservedData(status=np.array([1, 1]), earliest=np.array(times), latest=np.array(times))
-    problem, rng = pose(data, Model()), np.random.default_rng(0)
+def compile_sampler(
+    notice: Callable[[str], None] | None = None, like: Problem | None = None
+) -> None:
+    """Load the compiled sampler: the plain one, or all that fits `like` some problem need.
+
+    The first time, one process compiles it while any others wait.
+    """
+    running = like is not None and like.roll is not None
     with announcing(lambda: notice(COMPILING) if notice else None):
-        start_chain(problem, find_skeleton(problem), Tuning.initial(problem), rng, 0.5)
+        _load(like is not None and bool(like.data.extras), running)
+
+
+@functools.cache
+def _load(extras: bool, running: bool) -> None:
+    times = np.array([[0.0, 1.0, 3.0], [2.0, 2.5, 4.0]])
+    data = ObservedData(np.array([1, 1]), times, times, as_of=5 if running else None)
+    problem = pose(data, Model(control=(Control(start=1.0),) * extras))
+    tuning, rng = Tuning.initial(problem), np.random.default_rng(0)
+    chain = start_chain(problem, find_skeleton(problem), tuning, rng, 0.5)
+    assert isinstance(chain, Chain)
+    chain.advance(tuning, draws=1, ahead=True)
 
 
 def check_arguments(

@@ -5,6 +5,7 @@
 | `reference` | The formula in plain NumPy, which the rest must equal |
 | `data`, `cache` | What is fixed, and what is derived from the state |
 | `clock`, `pair`, `hazard`, `periods` | Time; one pair; one infection; one illness |
+| `strata`, `lists`, `incubation` | Effects; lists that leave people out; those not yet ill |
 | `crowd`, `series` | Sums over many pairs |
 | `order`, `refresh` | Keeping the cache true |
 | `observed`, `fate`, `onward` | A person's observed pairs, their own escape, and that of others |

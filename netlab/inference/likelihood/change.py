@@ -24,7 +24,7 @@ from netlab.inference.likelihood.order import locate, slots_of
 from netlab.inference.likelihood.pair import kind_odds, level_escape
 from netlab.inference.likelihood.periods import Timeline, set_times, times_of
 from netlab.inference.likelihood.refresh import fall_at, note_times
-from netlab.inference.likelihood.strata import decay_for, strength
+from netlab.inference.likelihood.strata import decay_for, is_unequal, strength
 from netlab.inference.numerics import multiply, remainder
 from netlab.inference.state import State
 
@@ -102,7 +102,7 @@ def _as_source(data: Data, state: State, cache: Cache, person: int, term: Floats
             withstood = cumulative_hazard(data, state, onset, min(state.exposed[target], removal))
             total -= withstood * strength(data, cache, person, target)
             term[target] = state.exposed[target] < removal
-    for target in range(data.possible_cases if data.strata.unequal else 0):
+    for target in range(data.possible_cases if is_unequal(data) else 0):
         term[target] *= strength(data, cache, person, target)
     for target in range(data.known_cases if data.sources.has_weights else 0):
         if term[target] > 0:

@@ -6,13 +6,13 @@ difference of readings, and its exponential is a product of one part for each.
 
 import math
 
-from netlab._base.compiled import inlined, kernel
+from netlab._base.compiled import inlined, kernel, optional
 from netlab.inference.likelihood.data import Data
 from netlab.inference.parameters import BETA
 from netlab.inference.state import State
 
 
-@kernel
+@optional(lambda data, state, start, end: end - start)
 def elapsed_between(data: Data, state: State, start: float, end: float) -> float:
     """How much the clock's reading grows between two moments. It falls if `end` is the earlier."""
     steps, total, pace, since = data.clock.step, 0.0, 1.0, -math.inf
@@ -38,7 +38,7 @@ def cumulative_hazard(data: Data, state: State, start: float, end: float) -> flo
     return hazard_over(state, elapsed_between(data, state, start, end))
 
 
-@inlined
+@optional(lambda data, moment: math.inf, inline=True)
 def next_step(data: Data, moment: float) -> float:
     """When the clock's pace next changes."""
     if moment >= data.clock.stop:
@@ -59,7 +59,7 @@ def moment_after(data: Data, state: State, start: float, hazard: float) -> float
         start, hazard = step, hazard - rate * (step - start)
 
 
-@inlined
+@optional(lambda data, state, moment: state.value[BETA], inline=True)
 def transmission_rate(data: Data, state: State, moment: float) -> float:
     """The hazard along a contact at a moment."""
     pace, clock = 1.0 if moment <= data.clock.stop else 0.0, data.clock

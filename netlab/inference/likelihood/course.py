@@ -13,6 +13,7 @@ from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.fate import escape_window
 from netlab.inference.likelihood.hazard import mix_hazard, total_hazard
 from netlab.inference.likelihood.observed import from_contacts
+from netlab.inference.likelihood.strata import is_unequal
 from netlab.inference.state import State
 
 Both = tuple[float, float]
@@ -36,7 +37,7 @@ def meet_pool(
     log, factor, pressure = cache.pooled.log[window[0], k], cache.pooled.factor[window[0], k], 0.0
     if window[0] < window[1]:
         odds = cache.odds.of_source
-        prepared &= not data.strata.unequal or k % len(state.gamma) > 0
+        prepared &= not is_unequal(data) or k % len(state.gamma) > 0
         part = escape_window(data, state, cache, level, k, odds, moment, window, prepared)
         log, factor, pressure = log + part[0], factor * part[1], part[2]
     return factor * (math.exp(log) if log else 1.0), pressure

@@ -120,6 +120,8 @@ class Pools(NamedTuple):
 class Data(NamedTuple):
     """What was observed, and the structure of the model."""
 
+    # None without control, a stop, effects or partial lists: `optional` kernels are then left out.
+    extras: bool | None
     anonymous: int
     known_cases: int
     may_be_ill: int  # Known cases and people of unknown status.

@@ -3,7 +3,7 @@
 import math
 
 from netlab._base.arrays import Floats
-from netlab._base.compiled import inlined, kernel
+from netlab._base.compiled import inlined, kernel, optional
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import cumulative_hazard
 from netlab.inference.likelihood.crowd import escape_sources
@@ -26,7 +26,13 @@ from netlab.inference.likelihood.series import (
     is_long,
     series_holds,
 )
-from netlab.inference.likelihood.strata import INFECTIVITY, SUSCEPTIBILITY, factor_of, type_of
+from netlab.inference.likelihood.strata import (
+    INFECTIVITY,
+    SUSCEPTIBILITY,
+    factor_of,
+    is_unequal,
+    type_of,
+)
 from netlab.inference.numerics import multiply, plain
 from netlab.inference.state import State
 
@@ -43,7 +49,7 @@ def _decay_afresh(
         cache.decays.from_source[slot] = math.exp(-withstood) if withstood > 0 else 1.0
 
 
-@kernel
+@optional(lambda *_: (0.0, 1.0, 0.0))
 def _escape_unequal(
     data: Data,
     state: State,
@@ -92,12 +98,12 @@ def escape_window(
     growth, activity = decays.growth, cache.odds.activity[own]
     if not decays.factorises[0]:
         growth, fall = decays.from_source, 1.0
-        if not (prepared or data.strata.unequal):
+        if not (prepared or is_unequal(data)):
             _decay_afresh(data, state, cache, exposed, first, last)
     log_escape, escape, pressure, gross = 0.0, 1.0, 0.0, 0.0
     for layer in range(*layers_of(data, level)):
         kind, sign = layer_odds(data, cache, layer)
-        if data.strata.unequal:
+        if is_unequal(data):
             target = activity * kind, cache.effects[SUSCEPTIBILITY, own], exposed
             log_part, factor, part = _escape_unequal(
                 data, state, cache, target, odds, window, prepared

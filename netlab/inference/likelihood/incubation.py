@@ -10,7 +10,7 @@ normal. Moves that hold anonymous people's classes hold their nodes too.
 
 import math
 
-from netlab._base.compiled import inlined, kernel
+from netlab._base.compiled import inlined, kernel, nothing, one, optional, zero
 from netlab.inference.likelihood.cache import NODES, Cache
 from netlab.inference.likelihood.clock import cumulative_hazard
 from netlab.inference.likelihood.course import meet_pool
@@ -48,7 +48,7 @@ def _background_spared(data: Data, state: State, cache: Cache, start: float, nod
     return background_hazard(data, state, max(start, cache.incubation.moment[node]), math.inf)
 
 
-@kernel
+@optional(nothing)
 def tabulate_nodes(data: Data, state: State, cache: Cache) -> None:
     """Lay the nodes for the latent law, and find each pool's escape there. All must be pooled."""
     _place_nodes(data, state, cache)
@@ -80,7 +80,7 @@ def escape_until(data: Data, state: State, cache: Cache, unit: int, k: int, time
     return escape * math.exp(background_hazard(data, state, max(start, time), math.inf))
 
 
-@kernel
+@optional(one)
 def weigh_nodes(data: Data, cache: Cache, unit: int, k: int) -> float:
     """The chance that a cohort's type k is not yet ill. Its terms go in `Incubation.term`."""
     nodes, total = cache.incubation, 0.0
@@ -93,7 +93,7 @@ def weigh_nodes(data: Data, cache: Cache, unit: int, k: int) -> float:
     return total
 
 
-@kernel
+@optional(zero)
 def log_reprieve(data: Data, state: State, cache: Cache, source: int, activity: float) -> float:
     """What anonymous people gain by escaping a source only until their nodes, not for good."""
     nodes, onset, total = cache.incubation, state.infectious[source], 0.0
@@ -118,7 +118,7 @@ def log_reprieve(data: Data, state: State, cache: Cache, source: int, activity: 
     return total
 
 
-@kernel
+@optional(zero)
 def log_background_reprieve(data: Data, state: State, cache: Cache) -> float:
     """The same for infection from outside."""
     start, total = outbreak_start(data, state), 0.0

@@ -11,7 +11,7 @@ the mean of u^(d - k) over a Beta(1, k) law. So it has a u of its own, and μ = 
 import math
 
 from netlab._base.arrays import Floats, Ints
-from netlab._base.compiled import inlined, kernel
+from netlab._base.compiled import inlined, kernel, nothing, optional, zero
 from netlab.inference.likelihood.cache import NODES, Cache
 from netlab.inference.likelihood.clock import cumulative_hazard
 from netlab.inference.likelihood.data import Data
@@ -41,14 +41,14 @@ def multiplier_at(data: Data, state: State, place: int, u: float) -> float:
     return float(forgets * (left_out(state, u) if place < len(state.beyond) else 1.0))
 
 
-@inlined
+@optional(nothing, inline=True)
 def refresh_multipliers(data: Data, state: State, cache: Cache) -> None:
     for place in range(len(data.lists.person)):
         u = state.beyond[place] if place < len(state.beyond) else 0.0
         cache.odds.multiplier[data.lists.person[place]] = multiplier_at(data, state, place, u)
 
 
-@kernel
+@optional(zero)
 def log_naming(data: Data, state: State) -> float:
     """The log chance that known contacts were named, or not, as they were."""
     lists, recall = data.lists, recall_of(state)
@@ -71,7 +71,7 @@ def _unnamed(data: Data, state: State, cache: Cache, person: int, own: int, othe
     return float((1 + r * odds.multiplier[person] * odds.multiplier[other]) / (1 + r))
 
 
-@kernel
+@optional(zero)
 def log_unnamed_of(data: Data, state: State, cache: Cache, person: int, k: int) -> float:
     """The rest of the factors of someone's open pairs with tracked people, in class k."""
     lists, pairs, own = data.lists, data.pairs, type_of(data, person, k)
@@ -102,7 +102,7 @@ def _log_unnamed_in(data: Data, cache: Cache, person: int, own: int, level: int,
     return math.log(factor)
 
 
-@kernel
+@optional(nothing)
 def tabulate_unnamed(data: Data, state: State, cache: Cache) -> None:
     """Fill in `Census.unnamed`."""
     unnamed = cache.census.unnamed
@@ -118,7 +118,7 @@ def tabulate_unnamed(data: Data, state: State, cache: Cache) -> None:
                     unnamed[pool, c] += _log_unnamed_in(data, cache, person, own, level, c)
 
 
-@kernel
+@optional(zero)
 def log_unnamed_anonymous(data: Data, cache: Cache, person: int, k: int) -> float:
     """The rest of the factors of a person's pairs with anonymous people, were they of class k."""
     total, own, anonymous = 0.0, type_of(data, person, k), cache.census.anonymous

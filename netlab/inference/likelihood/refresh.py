@@ -16,6 +16,7 @@ from netlab.inference.likelihood.strata import (
     INFECTIVITY,
     decay_for,
     factor_of,
+    is_unequal,
     refresh_strata,
     type_of,
 )
@@ -89,7 +90,7 @@ def _refresh_decays(data: Data, state: State, cache: Cache) -> None:
     middle = cache.decays.middle[0] = (start + end) / 2
     before = cumulative_hazard(data, state, start - margin, middle)
     after = cumulative_hazard(data, state, middle, end + margin)
-    cache.decays.factorises[0] = max(before, after) < MOST_EXPONENT and not data.strata.unequal
+    cache.decays.factorises[0] = max(before, after) < MOST_EXPONENT and not is_unequal(data)
     for person in range(data.possible_cases):
         note_times(data, state, cache, person)
 

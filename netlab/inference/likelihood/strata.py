@@ -5,7 +5,7 @@ multiplies a class's activity. Susceptibility and infectivity multiply the hazar
 their product is a pair's *strength*. Without effects, types are classes and every strength is 1.
 """
 
-from netlab._base.compiled import inlined
+from netlab._base.compiled import nothing, one, optional
 from netlab._base.effects import TARGETS
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.data import Data
@@ -16,13 +16,19 @@ SUSCEPTIBILITY, INFECTIVITY, CONTACTS = (
 )
 
 
-@inlined
+@optional(lambda data: False, inline=True)
+def is_unequal(data: Data) -> bool:
+    """Whether any pair's strength can differ from 1."""
+    return data.strata.unequal
+
+
+@optional(lambda data, unit, k: k, inline=True)
 def type_of(data: Data, unit: int, k: int) -> int:
     """The type of a tracked person, or of one of a cohort, who is of class k."""
     return int(data.strata.first_type[unit] + k)
 
 
-@inlined
+@optional(nothing, inline=True)
 def refresh_strata(data: Data, state: State, cache: Cache) -> None:
     """Multiply each stratum's ratios together."""
     strata, factor = data.strata, cache.effects
@@ -34,13 +40,13 @@ def refresh_strata(data: Data, state: State, cache: Cache) -> None:
                 factor[strata.on[trait], each] *= state.value[strata.first_ratio + trait]
 
 
-@inlined
+@optional(one, inline=True)
 def factor_of(data: Data, cache: Cache, target: int, unit: int) -> float:
     """A unit's SUSCEPTIBILITY or INFECTIVITY."""
     return float(cache.effects[target, data.strata.first_type[unit]])
 
 
-@inlined
+@optional(one, inline=True)
 def strength(data: Data, cache: Cache, source: int, target: int) -> float:
     """What effects multiply the hazard along a contact by."""
     if not data.strata.unequal:
@@ -50,7 +56,7 @@ def strength(data: Data, cache: Cache, source: int, target: int) -> float:
     )
 
 
-@inlined
+@optional(lambda data, cache, decay, target_type: decay, inline=True)
 def decay_for(data: Data, cache: Cache, decay: float, target_type: int) -> float:
     """A source's x for a target of some type, from that for one of susceptibility 1."""
     return float(

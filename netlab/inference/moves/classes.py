@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netlab._base.arrays import Floats, Ints
-from netlab._base.compiled import kernel
+from netlab._base.compiled import kernel, nothing, optional
 from netlab.inference.likelihood.cache import NODES, Cache, whole
 from netlab.inference.likelihood.classes import class_at, weigh_cohort
 from netlab.inference.likelihood.data import Data
@@ -52,7 +52,7 @@ def draw_anonymous(
         _draw_nodes(data, state, cache, rng)
 
 
-@kernel
+@optional(nothing)
 def _draw_nodes(data: Data, state: State, cache: Cache, rng: np.random.Generator) -> None:
     """Draw anonymous people's nodes given their classes, and count them by pool."""
     nodes, pools = cache.incubation, data.pools

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from netlab._base.compiled import kernel
+from netlab._base.compiled import kernel, nothing, optional
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.periods import log_latent_periods
@@ -24,7 +24,7 @@ def _log_conditional(data: Data, state: State, cache: Cache, priors: PriorTable)
     return total + log_anonymous(data, state, cache) if total > -math.inf else total
 
 
-@kernel
+@optional(nothing)
 def update_latent_law(
     data: Data, state: State, cache: Cache, priors: PriorTable, rng: np.random.Generator
 ) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netlab._base.arrays import Floats, Ints
-from netlab._base.compiled import kernel
+from netlab._base.compiled import kernel, nothing, optional
 from netlab.inference.likelihood.cache import NODES, Cache, whole
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.lists import left_out, list_levers, log_levers, multiplier_at
@@ -38,7 +38,7 @@ def _log_conditional(
     return float(total + log_levers(levers, *listed, multiplier_at(data, state, place, u)))
 
 
-@kernel
+@optional(nothing)
 def update_lists(
     data: Data, state: State, cache: Cache, scratch: Scratch, rng: np.random.Generator
 ) -> None:

@@ -104,7 +104,9 @@ def pose(observed: ObservedData, model: Model) -> Problem:
     kinds = kinds_of(terms, tracked)
     lists, whole = lists_of(observed, model, tracked, unit)
     times, sources = _histories(observed, model, tracked, unit, may_be_ill)
+    running = observed.as_of is not None
     data = Data(
+        extras=bool(model.control or model.effects or len(lists.person) or running) or None,
         anonymous=observed.size - len(tracked),
         known_cases=len(observed.cases),
         may_be_ill=may_be_ill,
@@ -130,7 +132,7 @@ def pose(observed: ObservedData, model: Model) -> Problem:
         pools=pools,
     )
     labels = terms.groups.labels[:, : 0 if kinds.is_dense else None]
-    roll = None if observed.as_of is None else call_roll(unit, len(pools.of), labels)
+    roll = call_roll(unit, len(pools.of), labels) if running else None
     mixing = Mixing.of(terms, strata)
     return Problem(
         observed, model, tracked, unit, mixing, strata, roll, data, priors, parameters, position
