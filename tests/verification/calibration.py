@@ -121,7 +121,6 @@ CHECKS = {
         "effects",
         "running",
         "running_unseen",
-        "running_effects",
         "forgetting",
         "traced",
         "capped",

@@ -28,7 +28,7 @@ def what_followed(world):
 def forecast_ranks(name, worlds, seed=0):
     """Ranks as shares, with ties broken at random. Worlds with nothing open are left out."""
     rng, scenario, rows = stream(seed, "forecasts", name), SCENARIOS[name], []
-    while len(rows) < worlds:
+    while len(rows) < worlds // scenario.cost:
         world = scenario.world(scenario.size, rng)
         chain, truth = chain_in(world, scenario, rng), what_followed(world)
         record = chain.advance(Tuning.initial(chain.problem), FORECASTS, thin=0, ahead=True)

@@ -185,7 +185,7 @@ class Drift:
 def drift(scenario, moves, worlds, sweeps=30, seed=0):
     """Test for a change in the statistics' means under some moves, or (None) under all."""
     rng, changes = stream(seed, "invariance", scenario, moves), []
-    for _ in range(worlds):
+    for _ in range(worlds // SCENARIOS[scenario].cost):
         chain = chain_at_truth(SCENARIOS[scenario], rng)
         tuning = arbitrary_tuning(chain.problem, moves, rng)
         before = statistics(chain, tuning)

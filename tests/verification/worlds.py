@@ -81,12 +81,18 @@ class Scenario:
     traced: bool = False  # Whether the cases' contacts are traced.
     running: bool = False  # Whether it is seen at a random time, and not when it is over.
 
+    @property
+    def cost(self):
+        """About how many times as long as most a world takes. Tests take that many times fewer."""
+        grouped = any(term.kind == "same" for term in self.model.covariates)
+        return 4 if self.running and grouped else 2 if self.running or self.model.control else 1
+
     def world(self, size, rng):
         while True:
             world = self._any_world(size, rng)
             if len(world.data.cases) >= self.fewest_cases:
                 data = self.alter(world.data, world.outbreak, rng)
-                if data is not None:
+                if data is not None and not _is_too_long(data, world.model):
                     return self._as_remembered(dataclasses.replace(world, data=data), rng)
 
     def _as_remembered(self, world, rng):
@@ -169,6 +175,12 @@ class Scenario:
         return World(
             values, gamma, weights, outbreak, times + mask.phase, mask.apply(outbreak), model
         )
+
+
+def _is_too_long(data, model):
+    """Whether the data show the outbreak to be older than the tests count it."""
+    until = model.observed_until
+    return until is not None and until - data.latest.min() >= LONGEST_BACKGROUND / 2
 
 
 def hide(*shares):

@@ -92,6 +92,7 @@ class Effects(NamedTuple):
     """The effects of people's attributes. `strata.py` has the terms."""
 
     first_type: Ints  # [unit]: the type of class 0 in its stratum.
+    anonymous: Bools  # [pool, type]: whether anyone anonymous in it is of that type's stratum.
     has: Bools  # [stratum, trait]
     on: Ints  # [trait]: what it multiplies.
     first_ratio: int  # Where the ratios start in `State.value`.

@@ -54,13 +54,21 @@ def tabulate_nodes(data: Data, state: State, cache: Cache) -> None:
     _place_nodes(data, state, cache)
     nodes, types = cache.incubation, len(cache.odds.activity)
     for pool in range(len(data.pools.level)):
-        level = data.pools.level[pool]
+        level, was_quiet, prepared, slots = data.pools.level[pool], False, False, -1
         for node in range(NODES):
             moment = nodes.moment[node], nodes.fall[node]
             window = find_window(data, cache, pool, moment[0])
+            is_quiet = (
+                window[1] == data.pools.start[pool] or cache.order.reach[window[1] - 1] <= moment[0]
+            )
+            as_before = is_quiet and was_quiet and window[1] == slots  # Nobody was infectious.
+            was_quiet, prepared, slots = is_quiet, False, window[1]
             for k in range(types):
-                escape, _ = meet_pool(data, state, cache, level, k, moment, window, k > 0)
-                nodes.escape[pool, node, k] = escape
+                if as_before:
+                    nodes.escape[pool, node, k] = nodes.escape[pool, node - 1, k]
+                elif data.strata.anonymous[pool, k]:
+                    escape, _ = meet_pool(data, state, cache, level, k, moment, window, prepared)
+                    nodes.escape[pool, node, k], prepared = escape, True
     start = outbreak_start(data, state)
     for node in range(NODES if has_background(state) else 0):
         spared = math.exp(_background_spared(data, state, cache, start, node))

@@ -59,6 +59,5 @@ def strength(data: Data, cache: Cache, source: int, target: int) -> float:
 @optional(lambda data, cache, decay, target_type: decay, inline=True)
 def decay_for(data: Data, cache: Cache, decay: float, target_type: int) -> float:
     """A source's x for a target of some type, from that for one of susceptibility 1."""
-    return float(
-        decay ** cache.effects[SUSCEPTIBILITY, target_type] if data.strata.unequal else decay
-    )
+    susceptibility = cache.effects[SUSCEPTIBILITY, target_type]
+    return float(decay if susceptibility == 1 else decay**susceptibility)

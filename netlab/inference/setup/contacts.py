@@ -1,4 +1,4 @@
-"""What is known of contacts and of groups, laid out for the kernels."""
+"""What is known of contacts, groups and strata, laid out for the kernels."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,8 @@ from netlab._base.arrays import Bools, Ints
 from netlab._base.covariates import PairTerms
 from netlab._base.effects import Strata
 from netlab._base.groups import Groups, Level, mates
-from netlab.inference.likelihood.data import Kinds, Pairs, Pools
+from netlab.inference.likelihood.data import Effects, Kinds, Pairs, Pools
+from netlab.inference.likelihood.strata import CONTACTS
 from netlab.observation.data import ObservedData
 
 MANY_CASES, LONG_RUN = 800, 64
@@ -103,3 +104,20 @@ def pools_of(terms: PairTerms, strata: Strata, tracked: Ints, possible: int) -> 
         long_run=LONG_RUN if possible >= MANY_CASES and not (is_dense or len(strata.on)) else -1,
     )
     return pools, unit
+
+
+def effects_of(strata: Strata, pools: Pools, unit: Ints, classes: int, first_ratio: int) -> Effects:
+    """The strata by unit, and which of them each pool's cohorts have."""
+    stratum = np.zeros(len(pools.of), dtype=np.int64)
+    stratum[unit] = strata.of
+    cohorts = slice(len(stratum) - len(pools.cohort_size), None)
+    anonymous = np.zeros((len(pools.level) + 1, len(strata.has)), dtype=bool)  # The last is for -1.
+    anonymous[pools.of[cohorts], stratum[cohorts, None]] = True
+    return Effects(
+        first_type=stratum * classes,
+        anonymous=np.repeat(anonymous[:-1], classes, axis=1),
+        has=np.ascontiguousarray(strata.has),
+        on=strata.on,
+        first_ratio=first_ratio,
+        unequal=bool((strata.on != CONTACTS).any()),
+    )

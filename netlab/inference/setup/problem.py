@@ -10,8 +10,7 @@ from netlab._base.effects import Strata
 from netlab._base.errors import InputError, some
 from netlab._base.reproduction import Mixing
 from netlab.inference.forecast.seats import Roll, call_roll
-from netlab.inference.likelihood.data import Clock, Data, Effects, Sources, Times
-from netlab.inference.likelihood.strata import CONTACTS
+from netlab.inference.likelihood.data import Clock, Data, Sources, Times
 from netlab.inference.model import MOST_CLASSES, Model
 from netlab.inference.parameters import (
     FIRST_COEFFICIENT,
@@ -21,7 +20,7 @@ from netlab.inference.parameters import (
     prior_row,
 )
 from netlab.inference.priors import Prior
-from netlab.inference.setup.contacts import kinds_of, pairs_of, pools_of, sparse_rows
+from netlab.inference.setup.contacts import effects_of, kinds_of, pairs_of, pools_of, sparse_rows
 from netlab.inference.setup.lists import lists_of
 from netlab.inference.state import EXPOSED, INFECTIOUS, REMOVED
 from netlab.observation.data import CASE, ESCAPED, UNKNOWN, ObservedData
@@ -99,8 +98,6 @@ def pose(observed: ObservedData, model: Model) -> Problem:
     may_be_ill = int((observed.status != ESCAPED).sum())
     possible = len(tracked) if _may_incubate(observed, model) else may_be_ill
     pools, unit = pools_of(terms, strata, tracked, possible)
-    stratum = np.zeros(len(pools.of), dtype=np.int64)
-    stratum[unit] = strata.of
     kinds = kinds_of(terms, tracked)
     lists, whole = lists_of(observed, model, tracked, unit)
     times, sources = _histories(observed, model, tracked, unit, may_be_ill)
@@ -122,13 +119,7 @@ def pose(observed: ObservedData, model: Model) -> Problem:
         pairs=pairs_of(observed, unit, kinds, whole, lists.is_partial),
         lists=lists,
         kinds=kinds,
-        strata=Effects(
-            first_type=stratum * model.classes,
-            has=np.ascontiguousarray(strata.has),
-            on=strata.on,
-            first_ratio=len(declared) - len(model.effects),
-            unequal=bool((strata.on != CONTACTS).any()),
-        ),
+        strata=effects_of(strata, pools, unit, model.classes, len(declared) - len(model.effects)),
         pools=pools,
     )
     labels = terms.groups.labels[:, : 0 if kinds.is_dense else None]
