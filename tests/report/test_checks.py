@@ -40,6 +40,7 @@ def test_control_that_is_left_out_fails_the_curve(controlled):
     assert "curve" not in netlab.check_fit(told).failed
     checks = netlab.check_fit(fit(told.data))
     assert "curve" in checks.failed
+    assert "unfinished" not in checks.failed
     assert "[[control]]" in checks.table.loc["curve", "detail"]
 
 

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 FEWEST_ONSETS = 10
 CURVE_TAIL, ENDING_TAIL = 0.01, 0.02
 """A check fails if at most this share of simulated outbreaks is as extreme, in some one respect."""
+THINNING = 3
+"""Onsets have thinned out if the last are this many times as far apart as most."""
 _SHAPES = (
     ("has a flatter peak", "has a sharper peak"),
     ("passes more quickly", "lasts longer"),
@@ -79,7 +81,11 @@ def check_ending(replicates: Replicates) -> Check:
         return Check("unfinished", "not-checked", _too_few(replicates))
     last = max(5, len(replicates.observed) // 10)
     spans = [onsets[-1] - onsets[-last] for onsets in (replicates.observed, *replicates.alike)]
-    if _chance(extreme := np.array(spans[1:]) <= spans[0]) > ENDING_TAIL:
+    # A model that lacks control has longer tails than a finished outbreak, which is another fault.
+    seen, extreme = replicates.observed, np.array(spans[1:]) <= spans[0]
+    middle = seen[len(seen) // 10 : -(len(seen) // 10)]
+    thinned = spans[0] / (last - 1) > THINNING * np.diff(middle).mean()
+    if thinned or _chance(extreme) > ENDING_TAIL:
         return Check("unfinished", "pass", "Onsets thin out at the end, as in a finished outbreak.")
     return Check(
         "unfinished",

@@ -62,7 +62,7 @@ def check_priors(posterior: "Posterior") -> tuple[Check, tuple[str, ...]]:
     mostly = [name for name in mostly if name not in unknowable]
     pulled = [name for name in pulled if name not in unknowable]
     doubtful, sentences = [*unknowable, *mostly, *pulled], []
-    doubtful += [f"R_{name}" for name in doubtful if name.startswith("control[")]
+    doubtful += [f"R_{name}" for name in mostly if name.startswith("control[")]
     if {"latent_mean", "infectious_mean"}.intersection(doubtful):
         doubtful.append("serial_interval")
     has_lists = len(data.naming()) or len(data.interviewed) or data.traced is not None

@@ -78,11 +78,11 @@ class Findings:
         found = [f"The reproduction number R₀ is {self._estimate('R0')}{before}."]
         for k, start in enumerate(model.control_times(origin), start=1):
             when, factor = words.moment(start, origin), f"control[{k}]"
-            if factor in self.doubtful:
+            if f"R_{factor}" in self.doubtful:
                 found.append(f"The data say little about the step of control from {when}.")
                 continue
             subjects = {factor: "the factor on transmission", f"R_{factor}": "R"}
-            found.append(f"From {when}, t{self._stated(subjects)[1:]}")
+            found.append(f"From {when}, {self._stated(subjects).replace('The', 'the', 1)}")
         rate = "the transmission rate β" + ", per contact and day," * (origin is not None)
         found.append(self._stated({"beta": rate, "mean_degree": "the mean number of contacts"}))
         return " ".join([*filter(None, found), "These are posterior medians with 95% intervals."])
@@ -137,7 +137,9 @@ class Findings:
 
     def _superspreaders(self, ranking: pd.DataFrame) -> str:
         if not (likely := self.posterior.people()["p_superspreader"].gt(0.5).sum()):
-            return "Nobody is more likely than not to be a potential superspreader."
+            alike = self.posterior.model.classes == 1 and not self.posterior.model.covariates
+            nobody = "Nobody is more likely than not to be a potential superspreader."
+            return "With one class, the model has no superspreaders to find." if alike else nobody
         names = words.listing([str(name) for name in ranking.index[: min(likely, 5)]], 5)
         return (
             f"{words.count(likely, 'person is', 'people are')} more likely than not to be a "
@@ -159,7 +161,9 @@ def _peak(prediction: Prediction) -> str:
     )
     if not prediction.all_seen:
         return sentence + "among the known cases alone."
-    if prediction.recorded_peak not in (0, observed) and not prediction.cut_off:
+    if not prediction.recorded_peak:
+        sentence += "in the data, with their missing times estimated."
+    elif prediction.recorded_peak != observed and not prediction.cut_off:
         sentence += f"observed, or {prediction.recorded_peak:,} without cases that lack a time."
     else:
         sentence += "observed."
