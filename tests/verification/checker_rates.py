@@ -77,20 +77,31 @@ def main():
     parser.add_argument("--ignorable", type=int, default=20, help="seeds per ignorable peeker")
     parser.add_argument("--open", type=int, default=50, help="seeds per design that does not peek")
     parser.add_argument("--non-ignorable", type=int, default=30, help="seeds per other design")
+    parser.add_argument("--only", nargs="+", default=[""], help="the designs' names, or the starts")
+    parser.add_argument("--skip", type=int, default=0, help="add this to every seed")
     options = parser.parse_args()
+
+    def chosen(designs):
+        return [(k, d) for k, d in enumerate(designs) if str(d).startswith(tuple(options.only))]
+
+    if not chosen([*NON_IGNORABLE, *PEEKERS, *OPEN]):
+        parser.error(f"no design starts with {' or '.join(options.only)}")
     netlab.check_ignorability(NON_IGNORABLE[0])  # Compile before timing.
     print("| Design | Called non-ignorable | Slowest |\n|---|---|---|")
-    seeds = range(100, 100 + options.non_ignorable)  # The tests use lower ones.
-    caught = min(accusations(design, seeds) for design in NON_IGNORABLE)
-    power = binomtest(caught, len(seeds), alternative="greater").proportion_ci().low
-    bounds, failed = [f"power at least {power:.1%}"], caught < 0.9 * len(seeds)
+    bounds, failed, first = [], False, 100 + options.skip  # The tests use lower seeds.
+    seeds = range(first, first + options.non_ignorable)
+    if caught := [accusations(design, seeds) for _, design in chosen(NON_IGNORABLE)]:
+        power = binomtest(min(caught), len(seeds), alternative="greater").proportion_ci().low
+        bounds, failed = [f"power at least {power:.1%}"], min(caught) < 0.9 * len(seeds)
     for designs, each, kind in (
         (PEEKERS, options.ignorable, "peekers"),
         (OPEN, options.open, "others"),
     ):
         # Each design has its own seeds, so that the runs are independent.
-        wrong = sum(accusations(d, range(k * each, (k + 1) * each)) for k, d in enumerate(designs))
-        runs = each * len(designs)
+        starts = [(design, options.skip + k * each) for k, design in chosen(designs)]
+        if not (runs := each * len(starts)):
+            continue
+        wrong = sum(accusations(design, range(start, start + each)) for design, start in starts)
         level = binomtest(wrong, runs, alternative="less").proportion_ci().high
         bounds.append(f"accusations of {kind} at most {level:.2%}")
         failed |= binomtest(wrong, runs, 0.01, alternative="greater").pvalue < 0.05

@@ -21,8 +21,12 @@ TESTS = 3
 """The contrasts, the reruns and the roster each have an equal share of LEVEL."""
 LOOKS = (40, 100, 250)
 """The numbers of outbreaks after which the contrasts are tested, at equal parts of their share."""
-MOST_PAIRS = 12
-"""How many pairs of outbreaks a design may be rerun on, with equal parts of their share."""
+MOST_PAIRS = 36
+"""How many pairs of outbreaks a design may be rerun on, with equal parts of their share.
+
+A weak dependence shows in only about one pair in eight, and the others are soon given up. So
+many pairs find more than long runs do. They come from the outbreaks up to the second look.
+"""
 CLOCK_TRIALS = 10
 """How many outbreaks are begun earlier, for a design that does not peek."""
 LARGE = 5_000
@@ -149,19 +153,19 @@ def _with_twins(first: Trial) -> Verdict:
         return Verdict(name, "no-violation-found", untried, "test")
     found, early = contrasts.Contrasts(), []
     for count, trial in enumerate(_trials(first, law, LOOKS[-1]), 1):
-        if count <= LOOKS[0]:
+        if count <= LOOKS[1]:
             early.append(trial)
-            if witness.is_certain(trial, trial.outbreak, repeats=1):
-                for pair in _pairs(trial):
-                    if proof := witness.prove(pair, trial):
-                        return _accusation(first, law, proof)
+        if count <= LOOKS[0] and witness.is_certain(trial, trial.outbreak, repeats=1):
+            for pair in _pairs(trial):
+                if proof := witness.prove(pair, trial):
+                    return _accusation(first, law, proof)
         found.add(trial.outbreak, trial.whole_twin, trial.mask)
         if count in LOOKS and (p_value := len(LOOKS) * found.p_value) <= LEVEL / TESTS:
             result = (
                 f"The mask depends on unobserved values, seen most clearly in {found.largest()}."
             )
             return _accusation(first, law, Finding(result, count, p_value))
-        if count == LOOKS[0]:
+        if count == LOOKS[1]:
             pairs = ((pair, each) for each in early for pair in _pairs(each))
             if finding := _rerun(pairs):
                 return _accusation(first, law, finding._replace(outbreaks=count))
