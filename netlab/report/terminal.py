@@ -39,7 +39,7 @@ def show_report(folder: Path) -> None:
 
 def show_results(results: "Results") -> None:
     """Error and coverage of the main parameters, with a row for each condition."""
-    from netlab.report.pages.findings import recommendation, why_lost
+    from netlab.report.pages.findings import checks, recommendation, why_lost
 
     table = results.performance
     parameters = words.by_importance(results.estimates["parameter"].unique())
@@ -61,7 +61,7 @@ def show_results(results: "Results") -> None:
         )
     if (table["verdict"] == "non-ignorable").any():
         print("* The design is not ignorable.")
-    for sentence in filter(None, [recommendation(results), *why_lost(results)]):
+    for sentence in filter(None, [recommendation(results), *why_lost(results), checks(results)]):
         print(printable(sentence))
     status = results.fits["status"]
     print(

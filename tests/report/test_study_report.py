@@ -1,5 +1,6 @@
 import html
 import re
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -11,6 +12,9 @@ from scipy import stats
 import netlab
 from netlab.report import layout, uncertainty, words
 from netlab.report.pages.findings import findings
+from netlab.report.pages.page import Page, Picture
+from netlab.report.pages.study_report import write_study_report
+from netlab.report.terminal import show_results
 from netlab.study.performance.measures import undercovers
 
 QUICK = {"jobs": 1, "progress": False}
@@ -162,3 +166,15 @@ def test_coverage_has_the_exact_binomial_interval_and_test():
 )
 def test_numbers_read_well(value, text):
     assert words.number(value) == text
+
+
+def test_how_often_a_user_is_warned_stands_beside_lost_coverage(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(Page, "figure", lambda *_, **__: Picture("", "", ""))  # Drawing is slow.
+    results = netlab.Results.open(Path(__file__).parents[1] / "fixtures/study_format_2")
+    share = "2 of 4 checked fits (prior 2, curve 1)"
+    show_results(results)
+    page = write_study_report(results, tmp_path).read_text("utf-8")
+    for text in (page, capsys.readouterr().out):
+        assert f"would have warned a user in {share}." in text
+        assert "would have warned a user in 2 of 8 checked fits" in text
+    assert page.count(f">{share}</td>") == 2  # Among the causes, and among the fits.

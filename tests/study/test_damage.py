@@ -30,7 +30,9 @@ def change(desk, statement):
 def test_results_in_format_2_still_open():
     folder = FIXTURES / "study_format_2"
     with warnings.catch_warnings(action="error"):
-        table = netlab.Results.open(folder).performance
+        results = netlab.Results.open(folder)
+    table, warned = results.performance, results.recovery[["warned", "warned_n", "warned_by"]]
+    assert warned.to_numpy().tolist() == [[0.5, 4, "prior 2, curve 1"], [0, 4, ""]]
     stored = pd.read_csv(folder / "performance.csv")
     pd.testing.assert_frame_equal(table[stored.columns], stored, check_dtype=False)
 

@@ -1,6 +1,7 @@
 """A few small studies on the real sampler."""
 
 import types
+import warnings
 
 import networkx as nx
 import numpy as np
@@ -8,7 +9,8 @@ import pandas as pd
 import pytest
 
 import netlab
-from netlab.study.running import scoring
+from netlab.analysis.checks import kernels, suite
+from netlab.study.running import fitting, scoring
 
 SHORT = {"chains": 2, "draws": 30}
 PERIODS = {
@@ -168,3 +170,33 @@ def test_a_study_file_states_households_without_a_roster(desk):
     scored = results.estimates.query("parameter == 'same_home'")
     truth = scored.groupby("population.groups[1].p")["truth"].first()
     assert truth[0.9] > truth[0.3] + np.log(9 / (3 / 7))  # People differ, which widens the gap.
+
+
+def test_the_first_replicates_are_checked_as_a_user_would_be(population, tmp_path, monkeypatch):
+    """A model with one class, of people who differ widely."""
+    monkeypatch.setattr(fitting, "CHECKED", 3)
+    population["network"] = {"kind": "classes", "sizes": [70, 10], "gamma": [-2.2, 1]}
+    models = [{"name": "one", "classes": 1}, {"name": "own", "estimator": lambda *_: {"beta": 2}}]
+    design = {"kind": "ego", "n": 60}
+    study = netlab.Study(
+        population=population, design=design, model=models, sampling=SHORT, replicates=4
+    )
+    netlab.run_study(study, tmp_path, jobs=1, progress=False)
+    results = netlab.Results.open(tmp_path)
+    names = results.fits["failed_checks"]
+    assert names.notna().tolist() == [True] * 3 + [False] * 5
+    with warnings.catch_warnings(action="ignore", category=netlab.ConvergenceWarning):
+        again = netlab.replay(study, {"model": "one"}, 2).posterior
+    assert names[1].split() == netlab.check_fit(again).failed
+    one, own = results.recovery.to_dict("records")
+    assert (one["warned"], one["warned_n"], own["warned_n"]) == (1, 3, 0)
+    assert "degrees 3" in one["warned_by"]
+    assert len(kernels.onsets_after_take_off.signatures) == 1  # What was loaded is what is used.
+
+
+def test_a_check_that_raises_leaves_the_fit_unchecked(run, monkeypatch):
+    monkeypatch.setattr(suite, "check_fit", lambda posterior: 1 / 0)
+    results = run(None, {"kind": "ego", "n": 10}, model={}, sampling=SHORT, replicates=1)
+    assert results.fits[["error", "failed_checks"]].isna().all(axis=None)
+    assert results.recovery["warned_n"].tolist() == [0]
+    assert not results.estimates.empty

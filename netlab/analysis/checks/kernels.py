@@ -99,3 +99,12 @@ def onsets_after_take_off(
         if seen >= take_off:
             return onsets[:seen] - anchored, work
     return onsets[:0], work
+
+
+def load() -> None:
+    """Compile the kernel, or read it from the cache, by trying no outbreak."""
+    table, limits = np.ones((2, 2)), np.zeros(4, dtype=np.int64)
+    scratch, rng = np.zeros(2, dtype=np.bool_), np.random.default_rng(0)
+    onsets_after_take_off(
+        np.arange(3), table, table, table, np.zeros(1), (0.0, 0.0), table, limits, 0.0, scratch, rng
+    )

@@ -1,7 +1,8 @@
 """What a study found, in a few plain sentences that claim no more than the replicates show."""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -39,6 +40,7 @@ def findings(results: "Results") -> list[str]:
         _dropped(results.conditions),
         _superspreaders(results.recovery),
         _trouble(results.fits),
+        checks(results),
     ]
     return [sentence for sentence in sentences if sentence]
 
@@ -166,6 +168,8 @@ def why_lost(results: "Results") -> list[str]:
             f"{percent(worst['coverage'].iloc[0])} of the time: "
         )
         why = " ".join(worst["why"])
+        if (row := worst.iloc[0])["warned_n"]:
+            why += f" The checks would have warned a user in {warned(row.to_dict())}."
         key = (*worst["cause"], *results.faults.get(str(label), ()))
         found.setdefault(key, (opening + why, []))[1].append(f"“{label}”")
     return [
@@ -173,6 +177,22 @@ def why_lost(results: "Results") -> list[str]:
         + f" Coverage is lost likewise under {words.listing(labels[1:])}." * bool(labels[1:])
         for sentence, labels in list(found.values())[:MOST_CAUSES]
     ]
+
+
+def warned(row: Mapping[Any, Any]) -> str:
+    """How many checked fits failed a check, and which, from a row with the columns `warned…`."""
+    if not (checked := row["warned_n"]):
+        return "not checked"
+    which = f" ({row['warned_by']})" * bool(row["warned_by"])
+    return f"{row['warned'] * checked:,.0f} of {count(checked, 'checked fit')}{which}"
+
+
+def checks(results: "Results") -> str:
+    """How often the checks would have warned a user, over all conditions."""
+    if results.fits["failed_checks"].isna().all():
+        return ""
+    [row] = measures.warnings(results.fits.assign(condition="")).to_dict("records")
+    return f"Over the whole study, the checks would have warned a user in {warned(row)}."
 
 
 def _ignorability(conditions: pd.DataFrame) -> str:

@@ -11,12 +11,13 @@ from netlab.designs.checker.ignorability import ASSUMPTION
 from netlab.report import layout, uncertainty, words
 from netlab.report.design_words import instruction
 from netlab.report.figures import mask_plot, study_plots
-from netlab.report.pages.findings import findings, planned, recommendation
+from netlab.report.pages.findings import findings, planned, recommendation, warned
 from netlab.report.pages.methods import methods
 from netlab.report.pages.page import PANEL, Page, Picture
 from netlab.study.performance import measures
 from netlab.study.performance.results import Results
 from netlab.study.planning.answer import Plan
+from netlab.study.running.fitting import CHECKED
 from netlab.study.running.scoring import FLAGGED_ABOVE
 from netlab.study.specification import identity
 
@@ -66,6 +67,8 @@ def write_study_report(results: Results, folder: Path, plan: Plan | None = None)
         faults=_faults(results),
         zips=_zips(page, results, performance, parameters),
         recovery=results.recovery.to_dict("records"),
+        warned={row["condition"]: warned(row) for row in results.recovery.to_dict("records")},
+        checked=CHECKED,
         recovery_figures=_recovery(page, results, panels),
         flagged_above=FLAGGED_ABOVE,
         verdicts=_verdicts(results),

@@ -4,6 +4,7 @@ Each measure is the mean of one term per replicate, so its standard error is tha
 holds too where the truth differs between replicates.
 """
 
+import collections
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,6 +17,8 @@ OPTIONAL = ("mse_median", "coverage", "width")
 """The measures that need a median or an interval, which an estimator may give only sometimes."""
 RECOVERY = ("superspreader_recall", "superspreader_precision", "infector_hit_rate")
 EFFORT = ("sample_size", "interviews", "pairs", "cases", "cost")
+NO_CHECK = "none"
+"""The `failed_checks` of a fit that passed. A blank stands for one that was not checked."""
 
 
 def terms(estimates: pd.DataFrame) -> pd.DataFrame:
@@ -51,6 +54,23 @@ def performance(estimates: pd.DataFrame) -> pd.DataFrame:
     table.insert(0, "scored", table["bias_n"])
     counts = table[[f"{name}_n" for name in OPTIONAL]]
     return table.drop(columns=[f"{name}_n" for name in MEASURES]).join(counts).reset_index()
+
+
+def warnings(fits: pd.DataFrame) -> pd.DataFrame:
+    """By condition, the share `warned` of the fits checked, and how many failed each check."""
+    names = fits["failed_checks"].astype("string")
+    warned = fits[["condition"]].assign(warned=(names != NO_CHECK).astype(float))
+    table = means(warned, ["condition"], ["warned"])
+    share, count = table["warned"], table["warned_n"]
+    table["warned_mcse"] = np.sqrt(share * (1 - share) / count.where(count > 1))
+    failed = names.fillna("").replace(NO_CHECK, "")
+    table["warned_by"] = failed.groupby(fits["condition"]).agg(_tally).astype(str)
+    return table
+
+
+def _tally(names: "pd.Series[str]") -> str:
+    counts = collections.Counter(" ".join(names).split())
+    return ", ".join(f"{name} {count}" for name, count in counts.most_common())
 
 
 def paired_differences(long: pd.DataFrame, baselines: pd.DataFrame) -> pd.DataFrame:

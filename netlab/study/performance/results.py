@@ -37,7 +37,8 @@ class Results:
         conditions: A row per condition, with its ignorability `verdict` and the `evidence`.
         faults: By condition, what its model lacks or has wrong, in words.
         condition_columns: `design`, the designs' settings, swept population settings, and `model`.
-        fits: A row per fit, with its `status` ("ok", "unconverged" or "failed") and its effort.
+        fits: A row per fit, with its `status` ("ok", "unconverged" or "failed"), its effort and
+            its `failed_checks`: their names, "none", or nothing if it was not checked.
         estimates: A row per parameter of each fit that did not fail.
         planned: How many fits the study asks for. `fits` is shorter for a shard or a run under way.
         priors: By model, the prior of each parameter.
@@ -128,11 +129,13 @@ class Results:
         """A row per condition: how well superspreaders and infectors are found, and at what effort.
 
         Each mean has a standard error `_mcse` and a denominator `_n`. `redrawn_share` is the share
-        of simulated outbreaks that were thrown away for having fewer than `min_cases`.
+        of simulated outbreaks that were thrown away for having fewer than `min_cases`. `warned` is
+        the share of checked fits that fail a check, and `warned_by` counts them by check.
         """
         table = measures.means(self.fits, ["condition"], measures.RECOVERY + measures.EFFORT)
         redrawn = self.fits.groupby("condition", sort=False)["redrawn"]
         table["redrawn_share"] = (redrawn.sum() / (redrawn.sum() + redrawn.count())).astype(float)
+        table = table.join(measures.warnings(self.fits))
         return self._with_settings(self._counts.merge(table.reset_index(), on="condition"))
 
     @cached_property
@@ -156,9 +159,11 @@ class Results:
         """Where coverage is further under 95% than chance explains, a row for each likely `cause`.
 
         That is "design", "model", "sampler", "failures", "min_cases", "estimator" or "unknown", and
-        `why` says more.
+        `why` says more. `warned`, `warned_n` and `warned_by` are the condition's, as in `recovery`.
         """
-        return causes.lost_coverage(self.performance, self.estimates, self.fits, self._stored)
+        lost = causes.lost_coverage(self.performance, self.estimates, self.fits, self._stored)
+        warned = self.recovery.set_index("condition")[["warned", "warned_n", "warned_by"]]
+        return lost.join(warned, on="condition")
 
     def compare(
         self, baseline: Choice | None = None, *, parameter: str | None = None
@@ -274,7 +279,8 @@ class Results:
             + prices.case * fits["cases"]
             + prices.pair * fits["pairs"]
         )
-        return fits.assign(cost=cost, converged=fits["converged"] == 1)
+        checks = fits["failed_checks"].replace("", measures.NO_CHECK)
+        return fits.assign(cost=cost, converged=fits["converged"] == 1, failed_checks=checks)
 
     def _with_settings(self, table: pd.DataFrame) -> pd.DataFrame:
         """`table` in the order of the conditions, with their settings in front."""

@@ -90,7 +90,8 @@ def describe(
         order = stream(study.seed, "pilot").permutation(len(conditions))
         rounds = max(PILOT_FITS // len(conditions), 1)
         chosen = [conditions[each] for each in np.tile(order, rounds)[:PILOT_FITS]]
-        tried = [Job.of(study, each, k % study.replicates + 1) for k, each in enumerate(chosen)]
+        step = study.replicates / len(chosen)  # The first replicates are checked, so cost more.
+        tried = [Job.of(study, each, int(k * step) + 1) for k, each in enumerate(chosen)]
         warm_up(tried, notice)
         start = time.perf_counter()
         for job in tried:

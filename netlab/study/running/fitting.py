@@ -34,6 +34,12 @@ from netlab.study.specification.labels import Choice, choose, condition_table
 from netlab.study.specification.study import Study
 from netlab.study.storage.records import Estimate, Record
 
+CHECKED = 30
+"""The fits of this many replicates, the first of each condition, are checked as a user's are.
+
+Not all, since with covariates the checks can take longer than a small fit.
+"""
+
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class Job:
@@ -96,6 +102,8 @@ def attempt(job: Job) -> Record:
         else:
             vars(record).update(scoring.recovery(result, outbreak, mask.ill(outbreak)))
             record.converged, record.warning = bool(result.converged), result.warning
+            if job.replicate <= CHECKED:
+                record.failed_checks = _failed_checks(result)
         record.estimates = estimates
     except (Exception, SystemExit) as error:
         if is_interrupt(error):
@@ -103,6 +111,19 @@ def attempt(job: Job) -> Record:
         record.error = error_text(error)
     record.seconds = time.perf_counter() - start
     return record
+
+
+def _failed_checks(posterior: Any) -> str | None:
+    """Their names. If the checks cannot be made, the fit stands and counts as not checked."""
+    from netlab.analysis.checks.suite import check_fit
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return " ".join(check_fit(posterior).failed)
+    except Exception as error:
+        if is_interrupt(error):
+            raise
+        return None
 
 
 def error_text(error: BaseException) -> str:
@@ -117,9 +138,11 @@ def warm_up(jobs: Sequence[Job], notice: Callable[[str], None] | None = None) ->
         with contextlib.suppress(InputError):
             job.simulate()
     if any(job.condition.analysis.estimator is None for job in jobs):
+        from netlab.analysis.checks import kernels
         from netlab.inference.fit import compile_sampler
 
         compile_sampler(notice)
+        kernels.load()
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -21,8 +21,8 @@ _TABLES = (
         condition TEXT NOT NULL, replicate INTEGER NOT NULL, error TEXT, converged INTEGER,
         warning TEXT, sample_size INTEGER, interviews INTEGER, pairs INTEGER, cases INTEGER,
         redrawn INTEGER, superspreader_recall REAL, superspreader_precision REAL,
-        infector_hit_rate REAL, seconds REAL, format INTEGER NOT NULL, checksum TEXT NOT NULL,
-        PRIMARY KEY (condition, replicate)) WITHOUT ROWID""",
+        infector_hit_rate REAL, seconds REAL, format INTEGER NOT NULL, failed_checks TEXT,
+        checksum TEXT NOT NULL, PRIMARY KEY (condition, replicate)) WITHOUT ROWID""",
     """CREATE TABLE estimates (
         condition TEXT NOT NULL, replicate INTEGER NOT NULL, position INTEGER NOT NULL,
         parameter TEXT NOT NULL, truth REAL, mean REAL, median REAL, lower REAL, upper REAL,

@@ -36,6 +36,7 @@ class Record:
     """All that is kept of one fit. It failed if it has an `error`.
 
     `format` is that of the store for which it was computed, and so tells which definitions it used.
+    `failed_checks` has names between spaces. It is empty if none failed, and None if none was made.
     """
 
     condition: str
@@ -53,11 +54,13 @@ class Record:
     infector_hit_rate: float | None = None
     seconds: float | None = dataclasses.field(default=None, compare=False)
     format: int = FORMAT
+    failed_checks: str | None = None
     estimates: list[Estimate] = dataclasses.field(default_factory=list)
 
 
 FIT_COLUMNS = [field.name for field in dataclasses.fields(Record)][:-1]
 _TEXTS = ("condition", "error", "warning")
+_NUMBERS = [name for name in FIT_COLUMNS if name not in (*_TEXTS, "failed_checks")]
 
 
 def unconverged(r_hats: Mapping[str, float | None]) -> dict[str, float]:
@@ -119,7 +122,9 @@ def _record(row: Row, estimates: list[Row], version: int) -> Record:
 def _checksum(record: Record) -> str:
     """Of the values as SQLite gives them back, with no NaN, negative zero or truth value."""
     texts = [getattr(record, name) for name in _TEXTS]
-    numbers = [getattr(record, name) for name in FIT_COLUMNS if name not in _TEXTS]
+    numbers = [getattr(record, name) for name in _NUMBERS]
+    if record.failed_checks is not None:
+        texts.append(["failed_checks", record.failed_checks])
     for each in record.estimates:
         texts.append(each.parameter)
         numbers += each[1:]
