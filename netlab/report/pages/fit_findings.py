@@ -6,6 +6,7 @@ import pandas as pd
 
 from netlab.analysis.prediction import Prediction
 from netlab.inference.posterior import Posterior
+from netlab.inference.run.diagnostics import CONVERGED_R_HAT
 from netlab.observation.data import UNKNOWN
 from netlab.report import words
 
@@ -97,6 +98,10 @@ class Findings:
         return self._stated(subjects, " days" * (self.posterior.data.origin is not None))
 
     def _spread(self) -> str:
+        # Convergence is not judged on these, so no warning would go with a poor estimate.
+        r_hat = self.summary["r_hat"].reindex(["dispersion", "top_fifth_share"])
+        if r_hat.max() > CONVERGED_R_HAT:
+            return ""
         found = self._stated({"dispersion": "the dispersion k of the number that a case infects"})
         if found and "top_fifth_share" in self.summary.index:
             row = self.summary.loc["top_fifth_share"]
