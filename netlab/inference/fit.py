@@ -123,7 +123,7 @@ def compile_sampler(
 def _load(extras: bool, running: bool) -> None:
     times = np.array([[0.0, 1.0, 3.0], [2.0, 2.5, 4.0]])
     data = ObservedData(np.array([1, 1]), times, times, as_of=5 if running else None)
-    problem = pose(data, Model(control=(Control(start=1.0),) * extras))
+    problem = pose(data, Model(control=(Control.model_validate({"from": 1.0}),) * extras))
     tuning, rng = Tuning.initial(problem), np.random.default_rng(0)
     chain = start_chain(problem, find_skeleton(problem), tuning, rng, 0.5)
     assert isinstance(chain, Chain)
