@@ -33,7 +33,7 @@ _READING: dict[str, tuple[Any, str, str]] = {
     "origin": (str, "DATE", "The date of time 0."),
     "groups": (str, "FILE", "A row per group, such as a household, with its size."),
     "links": (str, "FILE", "Who infected whom: from, to."),
-    "traced": (str, "FILE", "Pairs found by tracing every case (person, contact)."),
+    "traced": (str, "FILE", "Pairs found by tracing the cases (person, contact)."),
     "min_duration": (float, "X", "The least total duration of a contact, in the file's unit."),
     "drop_unmatched": (bool, "", "Drop links to anyone or anything that is not a listed case."),
 }

@@ -41,7 +41,7 @@ class Lists:
         if recall.min() == 1:
             names[is_uncut] = np.bincount(data.contacts.ravel(), minlength=data.size)[is_uncut]
         sources = is_uncut.astype(np.int64)
-        sources[data.cases] += data.traced is not None
+        sources[np.setdiff1d(data.cases, data.untraced)] += data.traced is not None
         return cls(np.flatnonzero(is_uncut | is_cut), names, is_cut, sources, recall, most)
 
     @property

@@ -47,6 +47,7 @@ def without_later_contacts(data: ObservedData) -> ObservedData:
         interviewed=data.interviewed[ill[data.interviewed]],
         named=None if data.named is None else named,
         traced=None,
+        untraced=(),
         contacts=np.concatenate([named, among]),
         non_contacts=data.non_contacts[ill[data.non_contacts].all(axis=1)],
     )

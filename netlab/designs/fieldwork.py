@@ -73,7 +73,6 @@ class _Record:
         false = {pair for pair in said & self.pairs if not outbreak.network.in_contact(*pair)}
         pairs = {pair for pair in self.pairs - false if self.interviewed.isdisjoint(pair)}
         listed, forgetful = self.interviewed | self.forgetful, self.forgetful - self.interviewed
-        known_cases = np.count_nonzero(self.status & ill)
         exposed, infectious, removed = self.times.T > 0
         return Mask(
             self.status,
@@ -92,7 +91,6 @@ class _Record:
             named=_in_order(named).reshape(-1, 2) if named or forgetful else None,
             traced=None if self.traced is None else _in_order(self.traced).reshape(-1, 2),
             tracers=_in_order(self.tracers),
-            untraced=0 if self.traced is None else int(known_cases) - len(self.tracers),
             namings=frozenset(self.namings),
         )
 

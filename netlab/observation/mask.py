@@ -62,7 +62,6 @@ class Mask:
         named: Rows (respondent, name) of those people, and of any whose list was cut short.
         traced: If cases were traced, the pairs (i, j), with i < j, that were found.
         tracers: The cases who were traced.
-        untraced: How many known cases were not, if any tracing was done.
         namings: Each way in which lists were taken.
 
     >>> import netlab
@@ -90,7 +89,6 @@ class Mask:
     named: Ints | None = None
     traced: Ints | None = None
     tracers: Ints = dataclasses.field(default_factory=_nobody)
-    untraced: int = 0
     namings: frozenset[Naming] = frozenset()
 
     @property
@@ -139,8 +137,6 @@ class Mask:
             yield "Recall differs between the lists, and a model has only one."
         if self.most_contacts is None and any(each.most for each in self.namings):
             yield "The cap differs between the lists, and a model has only one."
-        if self.untraced:
-            yield "Some cases are not traced, and a fit takes every known case to have been."
 
     def ill(self, outbreak: Outbreak) -> Bools:
         """Who had had their onset when the outbreak was seen, whether or not that was recorded."""
@@ -191,6 +187,7 @@ class Mask:
         people = np.flatnonzero(is_interviewed)
         listed = np.column_stack([np.repeat(people, network.degree[people]), named])
         met = np.array([network.in_contact(*pair) for pair in self.pairs.tolist()], dtype=np.bool_)
+        untraced = np.setdiff1d(np.flatnonzero(self.status & infected), self.tracers)
         ids = tuple(map(str, network.labels or ()))
         return ObservedData(
             np.where(self.status, np.where(infected, CASE, ESCAPED), UNKNOWN),
@@ -205,6 +202,7 @@ class Mask:
             as_of=self.as_of,
             named=None if self.named is None else np.concatenate([listed, self.named]),
             traced=self.traced,
+            untraced=_nobody() if self.traced is None else untraced,
         )
 
     def __eq__(self, other: object) -> bool:

@@ -1,6 +1,7 @@
 """Lists that forget or are cut short, and traced pairs, from files."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,10 @@ import pytest
 from typer.testing import CliRunner
 
 import netlab
+from netlab.analysis.lists import Lists
 from netlab.cli import app
-from netlab.designs import Capped, ContactTracing, Ego, Forgetting, Stopped, Union
+from netlab.comparison.hindsight import without_later_contacts
+from netlab.designs import Capped, ContactTracing, Ego, Forgetting, NonResponse, Stopped, Union
 from netlab.inference.run.checkpoint import Checkpoint
 
 CASES = pd.DataFrame({"id": list("ABC"), "onset": [0, 2, 5], "infector": ["", "A", "A"]})
@@ -87,6 +90,64 @@ def test_traced_pairs_have_no_direction_and_need_a_case():
         read(traced=pairs("AB C"), model=netlab.Model(priors={"recall": 1}))
     with pytest.warns(netlab.DataWarning, match="2 of 3 as having no contact found"):
         read(traced=pairs("AD"))
+
+
+def partly(flags, traced, column="Contacts traced?", **options):
+    cases = CASES.assign(**{column: flags})
+    return netlab.read_outbreak(cases, population=50, traced=pairs(traced), **options)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_line_list_says_who_was_traced():
+    data = partly(["yes", "no", ""], "AB DA")
+    assert (spelt(data, data.traced), data.untraced.tolist()) == ("AB AD", [1, 2])
+    assert data.attributes is None
+    assert not len(partly([1, 1, 1], "AD", column="seen", columns={"traced": "seen"}).untraced)
+    whole = netlab.Model(priors={"recall": 1})  # Nobody's list could have had the pair A, C.
+    assert partly(["no", "yes", "no"], "AB", model=whole).untraced.tolist() == [0, 2]
+    with pytest.raises(netlab.InputError, match="does not mark B as traced"):
+        partly(["yes", "no", "no"], "AB BD")
+    with pytest.raises(netlab.InputError, match="no pairs are given"):
+        read(columns={"traced": "id"})
+    assert list(netlab.read_outbreak(CASES.assign(traced="no"), population=9).attributes) == [
+        "traced"
+    ]
+    with pytest.warns(netlab.DataWarning, match="1 of 3 as having no contact found: C.*'traced'"):
+        read(traced=pairs("AB"))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_cut_off_drops_what_only_a_later_cases_tracing_found():
+    data = partly(["yes", "no", "yes"], "AB BC", as_of=3)
+    assert (spelt(data, data.traced), data.untraced.tolist()) == ("AB", [1])
+    data = partly(["yes", "yes", "no"], "AB AC", as_of=3)
+    assert (spelt(data, data.traced), data.untraced.tolist()) == ("AB AC", [])
+    assert not len(without_later_contacts(partly(["yes", "no", "no"], "AB")).untraced)
+
+
+def test_cases_who_refuse_tracing_are_not_taken_to_have_no_contacts(tmp_path):
+    population = netlab.Population(
+        network={"kind": "bernoulli", "size": 150, "mean_degree": 6},
+        beta=1,
+        infectious={"mean": 1, "sd": 0.5},
+        min_cases=100,
+    )
+    outbreak = netlab.simulate(population)
+    mask = netlab.collect(outbreak, NonResponse(design=ContactTracing(), rate=0.5))
+    data = mask.apply(outbreak)
+    assert sorted([*data.untraced, *mask.tracers]) == data.cases.tolist()
+    netlab.write_outbreak(data, tmp_path)
+    files = {name: tmp_path / f"{name}.csv" for name in ("people", "traced")}
+    with pytest.warns(netlab.DataWarning, match="have no times"):  # They refused those too.
+        again = netlab.read_outbreak(tmp_path / "cases.csv", **files)
+    assert np.array_equal(again.untraced, data.untraced)
+    assert np.array_equal(again.traced, data.traced)
+    model = netlab.Model(classes=1, compartments="SIR", priors={"recall": 1})
+    with warnings.catch_warnings(action="ignore", category=netlab.ConvergenceWarning):
+        posterior = netlab.fit(again, model, sampling=netlab.Sampling(chains=1, draws=100))
+    found = posterior.summary().loc["mean_degree"]
+    assert abs(found["mean"] - outbreak.truth()["mean_degree"]) < 4 * found["sd"]
+    assert np.array_equal(np.flatnonzero(Lists.of(posterior).sources), mask.tracers)
 
 
 def test_tracing_that_may_mislead_is_warned_of():

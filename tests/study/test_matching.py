@@ -65,12 +65,16 @@ def test_a_model_keeps_what_it_sets_itself():
         forgetting(EGO, false_names=1),
         forgetting({"kind": "degree_biased", "n": 20}),
         {"kind": "union", "designs": [CAPPED, EGO]},
-        {"kind": "non_response", "design": TRACING, "rate": 0.5},
     ],
     ids=str,
 )
 def test_what_no_model_matches_is_not_called_corrected(design):
     assert not told(design, match_design=True)[1].corrects
+
+
+def test_tracing_only_some_cases_needs_no_more_than_recall():
+    design = {"kind": "non_response", "design": TRACING, "rate": 0.5}
+    assert told(design, match_design=True)[1].corrects
 
 
 def _by_mutual_naming(data, model, rng):

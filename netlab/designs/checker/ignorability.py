@@ -210,10 +210,6 @@ def _with_the_roster(first: Trial, verdict: Verdict) -> Verdict:
 def _with_the_lists(first: Trial, verdict: Verdict) -> Verdict:
     """Add what twins cannot show, as they keep a respondent's contacts, and what corrects it."""
     mask, accused = first.mask, verdict.verdict == "non-ignorable"
-    if mask.traced is not None and not mask.untraced:  # Refusals need not show in one outbreak.
-        with contextlib.suppress(DesignError):
-            masks = (trial.mask for trial in _trials(first, first.population, CLOCK_TRIALS))
-            mask = next((each for each in masks if each.untraced), mask)
     advice = []
     if mask.forgets:
         advice.append(FORGETTING + (BY_RECALL if mask.traced is None else BY_DEFAULT))

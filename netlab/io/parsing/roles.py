@@ -56,6 +56,7 @@ CASES: Roles = {
         "source/parent",
     ),
     "imported": (),
+    "traced": ("contacts traced/was traced/tracing done",),
     "infected": _INFECTED,
     "count": ("cases/new cases/counts/case count/number of cases/daily cases/incidence/n/freq",),
 }

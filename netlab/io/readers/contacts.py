@@ -11,7 +11,7 @@ from netlab.io.readers.allowance import RECALL_REMEDY, Allowance
 from netlab.io.readers.durations import Pair, ordered
 from netlab.io.readers.pair_tables import listed_pairs
 from netlab.io.readers.roster import Roster
-from netlab.io.readers.tracing import traced_pairs
+from netlab.io.readers.tracing import Traced, traced_pairs
 
 Conflicts: TypeAlias = Literal["refuse", "add", "keep"]
 
@@ -102,12 +102,10 @@ class Survey:
         if self.allowance.forgets or self.allowance.most:
             (table.problem if self.is_edge_list else table.warn)(doubt)
 
-    def add_tracing(
-        self, table: Table, roster: Roster, within: Table | None, cases: Set[int], later: Set[int]
-    ) -> None:
-        """Read the pairs found by tracing `cases`. Those `later` were not yet ill."""
-        found = traced_pairs(table, roster, within, cases, later)
-        self.traced, self.tracers = set(found), cases
+    def add_tracing(self, table: Table, roster: Roster, within: Table | None, who: Traced) -> None:
+        """Read the pairs found by tracing."""
+        found = traced_pairs(table, roster, within, who)
+        self.traced, self.tracers = set(found), who.cases
         self.contacts = {pair: (table, row) for pair, row in found.items()} | self.contacts
 
     def add_pairs(self, table: Table, roster: Roster, within: Table | None) -> None:

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Sequence
 from datetime import date
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 import pydantic
@@ -28,6 +28,7 @@ from netlab.io.readers.linelist import event_times, note_isolation
 from netlab.io.readers.people import people_table
 from netlab.io.readers.roster import Roster
 from netlab.io.readers.status import statuses
+from netlab.io.readers.tracing import Traced
 from netlab.observation.data import CASE, ESCAPED, UNKNOWN, ObservedData
 
 Unlisted = Literal["escaped", "unknown"]
@@ -119,7 +120,8 @@ def read_outbreak(
             Later events are not yet seen, and neither is a case whose onset is later.
         blank_removal: With `as_of`, whether a case without a removal is "ongoing", that is still
             infectious, or "unknown". By default it is ongoing if the list records any removal.
-        traced: Pairs found by tracing every case, in `person` and `contact`, without direction.
+        traced: Pairs found by tracing the cases, in `person` and `contact`, without direction.
+            Every case counts as traced, unless `cases` has a column `traced` of yes and no.
         model: The model to be fitted, or its file. A list that its `recall` or `most_contacts`
             allows to leave someone out is no conflict.
 
@@ -166,7 +168,9 @@ def outbreak_from(cases: Source, options: OutbreakOptions, reading: Reading) -> 
             reading.check()
         cutoff = Cutoff.of(options.as_of, origin, options, origin_given=bool(options.origin))
         later = cutoff.apply(table, earliest, latest, reports, options.blank_removal)
-    survey = _survey(options, chosen, reading, roster, everyone, ever_ill, _cases_in(known))
+    ill = _cases_in(known)
+    who = None if options.traced is None else Traced.of(table, ever_ill, ill)
+    survey = _survey(options, chosen, reading, roster, everyone, who)
     if early := sorted(survey.interviewed & {table.people[row] for row in later}):
         reading.warn(
             f"{some(roster.ids[person] for person in early)} were interviewed, and fell ill after "
@@ -207,6 +211,7 @@ def outbreak_from(cases: Source, options: OutbreakOptions, reading: Reading) -> 
         as_of=None if cutoff is None else cutoff.time,
         named=None if (named := survey.naming(in_contact)) is None else np.array(named),
         traced=None if survey.traced is None else np.array(list(survey.traced)),
+        untraced=np.array([] if who is None else list(ill & who.untraced)),
     )
     if everyone is not None:
         table.note_unused()
@@ -234,6 +239,11 @@ def _choices(options: OutbreakOptions, reading: Reading) -> dict[str, list[str]]
             )
     if options.min_duration is not None and "duration" not in in_use:
         reading.problem(f"{option('min_duration')} needs contacts or pairs. Add them, or drop it.")
+    if chosen.get("traced") and options.traced is None:
+        reading.problem(
+            f"A column says who was traced, but no pairs are given. Add {option('traced')}, or "
+            "drop the choice."
+        )
     if options.blank_removal is not None and options.as_of is None:
         reading.problem(f"{option('blank_removal')} needs {option('as_of')}. Add it, or drop this.")
     return chosen
@@ -274,12 +284,11 @@ def _survey(
     reading: Reading,
     roster: Roster,
     everyone: Table | None,
-    ever_ill: set[int],
-    cases: set[int],
+    who: Traced | None,
 ) -> Survey:
     survey = Survey(Allowance.of(options.model, traced=options.traced is not None))
     add_interviews = functools.partial(survey.add_interviews, conflicts=options.conflicts)
-    add_tracing = functools.partial(survey.add_tracing, cases=cases, later=ever_ill - cases)
+    add_tracing = functools.partial(survey.add_tracing, who=cast(Traced, who))
     for source, what, add in (
         (options.contacts, "contact list", add_interviews),
         (options.pairs, "table of pairs", survey.add_pairs),

@@ -120,6 +120,8 @@ def _of_outbreak(data: ObservedData) -> dict[str, Any]:
 
 def _of_lists(data: ObservedData) -> dict[str, int]:
     counts = {} if data.traced is None else {"Pairs found by tracing": len(data.traced)}
+    if len(data.untraced):
+        counts["Cases not traced"] = len(data.untraced)
     if data.named is None:
         return counts
     between, mutual = data.mutual_naming()

@@ -45,7 +45,9 @@ def write_outbreak(
     tables = {"cases": _cases(data, names), "people": _people(data, names)}
     tables |= {name: table for name, table in _contact_tables(data, names).items() if len(table)}
     if data.traced is not None:
-        tables["traced"] = _pair_table(_with_blanks(data.traced, data.cases, data.traced), names)
+        tables["traced"] = _pair_table(
+            _with_blanks(data.traced, _tracers(data), data.traced), names
+        )
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -65,6 +67,10 @@ def write_outbreak(
     return [str(paths["cases"]), *(word for key in options for word in (f"--{key}", options[key]))]
 
 
+def _tracers(data: ObservedData) -> Ints:
+    return data.cases[:0] if data.traced is None else np.setdiff1d(data.cases, data.untraced)
+
+
 def _options(data: ObservedData) -> dict[str, str]:
     options = {"population": str(data.size)}
     if UNKNOWN in data.status:
@@ -79,7 +85,7 @@ def _options(data: ObservedData) -> dict[str, str]:
     met, apart = (
         {(a, b) for a, b in pairs.tolist()} for pairs in (data.contacts, data.non_contacts)
     )
-    whole = {*data.interviewed.tolist(), *(() if data.traced is None else data.cases.tolist())}
+    whole = {*data.interviewed.tolist(), *_tracers(data).tolist()}
     names = np.isin(data.naming()[:, 0], data.interviewed).sum()
     is_disputed = names < np.isin(data.contacts, data.interviewed).sum()
     if is_disputed or unexplained_cases(data.infectors.tolist(), whole, met, apart):
@@ -132,6 +138,8 @@ def _cases(data: ObservedData, names: Any) -> pd.DataFrame:
     columns["infector"] = ["; ".join(candidates.get(case, ())) for case in cases.tolist()]
     if len(data.imported):
         columns["imported"] = np.where(np.isin(cases, data.imported), "yes", "")
+    if data.traced is not None and len(data.untraced):
+        columns["traced"] = np.where(np.isin(cases, data.untraced), "no", "yes")
     return pd.DataFrame(columns)
 
 

@@ -68,7 +68,6 @@ def record_mask(mask: Mask) -> dict[str, Any]:
         "as_of": mask.as_of,
         "blind_stop": mask.blind_stop,
         **{name: each.tolist() for name, each in arrays.items() if each is not None},
-        "untraced": mask.untraced,
         "namings": sorted(map(list, mask.namings), key=str),
     }
 
@@ -90,7 +89,6 @@ def restore_mask(record: Mapping[str, Any]) -> Mask:
         phase=record["phase"],
         as_of=record.get("as_of"),
         blind_stop=record.get("blind_stop"),
-        untraced=record.get("untraced", 0),
         namings=frozenset(Naming(*each) for each in record.get("namings", ())),
         **arrays,
     )
