@@ -49,9 +49,9 @@ def assert_mean(draws, exact, rounding=0.0):
     assert abs(draws.mean() - exact) < 4 * array_stats.mcse(draws, method="mean") + rounding
 
 
-def assert_independent_runs_give(data, model, measure, exact):
+def assert_independent_runs_give(data, model, measure, exact, draws=1500):
     """For what a fit reports only as a mean, the Monte Carlo error comes from repeating the fit."""
-    sampling = netlab.Sampling(chains=1, draws=1500)
+    sampling = netlab.Sampling(chains=1, draws=draws)
     found = np.array(
         [measure(netlab.fit(data, model, seed=seed, sampling=sampling)) for seed in range(RUNS)]
     )

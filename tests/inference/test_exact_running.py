@@ -12,6 +12,7 @@ from inference.test_exact import (
     MEMBERS,
     TIMES,
     WEIGHTS,
+    assert_independent_runs_give,
     assert_mean,
     five_people,
     nodes,
@@ -35,9 +36,9 @@ def running(**more):
     return netlab.ObservedData(np.arange(SIZE) < 3, earliest, latest, as_of=STOP, **more)
 
 
-def escapes(beta, odds, moments):
+def escapes(beta, odds, moments, times=SO_FAR):
     """The chance to escape the three cases until each moment, with `odds` of contact with each."""
-    decay = np.exp(-beta * np.maximum(moments[:, None] - SO_FAR[:, 1], 0))
+    decay = np.exp(-beta * np.maximum(moments[:, None] - times[:, 1], 0))
     return ((1 + odds * decay) / (1 + odds)).prod(axis=1)
 
 
@@ -129,3 +130,40 @@ def test_an_effect_with_two_classes(on):
     model = netlab.Model(classes=2, priors=priors, effects=[{"on": on, "column": "staff"}])
     draws = netlab.fit(data, model, sampling=LONG).parameters()
     assert_mean(np.log(draws[f"{on}_staff"]), special.softmax(logs) @ np.array(found))
+
+
+def test_an_uncertain_onset_and_classes_beside_those_who_may_be_incubating():
+    data, gamma, times = running(), np.array([-1.6, -0.4]), SO_FAR.copy()
+    earliest, latest = data.earliest.copy(), data.latest.copy()
+    earliest[2, 1], latest[2, 1] = 1.6, STOP
+    three, values = netlab.ObservedData([1, 1, 1], SO_FAR, SO_FAR), LAWS | {"beta": 1.2}
+    period, log_width = nodes([*np.linspace(0, 2.1, 22), 4, 8, 20], 6)
+    law, illness = (
+        np.exp(log_width) * stats.gamma.pdf(period, 3, scale=0.4),
+        stats.gamma(4, scale=0.5),
+    )
+    logs, found = [], []
+    for times[2, 1], log_weight in zip(*nodes([1.6, STOP], 12), strict=True):
+        censored = illness.logsf(STOP - times[2, 1]) - illness.logpdf(times[2, 2] - times[2, 1])
+        for member in map(list, np.ndindex(2, 2, 2)):
+            theta = gamma[member]
+            not_ill = [
+                law @ escapes(1.2, np.exp(theta + own), STOP - period, times) for own in gamma
+            ]
+            log = reference.log_likelihood(
+                three, times, theta + theta[:, None], values, introduced=np.arange(3) == 0
+            )
+            log += censored + (SIZE - 3) * np.log(WEIGHTS @ not_ill) + np.log(WEIGHTS[member]).sum()
+            logs.append(log + log_weight)
+            found.append([times[2, 1], *member])
+
+    def measure(posterior):
+        people = posterior.people()
+        return [people["infectious"].iloc[2], *people["p_class_2"][:3]]
+
+    priors = values | {"gamma": gamma.tolist(), "weights": WEIGHTS.tolist()}
+    data, model = (
+        data.replace(earliest=earliest, latest=latest),
+        netlab.Model(classes=2, priors=priors),
+    )
+    assert_independent_runs_give(data, model, measure, special.softmax(logs) @ np.array(found), 400)
