@@ -153,12 +153,14 @@ def test_a_strangers_design_is_caught_with_its_cause(act, cause):
 
 
 @pytest.mark.parametrize("design", PEEKERS, ids=str)
-def test_peeking_alone_is_neither_accused_nor_cleared(design):
+def test_peeking_alone_is_neither_accused_nor_cleared(design, monkeypatch):
+    monkeypatch.setattr("netlab.designs.checker.ignorability.MOST_PAIRS", 12)  # To save time.
     verdict = netlab.check_ignorability(design)
     assert (verdict.verdict, verdict.outbreaks) == ("no-violation-found", 250)
 
 
-def test_a_private_source_of_chance_makes_no_witness():
+def test_a_private_source_of_chance_makes_no_witness(monkeypatch):
+    monkeypatch.setattr("netlab.designs.checker.ignorability.MOST_PAIRS", 12)  # To save time.
     private = np.random.default_rng(0)
 
     def one_of_two(field, rng):

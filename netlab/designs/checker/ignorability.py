@@ -21,10 +21,10 @@ TESTS = 3
 """The contrasts, the reruns and the roster each have an equal share of LEVEL."""
 LOOKS = (40, 100, 250)
 """The numbers of outbreaks after which the contrasts are tested, at equal parts of their share."""
-MOST_PAIRS = 36
+MOST_PAIRS = 54
 """How many pairs of outbreaks a design may be rerun on, with equal parts of their share.
 
-A weak dependence shows in only about one pair in eight, and the others are soon given up. So
+A weak dependence shows in fewer than one pair in ten, and the others are soon given up. So
 many pairs find more than long runs do. They come from the outbreaks up to the second look.
 """
 CLOCK_TRIALS = 10
