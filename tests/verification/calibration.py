@@ -153,7 +153,7 @@ def ranks(name, replicate, seed=0):
     check, rng = CHECKS[name], stream(seed, "calibration", name, replicate)
     while not _prior_is_flat_for(world := check.scenario.world(check.size, rng)):
         pass
-    theta = np.sort(world.outbreak.network.theta)
+    theta = np.sort(world.theta)
     truth = world.outbreak.truth() | world.values
     if world.data.as_of is not None:
         truth = {name: value for name, value in truth.items() if name != "final_size"}

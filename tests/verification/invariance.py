@@ -89,7 +89,7 @@ def chain_in(world, scenario, rng):
     value = problem.priors.first.copy()
     for name, position in problem.position.items():
         value[position] = world.values[name]
-    theta = world.outbreak.network.theta[problem.tracked]
+    theta = world.theta[problem.tracked]
     exposed, infectious, removed = world.times[problem.tracked].T.copy()
     cut = problem.data.lists.person[: len(problem.data.lists.cut_off)]
     state = State(
@@ -130,6 +130,7 @@ def arbitrary_tuning(problem, moves, rng):
     if moves is not None:
         repeats[:] = 0
         repeats[list(moves)] = 2
+        repeats[LATENT] *= problem.data.times.has_missing_exposures  # Else it has no grid.
     else:
         repeats[LATENT] = len(tuning.columns[LATENT]) > 0
     mixtures = pack(tuning.columns, fitted, pivots)

@@ -63,6 +63,16 @@ class World:
     model: netlab.Model
     beyond: np.ndarray | None = None  # For each person whose list was cut, a draw of their u.
 
+    @property
+    def theta(self):
+        """The γ of each person's class: the network's θ without any effects on contacts."""
+        network = self.outbreak.network
+        return network.theta - sum(
+            np.log(self.values[each.name]) * network.attributes[each.column].to_numpy()
+            for each in self.model.effects
+            if each.on == "contacts"
+        )
+
 
 @dataclasses.dataclass(frozen=True)
 class Scenario:
