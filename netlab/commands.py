@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from netlab.designs.checker.ignorability import Verdict
     from netlab.designs.registry import Listing
     from netlab.inference.run.checkpoint import Checkpoint
+    from netlab.inference.setup.blanks import warn_of_blanks
     from netlab.io.parsing.sources import Source
     from netlab.study.performance.merge import Merged
     from netlab.study.planning.description import Description
@@ -102,7 +103,7 @@ def fit(
         raise InputError(f"These data are read already, so {some(reading)} cannot apply. Drop it.")
     model, sampling = model or netlab.Model(), sampling or netlab.Sampling()
     check_arguments(cases, model, sampling, jobs)
-    cases = _warn_of_blanks(cases, model)
+    cases = warn_of_blanks(cases, model)
     _check_against(cases, model)
     lean, unused = _without_unused(cases, model)
     checkpoint = Checkpoint(
@@ -284,34 +285,6 @@ def _study(study: "netlab.Study | _Path", **changes: int | None) -> "netlab.Stud
     given = {name: value for name, value in changes.items() if value is not None}
     study = netlab.Study.of(study)
     return study.replace(**given) if given else study
-
-
-def _warn_of_blanks(data: "netlab.ObservedData", model: "netlab.Model") -> "netlab.ObservedData":
-    """The data, with a warning for each grouping in the model to which only cases belong."""
-    from netlab._base.columns import unused_columns
-    from netlab.observation.data import CASE, WARNING
-
-    table, others = data.attributes, data.status != CASE
-    if table is None or not others.any():
-        return data
-    for term in (each for each in model.covariates if each.kind == "same"):
-        blank = table.drop(columns=unused_columns(table, term)).isna().any(axis=1).to_numpy()
-        message = (
-            f"{some(map(repr, term.columns))} is blank for all {others.sum():,} who are not "
-            f"known cases, so its groups seem to hold only cases, and {term.name} and R0 may be "
-            "far off. Give it for everyone with --people or --groups, or drop the covariate."
-        )
-        if blank[others].all() and WARNING + message not in data.notes:
-            warnings.warn(message, netlab.DataWarning, stacklevel=3)
-            data = data.replace(notes=(*data.notes, WARNING + message))
-    return data
-
-
-def _check_against(data: "netlab.ObservedData", model: "netlab.Model") -> None:
-    """Refuse steps and effects that these data cannot have, before anything is written."""
-    model.control_times(data.origin)
-    for effect in model.effects:
-        effect.spelt_out(data.attributes)
 
 
 def _without_unused(

@@ -23,6 +23,7 @@ from netlab.inference.run.length import Sampling
 from netlab.inference.run.sampler import Sampler
 from netlab.inference.run.trace import Trace
 from netlab.inference.run.tuning import Tuning
+from netlab.inference.setup.blanks import warn_of_blanks
 from netlab.inference.setup.problem import Problem, pose
 from netlab.inference.setup.skeleton import find_skeleton
 from netlab.inference.setup.start import start_chain
@@ -66,7 +67,7 @@ def fit(
     """
     model, sampling = model or Model(), sampling or Sampling()
     check_arguments(data, model, sampling, jobs, ranks)
-    return sample(data, model, seed, sampling, jobs, ranks, progress)
+    return sample(warn_of_blanks(data, model), model, seed, sampling, jobs, ranks, progress)
 
 
 def sample(

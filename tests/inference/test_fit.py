@@ -267,3 +267,15 @@ def test_a_short_extension_of_a_long_run_still_draws_a_tree(data, monkeypatch):
     monkeypatch.setattr("netlab.inference.run.sampler.TREES", 1e-9)
     infectors = netlab.fit(data, sampling=SHORT).infectors()
     np.testing.assert_allclose(infectors.groupby("case")["probability"].sum(), 1)
+
+
+def test_a_group_that_is_blank_for_everyone_but_the_cases_is_warned_of():
+    times = np.array([[0.0, 1.0, 3.0], [2.0, 2.5, 4.0], [np.inf] * 3])
+    earliest, people = (
+        np.where(np.isinf(times), -np.inf, times),
+        pd.DataFrame({"home": [1, 1, None]}),
+    )
+    data = netlab.ObservedData([1, 1, 0], earliest, times, attributes=people)
+    model = netlab.Model(classes=1, covariates=[{"kind": "same", "columns": "home"}])
+    with pytest.warns(netlab.DataWarning, match="blank for all 1 who are not"):
+        assert netlab.fit(data, model).data.warnings
