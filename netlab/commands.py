@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     from netlab.designs.checker.ignorability import Verdict
     from netlab.designs.registry import Listing
     from netlab.inference.run.checkpoint import Checkpoint
-    from netlab.inference.setup.blanks import warn_of_blanks
     from netlab.io.parsing.sources import Source
     from netlab.study.performance.merge import Merged
     from netlab.study.planning.description import Description
@@ -91,6 +90,7 @@ def fit(
     """
     from netlab.inference.fit import check_arguments, sample
     from netlab.inference.run.checkpoint import Checkpoint
+    from netlab.inference.setup.blanks import warn_of_blanks
     from netlab.observation.data import WARNING
 
     out, say = Path(out), tell if progress else None
@@ -285,6 +285,13 @@ def _study(study: "netlab.Study | _Path", **changes: int | None) -> "netlab.Stud
     given = {name: value for name, value in changes.items() if value is not None}
     study = netlab.Study.of(study)
     return study.replace(**given) if given else study
+
+
+def _check_against(data: "netlab.ObservedData", model: "netlab.Model") -> None:
+    """Refuse steps and effects that these data cannot have, before anything is written."""
+    model.control_times(data.origin)
+    for effect in model.effects:
+        effect.spelt_out(data.attributes)
 
 
 def _without_unused(

@@ -24,10 +24,3 @@ def warn_of_blanks(data: ObservedData, model: Model) -> ObservedData:
             warnings.warn(message, DataWarning, stacklevel=3)
             data = data.replace(notes=(*data.notes, WARNING + message))
     return data
-
-
-def _check_against(data: ObservedData, model: Model) -> None:
-    """Refuse steps and effects that these data cannot have, before anything is written."""
-    model.control_times(data.origin)
-    for effect in model.effects:
-        effect.spelt_out(data.attributes)
