@@ -1,4 +1,4 @@
-"""Public outbreak data, downloaded once from pinned sources and checked against their checksums.
+"""Public outbreaks and contact networks, downloaded once from pinned sources and checked.
 
 The cache is the folder `cache`, or else that in the environment variable NETLAB_DATA, or else the
 user's cache folder. netlab's licence does not cover the data: credit their sources.
@@ -10,20 +10,24 @@ user's cache folder. netlab's licence does not cover the data: credit their sour
 
 import csv
 import dataclasses
+import numbers
 import os
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import platformdirs
 
 from netlab._base.errors import InputError
 from netlab.io.formats.frames import r_frames
 from netlab.io.formats.packing import unpacked
+from netlab.io.readers.network_files import read_network
 from netlab.io.readers.outbreak import read_outbreak
 from netlab.observation.data import ObservedData
+from netlab.population.network import Network
 
-__all__ = ["hagelloch", "mers"]
+__all__ = ["hagelloch", "high_school", "lyon_hospital", "mers", "primary_school"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,6 +54,36 @@ _HAGELLOCH = _Source(
     "Data collected by A. Pfeilsticker (1863), with infectors by H. Oesterle (1992), from the R "
     "package outbreaks, github.com/reconverse/outbreaks.",
 )
+
+
+def _sociopatterns(file: str, sha256: str, paper: str) -> _Source:
+    return _Source(
+        file,
+        "https://raw.githubusercontent.com/SocioPatterns/sociopatterns.github.io/"
+        f"2056f9797d6f48b74c8c57d2738f5712125c135a/assets/data/{file}",
+        sha256,
+        f"Data of the SocioPatterns collaboration, www.sociopatterns.org, under the licence "
+        f"CC BY-NC-SA 3.0. Cite {paper}.",
+    )
+
+
+_PRIMARY_SCHOOL = _sociopatterns(
+    "sp_school_day1.gexf.gz",
+    "926080b8b9eb01bdda698dda7099f018aa47d50f7946a05e10046b554f2983ee",
+    "Stehlé et al. (2011), doi:10.1371/journal.pone.0023176",
+)
+_HIGH_SCHOOL = _sociopatterns(
+    "HighSchool2013_proximity_net.csv.gz",
+    "ecf4a90312c8d72057f72e936c366b470e63876da7db846300044795f045e2ea",
+    "Mastrandrea et al. (2015), doi:10.1371/journal.pone.0136497",
+)
+_LYON_HOSPITAL = _sociopatterns(
+    "hospital_lyon_contacts.dat.gz",
+    "12124ddc438300bcaea0022d4937e0e566679e1fd8f11f16a62214fbebc2b012",
+    "Vanhems et al. (2013), doi:10.1371/journal.pone.0073970",
+)
+_TICK = 20
+"""The seconds that one record of a sensor stands for."""
 
 
 def mers(*, cache: str | os.PathLike[str] | None = None) -> ObservedData:
@@ -111,6 +145,77 @@ def hagelloch(*, cache: str | os.PathLike[str] | None = None) -> ObservedData:
         imported=["141"],
     )
     return data.replace(notes=(_HAGELLOCH.credit, *data.notes))
+
+
+def primary_school(
+    *, min_duration: float = 0, cache: str | os.PathLike[str] | None = None
+) -> Network:
+    """Who met face to face in one day at a French primary school: 226 pupils and 10 teachers.
+
+    A pair is a contact if their meetings add up to `min_duration` seconds, and by default if they
+    met at all. The attribute `group` is a class, such as "1A", or "Teachers". The network keeps the
+    `durations`, and its `notes` give the credit.
+
+    >>> import netlab
+    >>> netlab.datasets.primary_school(min_duration=300)  # doctest: +SKIP
+    Network(236 people, 979 contacts, mean degree 8.3)
+    """
+    import networkx as nx
+
+    graph = nx.read_gexf(_fetch(_PRIMARY_SCHOOL, cache))
+    pairs = pd.DataFrame(graph.edges(data="duration"), columns=["person", "contact", "duration"])
+    return _network(_PRIMARY_SCHOOL, pairs, dict(graph.nodes(data="classname")), min_duration)
+
+
+def high_school(*, min_duration: float = 0, cache: str | os.PathLike[str] | None = None) -> Network:
+    """Who met face to face in five days of 2013 among 327 students of a school in Marseille.
+
+    The attribute `group` is one of nine classes. All else is as in `primary_school`.
+
+    >>> import netlab
+    >>> netlab.datasets.high_school(min_duration=300)  # doctest: +SKIP
+    Network(327 people, 1435 contacts, mean degree 8.78)
+    """
+    return _from_log(_HIGH_SCHOOL, min_duration, cache)
+
+
+def lyon_hospital(
+    *, min_duration: float = 0, cache: str | os.PathLike[str] | None = None
+) -> Network:
+    """Who met face to face in four days of 2010 among 46 staff and 29 patients of a ward in Lyon.
+
+    The attribute `group` is a role: "PAT" (patient), "NUR" (nurse or aide), "MED" (doctor) or "ADM"
+    (administration). All else is as in `primary_school`.
+
+    >>> import netlab
+    >>> netlab.datasets.lyon_hospital()  # doctest: +SKIP
+    Network(75 people, 1139 contacts, mean degree 30.4)
+    """
+    return _from_log(_LYON_HOSPITAL, min_duration, cache)
+
+
+def _from_log(source: _Source, least: float, cache: str | os.PathLike[str] | None) -> Network:
+    """From a row for each record: the time, the two people, and the group of each."""
+    names = ["time", "person", "contact", "own", "other"]
+    log = pd.read_csv(_fetch(source, cache), sep=r"\s+", names=names, dtype=str)
+    groups = dict(zip(log["person"], log["own"], strict=True))
+    groups |= dict(zip(log["contact"], log["other"], strict=True))
+    ends = pd.DataFrame(np.sort(log[["person", "contact"]]), columns=["person", "contact"])
+    seconds = _TICK * ends.value_counts(sort=False)
+    return _network(source, seconds.rename("duration").reset_index(), groups, least)
+
+
+def _network(source: _Source, pairs: pd.DataFrame, groups: dict[str, str], least: float) -> Network:
+    """Everyone stays in the network, even if all their meetings are too brief."""
+    if not isinstance(least, numbers.Real) or not 0 <= least <= pairs["duration"].max():
+        raise InputError(
+            f"min_duration is {least!r}. Give it in seconds, from 0 to {pairs['duration'].max():,}."
+        )
+    ids = sorted(groups, key=int)
+    people = pd.DataFrame({"id": ids, "group": [groups[each] for each in ids]})
+    network = read_network(pairs, people=people, min_duration=max(least, _TICK), durations=True)
+    object.__setattr__(network, "notes", (source.credit, *network.notes))
+    return network
 
 
 def _fetch(source: _Source, cache: str | os.PathLike[str] | None) -> Path:

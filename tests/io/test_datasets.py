@@ -1,10 +1,13 @@
 """The loaders, on invented files of the real ones' form. Nothing here touches a network."""
 
 import dataclasses
+import gzip
 import hashlib
+import os
 from datetime import datetime
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pooch.core
@@ -12,7 +15,7 @@ import pytest
 import rdata
 from r_files import AS_IN_R
 
-from netlab import InputError, datasets
+from netlab import InputError, Study, datasets, simulate
 
 MERS = b"""number,KSA_case,gender,age,country,hospital,onset,death,discharged,outcome,contact_with,,
 7,12,M,50,KSA,,2014-01-01,,,,,,,too,many
@@ -93,3 +96,69 @@ def test_a_changed_file_is_refused_and_left_alone(tmp_path):
     with pytest.raises(InputError, match="SHA-256"):
         datasets.mers(cache=tmp_path)
     assert (tmp_path / "mers_cases.csv").read_bytes() == MERS
+
+
+LOG = b"20 10 9 A B\n40 9 10 B A\n40 9 3 B B\n60\t10\t9\tA\tB\n60 3 4 B C\n80 3 4 B C\n"
+
+
+@pytest.fixture
+def networks(tmp_path, monkeypatch, served):
+    """In each, 9 and 10 met for 60 seconds, 3 and 4 for 40, and 3 and 9 for 20."""
+    graph = nx.Graph()
+    graph.add_nodes_from(
+        (n, {"classname": c}) for n, c in {10: "A", 9: "B", 3: "B", 4: "C"}.items()
+    )
+    graph.add_weighted_edges_from([(10, 9, 60), (3, 4, 40), (9, 3, 20)], "duration")
+    gexf = "\n".join(nx.generate_gexf(graph)).encode()
+    for name, raw in (("_PRIMARY_SCHOOL", gexf), ("_HIGH_SCHOOL", LOG), ("_LYON_HOSPITAL", LOG)):
+        packed = gzip.compress(raw)
+        served[pin(monkeypatch, name, packed).url] = packed
+    monkeypatch.setenv("NETLAB_DATA", str(tmp_path))
+
+
+@pytest.mark.usefixtures("networks")
+@pytest.mark.parametrize("name", ["primary_school", "high_school", "lyon_hospital"])
+def test_a_network_sums_each_pair_and_keeps_everyone(name):
+    load = getattr(datasets, name)
+    assert load().edges().tolist() == [[0, 1], [0, 2], [2, 3]]
+    assert load(min_duration=40).durations.tolist() == [40, 40, 60, 60]
+    network = load(min_duration=60)
+    assert (network.labels, network.edges().tolist()) == (("3", "4", "9", "10"), [[2, 3]])
+    assert network.attributes["group"].tolist() == ["B", "C", "B", "A"]
+    assert "SocioPatterns" in network.notes[0]
+    for wrong in (-1, 61, "5 minutes"):
+        with pytest.raises(InputError, match="seconds"):
+            load(min_duration=wrong)
+
+
+@pytest.mark.usefixtures("networks")
+def test_a_study_names_a_network_whose_truth_is_its_realised_mean_degree():
+    def study(**network):
+        epidemic = {"beta": 1, "infectious": {"mean": 1, "sd": 1}}
+        population = epidemic | {"network": {"kind": "dataset", **network}}
+        return Study(population=population, design={"kind": "ego", "n": 2})
+
+    conditions = study(name="high_school", min_duration=[0, 60]).conditions
+    outbreaks = [simulate(each.scenario.population) for each in conditions]
+    assert [each.truth()["mean_degree"] for each in outbreaks] == [1.5, 0.5]
+    with pytest.raises(InputError, match=r"population\.network: name: .*'lyon_hospital'"):
+        study(name="hospital")
+
+
+@pytest.mark.parametrize(
+    ("name", "counts"),
+    [
+        ("primary_school", (236, 11, 5899, 979)),
+        ("high_school", (327, 9, 5818, 1435)),
+        ("lyon_hospital", (75, 4, 1139, 391)),
+    ],
+)
+def test_the_real_networks(name, counts):
+    load = getattr(datasets, name)
+    if not Path(
+        os.environ.get("NETLAB_DATA", ""), getattr(datasets, f"_{name.upper()}").file
+    ).exists():
+        pytest.skip(f"needs the file in $NETLAB_DATA: call netlab.datasets.{name}() once, online")
+    whole, long = load(), load(min_duration=300)
+    groups = long.attributes["group"].nunique()
+    assert (long.size, groups, len(whole.edges()), len(long.edges())) == counts

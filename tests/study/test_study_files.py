@@ -25,7 +25,7 @@ def labels(study):
         ("beta = 2", "beta = [2, -1]", "population: beta: should be greater than 0"),
         ("beta = 2", "beta = []", "beta is an empty list"),
         ("beta = 2", "beta = [2, 2.0]", "same value twice"),
-        ('"classes"', '"clases"', '"file" or "posterior"'),
+        ('"classes"', '"clases"', '"file", "dataset" or "posterior"'),
         ("n = [0, 10]", "n = [0, 41]", r"design\[1\]: .*41.*40"),
         ("n = [0, 10]", "n = []", r"design\[1\]: n is an empty list"),
         ("n = [0, 10]", "n = [10, 10]", "'ego, n=10' is listed twice"),

@@ -54,6 +54,12 @@ class _FromFile(_File):
     durations: bool = False
 
 
+class _Dataset(Settings):
+    kind: Literal["dataset"]
+    name: Literal["primary_school", "high_school", "lyon_hospital"]
+    min_duration: pydantic.NonNegativeFloat = 0.0
+
+
 def scenarios(given: Any, folder: Path | None) -> list[Scenario]:
     """Every population that `given` stands for."""
     variants = _options("population", given)
@@ -119,10 +125,15 @@ def _build(table: Any, folder: Path) -> Population:
         table = _with_posterior(table, source, folder)
     elif isinstance(network, Mapping) and network.get("kind") == "file":
         table["network"] = _measured(_FromFile.parse(network, "population.network"), folder)
+    elif isinstance(network, Mapping) and network.get("kind") == "dataset":
+        from netlab import datasets
+
+        public = _Dataset.parse(network, "population.network")
+        table["network"] = getattr(datasets, public.name)(min_duration=public.min_duration)
     try:
         return Population.parse(table, "population")
-    except InputError as error:  # Add the two kinds that only a study knows.
-        kinds = '"draws", "graph", "file" or "posterior"'
+    except InputError as error:  # Add the kinds that only a study knows.
+        kinds = '"draws", "graph", "file", "dataset" or "posterior"'
         raise InputError(str(error).replace('"draws" or "graph"', kinds)) from None
 
 
