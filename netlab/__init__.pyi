@@ -34,6 +34,7 @@ from .io.readers.preview import preview as preview
 from .io.writers.export import write_outbreak as write_outbreak
 from .observation.data import ObservedData as ObservedData
 from .observation.mask import Mask as Mask
+from .observation.sample import Sample as Sample
 from .population.network import Network as Network
 from .population.outbreak import Outbreak as Outbreak
 from .population.population import Population as Population

@@ -1,6 +1,7 @@
 """The only way that a design learns anything: by asking, which records the answer."""
 
 import copy
+import dataclasses
 import math
 import warnings
 from collections.abc import Mapping, Sequence
@@ -18,6 +19,7 @@ from netlab.designs.memory import Memory
 from netlab.designs.supervision import Stop, validate
 from netlab.observation.data import EVENTS, ObservedData
 from netlab.observation.mask import Mask, Naming
+from netlab.observation.sample import Sample
 from netlab.population.outbreak import Outbreak
 
 FIELDS = (*EVENTS, "infector", "contacts")
@@ -55,6 +57,7 @@ class _Record:
         self.traced: set[tuple[int, int]] | None = None
         self.tracers: set[int] = set()
         self.namings: set[Naming] = set()
+        self.samples: list[Sample] = []
         self.memory_key: int | None = None
         self.enrolled: set[int] = set()
         self.pairs: set[tuple[int, int]] = set()
@@ -92,6 +95,7 @@ class _Record:
             traced=None if self.traced is None else _in_order(self.traced).reshape(-1, 2),
             tracers=_in_order(self.tracers),
             namings=frozenset(self.namings),
+            sample=self.samples[0] if len(self.samples) == 1 else None,
         )
 
 
@@ -252,6 +256,19 @@ class Fieldwork:
         """Count `person` as an interview without taking their whole list. False if they refuse."""
         self._call("enrol", person)
         return self._take_part(person)
+
+    def declare(self, sample: Sample) -> None:
+        """Say how the respondents were chosen, for estimators that weight them. It costs nothing.
+
+        Where people can forget or refuse, the probabilities of a wave of tracing are left out,
+        since they follow from true and whole lists.
+        """
+        self._calls.latest = f"{self._name}.declare", ()
+        if not isinstance(sample, Sample) or sample.people.max(initial=0) >= self.size:
+            raise Stop(f"give a netlab.Sample of people numbered 0 to {self.size - 1}.")
+        if sample.seeds is not None and ("contacts" in self._lost or self._memory.naming().errs):
+            sample = dataclasses.replace(sample, probabilities=None, seeds=None)
+        self._record.samples.append(sample)
 
     def frame(self, column: str | Sequence[Any]) -> NDArray[Any]:
         """A value for each person that is known in advance, which costs and records nothing.

@@ -3,7 +3,7 @@
 import dataclasses
 from collections import Counter
 from datetime import datetime
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,9 @@ import pandas as pd
 from netlab._base.arrays import Floats, Ints
 from netlab._base.errors import InputError, some
 from netlab._base.measures import MOST_PEOPLE
+
+if TYPE_CHECKING:  # So that an edit there does not compile the sampler again.
+    from netlab.observation.sample import Sample
 
 UNKNOWN, ESCAPED, CASE = -1, 0, 1
 EVENTS = ("exposed", "infectious", "removed")
@@ -47,6 +50,7 @@ class ObservedData:
         traced: If the cases' contacts were traced, the pairs that were found, without direction.
             These and the `named` are added to `contacts`.
         untraced: The cases whose contacts were not traced, if the others' were.
+        sample: How the respondents were chosen, if a design said so. `fit` makes no use of it.
 
     >>> import netlab
     >>> times = [[0.0, 1.0, 3.0], [2.0, 2.5, 4.0]]
@@ -70,6 +74,7 @@ class ObservedData:
     named: Ints | None = None
     traced: Ints | None = None
     untraced: Ints = dataclasses.field(default_factory=_none)
+    sample: "Sample | Any | None" = None  # Any lets stored arrays be passed by keyword.
 
     def __post_init__(self) -> None:
         if not np.isin(self.status, (UNKNOWN, ESCAPED, CASE)).all() or np.ndim(self.status) != 1:

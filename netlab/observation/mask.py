@@ -9,6 +9,7 @@ import numpy as np
 from netlab._base.arrays import Bools, Floats, Ints
 from netlab._base.errors import InputError
 from netlab.observation.data import CASE, ESCAPED, UNKNOWN, ObservedData
+from netlab.observation.sample import Sample
 from netlab.population.outbreak import Outbreak
 
 
@@ -35,7 +36,7 @@ class Naming(NamedTuple):
         return self.recall < 1 or self.false_names or self.by_duration
 
 
-_EFFORT = {"partly_interviewed", "namings"}
+_EFFORT = {"partly_interviewed", "namings", "sample"}
 
 
 def _nobody() -> Ints:
@@ -63,6 +64,7 @@ class Mask:
         traced: If cases were traced, the pairs (i, j), with i < j, that were found.
         tracers: The cases who were traced.
         namings: Each way in which lists were taken.
+        sample: How the respondents were chosen, if just one part of the design said so.
 
     >>> import netlab
     >>> population = netlab.Population(
@@ -90,6 +92,7 @@ class Mask:
     traced: Ints | None = None
     tracers: Ints = dataclasses.field(default_factory=_nobody)
     namings: frozenset[Naming] = frozenset()
+    sample: Sample | None = None
 
     @property
     def size(self) -> int:
@@ -203,6 +206,7 @@ class Mask:
             named=None if self.named is None else np.concatenate([listed, self.named]),
             traced=self.traced,
             untraced=_nobody() if self.traced is None else untraced,
+            sample=self.sample,
         )
 
     def __eq__(self, other: object) -> bool:

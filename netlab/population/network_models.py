@@ -40,8 +40,23 @@ COMMUNITY = Term(kind="same", columns=("community",))
 DISTANCE = Term(kind="distance", columns=("x", "y"))
 
 
+def is_prior(value: Any) -> bool:
+    """Whether `value` is meant as a prior, as a table or as an object."""
+    table = vars(value) if isinstance(value, Settings) else value
+    return isinstance(table, Mapping) and isinstance(table.get("dist"), str)
+
+
 class Brief(Settings):
     """Settings that print only what was given, and long lists and tables by their length."""
+
+    @pydantic.field_validator("*", mode="before")
+    @classmethod
+    def _certain(cls, value: Any) -> Any:
+        if is_prior(value):
+            raise ValueError(
+                "only a study draws from a prior. Give netlab.Study the population as a dict"
+            )
+        return value
 
     def __repr_args__(self) -> Any:
         for name, value in self:

@@ -45,6 +45,16 @@ def _show_portrait(portrait: "Portrait") -> None:
         f"{name.removeprefix('population.')}={value}" for name, value in portrait.settings.items()
     ]
     print(printable(", ".join([f"Population of {portrait.size:,}", *settings])), end="\n\n")
+    if portrait.priors:
+        drawn = [f"{place} from {prior}" for place, prior in portrait.priors.items()]
+        print(printable(f"Each outbreak draws {words.listing(drawn, len(drawn))}."))
+        if portrait.impossible:
+            failed, total = len(portrait.impossible), len(portrait.impossible) + len(portrait.sizes)
+            print(
+                f"{failed} of {total} draws are left out here, and such replicates will fail. "
+                f"The first: {printable(portrait.impossible[0])}"
+            )
+        print()
     rows = []
     for name, row in portrait.table.iterrows():
         median, low, high = (number(float(f"{value:.8g}")) for value in row)

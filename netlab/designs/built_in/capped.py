@@ -27,6 +27,7 @@ class Capped(Seeded):
 
     def collect(self, field: Fieldwork, rng: np.random.Generator) -> None:
         sample = self._seeds(field, rng)
-        for person in sample:
+        field.declare(sample)
+        for person in sample.people.tolist():
             field.capped_contacts(person, self.k, rng)
-        self._note_sample(field, sample)
+        self._note_sample(field, sample.people.tolist())

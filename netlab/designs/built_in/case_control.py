@@ -5,6 +5,7 @@ import pydantic
 
 from netlab.designs.built_in.parts import CaseNotes, check_sample, choose
 from netlab.designs.fieldwork import Fieldwork
+from netlab.observation.sample import Sample
 
 
 class CaseControl(CaseNotes):
@@ -27,5 +28,11 @@ class CaseControl(CaseNotes):
     def collect(self, field: Fieldwork, rng: np.random.Generator) -> None:
         cases = field.cases().tolist()
         self._note(field, cases)
-        for person in cases + choose(np.delete(np.arange(field.size), cases), self.n, rng):
+        controls = choose(np.delete(np.arange(field.size), cases), self.n, rng)
+        for person in cases + controls:
             field.contacts(person)
+        is_case = np.arange(len(cases) + len(controls)) < len(cases)
+        chance = np.where(is_case, 1, len(controls) / max(field.size - len(cases), 1))
+        field.declare(
+            Sample(np.array(cases + controls), chance if self.n else None, strata=is_case)
+        )

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 import pydantic
 
+from netlab._base.arrays import Ints
 from netlab._base.covariates import Term
 from netlab._base.settings import ONE_IS_A_LIST
 from netlab.designs.built_in.parts import Survey, check_case_list, choose
 from netlab.designs.fieldwork import Fieldwork
+from netlab.observation.sample import Sample
 
 
 class ClusterSample(Survey):
@@ -55,4 +57,16 @@ class ClusterSample(Survey):
         sample = sample[: self.budget]
         for person in sample:
             field.contacts(person)
+        field.declare(self._with_probabilities(np.array(sample, dtype=np.int64), group))
         self._note_sample(field, sample)
+
+    def _with_probabilities(self, people: Ints, group: Ints) -> Sample:
+        """They are not known around cases, nor where a budget may cut the sample short."""
+        if self.seeds == "cases" or self.budget is not None:
+            return Sample(people)
+        sizes, theirs = np.bincount(group), group[people]
+        first = min(self.n / np.count_nonzero(sizes), 1)
+        second = np.minimum((self.per_group or len(group)) / sizes[theirs], 1)
+        if first == 1:
+            return Sample(people, second, strata=theirs)
+        return Sample(people, first * second, clusters=theirs, cluster_probability=first)

@@ -7,6 +7,7 @@ import pydantic
 
 from netlab.designs.built_in.parts import Survey, check_sample
 from netlab.designs.fieldwork import Fieldwork
+from netlab.observation.sample import Sample
 
 
 class DegreeBiased(Survey):
@@ -36,4 +37,5 @@ class DegreeBiased(Survey):
         sample = np.lexsort((-score, degree == 0))[: self.n].tolist()
         for person in sample:
             field.contacts(person)
+        field.declare(Sample(np.array(sample), recruiters=np.full(len(sample), -1)))
         self._note_sample(field, sample)

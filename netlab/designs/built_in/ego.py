@@ -16,6 +16,7 @@ class Ego(Seeded):
 
     def collect(self, field: Fieldwork, rng: np.random.Generator) -> None:
         sample = self._seeds(field, rng)
-        for person in sample:
+        field.declare(sample)
+        for person in sample.people.tolist():
             field.contacts(person)
-        self._note_sample(field, sample)
+        self._note_sample(field, sample.people.tolist())

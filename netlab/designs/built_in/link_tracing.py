@@ -5,6 +5,7 @@ import pydantic
 
 from netlab.designs.built_in.parts import Probability, Traced, choose
 from netlab.designs.fieldwork import Fieldwork
+from netlab.observation.sample import Sample, chance_of_missing
 
 
 class LinkTracing(Traced):
@@ -23,14 +24,33 @@ class LinkTracing(Traced):
 
     def collect(self, field: Fieldwork, rng: np.random.Generator) -> None:
         budget = field.size if self.budget is None else self.budget
-        wave = self._seeds(field, rng)[:budget]
-        sample = list(wave)
+        seeds = self._seeds(field, rng)
+        wave = seeds.people[:budget].tolist()
+        recruiter, degrees = dict.fromkeys(wave, -1), []
         for waves_left in range(self.waves, -1, -1):
             lists = [field.contacts(person) for person in wave]
+            degrees += [len(names) for names in lists]
             if not lists or not waves_left:
                 break
             named = np.concatenate(lists)
-            followed = named[rng.random(len(named)) < self.follow]
-            wave = choose(np.setdiff1d(followed, sample), budget - len(sample), rng)
-            sample += wave
-        self._note_sample(field, sample)
+            is_followed = rng.random(len(named)) < self.follow
+            followed, by = named[is_followed], np.repeat(wave, degrees[-len(wave) :])[is_followed]
+            first_namer = dict(zip(followed[::-1].tolist(), by[::-1].tolist(), strict=True))
+            wave = choose(np.setdiff1d(followed, list(recruiter)), budget - len(recruiter), rng)
+            recruiter |= {person: first_namer[person] for person in wave}
+        field.declare(self._sample(seeds, recruiter, degrees, field.size))
+        self._note_sample(field, recruiter)
+
+    def _sample(
+        self, seeds: Sample, recruiter: dict[int, int], degrees: list[int], size: int
+    ) -> Sample:
+        """One whole wave has a person if they or any of their contacts is a seed."""
+        people, recruiters = np.array(list(recruiter)), np.array(list(recruiter.values()))
+        if not self.waves:
+            return seeds if self.budget is None or self.n is not None else Sample(people)
+        is_simple = self.seeds == "random" and self.strata is None
+        is_whole = self.waves == self.follow == 1 and (self.budget or size) >= size
+        if not (self.n and is_simple and is_whole):
+            return Sample(people, recruiters=recruiters)
+        chance = 1 - chance_of_missing(size, self.n, max(degrees) + 1)[np.add(degrees, 1)]
+        return Sample(people, chance, recruiters=recruiters, seeds=self.n)

@@ -12,6 +12,7 @@ from netlab._base.errors import some, suggest
 from netlab._base.settings import ONE_IS_A_LIST, Settings
 from netlab.designs.fieldwork import Design, Fieldwork
 from netlab.designs.supervision import peeks, validate
+from netlab.observation.sample import Sample
 
 
 def _is_design(value: Any) -> Any:
@@ -120,20 +121,30 @@ class Seeded(Survey):
             if isinstance(values, tuple) and len(values) != size:
                 raise ValueError(f"there are {len(values)} {name} for {size} people. Give one each")
 
-    def _seeds(self, field: Fieldwork, rng: np.random.Generator) -> list[int]:
-        """The first people, in random order."""
+    def _seeds(self, field: Fieldwork, rng: np.random.Generator) -> Sample:
+        """The first people, in random order, with their probabilities if everyone had a chance."""
         pool = field.cases() if self.seeds == "cases" else np.arange(field.size)
+        chance, names = np.broadcast_to((self.n or 0) / field.size, field.size), None
         if self.probabilities is not None:
             chance = _as_probabilities(field.frame(self.probabilities))
             pool = pool[rng.random(len(pool)) < chance[pool]]
         elif self.strata is not None:
-            pool = self._stratified(field.frame(self.strata), pool, rng)
-        return choose(pool, self.n, rng)
+            if pd.isna(strata := field.frame(self.strata)).any():
+                raise ValueError("some people have no stratum. Fill in the blanks")
+            names = strata.astype(str)
+            pool = self._stratified(names, pool, rng)
+            if self.allocation is not None:
+                present, stratum, sizes = np.unique(names, return_inverse=True, return_counts=True)
+                chance = np.minimum([self.allocation[name] for name in present] / sizes, 1)[stratum]
+        people = np.array(choose(pool, self.n, rng), dtype=np.int64)
+        return Sample(
+            people,
+            chance[people] if self.seeds == "random" and chance.all() else None,
+            independent=self.probabilities is not None,
+            strata=None if names is None else names[people],
+        )
 
-    def _stratified(self, strata: Any, pool: Ints, rng: np.random.Generator) -> Ints:
-        if pd.isna(strata).any():
-            raise ValueError("some people have no stratum. Fill in the blanks")
-        names = strata.astype(str)
+    def _stratified(self, names: Any, pool: Ints, rng: np.random.Generator) -> Ints:
         if self.allocation is None:  # A systematic sample gives each stratum its share, on average.
             pool = rng.permutation(pool)
             pool, n = pool[np.argsort(names[pool], kind="stable")], min(self.n or 0, len(pool))

@@ -7,6 +7,7 @@ import pydantic
 
 from netlab.designs.built_in.parts import Traced, choose
 from netlab.designs.fieldwork import Fieldwork
+from netlab.observation.sample import Sample
 
 
 class RespondentDriven(Traced):
@@ -31,7 +32,8 @@ class RespondentDriven(Traced):
 
     def collect(self, field: Fieldwork, rng: np.random.Generator) -> None:
         budget = field.size if self.budget is None else self.budget
-        sample = self._seeds(field, rng)[:budget]
+        sample = self._seeds(field, rng).people[:budget].tolist()
+        recruiters = [-1] * len(sample)
         sampled = np.zeros(field.size, dtype=np.bool_)
         sampled[sample] = True
         for person in sample:  # The list grows as people are recruited.
@@ -43,4 +45,6 @@ class RespondentDriven(Traced):
                 field.pair(person, recruit)
                 sampled[recruit] = True
                 sample.append(recruit)
+                recruiters.append(person)
+        field.declare(Sample(np.array(sample), recruiters=np.array(recruiters)))
         self._note_sample(field, sample)

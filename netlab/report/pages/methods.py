@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from netlab.report import layout
 from netlab.report.design_words import instruction
 from netlab.report.words import count, in_sentence, listing, number
+from netlab.study.baselines.estimators import BASELINES
+from netlab.study.specification.identity import flatten
+from netlab.study.specification.uncertain import in_words
 
 if TYPE_CHECKING:
     from netlab.study.performance.results import Results
@@ -13,6 +16,12 @@ if TYPE_CHECKING:
 Table: TypeAlias = Mapping[str, Any]
 
 MOST_LISTED = 8
+_OF_A_NETWORK = {
+    "degree_sd": "the standard deviation of the number of contacts",
+    "p": "the probability of contact",
+    "within": "the share of contacts in one's own community",
+    "reach": "the reach of contacts",
+}
 CITATION = (
     "Schweinberger, Bomiriya and Babkin, “A Semiparametric Bayesian Approach to Epidemics, with "
     "Application to the Spread of the Coronavirus MERS in South Korea in 2015”"
@@ -38,6 +47,7 @@ def methods(results: "Results") -> str:
         _population(described[0]["population"], described[0]["size"]),
         len(populations) > 1
         and f"That is the first of {len(populations)} populations: {_numbered(populations)}.",
+        _credit(results.study.population),
         f"The {'designs, applied to the same outbreaks, were' if designs[1:] else 'design was'} to "
         f"{_numbered(designs)}.",
         f"The data were analysed with {_numbered(models)}.",
@@ -47,6 +57,14 @@ def methods(results: "Results") -> str:
         f"{(status == 'unconverged').sum():,} did not converge; none was redrawn.",
     ]
     return " ".join(each for each in sentences if isinstance(each, str))
+
+
+def _credit(population: Any) -> str | None:
+    """The licence of the public networks asks for it."""
+    given = flatten(population).items()
+    if any(key.endswith(".kind") and value == "dataset" for key, value in given):
+        return "Contacts were measured by the SocioPatterns collaboration (www.sociopatterns.org)."
+    return None
 
 
 def _numbered(items: Iterable[str]) -> str:
@@ -92,9 +110,42 @@ def _population(population: Table, size: int | None) -> str:
         *map(_effect, _tables(population, "effects")),
         *map(_control, _tables(population, "control")),
     ]
+    for priors in _given(population, "priors"):
+        drawn = [
+            f"{_uncertain(population, key)} from {in_words(each)}" for key, each in priors.items()
+        ]
+        sentences.append(
+            f"To allow for uncertainty, each replicate drew {listing(drawn, len(drawn))}, and was "
+            "scored against its own values. Priors were independent and cut off at the ends of the "
+            "possible values, and the figures above are their medians."
+        )
     if population["min_cases"] > 1:
-        sentences.append(f"Outbreaks of fewer than {population['min_cases']:,} cases were redrawn.")
+        same = ", with the same values" * bool(population.get("priors"))
+        sentences.append(
+            f"Outbreaks of fewer than {population['min_cases']:,} cases were redrawn{same}."
+        )
     return " ".join(sentences)
+
+
+def _uncertain(population: Table, place: str) -> str:
+    """What a prior is for, from its place in the population."""
+    whole, _, key = place.rpartition(".")
+    family, _, row = whole.removesuffix("]").partition("[")
+    part = next(iter(_tables(population, family)[int(row) - 1 :]), None) if row else None
+    match family:
+        case "shares":
+            return f"the share with the trait “{key}”"
+        case "latent" | "infectious":
+            return in_sentence(f"{family}_{key}")
+        case "control":
+            return f"the {key} of control step {row}"
+        case "effects" if part:
+            return f"the effect of “{part['column']}” on {part['on']}"
+        case "groups" if part:
+            return f"the probability of contact in a {part['name']}"
+        case "covariates" if part:
+            return f"the coefficient of {listing(part['columns'])}"
+    return _OF_A_NETWORK.get(key) or in_sentence(key)
 
 
 def _given(table: Table, key: str) -> list[Any]:
@@ -167,8 +218,8 @@ def _factor(value: float | None) -> str:
 
 
 def _model(model: Table) -> str:
-    if model.get("estimator"):
-        return "an estimator of our own"
+    if estimator := model.get("estimator"):
+        return BASELINES.get(estimator.get("baseline"), "an estimator of our own")
     parts = [count(model["classes"], "degree class", "degree classes")]
     parts += [
         f"a covariate for {listing(each['columns'])}" for each in _tables(model, "covariates")

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from netlab._base.arrays import Floats
+from netlab._base.errors import InputError
 from netlab._base.streams import stream
 from netlab.population.network import clustering
 from netlab.population.population import simulate
@@ -21,6 +22,8 @@ PEOPLE_SIMULATED, FEWEST, MOST = 200_000, 10, 400
 """Outbreaks are simulated until they add up to so many people, within limits on their number."""
 STUDIED = 20
 """The truths and the networks of this many of them are looked at."""
+MOST_UNCERTAIN = 200
+"""The limit where priors make each outbreak solve for its own population. All are looked at."""
 CURVES, PILOT_FITS, PILOT_SECONDS = 4, 8, 30.0
 
 _TRUTHS = ("R0", "R_control", "beta", "serial_interval", "dispersion", "top_fifth_share")
@@ -38,6 +41,8 @@ class Portrait:
         sizes: The number of cases in each outbreak.
         threshold: With this many cases, an outbreak has taken off.
         onsets: The times of onset in a few outbreaks that took off.
+        priors: By place, the priors that each outbreak drew from, in words.
+        impossible: For each draw from them that no population fits, the reason.
     """
 
     settings: dict[str, object]
@@ -47,6 +52,8 @@ class Portrait:
     sizes: Floats
     threshold: int
     onsets: list[Floats]
+    priors: dict[str, str]
+    impossible: list[str]
 
     def chance_of(self, cases: int) -> tuple[float, float, float]:
         """The share of outbreaks with at least so many cases, and its 95% interval."""
@@ -106,25 +113,43 @@ def describe(
 
 
 def _portrait(scenario: Scenario, seed: int) -> Portrait:
-    population = scenario.population
-    size, unselected = population.size, population.model_copy(update={"min_cases": 1})
+    population, size = scenario.population, scenario.population.size
+    priors = {place: str(each) for place, each in getattr(population, "priors", {}).items()}
     threshold = min(max(min(size // 10, 100), 2 * population.index_cases), size)
     rng, rows, onsets = stream(seed, scenario.key, "describe"), [], list[Floats]()
-    sizes = np.zeros(np.clip(PEOPLE_SIMULATED // size, FEWEST, MOST))
-    for number in range(len(sizes)):
+    sizes, impossible = list[int](), list[str]()
+    most = min(MOST, MOST_UNCERTAIN) if priors else MOST
+    for _ in range(np.clip(PEOPLE_SIMULATED // size, FEWEST, most)):
+        try:
+            unselected = scenario.drawn(rng).model_copy(update={"min_cases": 1})
+        except InputError as error:
+            impossible.append(str(error))
+            continue
         outbreak, row = simulate(unselected, seed=rng), dict[str, float]()
-        if number < STUDIED:
+        if priors or len(sizes) < STUDIED:
             truth, network = outbreak.truth(), outbreak.network
             for family in _TRUTHS + _TRUTHS_TOO:
                 row |= {name: each for name, each in truth.items() if name.split("[")[0] == family}
             row |= {"degree_sd": network.degree.std(), "most_contacts": network.degree.max()}
             row["clustering"] = clustering(network)
         cases = outbreak.cases
-        sizes[number] = len(cases)
+        sizes.append(len(cases))
         if len(cases) >= threshold:
             row |= {"final_size": len(cases), "duration": outbreak.removed[cases].max()}
             onsets += [outbreak.infectious[cases]] * (len(onsets) < CURVES)
         rows.append(row)
+    if not sizes:
+        raise InputError(impossible[0])
     table = pd.DataFrame(rows).quantile(np.array([0.5, 0.1, 0.9])).T
     table = table.set_axis(["median", "lower", "upper"], axis=1)
-    return Portrait(scenario.columns, size, population.min_cases, table, sizes, threshold, onsets)
+    return Portrait(
+        scenario.columns,
+        size,
+        population.min_cases,
+        table,
+        np.array(sizes, dtype=np.float64),
+        threshold,
+        onsets,
+        priors,
+        impossible,
+    )

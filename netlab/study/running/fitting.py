@@ -26,6 +26,7 @@ from netlab.observation.data import ObservedData
 from netlab.observation.mask import Mask
 from netlab.population.outbreak import Outbreak
 from netlab.population.population import simulate
+from netlab.study.baselines.estimators import Baseline
 from netlab.study.running import mismatch, scoring
 from netlab.study.running.briefing import Briefing
 from netlab.study.specification.conditions import Condition
@@ -54,7 +55,10 @@ class Job:
     @classmethod
     def of(cls, study: Study, condition: Condition, replicate: int) -> Self:
         """One replicate, counted from 1, of one of the study's conditions."""
-        return cls(study.seed, study.sampling, study.quantities, condition, replicate)
+        estimands = study.quantities
+        if isinstance(condition.analysis.estimator, Baseline):  # It has no posterior for them.
+            estimands = tuple(dataclasses.replace(each, estimate=None) for each in estimands)
+        return cls(study.seed, study.sampling, estimands, condition, replicate)
 
     @property
     def address(self) -> tuple[str, int]:
@@ -62,8 +66,9 @@ class Job:
         return self.condition.key, self.replicate
 
     def simulate(self) -> Outbreak:
-        """The replicate's outbreak."""
-        return simulate(self.condition.scenario.population, seed=self._stream("outbreak"))
+        """The replicate's outbreak. One that is redrawn keeps the values drawn from any priors."""
+        population = self.condition.scenario.drawn(self._stream("priors"))
+        return simulate(population, seed=self._stream("outbreak"))
 
     def collect(self, outbreak: Outbreak) -> Mask:
         """What the design records. It works on a copy, so that no fit can affect the next."""
@@ -72,9 +77,9 @@ class Job:
 
     def estimate(self, data: ObservedData, model: Model, ranks: Sequence[int]) -> Any:
         """The posterior, or what the user's estimator returns."""
-        analysis, rng = self.condition.analysis, self._stream("fit")
-        if analysis.estimator is not None:
-            return analysis.estimator(data, model, rng)
+        estimator, rng = self.condition.estimator, self._stream("fit")
+        if estimator is not None:
+            return estimator(data, model, rng)
         from netlab.inference.fit import fit
 
         return fit(data, model, seed=rng, sampling=self.sampling, jobs=1, ranks=ranks)

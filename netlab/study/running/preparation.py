@@ -5,6 +5,7 @@ import copy
 import dataclasses
 import importlib.metadata
 import platform
+import statistics
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -17,17 +18,21 @@ from netlab._base.streams import stream
 from netlab.designs.checker.ignorability import check_ignorability
 from netlab.observation.mask import Mask
 from netlab.population.outbreak import Outbreak
+from netlab.study.baselines.estimators import NO_LISTS, Baseline
 from netlab.study.running import mismatch
 from netlab.study.running.fitting import Job, error_text
 from netlab.study.running.scoring import true_values
 from netlab.study.specification import identity
 from netlab.study.specification.conditions import Condition
+from netlab.study.specification.labels import condition_table
 from netlab.study.specification.study import Study
 from netlab.study.storage import example
 from netlab.study.storage.store import Header
 
 TRIALS = 3
 """A design that raises on each of this many first outbreaks is refused as broken."""
+BASELINE_TRIALS = 10
+"""Likewise a standard estimator. It takes more, as a design may often find nobody to interview."""
 
 _RESERVED = ("mean_degree", "final_size", "R0", "gamma", "theta_q")
 """Any other derived quantity gives way to a user's estimand of its name, which may be the older."""
@@ -58,6 +63,9 @@ def prepare(
     )
     stored.refuse_changes(header, folder)
     known = {each["key"]: each["mismatch"] for each in stored.conditions if "mismatch" in each}
+    for each in wanted:
+        if each.key not in known:
+            _try_baseline(study, each)
     for scenario in dict.fromkeys(each.scenario for each in wanted if each.key not in known):
         conditions = [each for each in wanted if each.scenario is scenario]
         outbreak = _try_population(study, conditions)
@@ -141,6 +149,34 @@ def _try_design(study: Study, condition: Condition, outbreak: Outbreak) -> Mask 
                 job.collect(job.simulate())
                 return None
         raise
+
+
+def _try_baseline(study: Study, condition: Condition) -> None:
+    """Refuse a standard estimator that does not apply to the design."""
+    if not isinstance(estimator := condition.estimator, Baseline):
+        return
+    reasons = []
+    for replicate in range(1, BASELINE_TRIALS + 1):
+        job = Job.of(study, condition, replicate)
+        try:
+            outbreak = job.simulate()
+            data = job.collect(outbreak).apply(outbreak)
+        except InputError:  # The run counts that as a failed fit.
+            return
+        try:
+            estimator.survey(data, stream(study.seed, "trial"))
+            return
+        except InputError as error:
+            reasons.append(str(error))
+    if NO_LISTS in reasons and condition not in study.conditions:
+        return  # A planner may well try a design with no interviews.
+    conditions = [condition, *study.conditions]
+    labels = condition_table([each.arm.columns | {"model": ""} for each in conditions])
+    raise InputError(
+        f"The estimator {estimator.name} does not apply to the design {labels['condition'][0]!r}. "
+        f"{statistics.mode(reasons)} Choose another estimator, or name those that suit this design "
+        "in its own table, as models = [...]."
+    )
 
 
 def _verdict(study: Study, condition: Condition) -> dict[str, str]:

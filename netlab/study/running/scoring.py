@@ -35,7 +35,7 @@ def true_values(outbreak: Outbreak, estimands: Sequence[Estimand]) -> dict[str, 
     own = {each.name: each.true_value(outbreak, truth) for each in estimands}
     if wrong := [name for name, value in own.items() if not math.isfinite(value)]:
         raise InputError(f"The true value of {some(wrong)} is not a finite number.")
-    return truth | own
+    return {"attack_rate": len(outbreak.cases) / outbreak.size} | truth | own
 
 
 def what_followed(outbreak: Outbreak, mask: Mask) -> dict[str, float]:
@@ -53,6 +53,8 @@ def score(
 ) -> list[Estimate]:
     """An estimate for each quantity that has a truth, from a posterior or a user's mapping."""
     truth = what_followed(outbreak, mask) | true_values(outbreak, estimands)
+    if all(each.name != "attack_rate" for each in estimands):
+        truth["attack_rate"] = float(mask.ill(outbreak).mean())  # So far, if the design stops.
     if mask.recall is not None and mask.recall < 1:  # No interval could hold a recall of 1.
         truth.setdefault("recall", mask.recall)
     if isinstance(result, Mapping):

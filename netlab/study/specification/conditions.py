@@ -3,15 +3,18 @@
 import contextlib
 import dataclasses
 import functools
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from netlab._base.errors import InputError, suggest
+from netlab._base.errors import InputError, some, suggest
 from netlab._base.settings import read_toml
 from netlab.designs.supervision import validate
 from netlab.inference.model import Model
+from netlab.population.network_models import Graph
 from netlab.population.population import Population
+from netlab.study.baselines.estimators import BASELINES, Baseline
 from netlab.study.specification import identity
 from netlab.study.specification.arms import Arm, arms, fill_in_defaults
 from netlab.study.specification.labels import condition_table
@@ -25,14 +28,14 @@ _SWEPT = {"classes": "K{}", "compartments": "{}", "infector_reports": "reports {
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Analysis:
-    """A named model, fitted by the sampler or by the user's `estimator`.
+    """A named model, fitted by the sampler or by an `estimator`: a standard one, or the user's.
 
     With `match_design`, the model takes its recall, cap and selection from each design.
     """
 
     name: str
     model: Model
-    estimator: Function | None = None
+    estimator: Function | Baseline | None = None
     match_design: bool = False
 
     @functools.cached_property
@@ -59,6 +62,14 @@ class Condition:
     def key(self) -> str:
         """Where its fits are stored."""
         return identity.digest([self.view, self.analysis.key])
+
+    @property
+    def estimator(self) -> Function | Baseline | None:
+        """The analysis's. A standard one is told which truth its intervals are to hold."""
+        estimator, network = self.analysis.estimator, self.scenario.population.network
+        if isinstance(estimator, Baseline):
+            return dataclasses.replace(estimator, drawn=not isinstance(network, Graph))
+        return estimator
 
     @property
     def takes_until(self) -> bool:
@@ -132,18 +143,35 @@ def _from_table(
             raise InputError(f"match_design should be true or false, not {match_design!r}.")
         if name is not None and (not isinstance(name, str) or not name.strip()):
             raise InputError(f"name should be some text, not {name!r}.")
-        estimator = None if function is None else Function(function, folder)
+        functions = listed(function) if is_list(function) else [function]
+        estimators = [_estimator(each, folder) for each in functions]
+        if not estimators:
+            raise InputError("estimator is an empty list. Name one, or remove it.")
+        unread = [*table, *["base"] * (base is not None), *["match_design"] * match_design]
+        if unread and all(isinstance(each, Baseline) for each in estimators):
+            raise InputError(f"{functions[0]} uses no model. Remove {some(unread)}.")
         if isinstance(base, Model):
             table = identity.settings_of(base, defaults=False) | table
         elif base is not None:
             table = read_toml((folder or Path()) / str(base)) | table
         swept = [key for key in _SWEPT if is_list(table.get(key))]
         variants = combinations(table, lambda key, each: listed(each) if key in swept else [each])
-    name = name or (estimator and estimator.name)
-    for variant in variants:
-        words = [*([name] if name else []), *(_SWEPT[key].format(variant[key]) for key in swept)]
+    for estimator, variant in itertools.product(estimators, variants):
+        words = [name, estimator.name if estimator and (is_list(function) or not name) else None]
+        words += [_SWEPT[key].format(variant[key]) for key in swept]
         model = Model.parse(variant, place)
-        yield Analysis(" ".join(words) or default, model, estimator, match_design)
+        yield Analysis(" ".join(filter(None, words)) or default, model, estimator, match_design)
+
+
+def _estimator(given: Any, folder: Path | None) -> Function | Baseline | None:
+    if not isinstance(given, str) or ":" in given:
+        return None if given is None else Function(given, folder)
+    if given not in BASELINES:
+        raise InputError(
+            f"there is no estimator {given!r}. {suggest(given, BASELINES)} For your own, write "
+            '"FILE.py:NAME".'
+        )
+    return Baseline(given)
 
 
 def _check_control(model: Model, population: Population) -> None:

@@ -6,13 +6,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 import pydantic
 
 from netlab._base.errors import ConvergenceWarning, InputError
 from netlab._base.settings import Settings
 from netlab.analysis.fitted import fitted_population
 from netlab.population.population import Population
-from netlab.study.specification import identity
+from netlab.study.specification import identity, uncertain
 from netlab.study.specification.sweeps import cell, combinations, is_list, listed
 
 _TABLES = {"covariates", "groups", "effects", "control"}
@@ -27,6 +28,11 @@ class Scenario:
     population: Population
     key: str
     columns: dict[str, Any]
+
+    def drawn(self, rng: np.random.Generator) -> Population:
+        """The population of one outbreak: itself, unless it has priors."""
+        whole = self.population
+        return whole.drawn(rng) if isinstance(whole, uncertain.UncertainPopulation) else whole
 
 
 class _FromPosterior(Settings):
@@ -131,7 +137,7 @@ def _build(table: Any, folder: Path) -> Population:
         public = _Dataset.parse(network, "population.network")
         table["network"] = getattr(datasets, public.name)(min_duration=public.min_duration)
     try:
-        return Population.parse(table, "population")
+        return uncertain.parse(table)
     except InputError as error:  # Add the kinds that only a study knows.
         kinds = '"draws", "graph", "file", "dataset" or "posterior"'
         raise InputError(str(error).replace('"draws" or "graph"', kinds)) from None

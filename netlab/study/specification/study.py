@@ -31,7 +31,8 @@ class Study(Settings):
     """Populations × designs × models, each run on `replicates` simulated outbreaks.
 
     Attributes:
-        population: A `Population`, or its table, in which a list of values is swept.
+        population: A `Population`, or its table, in which a list of values is swept, and a
+            prior in place of a number is drawn from for each replicate.
         design: One or more design objects, or tables with a `kind` and settings to sweep.
         model: One or more `Model`s, or tables that may add a `name` and an `estimator`.
         replicates: How many outbreaks to simulate in each population.
