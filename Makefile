@@ -10,7 +10,7 @@ $(READY): pyproject.toml
 	touch $@
 
 demo: $(READY)
-	$(BIN)/netlab run experiments/demo.toml --out out/demo
+	$(BIN)/netlab plan experiments/demo.toml --out out/demo --parameter beta --budget 1000 --overwrite
 
 test: $(READY)
 	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --maxschedchunk 4

@@ -1,4 +1,4 @@
-"""The command line's options for reading files, which `fit`, `compare` and `preview` share."""
+"""Options of the command line that need more than a declaration: for reading files, and targets."""
 
 import inspect
 from collections.abc import Callable
@@ -67,6 +67,24 @@ def reading_keywords(reading: dict[str, Any]) -> dict[str, Any]:
 def given(**options: Any) -> dict[str, Any]:
     """The options that have a value."""
     return {name: value for name, value in options.items() if value is not None}
+
+
+def target_keywords(parameters: list[str] | None, **limits: list[str] | None) -> dict[str, Any]:
+    """`--parameter`, and targets given as X or NAME=X, as the keywords of `plan`."""
+    parameter = parameters[0] if parameters else None
+    if len(parameters or ()) > 1:
+        raise InputError(
+            "--parameter is given twice. For several parameters, name each in its target, as in "
+            "--within R0=20% --rmse beta=0.3."
+        )
+    found: dict[str, Any] = {"parameter": parameter}
+    for measure, entries in given(**limits).items():
+        if len(entries) == 1 and "=" not in entries[0]:
+            found[measure] = entries[0]
+        elif entries:
+            named = [each if "=" in each else f"{parameter or ''}={each}" for each in entries]
+            found[measure] = assignments(named, f"--{measure}", "R0=20%")
+    return found
 
 
 def assignments(entries: list[str] | None, flag: str, example: str) -> dict[str, str]:

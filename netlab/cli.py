@@ -21,7 +21,14 @@ from typer import Argument, Option
 import netlab
 from netlab import commands
 from netlab._base.errors import DataWarning, InputError
-from netlab._options import assignments, given, option, reading_keywords, reads_files
+from netlab._options import (
+    assignments,
+    given,
+    option,
+    reading_keywords,
+    reads_files,
+    target_keywords,
+)
 from netlab.report import terminal
 
 app = typer.Typer(
@@ -302,17 +309,29 @@ def simulate(
 
 
 @_command(
-    "netlab plan study.toml --out out/plan --parameter beta --rmse 0.3",
-    "netlab plan study.toml --out out/plan --recall 0.8 --between 10 100",
+    "netlab plan study.toml --out out/plan --parameter R0 --budget 5000",
+    "netlab plan study.toml --out out/plan --parameter R0 --power 0.8 --null 1",
+    "netlab plan study.toml --out out/plan --within R0=20% --rmse mean_degree=1",
 )
 def plan(
     study: StudyFile,
     out: Out,
-    parameter: Annotated[str | None, option("NAME", "What --rmse or --width is about.")] = None,
-    rmse: Annotated[float | None, option("X", "The highest root mean squared error.")] = None,
-    width: Annotated[float | None, option("X", "The highest mean width of 95% intervals.")] = None,
+    parameter: Annotated[list[str] | None, option("NAME", "What to estimate, such as R0.")] = None,
+    rmse: Annotated[list[str] | None, option("X", "The highest root mean squared error.")] = None,
+    width: Annotated[list[str] | None, option("X", "The highest mean 95% interval width.")] = None,
+    within: Annotated[
+        list[str] | None, option("X", "How near the truth 95% of estimates must be.")
+    ] = None,
     recall: Annotated[
         float | None, option("P", "The lowest probability of finding a superspreader.")
+    ] = None,
+    power: Annotated[
+        float | None, option("P", "The lowest probability that the interval excludes --null.")
+    ] = None,
+    null: Annotated[float | None, option("X", "The value of no effect, such as 1.")] = None,
+    budget: Annotated[float | None, option("X", "The highest mean cost, at [prices].")] = None,
+    risk: Annotated[
+        float | None, option("P", "The highest chance of overspending, in place of the mean.")
     ] = None,
     setting: Annotated[str, Option(metavar="KEY", help="The design setting to search.")] = "n",
     between: Annotated[
@@ -325,17 +344,21 @@ def plan(
     overwrite: Annotated[bool, Option("--overwrite", help="Discard the stored fits.")] = False,
     quiet: Quiet = False,
 ) -> None:
-    """Find the smallest n, or the cheapest design, for a target.
+    """Find the cheapest design for a target, or the best for a budget.
 
-    Give one of --rmse, --width and --recall. Like a run, a plan resumes.
+    Give --budget, or any of --rmse, --width, --within, --power and --recall, all of which must then
+    hold. The first three take a number, a share of the true value such as 20%, or NAME=X for
+    another parameter. Like a run, a plan resumes.
     """
     answer = commands.plan(
         study,
         out,
-        parameter=parameter,
-        rmse=rmse,
-        width=width,
+        **target_keywords(parameter, rmse=rmse, width=width, within=within),
         recall=recall,
+        power=power,
+        null=null,
+        budget=budget,
+        risk=risk,
         setting=setting,
         between=between,
         replicates=replicates,
@@ -345,7 +368,7 @@ def plan(
         overwrite=overwrite,
         progress=not quiet,
     )
-    print(answer)
+    terminal.show_plan(answer)
     terminal.show_report(out)
 
 

@@ -221,7 +221,7 @@ def plan(
     seed: int | None = None,
     **options: Any,
 ) -> "netlab.Plan":
-    """Find the smallest n or the cheapest design, and write a report that opens with the answer.
+    """Find the best design for a target or a budget, and write a report that opens with it.
 
     The target and the other options are those of `netlab.plan`.
     """

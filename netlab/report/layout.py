@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from netlab._base.errors import InputError, suggest
+from netlab.report import words
 from netlab.study.specification.labels import condition_table
 
 if TYPE_CHECKING:
@@ -22,6 +23,24 @@ def chosen(results: "Results", conditions: Sequence[str] | None) -> pd.DataFrame
         if label not in table.index:
             raise InputError(f"No condition is {label!r}. {suggest(label, table.index)}")
     return table.loc[list(labels)] if labels else table
+
+
+def parameters(results: "Results", first: Sequence[str | None] = ()) -> list[str]:
+    """The scored parameters, by importance. R0 leads where the population is stated by it."""
+    stated = any(each["population"].get("R0") for each in results.descriptions.values())
+    order = (*filter(None, first), *["R0"] * stated)
+    ranked = words.by_importance(results.estimates["parameter"].unique(), words.OF_A_STUDY)
+    return sorted(ranked, key=lambda name: (*order, name).index(name))
+
+
+def true_value(results: "Results", parameter: str, conditions: Sequence[str] | None = None) -> str:
+    """The truth in some conditions as text, such as "2" or "0.31 on average"."""
+    rows = results.estimates[results.estimates["parameter"] == parameter]
+    truth = (
+        rows["truth"] if conditions is None else rows["truth"][rows["condition"].isin(conditions)]
+    )
+    mean = float(f"{truth.mean():.3g}")
+    return f"{mean:,g}" + " on average" * bool(truth.std() > 0.005 * abs(mean))
 
 
 def swept(settings: pd.DataFrame) -> str | None:

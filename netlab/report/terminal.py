@@ -15,7 +15,7 @@ from netlab.report.files import CHECKS, OF_A_COMPARISON, REPORT
 from netlab.report.words import number, percent, printable
 
 if TYPE_CHECKING:
-    from netlab import Comparison, Posterior, Results
+    from netlab import Comparison, Plan, Posterior, Results
     from netlab.designs.registry import Listing
     from netlab.io.readers.preview import Preview
     from netlab.study.running.fitting import Replay
@@ -39,10 +39,10 @@ def show_report(folder: Path) -> None:
 
 def show_results(results: "Results") -> None:
     """Error and coverage of the main parameters, with a row for each condition."""
+    from netlab.report import layout
     from netlab.report.pages.findings import checks, recommendation, why_lost
 
-    table = results.performance
-    parameters = words.by_importance(results.estimates["parameter"].unique())
+    table, parameters = results.performance, layout.parameters(results)
     for parameter in [name for name in parameters if words.is_main(name)][:6] or parameters[:3]:
         rows = [
             (
@@ -56,9 +56,10 @@ def show_results(results: "Results") -> None:
             )
             for row in table[table["parameter"] == parameter].to_dict("records")
         ]
-        show_table(
-            [words.parameter_label(parameter), "Bias", "MSE", "Coverage", "Width", "Fits"], rows
+        title = (
+            f"{words.parameter_label(parameter)} (truth {layout.true_value(results, parameter)})"
         )
+        show_table([title, "Bias", "MSE", "Coverage", "Width", "Fits"], rows)
     if (table["verdict"] == "non-ignorable").any():
         print("* The design is not ignorable.")
     for sentence in filter(None, [recommendation(results), *why_lost(results), checks(results)]):
@@ -69,6 +70,14 @@ def show_results(results: "Results") -> None:
         f"{(status == 'failed').sum():,} failed, {(status == 'unconverged').sum():,} unconverged. "
         "± is one Monte Carlo standard error."
     )
+
+
+def show_plan(plan: "Plan") -> None:
+    """Each design's result, and what to do."""
+    from netlab.report.pages.plan_words import planned
+
+    for line in filter(None, [*str(plan).splitlines(), planned(plan)]):
+        print(printable(line))
 
 
 def show_posterior(posterior: "Posterior") -> None:

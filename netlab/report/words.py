@@ -59,6 +59,7 @@ OF_A_FIT = (
 )
 """The order for one real outbreak, where β and the contacts matter less than in a study."""
 _EFFECTS = {"susceptibility": "Susceptibility", "infectivity": "Infectivity", "contacts": "Contact"}
+OF_A_STUDY = ("beta", "R0", "R0_v1", *_EFFECTS, "control", "R_control", *_ORDER)
 _TERMS = {"same": "Same {}", "difference": "Difference in {}", "distance": "Distance in {}"}
 
 
@@ -148,8 +149,8 @@ def by_importance(parameters: Iterable[str], order: Sequence[str] = _ORDER) -> l
     """Parameters with those first that people ask about first."""
 
     def rank(name: str) -> int:
-        family = name.partition("[")[0]
-        return order.index(family if family in order else "others")
+        families = name.partition("[")[0], name.partition("_")[0], "others"
+        return next(order.index(family) for family in families if family in order)
 
     return sorted(dict.fromkeys(parameters), key=rank)
 

@@ -212,6 +212,8 @@ def assert_same(one, other):
     for name, value in vars(one.data).items():
         if name == "attributes":
             pd.testing.assert_frame_equal(value, other.data.attributes)
+        elif name == "sample":  # Only the standard estimators use it, so it is not stored.
+            assert other.data.sample is None
         else:
             np.testing.assert_array_equal(value, getattr(other.data, name))
 

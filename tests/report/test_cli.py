@@ -90,7 +90,7 @@ def test_no_public_name_hides_a_subpackage():
         ("check ego --set n=many", "n: should be a valid integer"),
         ("check ego --set n=31 --study s.toml", "30"),
         ("simulate s.toml --out cases.csv", "it is a file"),
-        ("plan s.toml --out o", "exactly one target"),
+        ("plan s.toml --out o", "Give a target"),
         ("merge nowhere --out o", "nowhere"),
         ("report .", "holds neither"),
         ("replay s.toml ego 1", "'ego, n=0'"),

@@ -6,8 +6,9 @@ import pytest
 import netlab
 from netlab.designs import registry
 from netlab.report.design_words import instruction
-from netlab.report.pages.findings import findings, planned, recommendation
+from netlab.report.pages.findings import findings, recommendation
 from netlab.report.pages.methods import methods
+from netlab.report.pages.plan_words import planned
 from netlab.study.running.fitting import Job
 from netlab.study.specification.identity import describe
 

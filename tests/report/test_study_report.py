@@ -68,7 +68,7 @@ def test_findings_offer_a_cheaper_design_only_if_it_is_surely_nearly_as_good(sma
 
 def test_verdicts_stand_beside_bias_and_coverage(studied):
     table = rows(studied[0])
-    assert table[0][:4] == ["Condition", "Verdict", "Bias", "Coverage"]
+    table = table[[row[:4] for row in table].index(["Condition", "Verdict", "Bias", "Coverage"]) :]
     _, verdict, bias, coverage, *_ = next(r for r in table if r[0] == "hospital, model=$x^$<i>")
     assert (verdict, coverage) == ("non-ignorable", "▼ 0%")
     assert float(bias.split()[0]) == pytest.approx(3, abs=0.1)

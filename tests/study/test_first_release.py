@@ -71,15 +71,23 @@ def test_a_merge_keeps_the_definitions_apart(old, study, tmp_path):
     assert counts(netlab.merge([tmp_path / "new", old], tmp_path / "all").results) == MIXED
 
 
-@pytest.mark.parametrize(("parameter", "kept"), [("R0", 0), ("herd", 0), ("beta", 20)])
+@pytest.mark.parametrize(("parameter", "kept"), [("R0", 0), ("herd", 0), ("beta", 8)])
 def test_a_plan_computes_again_what_its_target_needs(old, study, parameter, kept):
     answer = netlab.plan(study, old, parameter=parameter, rmse=99, between=(0, 10), **QUIET)
     scored = counts(answer.results)
-    assert (scored[parameter], scored.get("R0_v1", 0)) == (30, kept)
+    assert (scored[parameter], scored.get("R0_v1", 0)) == (24, kept)  # The old store has 8.
     assert stored_plan(answer.results, old).n == answer.n
-    record = json.loads((old / "plan.json").read_text())
-    (old / "plan.json").write_text(json.dumps(record | {"format": 1}))
-    assert (stored_plan(answer.results, old) is not None) == bool(kept)
+
+
+def test_a_stored_plan_keeps_its_answer(tmp_path):
+    folder = shutil.copytree(OLD.with_name("plan_format_1"), tmp_path / "plan")
+    results, then = netlab.Results.open(folder), pd.read_csv(folder / "plan.csv").loc[0]
+    answer = stored_plan(results, folder)
+    assert (answer.n, answer.candidates.loc[0, "expected"]) == pytest.approx(
+        (then["n"], then["measure"])
+    )
+    netlab.commands.report(folder)
+    assert "an RMSE of at most 0.4 for beta" in (folder / "report.html").read_text("utf-8")
 
 
 def test_a_study_resumes_though_its_settings_have_gained_keys(old, study):

@@ -4,8 +4,9 @@ import pytest
 
 import netlab
 from netlab import InputError
-from netlab.study.planning.curve import Curve
-from netlab.study.planning.search import Search
+from netlab.study.planning.curve import BAND, Curve
+from netlab.study.planning.search import Search, crossing
+from netlab.study.planning.targets import Target
 
 QUIET = {"jobs": 1, "progress": False}
 
@@ -41,9 +42,10 @@ def test_the_planned_n_meets_its_target_in_a_fresh_run_and_a_plan_resumes(desk):
     desk.edit('[[design]]\nkind = "mine.py:FirstFew"\nn = 5', "")
     desk.edit("replicates = 6", "replicates = 200")
     plan = netlab.plan(desk.file, desk.out, parameter="beta", rmse=0.3, **QUIET)
-    spent = plan.curve.set_index("n")["scored"]
-    assert spent[plan.candidates["n_tried"][0]] == 200
-    assert spent[0] == spent[40] == 20
+    fits = plan.results.fits
+    assert fits["replicate"].is_unique
+    assert len(fits) <= 300
+    assert fits["n"].between(plan.n / 2, 2 * plan.n).sum() >= 200
     assert plan.candidates["n_lower"][0] <= plan.n <= plan.candidates["n_upper"][0]
     assert pd.read_csv(desk.out / "plan.csv")["n"][0] == plan.n
 
@@ -54,33 +56,68 @@ def test_the_planned_n_meets_its_target_in_a_fresh_run_and_a_plan_resumes(desk):
     desk.edit("n = [0, 10]", f"n = {plan.n}")
     desk.edit("seed = 7", "seed = 8")
     fresh = desk.run(None).performance.iloc[0]
-    error = np.hypot(fresh["rmse_mcse"], plan.candidates["measure_mcse"][0])
+    error = np.hypot(fresh["rmse_mcse"], plan.candidates["expected_mcse"][0])
     assert abs(fresh["rmse"] - 0.3) < 4 * error
 
 
-def test_the_interval_of_the_answer_covers_the_true_n():
-    """The search alone, on losses with a known mean 1 / (1 + n): the true answer is 50."""
+def searched(target, outcome, rng, replicates=400):
+    """The search alone, on fits whose loss and squared width are `outcome(n, rng)`."""
+    search, fits = Search(0, 187, replicates), {}
+    while True:
+        for size, numbers in search.numbers.items():
+            fits |= {k: (size, *outcome(size, rng)) for k in numbers if k not in fits}
+        size, loss, spread = np.array(list(fits.values())).T
+        curves = [Curve.of(target, size.astype(int), loss, spread, np.zeros(len(fits), bool))]
+        if not search.advance(curves):
+            return crossing(curves, -BAND), crossing(curves, BAND), len(fits)
 
-    class Bare(Search):
-        def _at(self, size):
-            return size
 
-    rng, covered, trials = np.random.default_rng(0), 0, 300
-    for _ in range(trials):
-        shared, own = rng.normal(size=320), rng.normal(size=(188, 320))
-        losses = (shared + own) ** 2 / 2 / (1 + np.arange(188))[:, None]
-        search = Bare(None, "n", 320, None)
-        search.start((0, 187))
-        while True:
-            sizes = np.array(sorted(search.replicates))
-            tried = np.array([search.replicates[size] for size in sizes])
-            seen = np.where(np.arange(320) < tried[:, None], losses[sizes], np.nan)
-            curve = Curve(sizes, seen, seen, tried, 0 * tried)
-            if not search.advance(curve, 1 / 50.5):
-                break
-        lower, upper = curve.interval(1 / 50.5)
-        covered += lower <= 50 <= upper
-    assert covered / trials > 0.95 - 3 * (0.95 * 0.05 / trials) ** 0.5
+def unbiased(n, rng):
+    return rng.normal(0, (1 + n) ** -0.5) ** 2, 16 / (1 + n)
+
+
+def biased(n, rng):
+    """Its widths know nothing of its bias, which is half of the error at the answer."""
+    return rng.normal(0.1, (0.5 / (1 + n)) ** 0.5) ** 2, 8 / (1 + n)
+
+
+def seldom_misses(n, rng):
+    return float(rng.random() < 0.2 ** ((1 + n) / 50.5)), np.nan
+
+
+@pytest.mark.parametrize(
+    ("target", "outcome"),
+    [
+        (Target("rmse", 50.5**-0.5, "beta"), unbiased),
+        (Target("rmse", (0.01 + 0.5 / 50.5) ** 0.5, "beta"), biased),
+        (Target("power", 0.8, "beta", null=1), seldom_misses),
+    ],
+)
+def test_the_interval_of_the_answer_covers_the_true_n(target, outcome):
+    """The true answer is 50. An interval from 0 to N would cover too, so its width is checked."""
+    rng, trials = np.random.default_rng(0), 100
+    lower, upper, fits = np.array([searched(target, outcome, rng) for _ in range(trials)]).T
+    assert ((lower <= 50) & (upper >= 50)).mean() > 0.95 - 3 * (0.95 * 0.05 / trials) ** 0.5
+    assert np.median(upper / lower) < 2
+    assert fits.max() <= 500
+
+
+def test_several_targets_hold_at_once_and_can_be_shares_of_the_truth(population):
+    def two(data, model, rng):
+        n = len(data.interviewed)
+        beta = {"mean": 2 + (50 - n) / 100, "lower": 0, "upper": 50 - n}
+        return {"beta": beta, "latent_shape": 8 + (40 - n) / 10}
+
+    def plan(**targets):
+        return netlab.plan(study_of(population, two), **targets, **QUIET)
+
+    assert plan(parameter="beta", rmse="20.1%").n == 10
+    assert plan(parameter="beta", width="1500%").n == 20
+    both = plan(rmse={"beta": "20.1%", "latent_shape": 1.55}, width={"beta": 30})
+    assert both.n == 25
+    assert "The hardest target is an RMSE of at most 1.55 for latent_shape" in str(both)
+    share = plan(parameter="beta", within="20.1%", between=(5, 15)).candidates.loc[0]
+    assert share["n_lower"] <= 10 <= share["n"] < 15  # Hits and misses are taken to be by chance.
 
 
 def test_the_cheapest_design_depends_on_the_prices(population):
@@ -142,8 +179,15 @@ def test_an_n_at_which_fits_fail_is_no_answer_and_poor_coverage_is_told(populati
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"parameter": "beta"}, "exactly one target"),
-        ({"parameter": "beta", "rmse": 1, "width": 1}, "exactly one target"),
+        ({"parameter": "beta"}, "Give a target"),
+        ({"parameter": "beta", "rmse": 1, "budget": 100}, "one at a time"),
+        ({"parameter": "beta", "power": 0.8}, "needs a null"),
+        ({"parameter": "beta", "power": 0.8, "null": 2}, "nothing to detect"),
+        ({"parameter": "beta", "rmse": 1, "null": 1}, "goes with a power"),
+        ({"parameter": "beta", "rmse": 1, "risk": 0.1}, "Give the budget"),
+        ({"parameter": "beta", "budget": "20%"}, "Give an amount"),
+        ({"parameter": "beta", "within": "a fifth"}, "plain number"),
+        ({"parameter": "beta", "within": {"R0": "20%"}}, "No target is about"),
         ({"parameter": "beta", "rmse": 0}, "above 0"),
         ({"recall": 80}, "a probability"),
         ({"rmse": 1}, "Name a parameter"),

@@ -35,7 +35,7 @@ def labels(study):
         ('kind = "ego"', "", r"design\[1\]: kind is missing"),
         ("mine.py:FirstFew", "yours.py:FirstFew", "yours.py"),
         ("mine.py:noisy", "mine.py:nosy", "model: .*no function 'nosy'. Did you mean 'noisy'"),
-        ("mine.py:noisy", "noisy", 'Write "FILE.py:NAME"'),
+        ("mine.py:noisy", "noisy", 'no estimator .*write "FILE.py:NAME"'),
         ("[model]", "[model]\nclases = 2", "model: clases: unknown key"),
         ("[model]", "[model]\nbase = 'absent.toml'", "model: Cannot read .*absent.toml"),
         ("[model]", "[sampling]\nchain = 2\n[model]", "sampling.chain: unknown key"),

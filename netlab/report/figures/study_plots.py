@@ -15,6 +15,7 @@ from netlab.report import layout, uncertainty, words
 from netlab.report.figures import canvas
 from netlab.report.figures.canvas import GREY, INK, RED, SKY
 from netlab.study.performance.measures import NOMINAL
+from netlab.study.planning.curve import BAND
 
 if TYPE_CHECKING:
     from netlab.study.performance.results import Results
@@ -34,6 +35,12 @@ RECOVERY = {
     "infector_hit_rate": "True infector found",
 }
 EFFORT = {"sample_size": "People interviewed, on average", "cost": "Cost, on average"}
+PLANNED = {
+    "within": "Estimates within {}",
+    "power": "Power",
+    "recall": "Recall",
+    "budget": "Root mean squared error",
+}
 ZIP_LINES = 200
 
 
@@ -116,18 +123,45 @@ def zip_plot(
     return canvas.finish(ax, title=condition, x="Interval less the truth", y="Rank of the error")
 
 
-def plan(answer: "Plan", *, ax: Axes | None = None) -> Axes:
-    """The planner's measure at each value that it tried, against the target."""
-    ax, curve, target = canvas.axes(ax), answer.curve, answer.target
-    measure = "superspreader_recall" if target.parameter is None else target.measure
-    table = curve.rename(columns={"measure": measure, "measure_mcse": f"{measure}_mcse"})
-    points = _points(table, measure).assign(series=curve["candidate"], x=curve["n"])
-    goal = ax.axhline(target.value, color=RED, linewidth=1.2, linestyle=(0, (6, 2)))
-    canvas.legend(ax, _curves(ax, points) | {f"Target, {target.value:g}": goal})
-    _scale(ax, measure, points["value"].dropna(), upright=True)
-    if target.parameter is None:
-        return _label(ax, RECOVERY[measure], answer.setting, "Mean share")
-    return _label(ax, words.parameter_label(target.parameter), answer.setting, MEASURES[measure])
+def plan(
+    answer: "Plan", *, target: int = 0, against: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """The planner's curve for each design, against the target. For a budget, each design's error.
+
+    Args:
+        answer: A plan.
+        target: Which of its `targets` to show, counting from 0.
+        against: "cost", in place of the setting that was searched.
+        ax: The axes to draw on.
+    """
+    if against not in (None, "cost"):
+        raise InputError(f'Cannot plot a plan against {against!r}. Give "cost", or leave it out.')
+    if not 0 <= target < len(answer.targets):
+        raise InputError(f"There is no target {target}. Give 0 to {len(answer.targets) - 1}.")
+    ax, aim = canvas.axes(ax), answer.targets[target]
+    curve = answer.curve[answer.curve["target"] == str(aim)]
+    reach = BAND * curve["expected_mcse"]
+    points = pd.DataFrame({"series": curve["candidate"], "value": curve["expected"]}).assign(
+        lower=(curve["expected"] - reach).clip(lower=0),
+        upper=(curve["expected"] + reach).clip(upper=1 if aim.is_share else None),
+        x=curve[against or "n"].replace(np.inf, np.nan),
+    )
+    title = words.parameter_label(aim.parameter) if aim.parameter else "Superspreaders"
+    name = {**MEASURES, **PLANNED}[aim.measure].format(aim.amount)
+    if aim.measure == "budget":
+        _dots(ax, points)
+        _scale(ax, "rmse", points["value"].dropna(), upright=False)
+        return _label(ax, title, None, name)
+    goal = ax.axhline(aim.goal, color=RED, linewidth=1.2, linestyle=(0, (6, 2)))
+    shown = words.percent(aim.goal) if aim.is_share or aim.relative else aim.amount
+    canvas.legend(ax, _curves(ax, points) | {f"Target, {shown}": goal})
+    _scale(ax, "superspreader_recall" if aim.is_share else "rmse", curve["expected"], upright=True)
+    if aim.relative and not aim.is_share:
+        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
+    furthest = answer.candidates[against or "n"].max()
+    if 0 < 4 * furthest < points["x"].max():  # The far end of a search is of no interest.
+        ax.set_xlim(-0.1 * furthest, 3 * furthest)
+    return _label(ax, title, against or answer.setting, name)
 
 
 def row_label(name: str) -> str:

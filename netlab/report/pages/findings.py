@@ -8,22 +8,21 @@ import pandas as pd
 
 from netlab.designs.supervision import DROPPED
 from netlab.report import layout, uncertainty, words
-from netlab.report.design_words import instruction, with_setting
+from netlab.report.design_words import instruction
 from netlab.report.words import count, in_sentence, number, percent
 from netlab.study.performance import measures
 
 if TYPE_CHECKING:
     from netlab.study.performance.results import Results
-    from netlab.study.planning.answer import Plan
 
 MOST_POPULATIONS, MOST_CAUSES = 3, 4
 NEARLY = 0.2
 """A design is a bargain if it is this much cheaper than the best, and surely this near it."""
 
 
-def findings(results: "Results") -> list[str]:
-    """Error first, then whether to trust the intervals, then what went wrong."""
-    parameters = words.by_importance(results.estimates["parameter"].unique())
+def findings(results: "Results", *, ranking: bool = True) -> list[str]:
+    """The `ranking` by error first, then whether to trust the intervals, then what went wrong."""
+    parameters = layout.parameters(results) if ranking else []
     groups = list(layout.populations(results).values())
     sentences = [
         _progress(results),
@@ -47,10 +46,10 @@ def findings(results: "Results") -> list[str]:
 
 def recommendation(results: "Results") -> str:
     """The most precise design for the first parameter, of those whose intervals can be trusted."""
-    table, parameters = results.performance, results.estimates["parameter"].unique()
-    if not len(parameters) or len(layout.populations(results)) > 1:
+    table, parameters = results.performance, layout.parameters(results)
+    if not parameters or len(layout.populations(results)) > 1:
         return ""
-    parameter = words.by_importance(parameters)[0]
+    parameter = parameters[0]
     table = table.assign(low=measures.undercovers(table))
     table = table[table["parameter"] == parameter].dropna(subset="rmse")
     table = table.sort_values(["rmse", "cost"])
@@ -68,26 +67,10 @@ def recommendation(results: "Results") -> str:
         f"For {in_sentence(parameter)}, the most precise of these designs{among} is to "
         f"{instruction(results.descriptions[best['condition']]['design'])} "
         f"(“{best['condition']}”). It costs {number(best['cost'])} on average, and its root mean "
-        f"squared error is {number(best['rmse'], 2)}."
+        f"squared error is {number(best['rmse'], 2)}, where the truth is "
+        f"{layout.true_value(results, parameter, [best['condition']])}."
         + f" It is not clearly better than {words.listing(rivals)}."
         * bool(rivals)
-    )
-
-
-def planned(plan: "Plan") -> str:
-    """A plan's answer as an instruction, if it has one."""
-    curves = layout.series(layout.chosen(plan.results, None), plan.setting)
-    if not len(labels := curves.index[curves == plan.design]):
-        return ""
-    design = plan.results.descriptions[labels[0]]["design"]
-    design = design if plan.n is None else with_setting(design, plan.setting, plan.n)
-    best = plan.candidates.iloc[0]
-    doubt = best["coverage"] + 3 * best["coverage_mcse"] < measures.NOMINAL
-    return (
-        f"The cheapest way to meet the target is to {instruction(design)}. It costs "
-        f"{number(best['cost'])} on average."
-        + f" But its 95% intervals hold the truth only {percent(best['coverage'])} of the time."
-        * bool(doubt)
     )
 
 

@@ -11,9 +11,10 @@ from netlab.designs.checker.ignorability import ASSUMPTION
 from netlab.report import layout, uncertainty, words
 from netlab.report.design_words import instruction
 from netlab.report.figures import mask_plot, study_plots
-from netlab.report.pages.findings import findings, planned, recommendation, warned
+from netlab.report.pages.findings import findings, recommendation, warned
 from netlab.report.pages.methods import methods
 from netlab.report.pages.page import PANEL, Page, Picture
+from netlab.report.pages.plan_words import plan_methods, planned
 from netlab.study.performance import measures
 from netlab.study.performance.results import Results
 from netlab.study.planning.answer import Plan
@@ -27,21 +28,27 @@ MOST_PANELS = 12
 MOST_CURVE_FIGURES = 100
 """Beyond this, the less important parameters have tables only."""
 MOST_ERRORS = 20
+HEADLINE = (4.6, 3.2)
+"""The size of a figure that opens the report."""
 
 
 def write_study_report(results: Results, folder: Path, plan: Plan | None = None) -> Path:
     """Write report.html and its figures. A plan's answer comes first."""
     page = Page(folder)
-    parameters = words.by_importance(results.estimates["parameter"].unique())
-    panels = _panels(results)
+    aims = [each.parameter for each in plan.targets] if plan else []
+    parameters, panels = layout.parameters(results, aims), _panels(results)
+    paired = plan is None or plan.target.measure == "budget"
     low = measures.undercovers(results.performance)
-    performance = results.performance.assign(low=low)
+    truths = results.estimates.groupby(["condition", "parameter"])["truth"].mean()
+    performance = results.performance.assign(low=low).join(truths, on=["condition", "parameter"])
     drawn = parameters[: max(MOST_CURVE_FIGURES // (len(MEASURES) * len(panels)), 1)]
-    main = [name for name in parameters if words.is_main(name)] or parameters
+    if plan is not None:
+        drawn = [name for name in drawn if name in aims]
+    main = [name for name in parameters if words.is_main(name) or name in aims] or parameters
     sections = [
         {
             "parameter": name,
-            "open": name in main[:6] or low[performance["parameter"] == name].any(),
+            "open": name == main[0] or low[performance["parameter"] == name].any(),
             "figures": _curves(page, results, name, panels) if name in drawn else {},
             "rows": performance[performance["parameter"] == name].to_dict("records"),
         }
@@ -52,20 +59,22 @@ def write_study_report(results: Results, folder: Path, plan: Plan | None = None)
     return page.write(
         "study.html",
         title="Study of designs" if plan is None else "Plan of a study",
-        plan=plan and _plan(page, plan),
+        plan=plan and str(plan).splitlines(),
+        paired=paired,
+        headline=_plan(page, plan) if plan else _headline(page, results, main[:1]),
         results=results,
         recommendation=recommendation(results) if plan is None else planned(plan),
-        methods=methods(results),
+        methods=methods(results) if plan is None else plan_methods(plan),
         designs={
             label: instruction(each["design"]) for label, each in results.descriptions.items()
         },
-        findings=findings(results),
+        findings=findings(results, ranking=plan is None),
         sections=sections,
-        effort=_effort(page, results, main[:2], panels),
-        comparisons=_comparisons(results, main[:3]),
+        effort={} if plan else _effort(page, results, main[:2], panels),
+        comparisons=_comparisons(results, main[:3]) if paired else {},
         causes=_causes(results),
         faults=_faults(results),
-        zips=_zips(page, results, performance, parameters),
+        zips=_zips(page, results, performance, parameters) if paired else {},
         recovery=results.recovery.to_dict("records"),
         warned={row["condition"]: warned(row) for row in results.recovery.to_dict("records")},
         checked=CHECKED,
@@ -75,15 +84,43 @@ def write_study_report(results: Results, folder: Path, plan: Plan | None = None)
         assumption=ASSUMPTION,
         errors=errors["replicate"].agg(["size", "min"]).reset_index().to_dict("records"),
         most_errors=MOST_ERRORS,
-        masks=_masks(page, results),
+        masks=_masks(page, results, plan),
         settings=_settings(results),
     )
 
 
-def _plan(page: Page, plan: Plan) -> dict[str, Any]:
-    draw = partial(study_plots.plan, plan)
-    picture = page.figure("plan", "Each design against the target", draw, size=(4.6, 3.2))
-    return {"sentences": str(plan).splitlines(), "figure": picture}
+def _plan(page: Page, plan: Plan) -> list[Picture]:
+    """A figure for each target. An n means something else in each design, so several go by cost."""
+    several = len(plan.candidates) > 1 and plan.curve["cost"].nunique() > 1
+    shape: dict[str, Any] = {"size": HEADLINE}
+    if plan.target.measure == "budget":
+        shape = _rows_shape(list(plan.curve["candidate"]), HEADLINE[0])
+    return [
+        page.figure(
+            f"plan {place + 1}" if place else "plan",
+            f"Each design against the target: {target}",
+            partial(study_plots.plan, plan, target=place, against="cost" if several else None),
+            **shape,
+        )
+        for place, target in enumerate(plan.targets)
+    ]
+
+
+def _headline(page: Page, results: Results, parameters: list[str]) -> list[Picture]:
+    """All designs by the first parameter's error, against their cost where that differs."""
+    if len(results.conditions) < 2 or len(layout.populations(results)) > 1:
+        return []
+    cost, shape = results.recovery["cost"], {"size": HEADLINE}
+    against = "cost" if cost.max() > 1.05 * cost.min() else None
+    return [
+        page.figure(
+            "designs",
+            f"{words.parameter_label(name)}: the error of every design",
+            partial(study_plots.performance, results, name, "rmse", against=against),
+            **(shape if against else _shape(results, [], HEADLINE[0]) or shape),
+        )
+        for name in parameters
+    ]
 
 
 def _panels(results: Results) -> dict[str, list[str]]:
@@ -94,15 +131,19 @@ def _panels(results: Results) -> dict[str, list[str]]:
     return layout.populations(results)
 
 
-def _shape(results: Results, conditions: list[str]) -> dict[str, Any]:
+def _shape(results: Results, conditions: list[str], width: float = PANEL[0]) -> dict[str, Any]:
     """Conditions that are listed one under the other need a row each, and room for their labels."""
     settings = layout.chosen(results, conditions)
     if layout.swept(settings) is not None:
         return {}
-    labels = [study_plots.row_label(name).split("\n") for name in layout.series(settings, None)]
+    return _rows_shape(list(layout.series(settings, None)), width)
+
+
+def _rows_shape(names: list[str], width: float) -> dict[str, Any]:
+    labels = [study_plots.row_label(name).split("\n") for name in names]
     left = 0.2 + 0.08 * max(len(line) for label in labels for line in label)
     height = 0.8 + len(labels) * (0.15 + 0.15 * max(map(len, labels)))
-    return {"size": (max(left + 2.2, PANEL[0]), height), "margins": (left, 0.5, 0.25, 0.3)}
+    return {"size": (max(left + 2.2, width), height), "margins": (left, 0.5, 0.25, 0.3)}
 
 
 def _curves(
@@ -221,11 +262,15 @@ def _verdicts(results: Results) -> list[dict[Any, Any]]:
     return groups.agg(list).reset_index().to_dict("records")
 
 
-def _masks(page: Page, results: Results) -> list[Picture]:
+def _masks(page: Page, results: Results, plan: Plan | None) -> list[Picture]:
+    """Of a plan, only the designs nearest to its answers."""
     example = results.example()
     if example is None:
         return []
     outbreak, masks = example
+    if plan is not None:
+        answers = [f"{label}," for label in plan.candidates["condition"]]
+        masks = {k: v for k, v in masks.items() if any(a.startswith(f"{k},") for a in answers)}
     return [
         page.figure(
             f"revealed {label}",

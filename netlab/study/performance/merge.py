@@ -12,7 +12,7 @@ from netlab._base.errors import InputError, some
 from netlab.study.performance.results import Results
 from netlab.study.specification.labels import condition_table
 from netlab.study.storage.records import Record
-from netlab.study.storage.store import FILE, Header, Store
+from netlab.study.storage.store import FILE, Header, Store, replicates_of, with_replicates
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -95,7 +95,7 @@ def merge(
     asked = [
         (label, replicate, (each["key"], replicate))
         for label, each in zip(results.conditions["condition"], header.conditions, strict=True)
-        for replicate in range(1, each["replicates"] + 1)
+        for replicate in replicates_of(each)
     ]
     gaps = [(label, replicate) for label, replicate, address in asked if address not in stored]
     duplicates = [
@@ -111,7 +111,7 @@ def merge(
 
 
 def _joined(headers: dict[Path, Header]) -> Header:
-    """One header that asks for every condition of any folder, with the most replicates of any."""
+    """One header that asks for every condition and replicate of any folder."""
     if not headers:
         raise InputError("There is nothing to merge. Give the folders of the shards.")
     joined, seen = Header(), list[Path]()
@@ -127,7 +127,8 @@ def _joined(headers: dict[Path, Header]) -> Header:
         for each in header.conditions:
             known = conditions.setdefault(each["key"], each)
             known["columns"] = each["columns"] | known["columns"] | each["columns"]
-            known["replicates"] = max(known["replicates"], each["replicates"])
+            numbers = [*replicates_of(known), *replicates_of(each)]
+            conditions[each["key"]] = with_replicates(known, numbers)
         priors = joined.priors | header.priors
         joined = dataclasses.replace(joined.followed_by(header), priors=priors)
     labels = condition_table([each["columns"] for each in conditions.values()])["condition"]

@@ -19,7 +19,7 @@ from netlab.study.storage.example import restore_mask, restore_outbreak
 from netlab.study.storage.mismatch import Mismatch
 from netlab.study.storage.records import FIT_COLUMNS, Estimate
 from netlab.study.storage.redefined import SINCE_FORMAT, set_apart
-from netlab.study.storage.store import Store
+from netlab.study.storage.store import Store, replicates_of
 
 if TYPE_CHECKING:
     from netlab.observation.mask import Mask
@@ -262,7 +262,9 @@ class Results:
         """The rows that the last run asked for, labelled. The store may hold more."""
         wanted = self._wanted.assign(label=self._settings["condition"]).set_index("key")
         stored = stored.astype({"replicate": int})
-        stored = stored[stored["replicate"] <= stored["condition"].map(wanted["replicates"])]
+        asked = {each["key"]: replicates_of(each) for each in self._header.conditions}
+        addresses = zip(stored["condition"].tolist(), stored["replicate"].tolist(), strict=True)
+        stored = stored.loc[[number in asked.get(key, ()) for key, number in addresses]]
         order = [name for name in ("replicate", "position") if name in stored]
         labels = stored["condition"].map(wanted["label"]).astype(str)
         return stored.assign(condition=labels).sort_values(order)

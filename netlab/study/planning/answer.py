@@ -3,19 +3,27 @@
 import dataclasses
 import json
 import math
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
+from scipy import special
 
 from netlab._base.errors import InputError
 from netlab.io.writers.results import write_csv, write_text
+from netlab.study.performance.measures import NOMINAL
 from netlab.study.performance.results import Results
-from netlab.study.planning.curve import Target
+from netlab.study.planning.targets import Target
 from netlab.study.specification import identity
 
 FILE = "plan.json"
 FORMAT = 2
+SAFE = 0.05
+"""A chance of overspending that counts as small."""
+
+_Row: TypeAlias = Mapping[Any, Any]
+_MEASURES = {"width": "width", "power": "power", "recall": "recall", "within": "share within it"}
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -23,13 +31,16 @@ class Plan:
     """The planner's answer. Printing it gives the answer in words.
 
     Attributes:
-        target: What was asked for.
+        targets: What was asked for.
         setting: The setting that was searched. The tables call its value `n` whatever its name.
-        candidates: A row per design, cheapest first: whether it `meets` the target, its smallest
-            `n` with the 95% interval `n_lower` to `n_upper`, its `cost` there, the probabilities
-            `p_meets` and `p_cheapest`, and the `measure`, `coverage` and `failed` fits at the
-            nearest value tried, `n_tried`. A value that no n reaches is infinite.
-        curve: A row per design and n tried, with the measure and its standard error.
+        candidates: A row per design, best first: whether it `meets` the targets, its smallest `n`
+            with the 95% interval `n_lower` to `n_upper`, its `cost` and its `expected` measure
+            there, and the probabilities `p_meets` and `p_cheapest`. `measure`, `coverage` and
+            `failed` are of the fits at the nearest value tried, `n_tried`. A value that no n
+            reaches is infinite. A power adds `false_alarms`. With a budget, `n` is the most that it
+            buys, beside `p_overspend`, `n_safe` and `p_best`.
+        curve: A row per design, target and n tried, with the `measure` in the fits there and the
+            `expected` one from all fits, each with its standard error.
         results: All the fits.
 
     >>> import netlab
@@ -39,66 +50,144 @@ class Plan:
     ...                      model={"estimator": lambda data, model, rng: {"beta": 3}})
     >>> netlab.plan(study, parameter="beta", rmse=1, jobs=1, progress=False)
     Target: an RMSE of at most 1 for beta.
-    ego: no n up to 30 is enough. At n = 30 it gives 2 ± 0 in 10 replicates.
+    ego: no n up to 30 is enough. At n = 30 the RMSE is 2 ± 0, from 24 fits.
     No design meets the target. Relax it, or collect other data.
     """
 
-    target: Target
+    targets: tuple[Target, ...]
     setting: str
     candidates: pd.DataFrame
     curve: pd.DataFrame
     results: Results
 
     @property
+    def target(self) -> Target:
+        """The first of the targets."""
+        return self.targets[0]
+
+    @property
     def design(self) -> str | None:
-        """The cheapest design that meets the target, or None if none does."""
+        """The cheapest design that meets the targets, or the most precise for a budget, if any."""
         best = self.candidates.iloc[0]
         return str(best["candidate"]) if best["meets"] else None
 
     @property
     def n(self) -> int | None:
-        """The smallest n of that design, or None if there is no such design or it has no n."""
+        """The n of that design, or None if there is no such design or it has no n."""
         size = self.candidates["n"].iloc[0]
-        return int(size) if math.isfinite(size) else None
+        return int(size) if self.design is not None and math.isfinite(size) else None
 
     def __repr__(self) -> str:
-        rows = self.candidates.to_dict("records")
-        lines = [f"Target: {self.target}.", *map(self._sentence, rows)]
-        if self.design is None:
+        rows, is_budget = self.candidates.to_dict("records"), self.target.measure == "budget"
+        lines = [f"Target{'s' * (len(self.targets) > 1)}: {'; '.join(map(str, self.targets))}."]
+        for row in rows:
+            first = self._bought(row) if is_budget else self._needed(row)
+            lines.append(f"{row['candidate']}: " + ". ".join([*first, *_doubts(row)]) + ".")
+        if self.design is None and is_budget:
+            lines.append("No design within the budget can be fitted. See why in fits.csv.")
+        elif self.design is None:
             lines.append("No design meets the target. Relax it, or collect other data.")
         elif len(rows) > 1:
-            lines.append(f"Cheapest: {self.design}, with probability {rows[0]['p_cheapest']:.2f}.")
+            best, chance = ("Most precise", "p_best") if is_budget else ("Cheapest", "p_cheapest")
+            if any(map(cries_wolf, rows)) and not cries_wolf(rows[0]):
+                best += " without too many false alarms"
+            lines.append(f"{best}: {self.design}, with probability {rows[0][chance]:.2f}.")
         return "\n".join(lines)
 
-    def _sentence(self, row: dict[Any, Any]) -> str:
+    def _needed(self, row: _Row) -> Iterator[str]:
         name, fixed = self.setting, math.isnan(row["n"])
-        cost = f"{row['cost']:,.0f}" if row["cost"] >= 100 else f"{row['cost']:.3g}"
+        target = next(each for each in self.targets if str(each) == row["target"])
         if fixed:
-            text = f"meets it, at a cost of {cost}" if row["meets"] else "misses it"
+            yield f"meets it, at a cost of {_money(row['cost'])}" if row["meets"] else "misses it"
         elif row["meets"]:
             upper = f"{row['n_upper']:,.0f}".replace("inf", "more than any tried")
-            text = (
+            yield (
                 f"{name} = {row['n']:,.0f} (95% interval {row['n_lower']:,.0f} to {upper}), "
-                f"at a cost of {cost}"
+                f"at a cost of {_money(row['cost'])}"
             )
         else:
-            text = f"no {name} up to {row['n_tried']:,.0f} is enough"
-        there = "It" if fixed else f"At {name} = {row['n_tried']:,.0f} it"
-        sentences = [f"{row['candidate']}: {text}"]
-        if not math.isnan(row["measure"]):
-            sentences.append(
-                f"{there} gives {row['measure']:.3g} ± {row['measure_mcse']:.2g} "
-                f"in {row['scored']:,} replicates"
-            )
+            yield f"no {name} up to {row['n_tried']:,.0f} is enough"
+        if len(self.targets) > 1 and not (fixed and row["meets"]):
+            yield f"The hardest target is {target}"
+        if not math.isnan(row["expected"]):
+            there = "There the" if row["meets"] else f"At {name} = {row['n_tried']:,.0f} the"
+            yield f"{'The' if fixed else there} {_measure(target, row, len(self.targets) > 1)}"
         if (fixed or not row["meets"]) and 0.025 < row["p_meets"] < 0.975:
-            sentences.append(f"That is close: it meets it with probability {row['p_meets']:.2f}")
-        if row["failed"]:
-            sentences.append(f"{row['failed']:,} fits there failed, and are left out")
-        if row["coverage"] + 3 * row["coverage_mcse"] < 0.95:
-            sentences.append(f"Its 95% intervals cover the truth in only {row['coverage']:.0%}")
-        if row["verdict"] == "non-ignorable":
-            sentences.append("The design is non-ignorable")
-        return ". ".join(sentences) + "."
+            yield f"That is close: it meets it with probability {row['p_meets']:.2f}"
+        for power in (each for each in self.targets if each.measure == "power" and row["meets"]):
+            if not row.get("false_alarms_n", 0) > 0:
+                yield "False alarms could not be counted"
+                continue
+            yield (
+                f"With {power.parameter} = {power.null:g}, it raises a false alarm in "
+                f"{_percent(row['false_alarms'], row['false_alarms_mcse'])} of "
+                f"{row['false_alarms_n']:,.0f} outbreaks"
+                + ", which is too often for its power to be trusted"
+                * cries_wolf(row)
+            )
+
+    def _bought(self, row: _Row) -> Iterator[str]:
+        cost, name = _money(row["cost"]), self.setting
+        risk = _percent(row["p_overspend"], row["p_overspend_mcse"])
+        if not row["fits"] > 0:
+            least = "" if math.isnan(row["n"]) else f" with the smallest {name}"
+            yield f"too dear. It costs {cost} on average{least}"
+            yield f"It overspends in {risk} of outbreaks"
+            return
+        size = "" if math.isnan(row["n"]) else f"{name} = {row['n']:,.0f}, "
+        yield f"{size or 'as it is, '}at a mean cost of {cost}"
+        if not math.isnan(row["expected"]):
+            yield f"The {_measure(self.target, row, False)}"
+        if not row["p_overspend"]:
+            yield "It overspent in no outbreak"
+        elif row["p_overspend"] <= SAFE or not size:
+            yield f"It overspends in {risk} of outbreaks"
+        else:
+            safe = f"no {name}" if math.isnan(row["n_safe"]) else f"{name} = {row['n_safe']:,.0f}"
+            yield f"It overspends in {risk} of outbreaks, and {safe} keeps that to {SAFE:.0%}"
+
+
+def undercovers(row: _Row) -> bool:
+    """Whether a candidate's intervals clearly hold the truth too seldom."""
+    return bool(row["near_coverage"] + 3 * row["near_coverage_mcse"] < NOMINAL)
+
+
+def cries_wolf(row: _Row) -> bool:
+    """Whether a candidate raises more false alarms than 95% intervals would 99 times in 100."""
+    if not (count := row.get("false_alarms_n", 0)) > 0 or not row["false_alarms"]:
+        return False
+    alarms = round(row["false_alarms"] * count)
+    return bool(special.bdtrc(alarms - 1, int(count), 1 - NOMINAL) < 0.01)
+
+
+def _doubts(row: _Row) -> Iterator[str]:
+    for column, what in (("near_failed", "failed"), ("near_unscored", "could not be scored")):
+        if row[column] > 0:
+            fits = f"{row[column]:,.0f} of {row['near_fits']:,.0f} fits"
+            yield f"{fits} near there {what}, and are left out"
+    if undercovers(row):
+        yield f"Its 95% intervals cover the truth in only {row['near_coverage']:.0%}"
+    if row["verdict"] == "non-ignorable":
+        yield "The design is non-ignorable"
+
+
+def _measure(target: Target, row: _Row, named: bool) -> str:
+    value, error = row["expected"], row["expected_mcse"]
+    shown = f"{value:.3g} ± {error:.2g}"
+    if target.is_share or target.relative:
+        shown = _percent(value, error)
+    name = _MEASURES.get(target.measure, "RMSE")
+    name += f" for {target.parameter}" if named and target.parameter else ""
+    return f"{name} is {shown}, from {row['fits']:,.0f} fits"
+
+
+def _percent(share: float, error: float) -> str:
+    digits = int(error > 0 and (share < 0.095 or error < 0.0095))
+    return f"{share:.{digits}%}" + f" ± {error:.{digits}%}" * bool(error > 0)
+
+
+def _money(cost: float) -> str:
+    return f"{cost:,.0f}" if cost >= 100 else f"{cost:.3g}"
 
 
 def write_plan(plan: Plan, folder: Path) -> None:
@@ -108,7 +197,7 @@ def write_plan(plan: Plan, folder: Path) -> None:
     record = {
         "format": FORMAT,
         "fits": _fits_key(plan.results),
-        "target": dataclasses.asdict(plan.target),
+        "targets": [dataclasses.asdict(each) for each in plan.targets],
         "setting": plan.setting,
         "candidates": plan.candidates.to_dict("list"),
         "curve": plan.curve.to_dict("list"),
@@ -122,15 +211,37 @@ def stored_plan(results: Results, folder: Path) -> Plan | None:
         record = json.loads((folder / FILE).read_text("utf-8"))
         if record["format"] > FORMAT or record["fits"] != _fits_key(results):
             return None
-        parameter = record["target"]["parameter"]
-        if record["format"] == 1 and parameter in results.redefined:
-            return None
         candidates, curve = (pd.DataFrame(record[name]) for name in ("candidates", "curve"))
-        return Plan(Target(**record["target"]), record["setting"], candidates, curve, results)
+        if record["format"] == FORMAT:
+            targets = tuple(Target(**each) for each in record["targets"])
+        else:
+            targets = (Target(**record["target"]),)
+            if targets[0].parameter in results.redefined:
+                return None
+            candidates, curve = _upgraded(candidates, curve, targets[0], results)
+        return Plan(targets, record["setting"], candidates, curve, results)
     except FileNotFoundError:
         return None
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{folder / FILE} is damaged. Delete it, or plan again.") from None
+
+
+def _upgraded(
+    candidates: pd.DataFrame, curve: pd.DataFrame, target: Target, results: Results
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """In format 1, all that a plan said came from the fits at the nearest n tried."""
+    curve = curve.assign(condition=results.conditions["condition"], target=str(target))
+    curve = curve.assign(expected=curve["measure"], expected_mcse=curve["measure_mcse"])
+    added = curve[["candidate", "n", "condition", "target", "expected", "expected_mcse"]]
+    table = candidates.merge(added.rename(columns={"n": "n_tried"}), "left")
+    return table.assign(
+        fits=table["scored"],
+        near_fits=table["scored"] + table["failed"],
+        near_failed=table["failed"],
+        near_unscored=0,
+        near_coverage=table["coverage"],
+        near_coverage_mcse=table["coverage_mcse"],
+    ), curve
 
 
 def _fits_key(results: Results) -> str:

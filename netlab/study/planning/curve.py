@@ -2,115 +2,111 @@
 
 import dataclasses
 import math
-from typing import Literal
+from typing import Self
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
-from netlab._base.arrays import Floats, Ints
+from netlab._base.arrays import Bools, Floats, Ints
+from netlab.study.planning import smoothing
+from netlab.study.planning.smoothing import Link, Means
+from netlab.study.planning.targets import Target
 
 BAND = 1.96
 """The half-width of a 95% band, in standard errors."""
-
 MOST_FAILED = 0.5
 """An n at which more than this share of fits fail does not meet any target."""
-
-
-@dataclasses.dataclass(frozen=True)
-class Target:
-    """A measure and the value that it must reach. A fit's loss is what is averaged and kept low."""
-
-    measure: Literal["rmse", "width", "recall"]
-    value: float
-    parameter: str | None
-
-    @property
-    def loss(self) -> float:
-        """The highest mean loss that meets the target."""
-        return {"rmse": self.value**2, "width": self.value, "recall": -self.value}[self.measure]
-
-    def measured(self, loss: float, error: float) -> tuple[float, float]:
-        """A mean loss and its standard error, on the scale of the measure."""
-        if self.measure == "rmse":
-            return loss**0.5, error / (2 * loss**0.5) if loss else 0.0
-        return abs(loss), error
-
-    def __str__(self) -> str:
-        if self.measure == "recall":
-            return f"a recall of superspreaders of at least {self.value:g}"
-        what = "an RMSE" if self.measure == "rmse" else "a mean interval width"
-        return f"{what} of at most {self.value:g} for {self.parameter}"
+GRID = 60
+ROUNDING = 1e-6
+"""A mean this near the target, on the link's scale, is on it."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Curve:
-    """The fits of one design at the values of n tried so far, ascending.
+    """One design's mean loss against n, on the link's scale, from fits to separate outbreaks.
 
     Attributes:
-        losses, costs: A row for each n and a column for each replicate, NaN where there is none.
-        tried, failed: How many fits there are at each n, and how many of them failed.
+        sizes: A grid of n, ascending. It has each n that was tried, and its neighbours.
+        value, error: The curve and its standard error. It is infinite beside an n that is unusable.
+        usable: The n tried at which enough fits worked.
+        lead: At each of those, how far its own mean is above the target, in its standard errors.
+        perfect: Those at which there was no error at all, which the link cannot show.
     """
 
+    target: Target
     sizes: Ints
-    losses: Floats
-    costs: Floats
-    tried: Ints
-    failed: Ints
+    value: Floats
+    error: Floats
+    usable: Ints
+    lead: Floats
+    perfect: tuple[int, ...] = ()
 
-    @property
-    def scored(self) -> Ints:
-        """How many losses there are at each n."""
-        return np.asarray(np.isfinite(self.losses).sum(axis=1))
+    @classmethod
+    def of(cls, target: Target, size: Ints, loss: Floats, spread: Floats, failed: Bools) -> Self:
+        """From each fit's n, loss and squared interval width, which are NaN where it has none.
 
-    @property
-    def usable(self) -> Ints:
-        """The rows with enough fits to say something."""
-        return np.flatnonzero((self.scored > 1) & (self.failed <= MOST_FAILED * self.tried))
-
-    def error(self, row: int) -> float:
-        """The standard error of the mean loss in a usable row."""
-        return float(np.nanstd(self.losses[row], ddof=1) / math.sqrt(self.scored[row]))
-
-    def smooth(self, weights: Floats | None = None, shift: float = 0) -> Floats:
-        """The mean loss at each n, made to fall with n. It is infinite where fits are unusable.
-
-        `shift` moves each mean by that many standard errors. A positive mean moves on the log
-        scale, since squared errors are skewed.
+        A squared error is far noisier than a posterior variance. So the curve of an RMSE may take
+        its shape from the widths, as far as the errors bear that out. Its level is the errors' own.
         """
-        smooth, rows = np.full(len(self.sizes), np.inf), self.usable
-        if len(rows):
-            means = _mean(self.losses[rows], weights)
-            if shift:
-                step = shift * np.array([self.error(row) for row in rows])
-                scale = np.where(means > 0, means, np.inf)
-                means = np.where(means > 0, means * np.exp(step / scale), means + step)
-            smooth[rows] = isotonic_regression(means, weights=self.scored[rows], increasing=False).x
-        return smooth
+        tried, row, count = np.unique(size, return_inverse=True, return_counts=True)
+        spaced = np.geomspace(1 + tried[0], 1 + tried[-1], GRID).round().astype(int) - 1
+        grid = np.unique(np.clip([*spaced, *tried - 1, *tried, *tried + 1], tried[0], tried[-1]))
+        scored = np.bincount(row, np.isfinite(loss))
+        works = (scored > 1) & (np.bincount(row, failed) <= MOST_FAILED * count)
+        if not works.any():
+            nowhere = np.full(len(grid), np.inf)
+            return cls(target, grid, nowhere, np.zeros(len(grid)), tried[works], np.zeros(0))
+        x, link = np.log1p(grid), Link(target.is_share)
+        place, priors = np.searchsorted(grid, size), smoothing.vague(x)
+        losses = _means(place, np.where(works[row], loss, np.nan))
+        spreads = _means(place, np.where(works[row], spread, np.nan))
+        if target.measure == "rmse" and len(spreads.places) > 1 and spreads.mean.max() > 0:
+            priors = smoothing.guided(x, smoothing.smooth(spreads, link, priors, None)[0])
+        found, noise = smoothing.smooth(losses, link, priors, target.loss)
+        below, above = np.searchsorted(tried, grid, "right") - 1, np.searchsorted(tried, grid)
+        value = np.where(works[below] & works[above], found.mean, np.inf)
+        error = np.sqrt(np.maximum(np.diag(found.covariance) - ROUNDING**2 * 100, 0))
+        alone = np.clip(losses.mean, 1e-150, 1 - 1e-9 if target.is_share else None)
+        lead = (link.of(alone) - link.of(target.loss) - ROUNDING) / (noise + ROUNDING / 100)
+        perfect = () if target.is_share else tuple(tried[works][losses.vanish])
+        return cls(target, grid, value, error, tried[works], lead, perfect)
 
-    def crossing(self, loss: float, weights: Floats | None = None, shift: float = 0) -> float:
-        """The smallest n whose mean loss is at most `loss`, by interpolation, or infinity."""
-        smooth = self.smooth(weights, shift)
-        if not (smooth <= loss).any():
+    def crossing(self, shift: float = 0) -> float:
+        """The smallest n that meets the target, or infinity.
+
+        `shift` moves the curve by so many standard errors. More data are taken to do no harm, so a
+        lowered curve crosses after the last n, short of the answer, at which it misses.
+        """
+        goal = Link(self.target.is_share).of(self.target.loss)
+        excess = self.value + shift * self.error - goal - ROUNDING
+        if shift >= 0:
+            row = int(np.argmax(np.append(excess <= 0, True)))
+        else:
+            misses = (excess > 0) & (self.sizes < self.crossing())
+            misses &= np.minimum.accumulate(np.isinf(excess[::-1]))[::-1] == 0
+            row = int(np.flatnonzero(misses).max(initial=-1)) + 1
+        if row == len(excess) or math.isinf(excess[row]):
             return math.inf
-        row = int(np.argmax(smooth <= loss))
-        if row == 0 or math.isinf(smooth[row - 1]):
+        if row == 0 or math.isinf(excess[row - 1]):
             return float(self.sizes[row])
-        share = (smooth[row - 1] - loss) / (smooth[row - 1] - smooth[row])
+        share = excess[row - 1] / (excess[row - 1] - min(excess[row], 0))
         return float(self.sizes[row - 1] + math.ceil(share * np.diff(self.sizes)[row - 1]))
 
-    def interval(self, loss: float) -> tuple[float, float]:
-        """Where the edges of the curve's 95% band cross. Bootstrapping `crossing` covers less."""
-        return self.crossing(loss, shift=-BAND), self.crossing(loss, shift=BAND)
+    def at(self, size: float) -> tuple[float, float]:
+        """The measure at n = `size`, and its standard error."""
+        value, error = (np.interp(size, self.sizes, each) for each in (self.value, self.error))
+        if not math.isfinite(value):
+            return math.nan, math.nan
+        if size in self.perfect:
+            return 0.0, 0.0
+        loss, slope = Link(self.target.is_share).inverse(np.asarray(value))
+        return self.target.measured(float(loss), float(slope * error))
 
-    def cost(self, size: float, weights: Floats | None = None) -> float:
-        """The mean cost at n = `size`, by interpolation."""
-        if math.isinf(size):
-            return math.inf
-        rows = self.usable
-        return float(np.interp(size, self.sizes[rows], _mean(self.costs[rows], weights)))
 
-
-def _mean(values: Floats, weights: Floats | None) -> Floats:
-    """Each row's mean, with a weight for each replicate."""
-    shares = np.isfinite(values) * (1.0 if weights is None else weights[: values.shape[1]])
-    return np.asarray(np.nansum(values * shares, axis=1) / shares.sum(axis=1))
+def _means(place: Ints, values: Floats) -> Means:
+    """Of the places that have two values or more."""
+    known = np.isfinite(values)
+    known &= np.bincount(place, known)[place] > 1
+    places, row, count = np.unique(place[known], return_inverse=True, return_counts=True)
+    mean = np.bincount(row, values[known]) / count
+    squares = np.bincount(row, (values[known] - mean[row]) ** 2)
+    return Means(places, count.astype(float), mean, squares.astype(float))

@@ -1,118 +1,108 @@
-"""The planner's search for one design: which n to try next, and with how many replicates."""
+"""The planner's search for one design: which n to try next, and on which outbreaks."""
 
 import dataclasses
 import math
-from pathlib import Path
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
-from netlab._base.errors import InputError
-from netlab.designs.supervision import validate
-from netlab.study.planning.curve import BAND, Curve
-from netlab.study.specification.conditions import Condition
+from netlab.study.planning.curve import Curve
 
-FIRST_REPLICATES = 20
+BATCH = 8
+"""The fewest fits with which an n is tried."""
+SCOUTING = 100
+"""The most fits that a search makes beyond the study's replicates, to find where to spend those."""
 CLEAR = 3
 """A difference of this many standard errors needs no more replicates to be believed."""
+ENOUGH = 80
+"""So many fits are made even where the answer is clear, for their coverage and their failures."""
+STRADDLE = 1.0
+"""Each round fits on both sides of the answer, this many standard errors away."""
+
+
+def crossing(curves: Sequence[Curve], shift: float = 0) -> float:
+    """The smallest n that meets every target."""
+    return max(curve.crossing(shift) for curve in curves)
 
 
 @dataclasses.dataclass
 class Search:
-    """A bisection that spends replicates beside the crossing.
+    """Rounds of fits on both sides of the answer, which close in as it becomes surer.
 
-    It halves the interval around the crossing while its ends clearly differ, and otherwise doubles
-    their replicates, up to `most`. Last, it tries the interpolated answer itself. A design without
-    the setting has the one "size" 0.
+    Each fit has an outbreak of its own, since fits to one outbreak would repeat one error. A design
+    without the setting has the one "size" 0.
+
+    Attributes:
+        numbers: The replicates to fit at each n.
     """
 
-    template: Condition
-    setting: str | None
-    most: int
-    folder: Path | None
-    replicates: dict[int, int] = dataclasses.field(default_factory=dict)
-    conditions: dict[int, Condition] = dataclasses.field(default_factory=dict)
-    confirmed: bool = False
+    low: int
+    high: int
+    replicates: int
+    numbers: dict[int, list[int]] = dataclasses.field(default_factory=dict)
 
-    def start(self, between: tuple[int, int] | None) -> None:
-        """Try both ends and the middle of `between`, or of all the values that the design takes."""
-        low, high = (0, 0) if self.setting is None else between or self._widest()
-        for size in (low, (low + high) // 2, high):
-            self._ask(size, FIRST_REPLICATES)
+    def __post_init__(self) -> None:
+        middle = round(math.sqrt((1 + self.low) * (1 + self.high))) - 1
+        sizes = sorted({self.low, middle, self.high})
+        self._ask(sizes, max(BATCH * len(sizes), min(self.replicates, 3 * BATCH)))
 
-    def advance(self, curve: Curve, loss: float) -> bool:
+    @property
+    def spent(self) -> int:
+        """How many fits have been asked for."""
+        return sum(map(len, self.numbers.values()))
+
+    @property
+    def most(self) -> int:
+        """How many may be. Only closing a gap in a curve without noise goes beyond it."""
+        return self.replicates + min(2 * self.replicates, SCOUTING) * (self.low < self.high)
+
+    def advance(self, curves: Sequence[Curve]) -> bool:
         """Ask for more fits, or return False if the answer is as good as `most` allows."""
-        smooth, sizes = curve.smooth(), curve.sizes.tolist()
-        if not (smooth <= loss).any():
-            if not len(curve.usable):
-                return curve.failed[-1] <= curve.scored[-1] and self._double(sizes[-1])
-            last = int(curve.usable[-1])
-            settled = curve.tried[last] >= 4 * FIRST_REPLICATES
-            hopeless = settled and smooth[last] - loss > CLEAR * curve.error(last)
-            return not hopeless and self._double(sizes[last])
-        row = int(np.argmax(smooth <= loss))
-        if row == 0:
-            return self._double(sizes[0])
-        below, above = sizes[row - 1 : row + 1]
-        if above - below > 1 and smooth[row - 1] - smooth[row] > CLEAR * curve.error(row):
-            self._ask((below + above) // 2, min(self.replicates[below], self.replicates[above]))
+        if (size := self._in_a_gap(curves)) is not None:
+            self._ask([size], BATCH)
             return True
-        if math.isinf(smooth[row - 1]):
-            return self._double(above)
-        if (fewest := min(self.replicates[below], self.replicates[above])) < self.most:
-            for size in (below, above):
-                self._ask(size, max(self.replicates[size], 2 * fewest))
-            return True
-        low, high = curve.smooth(shift=-BAND), curve.smooth(shift=BAND)
-        doubtful = curve.sizes[(low <= loss) & (loss < high)].tolist()
-        if sum(self._double(size) for size in doubtful):  # These set the ends of the interval.
-            return True
-        if self.confirmed or (answer := int(curve.crossing(loss))) in self.replicates:
+        usable = set(self.numbers).intersection(*(each.usable.tolist() for each in curves))
+        settled = crossing(curves, -CLEAR) == crossing(curves, CLEAR)
+        left = self.most - self.spent
+        if left <= 0 or (settled and self.spent >= min(self.replicates, ENOUGH)):
             return False
-        self.confirmed = True
-        self._ask(answer, self.most)
+        top = max(usable, default=self.high)
+        ends = np.clip([crossing(curves, -STRADDLE) - 1, crossing(curves, STRADDLE)], self.low, top)
+        if math.isinf(crossing(curves, -STRADDLE)):
+            ends[0] = top
+        count = max(self.spent // 2, 2 * BATCH)
+        if settled:
+            count = min(self.replicates, ENOUGH) - self.spent
+        count = left if left < 1.5 * count else count
+        sizes = {self._rounded(int(end), np.ptp(np.log1p(ends)) / 6, count) for end in ends}
+        self._ask(sorted(sizes), count)
         return True
 
-    def curve(self, fits: pd.DataFrame) -> Curve:
-        """The curve so far, from `fits`: key, replicate, loss, cost and failed."""
-        sizes = sorted(self.conditions)
-        keys = [self.conditions[size].key for size in sizes]
-        mine = fits[fits["key"].isin(keys)]
-        losses, costs, failed = (
-            mine.pivot(index="key", columns="replicate", values=name).loc[keys].to_numpy(float)
-            for name in ("loss", "cost", "failed")
-        )
-        tried = np.array([self.replicates[size] for size in sizes])
-        return Curve(np.array(sizes), losses, costs, tried, (failed == 1).sum(axis=1))
+    def _in_a_gap(self, curves: Sequence[Curve]) -> int | None:
+        """An n between two that clearly lie on either side of the answer, as in a bisection."""
+        answer, tried = crossing(curves), sorted(self.numbers)
+        leads = [dict(zip(each.usable.tolist(), each.lead, strict=True)) for each in curves]
+        lead = {size: max(each.get(size, math.inf) for each in leads) for size in tried}
+        if math.isinf(answer):  # It may lie short of an n at which fits fail.
+            answer = max((size + 1 for size in tried if lead[size] < math.inf), default=answer)
+        below = max((size for size in tried if size < answer), default=answer)
+        above = min((size for size in tried if size >= answer), default=answer)
+        if not 1 < above - below < math.inf or above not in lead:
+            return None
+        leads_there = lead[int(below)], -lead[int(above)]
+        needed = CLEAR if self.spent + BATCH <= self.most else 10 * CLEAR
+        if np.isfinite(leads_there).all() and min(leads_there) < needed:
+            return None
+        margin = max((above - below) // 4, 1)
+        return int(min(max(answer, below + margin), above - margin))
 
-    def _ask(self, size: int, replicates: int) -> None:
-        if size not in self.conditions:
-            self.conditions[size] = self._at(size)
-        self.replicates[size] = min(replicates, self.most)
+    def _rounded(self, size: int, tolerance: float, count: int) -> int:
+        """An n that was tried already, if one is near or the fits are too few for a new one."""
+        apart = {each: abs(math.log1p(each) - math.log1p(size)) for each in sorted(self.numbers)}
+        nearest = min(apart, key=apart.__getitem__)
+        return nearest if apart[nearest] <= tolerance or count < BATCH else size
 
-    def _double(self, size: int) -> bool:
-        before = self.replicates[size]
-        self._ask(size, 2 * before)
-        return self.replicates[size] > before
-
-    def _at(self, size: int) -> Condition:
-        if self.setting is None:
-            return self.template
-        arm = self.template.arm.varied(self.setting, size, self.folder)
-        validate(arm.design, self.template.scenario.population.size)
-        return dataclasses.replace(self.template, arm=arm)
-
-    def _widest(self) -> tuple[int, int]:
-        """The values from 0 to N that the design accepts, found by bisection from the study's."""
-        ends = []
-        for bound, step in ((0, -1), (self.template.scenario.population.size, 1)):
-            good, bad = self.template.columns[str(self.setting)], bound + step
-            while (bad - good) * step > 1:
-                middle = (good + bad) // 2
-                try:
-                    self._at(middle)
-                    good = middle
-                except (InputError, ValueError):
-                    bad = middle
-            ends.append(good)
-        return ends[0], ends[1]
+    def _ask(self, sizes: Sequence[int], count: int) -> None:
+        first = self.spent + 1
+        for size, numbers in zip(sizes, np.array_split(range(count), len(sizes)), strict=True):
+            self.numbers.setdefault(size, []).extend((first + numbers).tolist())

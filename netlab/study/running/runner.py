@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 from rich import progress as bars
 from rich.console import Console
@@ -20,9 +21,12 @@ from netlab.study.specification.conditions import Condition
 from netlab.study.specification.study import Study
 from netlab.study.storage.records import Record
 from netlab.study.storage.redefined import reading_r0
-from netlab.study.storage.store import Store
+from netlab.study.storage.store import Header, Store, with_replicates
 
 FAILURES_IN_A_ROW = 20
+
+Wanted: TypeAlias = Mapping[Condition, Sequence[int]]
+"""The replicates to fit in each condition."""
 
 
 def run_study(
@@ -61,7 +65,7 @@ def run_study(
     """
     study = Study.of(study)
     part = _parse_shard(shard)
-    wanted = dict.fromkeys(study.conditions, study.replicates)
+    wanted = dict.fromkeys(study.conditions, range(1, study.replicates + 1))
     with open_run(study, wanted, out, jobs, scheduler, progress, overwrite) as run:
         run.compute(wanted, part, retry_failed=retry_failed)
         return run.finish()
@@ -80,18 +84,18 @@ class Run:
     since_format: int = 1
     """Fits that were computed for an earlier format than this are computed again."""
 
-    def extend(self, wanted: Mapping[Condition, int]) -> Results:
+    def extend(self, wanted: Wanted) -> Results:
         """Ask for other conditions or numbers of replicates, and compute what is new.
 
         Failures do not stop this: a search may well try a value at which no fit works.
         """
-        self.store.follow(prepare(self.study, wanted, self.store.header(), self.store.folder))
+        self.store.follow(_header(self.study, wanted, self.store.header(), self.store.folder))
         self.compute(wanted, patient=True)
         return Results(self.store)
 
     def compute(
         self,
-        wanted: Mapping[Condition, int],
+        wanted: Wanted,
         shard: tuple[int, int] = (1, 1),
         *,
         retry_failed: bool = False,
@@ -100,10 +104,11 @@ class Run:
         """Run the missing fits, replicate by replicate, so that a partial run is a balanced one."""
         asked = [
             Job.of(self.study, condition, replicate)
-            for replicate in range(shard[0], max(wanted.values()) + 1, shard[1])
             for condition, replicates in wanted.items()
-            if replicate <= replicates
+            for replicate in replicates
+            if (replicate - shard[0]) % shard[1] == 0
         ]
+        asked.sort(key=lambda job: job.replicate)
         done = self.store.done(failed=not retry_failed, since_format=self.since_format)
         if mended := {each.key for each in wanted if each.takes_until}:
             current = self.store.done(since_format=2)  # Before, the end never reached the model.
@@ -171,7 +176,7 @@ class Run:
 @contextlib.contextmanager
 def open_run(
     study: Study,
-    wanted: Mapping[Condition, int],
+    wanted: Wanted,
     out: str | os.PathLike[str] | None,
     jobs: int | None,
     scheduler: str | None,
@@ -185,7 +190,7 @@ def open_run(
     )
     with workers(jobs, scheduler, console.print) as pool:
         stored = Store.peek(folder, overwrite=overwrite)
-        header = prepare(study, wanted, stored, folder)
+        header = _header(study, wanted, stored, folder)
         if study.quantities:
             scenarios = {each.scenario.key: each for each in wanted}.values()
             outbreaks = (Job.of(study, each, 1).simulate() for each in scenarios)
@@ -194,6 +199,12 @@ def open_run(
             console.print(f"Some stored fits are from netlab {', '.join(sorted(earlier))}.")
         with Store.writing(folder, header, overwrite=overwrite) as store:
             yield Run(study, store, pool, console)
+
+
+def _header(study: Study, wanted: Wanted, stored: Header, folder: Path | None) -> Header:
+    header = prepare(study, {each: len(wanted[each]) for each in wanted}, stored, folder)
+    header.conditions = list(map(with_replicates, header.conditions, wanted.values()))
+    return header
 
 
 def _tracked(

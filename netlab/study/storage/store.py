@@ -5,7 +5,7 @@ import dataclasses
 import json
 import sqlite3
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -23,6 +23,20 @@ OUTPUTS = (
     *("plan.csv", "plan_curve.csv", "plan.json", "report.html", "figures"),
 )
 """What is written beside a store, and so must not be there before it."""
+
+
+def replicates_of(condition: Mapping[str, Any]) -> Sequence[int]:
+    """The replicates that one of a header's conditions asks for. A plan's need not start at 1."""
+    return condition.get("numbers") or range(1, condition["replicates"] + 1)
+
+
+def with_replicates(condition: Mapping[str, Any], numbers: Iterable[int]) -> dict[str, Any]:
+    """One of a header's conditions, asking for these replicates."""
+    asked = sorted(set(numbers))
+    changed = {**condition, "replicates": len(asked), "numbers": asked}
+    if asked[-1] == len(asked):
+        del changed["numbers"]
+    return changed
 
 
 @dataclasses.dataclass
@@ -185,7 +199,7 @@ class Store:
     def records(self) -> dict[Address, Record]:
         """Every sound fit. A warning names any that are damaged."""
         conditions = self.header().conditions
-        asked = {each["key"]: range(1, each["replicates"] + 1) for each in conditions}
+        asked = {each["key"]: replicates_of(each) for each in conditions}
         addresses = [(key, replicate) for key in asked for replicate in asked[key]]
         sound, damaged = records.read(self._connection, self._version() or 0, addresses)
         self.damage = None

@@ -1,0 +1,175 @@
+"""The smallest n of each design that meets every target, and the cheapest of those."""
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from netlab._base.arrays import Floats
+from netlab._base.streams import stream
+from netlab.study.performance.results import Results
+from netlab.study.planning import tables
+from netlab.study.planning.answer import Plan, cries_wolf
+from netlab.study.planning.candidates import Candidate, Costs
+from netlab.study.planning.curve import BAND, Curve
+from netlab.study.planning.null import false_alarms
+from netlab.study.planning.search import Search, crossing
+from netlab.study.planning.tables import RESAMPLES, Row
+from netlab.study.planning.targets import Target
+from netlab.study.running.runner import Run, Wanted
+from netlab.study.specification.study import Study
+
+NEAR = 1.5
+"""Fits within this factor of the answer's n speak for its coverage and its failures."""
+PRICED = 200
+"""Costs are from this many outbreaks, or as many as the replicates if those are fewer."""
+_SHIFTS = special.ndtri(np.arange(0.5, 200) / 200)
+
+Searches = Mapping[Candidate, Search]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Evidence:
+    """One design's fits and its curve, for each target."""
+
+    candidate: Candidate
+    fits: list[pd.DataFrame]
+    curves: list[Curve]
+
+
+def wanted(searches: Searches) -> Wanted:
+    """The fits that the searches have asked for so far."""
+    return {each.at(size): searches[each].numbers[size] for each, size in _tried(searches)}
+
+
+def cheapest(
+    run: Run,
+    searches: Searches,
+    targets: tuple[Target, ...],
+    setting: str,
+    null: Study | None,
+    options: Mapping[str, Any],
+) -> Plan:
+    """Search in rounds, and draw the conclusions. `options` are for the run of the `null` study."""
+    run.in_rounds = True
+    run.compute(wanted(searches))
+    going = dict(searches)
+    while going:
+        results = run.extend(wanted(searches))
+        run.console.print(f"{len(results.fits):,} fits so far.")
+        found = _evidence(results, searches, targets)
+        going = {each: s for each, s in going.items() if s.advance(found[each].curves)}
+    results = run.finish()
+    rng = stream(run.study.seed, "plan")
+    costs = Costs(run.study, count := min(run.study.replicates, PRICED))
+    weights = rng.exponential(size=(RESAMPLES, count))
+    priced = [_price(each, costs, weights, rng) for each in found.values()]
+    concluded = [
+        _conclude(results, each, means)
+        for each, (means, _) in zip(found.values(), priced, strict=True)
+    ]
+    table, draws = pd.DataFrame([row for row, _ in concluded]), np.array([d for _, d in priced])
+    table["p_meets"] = np.isfinite(draws).mean(axis=1)
+    passed_over = np.zeros(len(table), dtype=bool)
+    if null is not None and table["meets"].any():
+        [power] = [each for each in targets if each.measure == "power"]
+        met = [each for each in found.values() if math.isfinite(crossing(each.curves))]
+        conditions = [each.candidate.at(int(crossing(each.curves))) for each in met]
+        rates = [
+            tables.share("false_alarms", alarms, scored) | {"false_alarms_n": scored}
+            for alarms, scored in false_alarms(run, null, power, conditions, **options)
+        ]
+        table = table.join(pd.DataFrame(rates, table.index[table["meets"]]))
+        wolves = np.array([cries_wolf(row) for row in table.to_dict("records")])
+        passed_over = wolves & (table["meets"] & ~wolves).any()
+    table["p_cheapest"] = tables.chance_of_lowest(np.where(passed_over[:, None], np.inf, draws))
+    keys = table.assign(misses=~table["meets"], passed_over=passed_over)
+    order = keys.sort_values(["misses", "passed_over", "cost", "measure"]).index
+    curve = pd.DataFrame([point for _, points in concluded for point in points])
+    return Plan(targets, setting, table.iloc[order].reset_index(drop=True), curve, results)
+
+
+def _tried(searches: Searches) -> list[tuple[Candidate, int]]:
+    return [(each, size) for each, search in searches.items() for size in sorted(search.numbers)]
+
+
+def _evidence(
+    results: Results, searches: Searches, targets: Sequence[Target]
+) -> dict[Candidate, _Evidence]:
+    by_target = [tables.fits_of(target, results, _tried(searches)) for target in targets]
+    found = {}
+    for candidate in searches:
+        mine = [fits[fits["candidate"] == candidate.name] for fits in by_target]
+        curves = [
+            Curve.of(
+                target,
+                fits["size"].to_numpy(int),
+                fits["loss"].to_numpy(float),
+                fits["spread"].to_numpy(float),
+                fits["failed"].to_numpy(bool),
+            )
+            for target, fits in zip(targets, mine, strict=True)
+        ]
+        found[candidate] = _Evidence(candidate, mine, curves)
+    return found
+
+
+def _conclude(
+    results: Results, found: _Evidence, costs: Mapping[float, float]
+) -> tuple[Row, list[Row]]:
+    """The design's row of `candidates`, but for its probabilities, and its rows of `curve`."""
+    candidate, curves, size = found.candidate, found.curves, crossing(found.curves)
+    tried = np.unique(found.fits[0]["size"])
+    points = [
+        [
+            point | {"cost": costs[n]} | _expected(curve, n)
+            for n, point in zip(
+                tried, tables.points(curve.target, results, candidate, fits), strict=True
+            )
+        ]
+        for curve, fits in zip(curves, found.fits, strict=True)
+    ]
+    decisive = int(np.argmax([each.crossing() for each in curves]))
+    shown, curve = min(size, tried[-1]), curves[decisive]
+    row = int(np.argmin(np.abs(tried - shown)))
+    close = [n for n in curve.usable if 1 / NEAR <= (1 + n) / (1 + shown) <= NEAR]
+    unit, nearest = 1 if candidate.setting else math.nan, points[decisive][row]
+    answer = (
+        {"candidate": candidate.name, "meets": math.isfinite(size), "n": size * unit}
+        | {"n_lower": crossing(curves, -BAND) * unit, "n_upper": crossing(curves, BAND) * unit}
+        | {"cost": costs.get(size, math.inf), "p_meets": math.nan, "p_cheapest": math.nan}
+        | {"n_tried": nearest["n"]}
+        | {key: value for key, value in nearest.items() if key not in ("n", "cost")}
+        | _expected(curve, shown)
+        | {"fits": len(found.fits[0])}
+        | tables.near([fits[fits["size"].isin([*close, tried[row]])] for fits in found.fits])
+    )
+    return answer, [point for each in points for point in each]
+
+
+def _expected(curve: Curve, size: float) -> Row:
+    return dict(zip(("expected", "expected_mcse"), curve.at(size), strict=True))
+
+
+def _price(
+    found: _Evidence, costs: Costs, weights: Floats, rng: np.random.Generator
+) -> tuple[dict[float, float], Floats]:
+    """The mean cost at each n tried and at the answer, and draws of the cost of the answer.
+
+    The costs are all of the same outbreaks, as those of the fits are not.
+    """
+    curves = found.curves
+    sizes = sorted({*found.fits[0]["size"].tolist(), crossing(curves)} - {math.inf})
+    each = costs.of(found.candidate.at(int(size)) for size in sizes)
+    means = [tables.resampled(values, np.ones_like(weights[:1]))[0] for values in each]
+    resampled = np.array([tables.resampled(values, weights) for values in each]).T
+    drawn = [rng.choice([curve.crossing(z) for z in _SHIFTS], RESAMPLES) for curve in curves]
+    draws = [
+        np.interp(size, sizes, row) if size < math.inf else math.inf
+        for size, row in zip(np.max(drawn, axis=0), resampled, strict=True)
+    ]
+    return dict(zip(sizes, means, strict=True)), np.array(draws)
