@@ -1,7 +1,8 @@
 """Every benchmark beside the same one at another commit: `python -m benchmarks.against COMMIT`.
 
 Each side runs its own `work.py`, in a process of its own. They run at once, and on Linux swap cores
-for each piece of work, so that a machine whose speed drifts favours neither.
+for each piece of work, so that a machine whose speed drifts favours neither. Figures are
+medians, as in `python -m benchmarks`.
 """
 
 import argparse
@@ -94,8 +95,9 @@ def main() -> None:
             swap_cores(sides, turn)
             results.append(both(sides, call))
         then, now = (pd.DataFrame(side).dropna(axis=1) for side in zip(*results, strict=True))
+        median, mean = now.median() / then.median(), now.mean() / then.mean()
         shown = (
-            f"{key} {now[key].mean():.3g} = {now[key].mean() / then[key].mean():.2f} ×"
+            f"{key} {now[key].median():.3g} = {median[key]:.2f} × (of means, {mean[key]:.2f} ×)"
             for key in now
             if key not in ("r_hat", "peer")
         )
