@@ -95,6 +95,10 @@ class Term(Settings):
         )
 
 
+COMMUNITY = Term(kind="same", columns=("community",))
+"""The term of communities that nobody can observe, in a population and in a model."""
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class PairTerms:
     """Some terms, worked out on a table of people.

@@ -12,6 +12,7 @@ A person's *type* is their stratum and their class, numbered stratum × classes 
 import dataclasses
 import functools
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -20,7 +21,7 @@ from numpy.typing import ArrayLike
 from netlab._base.arrays import Floats, Ints
 from netlab._base.covariates import PairTerms
 from netlab._base.effects import Strata
-from netlab._base.groups import mates, signed
+from netlab._base.groups import Groups, mates, numbered, signed
 
 SMALL_GROUP = 100
 """A larger group counts as wholly susceptible, as the population itself does."""
@@ -112,6 +113,11 @@ class Mixing:
         order = np.argsort(np.negative(typical), kind="stable").tolist()
         return cls(terms, strata, setting, order, np.array(sizes, dtype=np.int64), people)
 
+    def regrouped(self, labels: Ints) -> "Mixing":
+        """The same people, with these groups in their last grouping."""
+        labels = np.column_stack([self.terms.groups.labels[:, :-1], numbered(labels)])
+        return Mixing.of(dataclasses.replace(self.terms, groups=Groups(labels)), self.strata)
+
     def of_classes(
         self, gamma: Floats, sizes: Floats, coefficients: Floats, odds: Floats
     ) -> Contacts:
@@ -121,9 +127,9 @@ class Mixing:
         by_kind = contact_probability(theta[..., None] + (theta + offsets[..., None])[:, :, None])
         stratum = np.repeat(np.arange(strata), classes)
         others = np.maximum(sizes.reshape(draws, 1, -1) - np.eye(strata * classes), 0)
-        share = others / np.maximum(self._members[0] - np.eye(strata), 1)[stratum][:, stratum]
-        mates = self._mates[:, :, stratum][..., stratum]
-        return Contacts(np.einsum("skij,dkij->dsij", mates, by_kind) * share[:, None], sizes)
+        share = others / np.maximum(self._everyone - np.eye(strata), 1)[stratum][:, stratum]
+        mates = self._mates[..., stratum, :][..., stratum]
+        return Contacts(np.einsum("...skij,...kij->...sij", mates, by_kind) * share[:, None], sizes)
 
     def of_people(self, theta: Floats, coefficients: Floats, odds: Floats) -> Contacts:
         """The contacts of one draw under dense terms, from everyone's θ before any effect."""
@@ -160,14 +166,16 @@ class Mixing:
         """
         sizes, classes = contacts.sizes, contacts.sizes.shape[2]
         infected = contacts.expected * chance.repeat(classes, 1).repeat(classes, 2)[:, None]
-        small = 1 + np.flatnonzero(self.size[1:] <= SMALL_GROUP)
+        is_small = np.atleast_2d(self.size <= SMALL_GROUP)
+        small = 1 + np.flatnonzero(is_small[:, 1:].any(axis=0))
         within = _leading(infected[:, small], sizes)
         met = contacts.expected[:, small].reshape(*within.shape, classes, *sizes.shape[1:])
         met = np.einsum("dsakbl,dak->dsab", met, sizes)
         mean, varying = (np.abs((met * each[:, None]).sum(axis=3)) for each in (chance, sd))
-        log_left = _log_left(self.size[small, None], within, varying / (mean + 1e-300))
+        size, is_small = self.size[..., small, None].clip(max=SMALL_GROUP), is_small[:, small, None]
+        log_left = _log_left(size, within, varying / (mean + 1e-300))
         damping = 0.5 * (infected < 0).any()  # Groups that avoid each other take turns.
-        worth = np.full((*infected.shape[:2], *sizes.shape[1:]), 1 / self.size[0])
+        worth = np.full((*infected.shape[:2], *sizes.shape[1:]), 1 / len(self.strata.of))
         kept, later, r0 = np.ones(worth.shape[:3]), np.zeros(worth.shape[:3]), np.zeros(len(sizes))
         for _ in range(MOST_STEPS):
             grown = (_onward(infected, worth) * kept[..., None]).swapaxes(1, 2)
@@ -180,13 +188,14 @@ class Mixing:
                 ratio = np.clip(within / r0[:, None, None], 1e-9, 1e9)
                 powers = np.log(ratio)[..., None] * np.arange(GENERATIONS)
                 total = np.exp(log_left + powers).sum(axis=3)
-                kept[:, small], later[:, small] = total / (1 + total * ratio), total * ratio
+                kept[:, small] = np.where(is_small, total / (1 + total * ratio), 1)
+                later[:, small] = np.where(is_small, total * ratio, 0)
         return Growth(r0, infected, kept, later)
 
     @functools.cached_property
     def overlap(self) -> Floats:
         """[stratum, setting, setting]: the share of the first's members who are in the second."""
-        return np.asarray(self.people / self._members.T[..., None])
+        return np.asarray(self.people / np.maximum(self.people.diagonal(0, -2, -1), 1)[..., None])
 
     @functools.cached_property
     def by_grouping(self) -> Floats:
@@ -199,6 +208,10 @@ class Mixing:
     def _members(self) -> Floats:
         """[setting, stratum]: how many people there are, but at least one, to divide by."""
         return np.maximum(self.people.diagonal(axis1=1, axis2=2).T, 1)
+
+    @functools.cached_property
+    def _everyone(self) -> Ints:
+        return np.bincount(self.strata.of, minlength=len(self.strata.has))
 
     @functools.cached_property
     def _pairs(self) -> tuple[Ints, Ints]:
@@ -221,6 +234,37 @@ class Mixing:
                 for subset, sign in signed(kind):
                     weights[:, subset, :, other] += sign * total / self._members
         return weights
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class MixingByDraw(Mixing):
+    """For groups that differ by draw. Arrays lead with the draw, and empty settings pad them."""
+
+    each: list[Mixing]
+
+    @classmethod
+    def among(cls, mixing: Mixing, labels: Ints) -> Self:
+        """`labels` has the last grouping's groups, by [draw, person]."""
+        each = [mixing.regrouped(row) for row in labels]
+        size, people = _stacked([one.size for one in each]), _stacked([one.people for one in each])
+        parts = mixing.terms, mixing.strata, mixing.setting, mixing.finest_last
+        return cls(*parts, np.maximum(size, 2).astype(np.int64), people, each)
+
+    @functools.cached_property
+    def by_grouping(self) -> Floats:
+        """[grouping, draw, 1, setting]"""
+        return _stacked([one.by_grouping for one in self.each]).swapaxes(0, 1)[:, :, None]
+
+    @functools.cached_property
+    def _mates(self) -> Floats:
+        return _stacked([one._mates for one in self.each])
+
+
+def _stacked(arrays: Sequence[Floats | Ints]) -> Floats:
+    found = np.zeros((len(arrays), *np.max([each.shape for each in arrays], axis=0)))
+    for row, each in zip(found, arrays, strict=True):
+        row[tuple(map(slice, each.shape))] = each
+    return found
 
 
 def _onward(infected: Floats, worth: Floats) -> Floats:
@@ -250,13 +294,12 @@ def _log_left(size: Ints, within: Floats, variation: Floats) -> Floats:
     correlation = np.minimum(chance * variation**2 / (1 - chance), 1 - 1e-9)
     tie = np.interp(-np.log1p(-correlation), TIES, np.arange(len(TIES)))
     place, found = np.sqrt(chance) * (CHANCES - 1), np.zeros((*within.shape, GENERATIONS))
+    largest = min(2 ** int(size.max() - 1).bit_length(), SMALL_GROUP)  # So that few are computed.
     for row, column in itertools.product((0, 1), repeat=2):  # The grid's corners around each.
         row_at, column_at = np.minimum(tie // 1, len(TIES) - 2) + row, place // 1 + column
         corner = (row_at * CHANCES + column_at).astype(np.int64)
         used = np.flatnonzero(np.bincount(corner.ravel()))
-        table = np.stack(
-            [_generations(int(size.max()), *divmod(k, CHANCES)) for k in used.tolist()]
-        )
+        table = np.stack([_generations(largest, *divmod(k, CHANCES)) for k in used.tolist()])
         weight = (1 - np.abs(tie - row_at)) * (1 - np.abs(place - column_at))
         found += weight[..., None] * table[used.searchsorted(corner), size - 1]
     return found

@@ -11,7 +11,14 @@ import numpy as np
 
 from netlab._base.arrays import Floats, Ints
 from netlab._base.effects import Strata
-from netlab._base.reproduction import MOST_STEPS, Contacts, Growth, Mixing, transmissibility
+from netlab._base.reproduction import (
+    MOST_STEPS,
+    Contacts,
+    Growth,
+    Mixing,
+    MixingByDraw,
+    transmissibility,
+)
 
 NO_OVERDISPERSION = 100.0
 """The highest k. It stands for counts that vary about as much as a Poisson law's, or less."""
@@ -37,7 +44,12 @@ class Disease(NamedTuple):
 
 
 def in_model(
-    mixing: Mixing, disease: Disease, gamma: Floats, sizes: Floats, coefficients: Floats
+    mixing: Mixing,
+    disease: Disease,
+    gamma: Floats,
+    sizes: Floats,
+    coefficients: Floats,
+    labels: Ints | None = None,
 ) -> dict[str, Floats]:
     """R0, `R_control[k]`, `serial_interval`, `dispersion` and `top_fifth_share`, by draw.
 
@@ -47,14 +59,17 @@ def in_model(
         gamma: [draw, class], before any effect. Under dense terms, each person's: [draw, person].
         sizes: [draw, stratum, class]. Dense terms do not read it.
         coefficients: [draw, covariate]
+        labels: [draw, person]: the groups of the last grouping, if they differ by draw.
     """
     dense, strata = mixing.terms.dense is not None, len(mixing.strata.has)
-    layers = len(mixing.size) + len(mixing.terms.groups.kinds)
+    layers = len(mixing.size) + len(mixing.terms.groups.kinds) + 30 * (labels is not None)
     entries = layers * max(sizes[0].size ** 2, 30 * strata) + strata**3
     step, found = 1 if dense else max(MOST_ENTRIES // entries, 1), []
     for draws in (slice(start, start + step) for start in range(0, len(gamma), step)):
         some = Disease(*(each[draws] for each in disease))
         odds = mixing.strata.factors(some.ratios)[:, 2]
+        if labels is not None:
+            mixing = MixingByDraw.among(mixing, labels[draws])
         if dense:
             contacts = mixing.of_people(gamma[draws][0], coefficients[draws][0], odds[0])
         else:
@@ -158,7 +173,7 @@ def given_contacts(mixing: Mixing, contacts: Contacts, along: Along) -> dict[str
         return np.asarray(mixing.overlap @ each - (1 - left**power) * each)
 
     square = mean**2 + sd**2
-    excess = total(sd) ** 2 - total(square / (mixing.size[:, None] - 1), 2)
+    excess = total(sd) ** 2 - total(square / (mixing.size[..., None, :, None] - 1), 2)
     for settings in mixing.by_grouping[..., None]:  # Groups differ in size.
         excess += total(square, 2, settings)
         excess -= total(mean, 1, settings) ** 2 + total(sd, 1, settings) ** 2
@@ -175,9 +190,9 @@ def _early_cases(mixing: Mixing, growth: Growth, sizes: Floats) -> Floats:
     """[draw, stratum, setting, class]: the shares of early cases, by where they were infected."""
     infected, kept = growth.infected, growth.kept.swapaxes(1, 2)[..., None]
     cases = np.zeros((*kept.shape[:3], sizes.shape[2]))
-    cases[:, :, 0], damping = sizes / mixing.size[0], 0.5 * (infected < 0).any()
+    cases[:, :, 0], damping = sizes / len(mixing.strata.of), 0.5 * (infected < 0).any()
     for _ in range(MOST_STEPS):
-        sources = (mixing.overlap.swapaxes(1, 2) @ cases * kept).swapaxes(1, 2)
+        sources = (mixing.overlap.swapaxes(-2, -1) @ cases * kept).swapaxes(1, 2)
         new = np.einsum("dsi,dsij->dsj", sources.reshape(infected.shape[:3]), infected)
         new = new.reshape(sources.shape).swapaxes(1, 2)
         change = new / np.maximum(new.sum(axis=(1, 2, 3), keepdims=True), 1e-300) - cases

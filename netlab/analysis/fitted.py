@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from netlab._base.arrays import Floats
+from netlab._base.arrays import Floats, Ints
 from netlab._base.covariates import Term
 from netlab._base.effects import Trait
 from netlab.analysis.spread import OUTSIDE
@@ -18,6 +18,13 @@ if TYPE_CHECKING:
 
 TAKE_OFF = 0.1
 """An outbreak takes off if it spreads, and reaches this share of the observed number of cases."""
+MOST_SPLITS = 400
+"""A population from a fit with communities keeps at most this many draws."""
+
+
+def communities_by_draw(posterior: "Posterior") -> Ints:
+    """[draw, person]: everyone's latent community."""
+    return posterior.draws["community"].sortby("person").to_numpy().reshape(-1, posterior.data.size)
 
 
 def fitted_population(posterior: "Posterior", size: int | None = None) -> dict[str, Any]:
@@ -26,6 +33,10 @@ def fitted_population(posterior: "Posterior", size: int | None = None) -> dict[s
     The fit's covariates and effects come along, since its γ and β rest on them.
     """
     draws = pd.DataFrame({name: each.ravel() for name, each in posterior.parameters().items()})
+    if posterior.model.communities:
+        step = -(-len(draws) // MOST_SPLITS)
+        labels = pd.DataFrame(communities_by_draw(posterior)[::step], draws.index[::step])
+        draws = labels.add_prefix("community[").add_suffix("]").join(draws)
     settings: dict[str, Any] = {
         "network": {"kind": "draws", "table": draws} | ({"size": size} if size else {})
     }

@@ -170,5 +170,8 @@ def _as_dataset(trace: Trace) -> xr.Dataset:
         dataset = dataset.assign_coords(day=range(1, trace.problem.model.horizon + 1))
     if trace.keep_people:
         dataset["theta"] = ((*both, "person"), trace["theta"])
+    if trace.problem.model.communities:
+        dataset["community"] = ((*both, "person"), trace["community"])
+    if "person" in dataset.dims:
         dataset = dataset.assign_coords(person=trace.problem.tracked)
     return dataset

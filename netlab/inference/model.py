@@ -9,6 +9,7 @@ import numpy as np
 import pydantic
 
 from netlab._base.arrays import Floats
+from netlab._base.covariates import COMMUNITY
 from netlab._base.errors import InputError
 from netlab._base.settings import Settings, read_toml
 from netlab.inference.parameters import (
@@ -25,6 +26,7 @@ from netlab.observation.data import ObservedData
 
 MOST_CLASSES = 500
 TRACING_RECALL = Uniform(lower=0.05, upper=1)
+SAME_COMMUNITY = Normal(mean=3, sd=1.5)
 TYPICAL_DEGREE = 8
 """The default prior on `base_mean` is centred where people have this many contacts."""
 
@@ -45,6 +47,7 @@ class Model(Settings):
         effects: Attributes that multiply a person's susceptibility, infectivity or contacts.
         most_contacts: Lists of contacts were cut at this many names, chosen at random.
         horizon: How many days, or units of time, the forecast of an unfinished outbreak covers.
+        communities: Whether people fall into latent communities, whose number is learnt.
 
     >>> import netlab
     >>> model = netlab.Model(classes=2, priors={"beta": netlab.Uniform(lower=0.1, upper=8)})
@@ -64,6 +67,7 @@ class Model(Settings):
     effects: tuple[Effect, ...] = ()
     most_contacts: pydantic.PositiveInt | None = None
     horizon: int = pydantic.Field(default=21, ge=14, le=1000)
+    communities: bool = False
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> Self:
@@ -87,9 +91,24 @@ class Model(Settings):
                 )
         if self.priors.weights is not None and not math.isclose(sum(self.priors.weights), 1):
             raise ValueError("priors.weights must add up to 1")
-        if len(self.parts()) < len(self.covariates + self.control + self.effects):
+        if self.communities and COMMUNITY.name in (each.name for each in self.covariates):
+            raise ValueError(
+                "latent communities have the coefficient same_community. Rename your column "
+                "`community`, or remove communities"
+            )
+        if self.priors.same_community is not None and not self.communities:
+            raise ValueError("priors.same_community needs communities = true. Add it")
+        if len(self.parts()) < len(self.terms + self.control + self.effects):
             raise ValueError("a covariate or an effect is listed twice. Remove one")
         return self
+
+    @property
+    def terms(self) -> tuple[Covariate, ...]:
+        """The covariates, and then that of any latent communities."""
+        if not self.communities:
+            return self.covariates
+        prior = SAME_COMMUNITY if self.priors.same_community is None else self.priors.same_community
+        return (*self.covariates, Covariate(**COMMUNITY.model_dump(), coefficient=prior))
 
     def spelt_out(self, data: ObservedData) -> Self:
         """This model with what depends on the data filled in.
@@ -128,7 +147,7 @@ class Model(Settings):
 
     def parts(self) -> dict[str, Settings]:
         """The covariates, the steps of control and the effects, by their parameters' names."""
-        named: list[tuple[str, Settings]] = [(each.name, each) for each in self.covariates]
+        named: list[tuple[str, Settings]] = [(each.name, each) for each in self.terms]
         named += [(f"control[{k}]", step) for k, step in enumerate(self.control, start=1)]
         return dict(named + [(each.name, each) for each in self.effects])
 
@@ -144,7 +163,7 @@ class Model(Settings):
         }
 
     def _unused(self) -> set[str]:
-        unused = {"gamma", "weights"}
+        unused = {"gamma", "weights", "same_community"}
         unused |= {name for name, prior in self.priors if prior is None} - {"base_mean"}
         if self.compartments == "SIR":
             unused |= {f"latent_{key}" for key in LAW}

@@ -66,6 +66,7 @@ class Priors(Settings):
     infectious_mean: Annotated[PositivePrior | None, Declared("log", "own")] = None
     infectious_sd: Annotated[PositivePrior | None, Declared("log", "own")] = None
     recall: Annotated[PositivePrior | None, Declared("log", "rates")] = None
+    same_community: Prior | None = None  # That of a covariate: see `Model.terms`.
 
     @pydantic.field_validator("recall")
     @classmethod

@@ -13,13 +13,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from netlab._base.arrays import Floats, Ints
+from netlab._base.covariates import COMMUNITY
 from netlab._base.groups import Groups, signed
 from netlab._base.reproduction import Mixing, contact_probability
 from netlab.population import groupings
 from netlab.population.contacts import Degrees
 from netlab.population.groupings import Grouping
 from netlab.population.network import expected_degrees
-from netlab.population.network_models import COMMUNITY, ByDegree, Communities
+from netlab.population.network_models import ByDegree, Communities
 from netlab.population.solving import OutOfReach, Solved, search
 
 SPREADS = (0, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 4)

@@ -13,7 +13,7 @@ import pandas as pd
 import pydantic
 
 from netlab._base.arrays import Ints
-from netlab._base.covariates import MOST_PEOPLE_WITH_COVARIATES, Term
+from netlab._base.covariates import COMMUNITY, MOST_PEOPLE_WITH_COVARIATES, Term
 from netlab._base.errors import some
 from netlab._base.measures import MOST_PEOPLE
 from netlab._base.settings import Settings
@@ -36,7 +36,6 @@ def _digest(value: Network | pd.DataFrame) -> str:
 _AS_DIGEST = pydantic.PlainSerializer(_digest, when_used="json")
 Table: TypeAlias = Annotated[pydantic.InstanceOf[pd.DataFrame], _AS_DIGEST]
 Size: TypeAlias = Annotated[int, pydantic.Field(ge=2, le=MOST_PEOPLE)]
-COMMUNITY = Term(kind="same", columns=("community",))
 DISTANCE = Term(kind="distance", columns=("x", "y"))
 
 
@@ -202,7 +201,8 @@ class Draws(_BetaModel):
 
     The columns are named as a posterior's parameters. `gamma[k]` and `class_size[k]` give the
     network, and the rest give whatever the population leaves out. With another `size`, the class
-    sizes serve as weights.
+    sizes serve as weights. Columns `community[i]` with `same_community` give each person's latent
+    community, and with another `size` its share of the people.
     """
 
     kind: Literal["draws"] = "draws"
@@ -221,6 +221,8 @@ class Draws(_BetaModel):
             raise ValueError("table needs numbers under gamma[k], and counts under class_size[k]")
         if sizes.sum(axis=1).min() < 2:
             raise ValueError("the class sizes in each row of table must add up to 2 or more")
+        if self.terms and (self._communities.dtype.kind not in "iu" or self._communities.min() < 0):
+            raise ValueError("table needs whole numbers from 0 up under community[i]")
         self.__dict__["size"] = self.size or int(sizes[0].sum())
         return self
 
@@ -240,9 +242,26 @@ class Draws(_BetaModel):
                 table = table.assign(**{shape: ratio**2, scale: given[sd] / ratio})
         return table
 
+    @functools.cached_property
+    def _communities(self) -> Ints:
+        return self.table.filter(regex=r"^community\[\d+]$").to_numpy()
+
+    @property
+    def terms(self) -> list[tuple[Term, float | None]]:
+        """Its own covariates, whose coefficients are in the table."""
+        return [(COMMUNITY, None)] * bool(self._communities.size)
+
+    def hidden(self, home: Ints | None) -> dict[str, Any]:
+        """The column that they read, until a row is drawn."""
+        return {"community": np.arange(self.size)}
+
     def draw(self, rng: np.random.Generator) -> tuple[Degrees, dict[Any, Any]]:
         """Everyone's θ under a random row, and that row."""
-        row = self.parameters.iloc[int(rng.integers(len(self.table)))].to_dict()
+        number = int(rng.integers(len(self.table)))
+        row = self.parameters.iloc[number].to_dict()
+        if self.terms:
+            labels = self._communities[number].astype(np.int64)
+            row["community"] = labels if len(labels) == self.size else rng.choice(labels, self.size)
         sizes = np.array([int(row[column]) for column in self._columns("class_size")])
         if sizes.sum() != self.size:
             sizes = rng.multinomial(self.size, sizes / sizes.sum())

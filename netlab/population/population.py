@@ -64,6 +64,7 @@ class _Model(NamedTuple):
     covariates: Covariates | None
     traits: Traits | None
     parameters: dict[str, float]
+    hidden: pd.DataFrame | None
 
     @property
     def structure(self) -> Structure:
@@ -135,6 +136,8 @@ class Population(Brief):
             if getattr(self, name) > self.size:
                 raise ValueError(f"{name} is more than the {self.size} people. Lower it")
         names = [term.name for term in self.covariates]
+        if isinstance(self.network, Draws):
+            names += [term.name for term, _ in self._hidden_terms]
         if len(set(names)) < len(names):
             raise ValueError("a covariate is listed twice. Remove one")
         if len({effect.name for effect in self.effects}) < len(self.effects):
@@ -234,7 +237,7 @@ class Population(Brief):
         if not isinstance(self.network, Draws):
             return []
         names = ["beta", *_PERIODS, *(each.name for each in self.covariates + self.effects)]
-        names += self._steps
+        names += [*self._steps, *(term.name for term, _ in self._hidden_terms)]
         table = self.network.parameters
         if "background_rate" not in self.model_fields_set and np.any(table.get("background_rate")):
             names.append("background_rate")
@@ -263,7 +266,7 @@ class Population(Brief):
                 source = key if table is None else f"{source} or {key},"
                 table = pd.DataFrame(columns) if table is None else table.assign(**columns)
         hidden, with_hidden = None, table
-        if isinstance(self.network, ByDegree) and self._hidden_terms:
+        if isinstance(self.network, ByDegree | Draws) and self._hidden_terms:
             home = (
                 table[self.groups[0].name].to_numpy() if table is not None and self.groups else None
             )
@@ -291,7 +294,7 @@ class Population(Brief):
 
     @property
     def _hidden_terms(self) -> list[tuple[Term, float | None]]:
-        return self.network.terms if isinstance(self.network, ByDegree) else []
+        return self.network.terms if isinstance(self.network, ByDegree | Draws) else []
 
     @functools.cached_property
     def _terms(self) -> list[Term]:
@@ -346,9 +349,13 @@ class Population(Brief):
         """Everyone's θ and every parameter. `or_nearest` puts up with an R0 that is too high."""
         assert not isinstance(self.network, Graph)
         parameters, mixing = {**self._given, **solved.parameters}, self._people.mixing
+        hidden = self._people.hidden
         if isinstance(self.network, Draws):
             degrees, row = self.network.draw(rng)
             parameters |= {name: float(row[name]) for name in self._drawn}
+            if mixing and hidden is not None:
+                hidden = hidden.assign(community=row["community"])
+                mixing = mixing.regrouped(row["community"])
         elif solved.degrees is not None:
             degrees = solved.degrees
         else:
@@ -364,9 +371,8 @@ class Population(Brief):
             levels, (counts,) = theta_levels(degrees.theta)
             groupings.coefficients(self.groups, levels, counts, parameters)
         coefficients = np.array([parameters[term.name] for term in self._terms])
-        model = _Model(
-            degrees, Covariates(mixing, coefficients) if mixing else None, traits, parameters
-        )
+        covariates = Covariates(mixing, coefficients) if mixing else None
+        model = _Model(degrees, covariates, traits, parameters, hidden)
         if self.R0 is not None:
             parameters["beta"] = solving.beta_for(
                 self.R0, model.structure, parameters, or_nearest=or_nearest
@@ -376,12 +382,12 @@ class Population(Brief):
     def _draw(self, rng: np.random.Generator) -> tuple[Network, dict[str, float]]:
         """A network, and the parameters of the epidemic on it."""
         if isinstance(self.network, Graph):
-            parameters = dict(self._given)
+            parameters, hidden = dict(self._given), None
             network, traits = self.network.generate(rng), self._traits(parameters)
         else:
-            degrees, covariates, traits, parameters = self._model(rng, self._solved)
+            degrees, covariates, traits, parameters, hidden = self._model(rng, self._solved)
             network = degrees.connect(rng, covariates)
-        for name, table in (("attributes", self._people.table), ("hidden", self._people.hidden)):
+        for name, table in (("attributes", self._people.table), ("hidden", hidden)):
             if table is not None:
                 moved: dict[str, Any] = {
                     name: table if network.rows is None else table.take(network.rows)

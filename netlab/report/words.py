@@ -18,6 +18,7 @@ _NAMES = {
     "mean_degree": "Mean number of contacts",
     "final_size": "Number of cases",
     "incubating": "Number incubating",
+    "communities": "Number of communities",
     "serial_interval": "Serial interval, mean",
     "dispersion": "Dispersion k",
     "top_fifth_share": "Share of transmission from the top fifth",

@@ -148,6 +148,7 @@ def test_plain_likelihood_equals_the_sum_over_all_networks_of_five_people(seed):
     traced=st.booleans(),
     imports=st.booleans(),
     by_series=st.booleans(),
+    latent=st.sampled_from([False, False, True]),
     effects=st.sets(st.sampled_from(TARGETS)).map(sorted) | st.just([]),
 )
 def test_compiled_likelihood_equals_the_plain_one(
@@ -168,6 +169,7 @@ def test_compiled_likelihood_equals_the_plain_one(
     traced,
     imports,
     by_series,
+    latent,
     effects,
 ):
     rng, size = np.random.default_rng(seed), cases + escaped
@@ -200,6 +202,9 @@ def test_compiled_likelihood_equals_the_plain_one(
     for name, coefficient in zip(terms, coefficients, strict=True):
         gap = np.abs(people[name].to_numpy() - people[name].to_numpy()[:, None])
         offsets += coefficient * (gap if name == "age" else gap == 0)
+    latent, same_community = latent and "age" not in terms, rng.normal(0, spread)
+    community = np.unique(rng.integers(3, size=size * latent), return_inverse=True)[1]
+    offsets += same_community * (community == community[:, None]) if latent else 0
     ratios = dict(zip(effects, rng.lognormal(size=3), strict=False))
     people[list(TARGETS)] = rng.random((size, 3)) < 0.5
     factor = {on: np.where(people[on], ratios.get(on, 1), 1) for on in TARGETS}
@@ -220,7 +225,8 @@ def test_compiled_likelihood_equals_the_plain_one(
         data, said = leave_some_out(data, recall, most, traced, u, rng)
     model = netlab.Model(
         classes=classes,
-        priors=values | {"recall": recall},
+        priors=values | {"recall": recall, "same_community": same_community if latent else None},
+        communities=latent,
         most_contacts=most or None,
         infector_reports=right or "certain",
         observed_until=6,
@@ -237,7 +243,7 @@ def test_compiled_likelihood_equals_the_plain_one(
     )
     problem = pose(data, model)
     laid_out, pace = problem.data, {1.5: 0.4, 3.0: 1.2} if paced else None
-    if by_series and "age" not in terms and not effects:
+    if by_series and "age" not in terms and not (effects or latent):
         laid_out = laid_out._replace(pools=laid_out.pools._replace(long_run=0))
     problem = dataclasses.replace(problem, data=laid_out)
     gamma, weight = (
@@ -254,6 +260,8 @@ def test_compiled_likelihood_equals_the_plain_one(
         np.zeros((len(laid_out.pools.cohort_size), classes)),
         *times[problem.tracked].T.copy(),
         u[problem.tracked[laid_out.lists.person[: len(laid_out.lists.cut_off)]]],
+        community[problem.tracked] if latent else community,
+        np.ones(1),
         np.array([-1]),
     )
     chain = Chain(problem, state, rng)

@@ -60,6 +60,13 @@ def compared(population, model, design=EGO):
         ({"network": nx.barabasi_albert_graph(200, 4, seed=1)}, {}, None, []),
         ({"network": nx.barabasi_albert_graph(200, 4, seed=1)}, {"classes": 1}, "one degree", []),
         ({"network": TOWNS}, {}, "no clustering", ["gamma", "theta_q"]),
+        ({"network": TOWNS}, {"communities": True}, None, []),
+        (
+            {"network": nx.circulant_graph(100, [1, 2])},
+            {"communities": True},
+            "equally dense",
+            ["gamma", "theta_q"],
+        ),
         ({"network": nx.circulant_graph(100, [1, 2])}, {}, "no clustering: 50% of the pairs", []),
     ],
 )

@@ -67,6 +67,11 @@ def ignoring_groups(world, rng):
     return sampler_draws(world, rng, covariates=())
 
 
+def ignoring_communities(world, rng):
+    priors = world.model.priors.replace(same_community=None)
+    return sampler_draws(world, rng, communities=False, priors=priors)
+
+
 def own_beta_move(world, rng, jacobian):
     """The sampler with β taken out, and a step on log β put in its place."""
     prior = world.model.priors.beta
@@ -124,6 +129,7 @@ CHECKS = {
         "forgetting",
         "traced",
         "capped",
+        "communities",
     )
 } | {
     "stopping_rule_ego": Check(worlds.SCENARIOS["ego"], stopped_by_the_rule, intervals=True),
@@ -135,6 +141,9 @@ CHECKS = {
     "control_running_as_finished": Check(worlds.SCENARIOS["running"], as_if_finished, False),
     "control_ignored_forgetting": Check(worlds.SCENARIOS["forgetting"], as_whole_lists, False),
     "control_ignored_cap": Check(worlds.SCENARIOS["capped"], as_whole_lists, False),
+    "control_ignored_communities": Check(
+        worlds.SCENARIOS["communities"], ignoring_communities, False
+    ),
     "right_move": Check(_WIDE_BETA, lambda world, rng: own_beta_move(world, rng, True)),
     "control_wrong_move": Check(
         _WIDE_BETA, lambda world, rng: own_beta_move(world, rng, False), False
@@ -155,6 +164,8 @@ def ranks(name, replicate, seed=0):
         pass
     theta = np.sort(world.theta)
     truth = world.outbreak.truth() | world.values
+    if world.model.communities:
+        truth["communities"] = len(set(world.community))
     if world.data.as_of is not None:
         truth = {name: value for name, value in truth.items() if name != "final_size"}
         truth |= what_followed(world)

@@ -73,6 +73,9 @@ MOVE_CHECKS = [
     ("classes", "forgetting"),
     ("joint", "forgetting"),
     ("rates", "traced"),
+    ("communities", "communities"),
+    ("communities", "communities_groups"),
+    ("communities", "running_communities"),
 ]
 """Each move, with a scenario that puts it to work."""
 
@@ -103,6 +106,10 @@ def chain_in(world, scenario, rng):
         infectious=infectious,
         removed=removed,
         beyond=np.array([world.beyond[person] for person in problem.tracked[cut]]),
+        community=np.unique(world.community[problem.tracked], return_inverse=True)[1]
+        if world.model.communities
+        else np.zeros(0, dtype=np.int64),
+        evenness=np.array([world.values.get("evenness", 1.0)]),
         first_case=np.array([-1]),
     )
     return Chain(problem, state, rng, audit=True)
@@ -168,6 +175,20 @@ def statistics(chain, tuning):
         "beyond": state.beyond.sum(),
         "beyond_by_theta": state.beyond @ theta[problem.data.lists.person[: len(state.beyond)]],
     }
+    if len(state.community):
+        together, pairs = state.community[:, None] == state.community, problem.observed.contacts
+        is_linked = (state.infectious[:, None] < state.exposed) & (
+            state.exposed < state.removed[:, None]
+        )
+        found |= {
+            "communities": state.community.max(),
+            "evenness": np.log(state.evenness[0]),
+            "together": together.mean(),
+            "largest_community": np.bincount(state.community).max(),
+            "contacts_together": together[tuple(problem.unit[pairs].T)].sum(),
+            "links_together": together[is_linked].sum(),
+            "spared_together": together[np.ix_(case, ~case)].sum(),
+        }
     # Near the longest background, the worlds' prior on its length is not flat as the model's is.
     counts = (
         problem.model.observed_until is None

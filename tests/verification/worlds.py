@@ -64,6 +64,10 @@ class World:
     beyond: np.ndarray | None = None  # For each person whose list was cut, a draw of their u.
 
     @property
+    def community(self):
+        return self.outbreak.network.attributes["community"].to_numpy()
+
+    @property
     def theta(self):
         """The γ of each person's class: the network's θ without any effects on contacts."""
         network = self.outbreak.network
@@ -94,7 +98,7 @@ class Scenario:
     @property
     def cost(self):
         """About how many times as long as most a world takes. Tests take that many times fewer."""
-        grouped = any(term.kind == "same" for term in self.model.covariates)
+        grouped = any(term.kind == "same" for term in self.model.terms)
         return 4 if self.running and grouped else 2 if self.running or self.model.control else 1
 
     def world(self, size, rng):
@@ -143,7 +147,7 @@ class Scenario:
             for law in (("shape", "scale"), ("mean", "sd"))
             if f"{period}_{law[0]}" in values
         }
-        if model.covariates or model.effects:
+        if model.terms or model.effects:
             row = np.arange(size)
             club = np.where(row % 5 == 0, np.nan, row % 2)
             settings["attributes"] = pd.DataFrame(
@@ -156,8 +160,14 @@ class Scenario:
             ]
             settings["covariates"] = [
                 {"kind": term.kind, "columns": term.columns, "coefficient": values[term.name]}
-                for term in model.covariates
+                for term in model.terms
             ]
+        if model.communities:
+            counts = np.arange(1, max(size // 3, 3) + 1)
+            count = rng.choice(counts, p=1 / counts / (1 / counts).sum())
+            values["evenness"] = rng.lognormal(np.log(4), 1)
+            shares = rng.dirichlet(np.full(count, values["evenness"]))
+            settings["attributes"]["community"] = rng.choice(count, size, p=shares)
         if "background_rate" in values or self.running or model.control:
             # The model's flat prior on the first exposure is a flat prior on how long it is from
             # then until anything that has a date.
@@ -303,6 +313,10 @@ EFFECTS = [
     {"on": "contacts", "column": "staff", "ratio": about(1.5, 0.7)},
 ]
 RECALL = {"recall": netlab.Uniform(lower=0.2, upper=1)}
+COMMUNITIES = {
+    "same_community": netlab.Normal(mean=2.5, sd=0.7),
+    "base_mean": netlab.Normal(mean=-1.5, sd=0.3),
+}
 FOUR = always(designs.Ego(n=4))
 
 SCENARIOS = {
@@ -415,6 +429,25 @@ SCENARIOS = {
         hide(0.5, 0.1, 0.3),
         3,
         size=21,
+        running=True,
+    ),
+    "communities": Scenario(
+        model(2, COMMUNITIES, communities=True), EGO, hide(0.5, 0.1, 0.1), 3, size=15
+    ),
+    "communities_groups": Scenario(
+        model(2, COMMUNITIES, communities=True, covariates=same(home=1, club=-0.5)),
+        always(SinglePairs()),
+        report(1.0, hide(0.8, 0.2, 0.2), 0.3),
+        3,
+        size=12,
+    ),
+    "communities_unseen": Scenario(model(2, COMMUNITIES, communities=True), FEW_SEEN, size=12),
+    "running_communities": Scenario(
+        model(2, COMMUNITIES | RECALL, communities=True, effects=EFFECTS),
+        FOUR,
+        hide(0.5, 0.1, 0.3),
+        3,
+        size=15,
         running=True,
     ),
     "running_sir": Scenario(

@@ -12,6 +12,7 @@ from scipy import sparse, special
 from netlab._base.arrays import Floats, Ints
 from netlab._base.reproduction import contact_probability
 from netlab.analysis.checks.verdict import Check
+from netlab.analysis.fitted import communities_by_draw
 from netlab.analysis.lists import Lists
 
 if TYPE_CHECKING:
@@ -51,11 +52,16 @@ def check_clustering(posterior: "Posterior", rng: np.random.Generator) -> Check:
     clump = max(3, (repeats[2][repeats[1]] * chance).sum() / expected)
     if closed < EXCESS * expected or special.gammainc(closed / clump, expected / clump) > TAIL:
         return Check("clustering", "pass", found)
+    advice = (
+        'Add the groups that people mix in, such as classes, as [[covariates]] with kind = "same".'
+    )
+    if not posterior.model.communities:
+        advice += " If those are not known, or not enough, set communities = true."
     return Check(
         "clustering",
         "fail",
         f"{found} The mean number of contacts and R0 are then biased, most of all after tracing. "
-        'Add the groups that people mix in, such as classes, as [[covariates]] with kind = "same".',
+        + advice,
     )
 
 
@@ -154,4 +160,9 @@ def _chance_of_contact(posterior: "Posterior", first: Ints, second: Ints) -> Flo
     for term in posterior.model.covariates:
         assert data.attributes is not None
         log_odds += draws[term.name].mean() * term.values(data.attributes, first, second)
-    return contact_probability(log_odds)
+    if not posterior.model.communities:
+        return contact_probability(log_odds)
+    labels = communities_by_draw(posterior)
+    together = np.mean([row[first] == row[second] for row in labels[:: -(-len(labels) // 100)]], 0)
+    within = contact_probability(log_odds + draws["same_community"].mean())
+    return np.asarray(together * within + (1 - together) * contact_probability(log_odds))

@@ -29,7 +29,7 @@ _NUISANCE = ("concentration", "base_mean", "base_precision")
 def prior_draws(posterior: "Posterior") -> dict[str, Floats]:
     """Evenly spread draws from the prior of each free parameter, and of each period's mean."""
     priors = posterior.model.parameter_priors(posterior.data.size)
-    signed = {"base_mean", *(term.name for term in posterior.model.covariates)}
+    signed = {"base_mean", *(term.name for term in posterior.model.terms)}
     found = {name: _quantiles(prior, positive=name not in signed) for name, prior in priors.items()}
     shuffled = np.random.default_rng(0).permutation(len(_GRID))
     for period in _PERIODS:
@@ -41,7 +41,7 @@ def prior_draws(posterior: "Posterior") -> dict[str, Floats]:
 def check_priors(posterior: "Posterior") -> tuple[Check, tuple[str, ...]]:
     """The verdict, and the estimates that are not to be quoted as findings."""
     data, draws, priors = posterior.data, posterior.parameters(), prior_draws(posterior)
-    signed = {term.name for term in posterior.model.covariates}
+    signed = {term.name for term in posterior.model.terms}
     vague, mostly, pulled, contradicted, assumed = (list[str]() for _ in range(5))
     for name, prior in priors.items():
         if name not in draws or name in _NUISANCE or name.endswith(("_shape", "_scale", "_sd")):

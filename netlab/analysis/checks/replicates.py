@@ -61,7 +61,7 @@ class Replicates:
         data, timing = posterior.data, fitted.Timing.of(posterior)
         earliest, latest = recorded_onsets(posterior)
         cases, resolution = len(data.cases), float(np.median(latest - earliest))
-        simulated = _on_networks if posterior.model.covariates else _among_kinds
+        simulated = _on_networks if posterior.model.terms else _among_kinds
         alike, sizes = [], []
         for onsets in simulated(posterior, timing, rng):
             sizes.append(len(onsets))

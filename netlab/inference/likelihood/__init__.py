@@ -6,6 +6,7 @@
 | `data`, `cache` | What is fixed, and what is derived from the state |
 | `clock`, `pair`, `hazard`, `periods` | Time; one pair; one infection; one illness |
 | `strata`, `lists`, `incubation` | Effects; lists that leave people out; those not yet ill |
+| `communities` | Groups whose labels are latent |
 | `crowd`, `series` | Sums over many pairs |
 | `order`, `refresh` | Keeping the cache true |
 | `observed`, `fate`, `onward` | A person's observed pairs, their own escape, and that of others |

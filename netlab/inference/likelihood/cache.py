@@ -153,6 +153,7 @@ class Cache(NamedTuple):
     stale: Ints  # One number: flags that were raised since, by other changes.
     hazard: Floats  # [person]: the rate of infection at the moment of exposure.
     effects: Floats  # [what is multiplied, type]
+    cell: Ints  # [known pool, community]: its twin's pool.
     order: Order
     decays: Decays
     odds: Odds
@@ -186,6 +187,7 @@ def allocate(data: Data, state: State) -> Cache:
         stale=np.array([-1]),
         hazard=np.ones(people),
         effects=np.ones((len(TARGETS), types)),
+        cell=whole(min(data.pools.first_twin, default=0), data.pools.most_communities),
         order=Order(
             cases=whole(1),
             by_exposure=in_order(state.exposed),

@@ -1,4 +1,6 @@
-"""What the likelihood reads and never changes, by subject. `setup/problem.py` fills it in.
+"""What the likelihood reads, by subject. `setup/problem.py` fills it in.
+
+It never changes, but for the groups and pools of latent communities: each chain has its own.
 
 A pair that was not observed has the odds of contact
 
@@ -116,12 +118,15 @@ class Pools(NamedTuple):
     cohort_size: Floats
     strangers: Floats  # [cohort, level]: a member's mates in a group without tracked people.
     long_run: int  # Runs of this many sources are summed by `series.py`; or -1, if none are.
+    first_twin: Ints  # [known level]: with latent communities, the first pool of its twin.
+    most_communities: int
 
 
 class Data(NamedTuple):
     """What was observed, and the structure of the model."""
 
-    # None without control, a stop, effects or partial lists: `optional` kernels are then left out.
+    # None without control, a stop, effects, partial lists or communities: `optional` kernels are
+    # then left out.
     extras: bool | None
     anonymous: int
     known_cases: int

@@ -15,8 +15,14 @@ from netlab._base.compiled import inlined, kernel, nothing, optional, zero
 from netlab.inference.likelihood.cache import NODES, Cache
 from netlab.inference.likelihood.clock import cumulative_hazard
 from netlab.inference.likelihood.data import Data
-from netlab.inference.likelihood.pair import is_observed, kind_odds, layer_odds, layers_of
-from netlab.inference.likelihood.strata import INFECTIVITY, decay_for, factor_of, strength, type_of
+from netlab.inference.likelihood.pair import (
+    is_observed,
+    kind_odds,
+    layer_odds,
+    layers_of,
+    withstood_between,
+)
+from netlab.inference.likelihood.strata import INFECTIVITY, decay_for, factor_of, type_of
 from netlab.inference.numerics import multiply
 from netlab.inference.parameters import RECALL
 from netlab.inference.state import State
@@ -129,15 +135,6 @@ def log_unnamed_anonymous(data: Data, cache: Cache, person: int, k: int) -> floa
     return total
 
 
-@inlined
-def _withstood(data: Data, state: State, cache: Cache, source: int, target: int) -> float:
-    if not state.infectious[source] < state.exposed[target]:
-        return 0.0
-    end = min(state.exposed[target], state.removed[source])
-    hazard = cumulative_hazard(data, state, state.infectious[source], end)
-    return hazard * strength(data, cache, source, target)
-
-
 @kernel
 def list_levers(
     data: Data, state: State, cache: Cache, person: int, infector: Ints, levers: Floats
@@ -156,8 +153,8 @@ def list_levers(
         ):
             links += 1
             continue
-        hazard = _withstood(data, state, cache, person, other)
-        hazard += _withstood(data, state, cache, other, person)
+        hazard = withstood_between(data, state, cache, person, other)
+        hazard += withstood_between(data, state, cache, other, person)
         lever = activity * odds.activity[type_of(data, other, state.member[other])]
         lever *= odds.multiplier[other] * kind_odds(data, cache, person, other)
         levers[count, 0], levers[count, 1] = lever * (math.exp(-hazard) if hazard else 1.0), 1.0

@@ -97,6 +97,16 @@ def decay_between(data: Data, state: State, cache: Cache, slot: int, target: int
 
 
 @inlined
+def withstood_between(data: Data, state: State, cache: Cache, source: int, target: int) -> float:
+    """H: the cumulative hazard along a contact, up to the target's exposure."""
+    if not state.infectious[source] < state.exposed[target]:
+        return 0.0
+    end = min(state.exposed[target], state.removed[source])
+    hazard = cumulative_hazard(data, state, state.infectious[source], end)
+    return hazard * strength(data, cache, source, target)
+
+
+@inlined
 def source_weight(
     data: Data, state: State, cache: Cache, source: int, target: int, k: int, exposed: float
 ) -> float:

@@ -84,7 +84,7 @@ def _peers(data: Data) -> Ints:
     reports = np.diff(sources.start)[people]
     infector = np.where(reports > 0, np.append(sources.named, 0)[sources.start[people]], PLAIN)
     alone = data.pairs.interviewed[people] | (np.diff(data.pairs.start)[people] > 0) | (reports > 1)
-    alone |= data.lists.is_partial[people]
+    alone |= data.lists.is_partial[people] | (data.pools.most_communities > 0)
     alone |= (reports == 0) & (sources.other_weight[people] == 0)
     pools = data.pools.of[people, 1:]
     pools = np.where((pools >= 0) & (np.diff(data.pools.start)[pools] > 2), pools, PLAIN)

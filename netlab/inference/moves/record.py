@@ -38,6 +38,7 @@ class Record(NamedTuple):
     coordinates: Floats  # [draw]: from which warm-up learns.
     probability: Floats  # [draw, unit, class]
     member: Ints  # [draw, person]
+    community: Ints  # [draw, person], with latent communities.
     person: Floats  # [unit, field]: sums over the draws.
     infector: Ints  # [tree, person]: a tree for each of the first draws,
     onset: Floats  # and the onsets in it.
@@ -72,6 +73,7 @@ def empty_record(data: Data, state: State, columns: int, draws: int, trees: int)
         coordinates=np.empty((draws, columns)),
         probability=np.empty((draws, units, classes)),
         member=np.empty((draws, len(state.member)), dtype=np.int64),
+        community=np.empty((draws, len(state.community)), dtype=np.int64),
         person=np.zeros((units, len(PERSON_FIELDS))),
         infector=np.empty((min(trees, draws), data.possible_cases), dtype=np.int64),
         onset=np.empty((min(trees, draws), data.possible_cases)),
@@ -89,6 +91,7 @@ def write_draw(
     copy(record.gamma[draw], state.gamma)
     copy(record.log_weight[draw], state.log_weight)
     copy(record.member[draw], state.member)
+    copy(record.community[draw], state.community)
     for k in range(len(cache.odds.activity)):
         record.type_size[draw, k] = cache.census.tracked[0, k] + cache.census.anonymous[0, k]
     tabulate_degrees(data, cache, scratch.chance, scratch.from_pool)

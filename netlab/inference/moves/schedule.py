@@ -22,9 +22,11 @@ MOVES = (
     "hyperparameters",
     "classes",
     "lists",
+    "communities",
 )
 EXPOSURES, TIMELINES, UNSEEN_CASES, INDEX_SWAP, BRANCHES, WAITS, PERIODS, RATES = range(8)
 CLASS_GAMMA, LATENT, JOINT, RESHAPE, WEIGHTS, HYPERPARAMETERS, CLASSES, LISTS = range(8, 16)
+COMMUNITIES = 16
 
 
 class Schedule(NamedTuple):

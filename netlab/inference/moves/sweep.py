@@ -8,19 +8,22 @@ from netlab._base.arrays import Floats
 from netlab._base.compiled import entry_point, kernel
 from netlab._base.references import by_reference
 from netlab.inference.likelihood.cache import Cache
+from netlab.inference.likelihood.communities import regroup
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.order import order_events
 from netlab.inference.likelihood.total import log_likelihood
 from netlab.inference.likelihood.tree import draw_tree
-from netlab.inference.moves import branches, classes, lists, record, steps
+from netlab.inference.moves import branches, classes, communities, lists, record, steps
 from netlab.inference.moves.branches import update_branches
 from netlab.inference.moves.classes import draw_anonymous, scan_classes
+from netlab.inference.moves.communities import update_communities
 from netlab.inference.moves.incubation import update_latent_law
 from netlab.inference.moves.lists import update_lists
 from netlab.inference.moves.record import Record, write_draw
 from netlab.inference.moves.scalars import update_hyperparameters, update_periods, update_weights
 from netlab.inference.moves.schedule import (
     CLASSES,
+    COMMUNITIES,
     EXPOSURES,
     HYPERPARAMETERS,
     LISTS,
@@ -51,6 +54,7 @@ class Scratch(NamedTuple):
     steps: steps.Scratch
     classes: classes.Scratch
     lists: lists.Scratch
+    communities: communities.Scratch
     record: record.Scratch
     audit: Audit
 
@@ -61,6 +65,7 @@ def allocate(data: Data, state: State, audit: bool) -> Scratch:
         steps.allocate(data, state),
         classes.allocate(data, state),
         lists.allocate(data, state),
+        communities.allocate(data, state),
         record.allocate(data, state),
         Audit(np.zeros(len(state.member) * audit), np.zeros(1)),
     )
@@ -104,6 +109,7 @@ def _run(
     thin: int,
     rng: np.random.Generator,
 ) -> float:
+    regroup(data, state, cache)
     order_events(data, state, cache)
     start = log_likelihood(data, state, cache)
     draw_anonymous(data, state, cache, scratch.classes, rng)
@@ -134,6 +140,8 @@ def _sweep(
     repeats = schedule.repeats
     for _ in range(repeats[LISTS]):
         update_lists(data, state, cache, scratch.lists, rng)
+    for _ in range(repeats[COMMUNITIES]):
+        update_communities(data, state, cache, scratch.communities, rng)
     if repeats[EXPOSURES]:
         update_exposures(data, state, cache, schedule, rng)
     if repeats[EXPOSURES] or repeats[TIMELINES] or repeats[UNSEEN_CASES]:

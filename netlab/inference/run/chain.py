@@ -3,13 +3,14 @@
 import numpy as np
 
 from netlab.inference.forecast import future
-from netlab.inference.forecast.seats import Roll
+from netlab.inference.forecast.seats import Roll, call_roll
 from netlab.inference.likelihood import cache
 from netlab.inference.likelihood.data import Data
 from netlab.inference.moves import sweep
 from netlab.inference.moves.record import PERSON_FIELDS, Record, empty_record
 from netlab.inference.moves.schedule import MOVES, Schedule
 from netlab.inference.run.tuning import Tuning
+from netlab.inference.setup.communities import for_one_chain
 from netlab.inference.setup.problem import Problem
 from netlab.inference.state import State
 
@@ -21,8 +22,9 @@ class Chain:
         self, problem: Problem, state: State, rng: np.random.Generator, audit: bool = False
     ) -> None:
         self.problem, self.state, self.rng = problem, state, rng
-        self.cache = cache.allocate(problem.data, state)
-        self.scratch = sweep.allocate(problem.data, state, audit)
+        self.data = for_one_chain(problem.data)
+        self.cache = cache.allocate(self.data, state)
+        self.scratch = sweep.allocate(self.data, state, audit)
         self.tried, self.accepted = np.zeros((2, len(MOVES)))
 
     def advance(
@@ -37,21 +39,21 @@ class Chain:
             record = record._replace(forecast=np.empty((draws, self.problem.model.horizon + 1)))
             self._run_ahead(self.problem.roll, tuning, record, thin)
         else:
-            self._run(self.problem.data, tuning, record, thin)
+            self._run(self.data, tuning, record, thin)
         return record._replace(coordinates=tuning.features(record))
 
     def log_likelihood(self, tuning: Tuning) -> float:
         """The compiled likelihood at the present state."""
-        return self._run(self.problem.data, tuning, self._record(0, 0), 0)
+        return self._run(self.data, tuning, self._record(0, 0), 0)
 
     def advance_with_leak(self, tuning: Tuning, leak: float, sweeps: int) -> None:
         """Sample as if every case had this further hazard, so that none needs an infector."""
-        data = self.problem.data
+        data = self.data
         leaky = data._replace(sources=data.sources._replace(leak=float(leak)))
         self._run(leaky, tuning, self._record(1, 0), sweeps)
 
     def _run_ahead(self, roll: Roll, tuning: Tuning, record: Record, thin: int) -> None:
-        data, model = self.problem.data, self.problem.model
+        data, model = self.data, self.problem.model
         until = np.inf if model.observed_until is None else float(model.observed_until)
         unstopped = data._replace(
             clock=data.clock._replace(stop=np.inf), sources=data.sources._replace(until=until)
@@ -61,6 +63,9 @@ class Chain:
         for draw, row in enumerate(record.forecast):
             one = Record._make(array[draw : draw + 1] for array in record)
             self._run(data, tuning, one._replace(person=record.person), thin)
+            if model.communities:
+                labels = data.kinds.group[self.problem.unit]
+                room = room._replace(roll=call_roll(self.problem.unit, len(data.pools.of), labels))
             future.run(data, unstopped, self.state, self.cache, room, row, infected, self.rng)
         record.person[:, PERSON_FIELDS.index("p_infected")] += infected
 
@@ -75,4 +80,4 @@ class Chain:
 
     def _record(self, draws: int, trees: int) -> Record:
         columns = len(self.scratch.steps.step)
-        return empty_record(self.problem.data, self.state, columns, draws, trees)
+        return empty_record(self.data, self.state, columns, draws, trees)

@@ -1,4 +1,4 @@
-"""Undoing label switching, by Stephens' (2000) algorithm in its on-line form."""
+"""Undoing label switching, by Stephens' (2000) algorithm in its on-line form for classes."""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -62,3 +62,15 @@ class Relabeller:
 def _permuted_sum(probability: Floats, order: Ints) -> Floats:
     permutation = order[:, None, :] == np.arange(order.shape[1])[:, None]  # [draw, old, new]
     return np.asarray((probability @ permutation.astype(np.float64)).sum(axis=0))
+
+
+def typical_split(community: Floats | Ints, most: int = 60) -> Ints:
+    """Of some draws by [chain, draw, person], the one that differs from the rest in fewest pairs.
+
+    Its communities are numbered from 1, largest first.
+    """
+    draws = community.reshape(-1, community.shape[2]).astype(np.int64)
+    draws, count = draws[:: -(-len(draws) // most)], draws.max() + 1
+    both = np.array([[(np.bincount(a * count + b) ** 2).sum() for a in draws] for b in draws])
+    typical = draws[np.argmin(both.diagonal() - 2 * both.mean(axis=1))]
+    return np.asarray(1 + np.argsort(np.argsort(-np.bincount(typical), kind="stable"))[typical])

@@ -19,7 +19,7 @@ from netlab.inference.parameters import (
     laws_of,
 )
 from netlab.inference.run.over_time import OverTime
-from netlab.inference.run.relabel import Relabeller
+from netlab.inference.run.relabel import Relabeller, typical_split
 from netlab.inference.setup.problem import Problem
 
 UNSEEN = -2
@@ -54,6 +54,8 @@ class Trace:
         batch |= transmission
         if self.keep_people:
             batch["theta"] = np.stack([np.take_along_axis(r.gamma, r.member, 1) for r in records])
+        if self.problem.model.communities:
+            batch["community"] = np.stack([each.community for each in records], dtype=np.int16)
         shape, fixed = batch["gamma"].shape, not self.problem.priors.free_gamma
         if shape[2] > 1:
             probability = np.concatenate([record.probability for record in records])
@@ -93,6 +95,8 @@ class Trace:
     def derived(self) -> dict[str, Floats]:
         """What follows from `scalars`, and so need not be watched for convergence."""
         found = {name: self[name] for name in self._of_transmission}
+        if self.problem.model.communities:
+            found["communities"] = self["community"].max(axis=2) + 1.0
         for period, law in (("latent", LATENT_LAW), ("infectious", INFECTIOUS_LAW)):
             if period == "infectious" or self.problem.data.times.has_latent:
                 shape, scale = laws_of(self["value"], law)
@@ -118,6 +122,8 @@ class Trace:
         listed = np.flatnonzero(unit < last)
         listed = listed[np.argsort(unit[listed], kind="stable")]
         table = pd.DataFrame(self._units()).iloc[np.append(unit[listed], last)]
+        if self.problem.model.communities:
+            table["community"] = np.append(typical_split(self["community"])[unit[listed]], 0)
         return table.set_axis(np.append(listed, -1))
 
     def _units(self) -> dict[str, Floats]:
@@ -154,7 +160,9 @@ class Trace:
             members = np.vstack([record.member for record in records])[:, problem.unit]
             gamma = np.take_along_axis(gamma, members, axis=1)
         coefficients = value[:, FIRST_COEFFICIENT:first_factor]
-        found = in_model(problem.mixing, disease, gamma, sizes, coefficients)
+        community = np.vstack([record.community for record in records])
+        labels = community[:, problem.unit] if problem.model.communities else None
+        found = in_model(problem.mixing, disease, gamma, sizes, coefficients, labels)
         return {name: each.reshape(len(records), -1) for name, each in found.items()}
 
     def _class_order(self) -> Ints:

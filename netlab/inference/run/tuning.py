@@ -151,4 +151,5 @@ def _repeats(problem: Problem, columns: tuple[Ints, ...]) -> Ints:
     repeats[schedule.HYPERPARAMETERS] = 1
     repeats[schedule.CLASSES] = classes > 1
     repeats[schedule.LISTS] = len(data.lists.cut_off) > 0
+    repeats[schedule.COMMUNITIES] = data.pools.most_communities > 0
     return repeats

@@ -102,6 +102,8 @@ def pools_of(terms: PairTerms, strata: Strata, tracked: Ints, possible: int) -> 
         cohort_size=cohort_size[by_size].astype(np.float64),
         strangers=strangers[example[len(tracked) :]].astype(np.float64),
         long_run=LONG_RUN if possible >= MANY_CASES and not (is_dense or len(strata.on)) else -1,
+        first_twin=np.zeros(0, dtype=np.int64),
+        most_communities=0,
     )
     return pools, unit
 

@@ -7,6 +7,7 @@ from scipy import special
 
 from netlab._base.arrays import Floats
 from netlab._base.errors import InputError
+from netlab.inference.moves.communities import USUAL_EVENNESS
 from netlab.inference.parameters import (
     BACKGROUND,
     BETA,
@@ -49,6 +50,11 @@ def initial_state(
     escape = float((1 + value[BETA] * scale) ** -shape)
     degree = data.pairs.degree[asked].mean() + 0.1 if asked.any() else 2 / max(1 - escape, 0.05)
     level = special.logit(min(degree / (size - 1), 0.7)) / 2
+    community = np.zeros(0, dtype=np.int64)
+    if most := data.pools.most_communities:
+        count = min(round(math.sqrt(size) * rng.uniform(0.5, 1.5)), most, size)
+        community = rng.permutation(size) % count
+        level -= math.log1p(math.expm1(value[data.clock.first_factor - 1]) / count) / 2
     gamma = np.sort(level + rng.normal(0, 0.7 if classes > 1 else 0.1, classes))
     weights = np.array(priors.weights or rng.dirichlet(np.full(classes, 5.0)))
     return State(
@@ -62,6 +68,8 @@ def initial_state(
         infectious=times[1].copy(),
         removed=times[2].copy(),
         beyond=rng.beta(2, data.lists.most or 1, len(data.lists.cut_off)),
+        community=community,
+        evenness=np.array([USUAL_EVENNESS]),
         first_case=np.array([-1]),
     )
 

@@ -20,6 +20,7 @@ from netlab.inference.parameters import (
     prior_row,
 )
 from netlab.inference.priors import Prior
+from netlab.inference.setup.communities import with_blank_grouping, with_twins
 from netlab.inference.setup.contacts import effects_of, kinds_of, pairs_of, pools_of, sparse_rows
 from netlab.inference.setup.lists import lists_of
 from netlab.inference.state import EXPOSED, INFECTIOUS, REMOVED
@@ -77,7 +78,8 @@ def pose(observed: ObservedData, model: Model) -> Problem:
     parameters = model.parameter_priors(observed.size)
     declared = declarations(model.parts())
     terms = PairTerms.of(model.covariates, observed.attributes, observed.size)
-    tracked = _tracked(observed, everyone=terms.dense is not None)
+    terms = with_blank_grouping(terms) if model.communities else terms
+    tracked = _tracked(observed, everyone=terms.dense is not None or model.communities)
     if len(tracked) * model.classes > MOST_CLASS_ENTRIES:
         raise InputError(
             f"{model.classes} classes for each of {len(tracked):,} people are too many: the limit "
@@ -102,8 +104,9 @@ def pose(observed: ObservedData, model: Model) -> Problem:
     lists, whole = lists_of(observed, model, tracked, unit)
     times, sources = _histories(observed, model, tracked, unit, may_be_ill)
     running = observed.as_of is not None
+    extras = model.control or model.effects or len(lists.person) or running or model.communities
     data = Data(
-        extras=bool(model.control or model.effects or len(lists.person) or running) or None,
+        extras=bool(extras) or None,
         anonymous=observed.size - len(tracked),
         known_cases=len(observed.cases),
         may_be_ill=may_be_ill,
@@ -112,7 +115,7 @@ def pose(observed: ObservedData, model: Model) -> Problem:
         times=times,
         clock=Clock(
             step=model.control_times(observed.origin),
-            first_factor=FIRST_COEFFICIENT + len(model.covariates),
+            first_factor=FIRST_COEFFICIENT + len(model.terms),
             stop=np.inf if observed.as_of is None else observed.as_of,
         ),
         sources=sources,
@@ -122,6 +125,7 @@ def pose(observed: ObservedData, model: Model) -> Problem:
         strata=effects_of(strata, pools, unit, model.classes, len(declared) - len(model.effects)),
         pools=pools,
     )
+    data = with_twins(data) if model.communities else data
     labels = terms.groups.labels[:, : 0 if kinds.is_dense else None]
     roll = call_roll(unit, len(pools.of), labels) if running else None
     mixing = Mixing.of(terms, strata)

@@ -98,6 +98,11 @@ class Findings:
         return self._stated(subjects, " days" * (self.posterior.data.origin is not None))
 
     def _spread(self) -> str:
+        if self.posterior.model.communities:  # Their sizes then stand in for how people differ.
+            return (
+                "Do not rely on the dispersion k or the top fifth's share: on a measured network, "
+                "latent communities made transmission look more uneven than it was."
+            )
         # Convergence is not judged on these, so no warning would go with a poor estimate.
         r_hat = self.summary["r_hat"].reindex(["dispersion", "top_fifth_share"])
         if r_hat.max() > CONVERGED_R_HAT:
@@ -142,7 +147,7 @@ class Findings:
 
     def _superspreaders(self, ranking: pd.DataFrame) -> str:
         if not (likely := self.posterior.people()["p_superspreader"].gt(0.5).sum()):
-            alike = self.posterior.model.classes == 1 and not self.posterior.model.covariates
+            alike = self.posterior.model.classes == 1 and not self.posterior.model.terms
             nobody = "Nobody is more likely than not to be a potential superspreader."
             return "With one class, the model has no superspreaders to find." if alike else nobody
         names = words.listing([str(name) for name in ranking.index[: min(likely, 5)]], 5)

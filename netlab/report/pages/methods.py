@@ -221,6 +221,7 @@ def _model(model: Table) -> str:
     if estimator := model.get("estimator"):
         return BASELINES.get(estimator.get("baseline"), "an estimator of our own")
     parts = [count(model["classes"], "degree class", "degree classes")]
+    parts += ["latent communities"] * bool(model.get("communities"))
     parts += [
         f"a covariate for {listing(each['columns'])}" for each in _tables(model, "covariates")
     ]

@@ -71,7 +71,15 @@ def _network(model: Model, network: Network) -> Iterator[_Gap]:
             )
     elif model.classes == 1 and degree.var() > 1.5 * degree.mean():
         yield _Gap("has one degree class, though people's numbers of contacts differ widely")
-    if network.theta is None or network.hidden is not None:
+    has_communities = network.hidden is not None and "community" in network.hidden
+    if model.communities and not has_communities:
+        fault = None
+        if network.hidden is not None:
+            fault = "has communities, where people meet those near them"
+        elif network.theta is None:
+            fault = "takes all communities to be equally dense, which real ones need not be"
+        yield _Gap(fault, _DEGREES)
+    if not model.communities and (network.theta is None or network.hidden is not None):
         found = clustering(network)
         by_chance = (degree @ (degree - 1)) ** 2 / max(degree.sum(), 1) ** 3  # Given the degrees.
         if network.hidden is not None or found > 1.5 * by_chance + 0.02:

@@ -16,6 +16,7 @@ from netlab._base.effects import Strata
 from netlab._base.errors import InputError
 from netlab._base.streams import stream
 from netlab.designs.checker.ignorability import check_ignorability
+from netlab.inference.setup.communities import with_blank_grouping
 from netlab.observation.mask import Mask
 from netlab.population.outbreak import Outbreak
 from netlab.study.baselines.estimators import NO_LISTS, Baseline
@@ -132,7 +133,9 @@ def _try_population(study: Study, conditions: list[Condition]) -> Outbreak:
                     f"The model {analysis.name!r} has {what}, which need a table of people. "
                     f"Give population.{source} or population.attributes."
                 )
-        PairTerms.of(model.covariates, people, outbreak.size)
+        terms = PairTerms.of(model.covariates, people, outbreak.size)
+        if model.communities:
+            with_blank_grouping(terms)
         traits = [trait for effect in model.effects for trait in effect.spelt_out(people)]
         Strata.by(traits, people, outbreak.size)
     return outbreak
