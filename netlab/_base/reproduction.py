@@ -1,10 +1,8 @@
 """R0, defined once so that a truth and its estimate mean the same thing.
 
 R0 is the factor by which generations of cases grow early in an outbreak: the leading eigenvalue of
-the next-generation matrix. A small group runs out of susceptibles even then. If one case in it
-leads to μ₁, μ₂, … cases in the following generations, and G = Σ μ_g / R0^g, then its pairs count as
-giving each case R0 × G / (1 + G) new ones. For households this is the R0 of Pellis, Ball and
-Trapman (2012). Classes are taken to be spread over groups at random, as the fitted model has them.
+the next-generation matrix. A small group runs out of susceptibles even then: see
+`depletion.py`. Classes are taken to be spread over groups at random, as the fitted model has them.
 
 A person's *type* is their stratum and their class, numbered stratum × classes + class.
 """
@@ -20,17 +18,14 @@ from numpy.typing import ArrayLike
 
 from netlab._base.arrays import Floats, Ints
 from netlab._base.covariates import PairTerms
+from netlab._base.depletion import SMALL_GROUP, SmallGroups
 from netlab._base.effects import Strata
 from netlab._base.groups import Groups, mates, numbered, signed
 
-SMALL_GROUP = 100
-"""A larger group counts as wholly susceptible, as the population itself does."""
-GENERATIONS, CHANCES = 30, 129
-"""How many generations are followed within a group, and at how many chances of infection."""
-TIES = 3 * np.linspace(0, 1, 9) ** 2
-"""And at which values of −log(1 − ρ), where ρ is the correlation of two infections by one case."""
 BINS = 32
 """Where every pair has its own odds, people are put in this many bins by expected degree."""
+LEAST_NESTED = 0.02
+"""Groups count as crossing if under this share of the smaller's pairs is in one of the larger."""
 MOST_STEPS, TOLERANCE = 2_000, 1e-8
 
 
@@ -62,7 +57,7 @@ class Growth(NamedTuple):
     Attributes:
         infected: [draw, setting, type, type]: whom a case would infect, were all susceptible.
         kept: [draw, setting, stratum]: the share of those that a group's depletion leaves.
-        later: [draw, setting, stratum]: G, or 0 where groups are large.
+        later: [draw, setting, stratum]: the odds that a member was infected there, if it is small.
     """
 
     r0: Floats
@@ -172,8 +167,15 @@ class Mixing:
         met = contacts.expected[:, small].reshape(*within.shape, classes, *sizes.shape[1:])
         met = np.einsum("dsakbl,dak->dsab", met, sizes)
         mean, varying = (np.abs((met * each[:, None]).sum(axis=3)) for each in (chance, sd))
-        size, is_small = self.size[..., small, None].clip(max=SMALL_GROUP), is_small[:, small, None]
-        log_left = _log_left(size, within, varying / (mean + 1e-300))
+        groups = SmallGroups(
+            size=np.atleast_2d(self.size)[:, small, None].clip(max=SMALL_GROUP),
+            is_small=is_small[:, small, None],
+            within=within,
+            variation=varying / (mean + 1e-300),
+            inside=self._inside[:, small][:, :, small],
+            members=np.maximum(self._headcount[:, small, None], 1),
+            by_rank=self._by_rank[..., small],
+        )
         damping = 0.5 * (infected < 0).any()  # Groups that avoid each other take turns.
         worth = np.full((*infected.shape[:2], *sizes.shape[1:]), 1 / len(self.strata.of))
         kept, later, r0 = np.ones(worth.shape[:3]), np.zeros(worth.shape[:3]), np.zeros(len(sizes))
@@ -185,11 +187,9 @@ class Mixing:
                 break
             worth = damping * worth + (1 - damping) * grown / r0[:, None, None, None]
             if len(small):
-                ratio = np.clip(within / r0[:, None, None], 1e-9, 1e9)
-                powers = np.log(ratio)[..., None] * np.arange(GENERATIONS)
-                total = np.exp(log_left + powers).sum(axis=3)
-                kept[:, small] = np.where(is_small, total / (1 + total * ratio), 1)
-                later[:, small] = np.where(is_small, total * ratio, 0)
+                kept[:, small] = groups.kept(r0)
+                share = np.maximum(kept[:, small] * within / r0[:, None, None], 1e-9)
+                later[:, small] = groups.is_small * share / np.maximum(1 - share, 1e-12)
         return Growth(r0, infected, kept, later)
 
     @functools.cached_property
@@ -203,6 +203,32 @@ class Mixing:
         count = len(self.size)
         found = [np.bincount(each + 1, minlength=count + 1)[1:] > 0 for each in self.setting]
         return np.array(found, dtype=np.float64).reshape(-1, count)
+
+    @functools.cached_property
+    def _by_rank(self) -> Floats:
+        """[grouping, 1, setting]: `by_grouping`, from large groups to small."""
+        return self.by_grouping[self.finest_last, None]
+
+    @functools.cached_property
+    def _inside(self) -> Floats:
+        """[1, inner, outer]: the share of a setting's pairs that also share a larger group."""
+        groups, count = self.terms.groups, len(self.size)
+        inside = np.zeros((count, count))
+        for outer, inner in itertools.combinations(self.finest_last, 2):
+            if (both := groups.sharing.get(1 << outer | 1 << inner)) is not None:
+                entry = (self.setting[inner] * count + self.setting[outer])[both >= 0]
+                shared = np.bincount(entry, mates(both)[both >= 0], count**2).reshape(count, count)
+                pairs = np.bincount(
+                    self.setting[inner] + 1, mates(groups.labels[:, inner]), count + 1
+                )
+                shares = shared / np.maximum(pairs[1:, None], 1)
+                inside += shares * (shares.sum(axis=1, keepdims=True) >= LEAST_NESTED)
+        return inside[None]
+
+    @functools.cached_property
+    def _headcount(self) -> Floats:
+        """[draw or 1, setting]"""
+        return np.atleast_2d(self.people.diagonal(0, -2, -1).sum(axis=-2))
 
     @functools.cached_property
     def _members(self) -> Floats:
@@ -256,6 +282,14 @@ class MixingByDraw(Mixing):
         return _stacked([one.by_grouping for one in self.each]).swapaxes(0, 1)[:, :, None]
 
     @functools.cached_property
+    def _by_rank(self) -> Floats:
+        return _stacked([one._by_rank[:, 0] for one in self.each]).swapaxes(0, 1)
+
+    @functools.cached_property
+    def _inside(self) -> Floats:
+        return _stacked([one._inside[0] for one in self.each])
+
+    @functools.cached_property
     def _mates(self) -> Floats:
         return _stacked([one._mates for one in self.each])
 
@@ -281,59 +315,3 @@ def _leading(infected: Floats, sizes: Floats) -> Floats:
         before = np.einsum("dsak,dak->dsa", worth, sizes)
         worth = np.maximum(_onward(infected, worth), 0)
     return np.asarray(np.einsum("dsak,dak->dsa", worth, sizes) / (before + 1e-300))
-
-
-def _log_left(size: Ints, within: Floats, variation: Floats) -> Floats:
-    """[draw, setting, stratum, g - 1]: log(μ_g / within^g), if a case can infect `within` mates.
-
-    `variation` is the coefficient of variation between cases of that expected number.
-    """
-    if not within.size:
-        return np.zeros((*within.shape, GENERATIONS))
-    chance = np.clip(within / (size - 1), 0, 1 - 1e-9)
-    correlation = np.minimum(chance * variation**2 / (1 - chance), 1 - 1e-9)
-    tie = np.interp(-np.log1p(-correlation), TIES, np.arange(len(TIES)))
-    place, found = np.sqrt(chance) * (CHANCES - 1), np.zeros((*within.shape, GENERATIONS))
-    largest = min(2 ** int(size.max() - 1).bit_length(), SMALL_GROUP)  # So that few are computed.
-    for row, column in itertools.product((0, 1), repeat=2):  # The grid's corners around each.
-        row_at, column_at = np.minimum(tie // 1, len(TIES) - 2) + row, place // 1 + column
-        corner = (row_at * CHANCES + column_at).astype(np.int64)
-        used = np.flatnonzero(np.bincount(corner.ravel()))
-        table = np.stack([_generations(largest, *divmod(k, CHANCES)) for k in used.tolist()])
-        weight = (1 - np.abs(tie - row_at)) * (1 - np.abs(place - column_at))
-        found += weight[..., None] * table[used.searchsorted(corner), size - 1]
-    return found
-
-
-@functools.cache
-def _generations(largest: int, tie: int, place: int) -> Floats:
-    """[mates, g - 1]: `_log_left` at one point of the grid of TIES and square roots of chances.
-
-    The chance of escaping a generation varies with its cases' infectious periods. It is given the
-    Beta law with its mean and variance, so each step is beta-binomial. Without ties this is the
-    Reed–Frost chain.
-    """
-    counts, chance = np.arange(largest + 1), np.clip((place / (CHANCES - 1)) ** 2, 1e-6, 1 - 1e-6)
-    log_factorial = np.append(0, np.log(counts[1:]).cumsum())
-    correlation = max(-np.expm1(-TIES[tie]), 1e-12)
-    log_escape = np.maximum(counts[1:, None] * np.log1p(-chance), -300)
-    escape, caught = np.exp(log_escape), -np.expm1(log_escape)
-    excess = np.minimum(counts[1:, None] * np.log1p(correlation * chance / (1 - chance)), 600)
-    shared = np.minimum(escape * np.expm1(excess) / caught, 1 - 1e-9)
-    # [infectious, n]: the logs of the rising factorials of the Beta law's a, b and a + b.
-    rise_a, rise_b, rise_all = (
-        np.pad(np.log(each + counts[:-1] * shared / (1 - shared)).cumsum(axis=1), [(0, 0), (1, 0)])
-        for each in (caught, escape, 1)
-    )
-    cases = np.zeros((largest, largest + 1, GENERATIONS + 1))  # [susceptible, infectious, g]
-    cases[:, :, 0] = counts
-    for left in range(1, largest):
-        new, rows = counts[1 : left + 1], slice(largest - left)
-        log_chance = log_factorial[left] - log_factorial[new] - log_factorial[left - new]
-        log_chance = log_chance + rise_a[rows, new] + rise_b[rows, left - new]
-        step = np.exp(log_chance - rise_all[rows, left, None])
-        cases[left, 1 : largest - left + 1, 1:] = step @ cases[left - new, new, :-1]
-    unchecked = np.outer(np.log(counts[1:-1] * chance), np.arange(1, GENERATIONS + 1))
-    with np.errstate(divide="ignore"):
-        table = np.maximum(np.log(cases[1:, 1, 1:]) - unchecked, -1e4)
-    return np.vstack([np.zeros(GENERATIONS), table])

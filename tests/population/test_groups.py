@@ -146,7 +146,22 @@ def test_r0_is_the_leading_eigenvalue_where_no_group_is_small(terms):
     assert outbreak.truth()["R0"] == pytest.approx(leading, rel=0.01)
 
 
-def test_r0_is_the_growth_of_early_generations_in_households():
-    growth = generations.measure("households", size=200_000, outbreaks=8)
+def test_r0_is_the_same_if_one_group_is_stated_as_two():
+    def r0(**terms):
+        population = netlab.Population(
+            network={"kind": "bernoulli", "size": 600, "gamma": -3},
+            attributes=pd.DataFrame(dict.fromkeys(terms, np.arange(600) // 6)),
+            covariates=[{"kind": "same", "columns": k, "coefficient": x} for k, x in terms.items()],
+            beta=0.8,
+            **PERIODS,
+        )
+        return netlab.simulate(population).truth()["R0"]
+
+    assert r0(flat=5, home=2) == pytest.approx(r0(flat=7), rel=1e-4)
+
+
+@pytest.mark.parametrize(("setting", "outbreaks"), [("households", 8), ("rooms_in_dorms", 4)])
+def test_r0_is_the_growth_of_early_generations(setting, outbreaks):
+    growth = generations.measure(setting, size=200_000, outbreaks=outbreaks)
     assert growth.error < 0.03 * growth.r0
     assert growth.p_value > LEVEL

@@ -243,7 +243,7 @@ def _deal(
         parted += side[place]
         total += math.log((first + second) / (place + evenness))
         total += max(lead, 0.0) + with_second - with_both
-    return total
+    return float(total)
 
 
 @kernel
