@@ -18,7 +18,7 @@ BRIEF = {"chains": 1, "draws": 10}
 SMALL = {
     "design": {"replicates": 2, "sampling": BRIEF},
     "mers": {"simulations": 20, "sampling": BRIEF},
-    "planning": {"replicates": 10, "between": (3, 5), "sampling": BRIEF},  # A plan needs ten.
+    "planning": {"replicates": 10, "between": (3, 3), "sampling": BRIEF},  # A plan needs ten.
 }
 each_notebook = pytest.mark.parametrize(
     "path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem

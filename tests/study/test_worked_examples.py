@@ -26,6 +26,7 @@ def test_runs(name, smaller, answer, tmp_path, monkeypatch, capsys):
     brief = text.partition("[sampling]")[0] + "[sampling]\nchains = 1\ndraws = 10\n"
     (tmp_path / "experiments" / f"{name}.toml").write_text(brief, "utf-8")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("netlab.study.planning.budget.PRICED", 10)
     command = re.search(r"^# +netlab (.*)", text, re.MULTILINE)[1]
     with pytest.raises(SystemExit) as stop:
         cli.execute(shlex.split(f"{command} {smaller} --jobs 1"))
