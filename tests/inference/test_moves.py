@@ -32,5 +32,5 @@ def test_move_leaves_the_posterior_invariant(move, scenario):
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_whole_sweep_leaves_the_posterior_invariant(scenario):
-    result = drift(scenario, None, worlds=100)
+    result = drift(scenario, None, worlds=200)
     assert result.p_value > LEVEL, result
