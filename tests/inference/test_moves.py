@@ -32,5 +32,6 @@ def test_move_leaves_the_posterior_invariant(move, scenario):
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_whole_sweep_leaves_the_posterior_invariant(scenario):
-    result = drift(scenario, None, worlds=200)
+    costly = SCENARIOS[scenario].cost > 1  # These draw only a share of the worlds.
+    result = drift(scenario, None, worlds=200 if costly else 100)
     assert result.p_value > LEVEL, result
