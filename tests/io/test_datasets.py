@@ -15,7 +15,9 @@ import pytest
 import rdata
 from r_files import AS_IN_R
 
-from netlab import InputError, Study, datasets, simulate
+from netlab import InputError, Study, datasets, plan, simulate
+from netlab.report.pages.methods import methods
+from netlab.report.pages.plan_words import plan_methods
 
 MERS = b"""number,KSA_case,gender,age,country,hospital,onset,death,discharged,outcome,contact_with,,
 7,12,M,50,KSA,,2014-01-01,,,,,,,too,many
@@ -143,6 +145,21 @@ def test_a_study_names_a_network_whose_truth_is_its_realised_mean_degree():
     assert [each.truth()["mean_degree"] for each in outbreaks] == [1.5, 0.5]
     with pytest.raises(InputError, match=r"population\.network: name: .*'lyon_hospital'"):
         study(name="hospital")
+
+
+@pytest.mark.usefixtures("networks")
+def test_the_methods_of_a_study_and_of_a_plan_credit_a_public_network():
+    network = {"kind": "dataset", "name": "high_school"}
+    study = Study(
+        population={"network": network, "beta": 1, "infectious": {"mean": 1, "sd": 1}},
+        design={"kind": "ego", "n": 2},
+        model={"estimator": lambda data, model, rng: {"beta": 1.1}},
+        prices={"interview": 1},
+        replicates=10,
+    )
+    answer = plan(study, parameter="beta", budget=2, jobs=1, progress=False)
+    assert "SocioPatterns" in methods(answer.results)
+    assert "SocioPatterns" in plan_methods(answer)
 
 
 @pytest.mark.parametrize(

@@ -37,22 +37,37 @@ def methods(results: "Results") -> str:
     outbreaks = f"{done.min():,} to " * bool(done.min() < done.max()) + count(
         done.max(), "outbreak"
     )
-    versions = listing(list(dict.fromkeys(each["netlab"] for each in results.versions)))
     designs = list(dict.fromkeys(instruction(each["design"]) for each in described))
+    return paragraph(
+        results,
+        f"We simulated {outbreaks} for each design",
+        [
+            f"The {'designs, applied to the same outbreaks, were' if designs[1:] else 'design was'}"
+            f" to {numbered(designs)}."
+        ],
+        "We report the bias and mean squared error of the estimates and the coverage of their 95% "
+        "intervals, with Monte Carlo standard errors (Morris, White and Crowther 2019).",
+    )
+
+
+def paragraph(
+    results: "Results", opening: str, designs: Iterable[str], reported: str | None = None
+) -> str:
+    """What a study and a plan both say, around their own sentences on the `designs`."""
+    described = list(results.descriptions.values())
+    versions = listing(list(dict.fromkeys(each["netlab"] for each in results.versions)))
     models = list(dict.fromkeys(_model(each["model"]) for each in described))
     populations, status = layout.populations(results), results.fits["status"]
     sentences = [
-        f"We simulated {outbreaks} for each design with netlab {versions} (seed "
-        f"{results.study.seed}), which implements the model of {CITATION}.",
+        f"{opening} with netlab {versions} (seed {results.study.seed}), which implements the model "
+        f"of {CITATION}.",
         _population(described[0]["population"], described[0]["size"]),
         len(populations) > 1
-        and f"That is the first of {len(populations)} populations: {_numbered(populations)}.",
+        and f"That is the first of {len(populations)} populations: {numbered(populations)}.",
         _credit(results.study.population),
-        f"The {'designs, applied to the same outbreaks, were' if designs[1:] else 'design was'} to "
-        f"{_numbered(designs)}.",
-        f"The data were analysed with {_numbered(models)}.",
-        "We report the bias and mean squared error of the estimates and the coverage of their 95% "
-        "intervals, with Monte Carlo standard errors (Morris, White and Crowther 2019).",
+        *designs,
+        f"The data were analysed with {numbered(models)}.",
+        reported,
         f"Of {count(len(status), 'fit')}, {(status == 'failed').sum():,} failed and "
         f"{(status == 'unconverged').sum():,} did not converge; none was redrawn.",
     ]
@@ -67,7 +82,8 @@ def _credit(population: Any) -> str | None:
     return None
 
 
-def _numbered(items: Iterable[str]) -> str:
+def numbered(items: Iterable[str]) -> str:
+    """One text as it is, or several as "(1) …; (2) …"."""
     texts = list(items)
     if len(texts) == 1:
         return texts[0]

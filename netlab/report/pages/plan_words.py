@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from netlab.report import layout
 from netlab.report.design_words import instruction, with_setting
-from netlab.report.pages import methods
+from netlab.report.pages.methods import numbered, paragraph
 from netlab.report.words import count, in_sentence, listing, number, percent, spelt_out
 from netlab.study.planning.answer import cries_wolf, undercovers
 
@@ -57,28 +57,19 @@ def _instruction(plan: "Plan", row: dict[Any, Any]) -> str:
 
 def plan_methods(plan: "Plan") -> str:
     """The population, the designs, the models, the search, the version and the citation."""
-    results, prices = plan.results, plan.results.study.prices
-    described, status = list(results.descriptions.values()), results.fits["status"]
+    prices = plan.results.study.prices
     rows = plan.candidates.dropna(subset="condition").to_dict("records")
-    versions = listing(list(dict.fromkeys(each["netlab"] for each in results.versions)))
-    designs = methods._numbered(dict.fromkeys(_instruction(plan, row) for row in rows))
-    models = methods._numbered(dict.fromkeys(methods._model(each["model"]) for each in described))
+    designs = numbered(dict.fromkeys(_instruction(plan, row) for row in rows))
     names = [each.parameter for each in plan.targets if each.parameter]
     aims = listing([str(each) for each in plan.targets], len(plan.targets))
     priced = {"an interview": prices.interview, "a case": prices.case, "a pair": prices.pair}
     paid = listing([f"{price:g} {what}" for what, price in priced.items() if price]) or "no cost"
     sentences = [
-        f"We planned the study by simulation with netlab {versions} (seed {results.study.seed}), "
-        f"which implements the model of {methods.CITATION}.",
-        methods._population(described[0]["population"], described[0]["size"]),
         f"We sought {spelt_out(aims, names) if names else aims}, at {paid}.",
         *_search(plan),
         f"The resulting {'designs were' if rows[1:] else 'design was'} to {designs}.",
-        f"The data were analysed with {models}.",
-        f"Of {count(len(status), 'fit')}, {(status == 'failed').sum():,} failed and "
-        f"{(status == 'unconverged').sum():,} did not converge; none was redrawn.",
     ]
-    return " ".join(sentences)
+    return paragraph(plan.results, "We planned the study by simulation", sentences)
 
 
 def _search(plan: "Plan") -> Iterator[str]:
