@@ -14,7 +14,7 @@ from netlab.io.writers.results import write_csv
 from netlab.study.performance import causes, measures
 from netlab.study.specification.identity import digest
 from netlab.study.specification.labels import Choice, choose, condition_table
-from netlab.study.specification.study import Study
+from netlab.study.specification.study import Study, cost_of
 from netlab.study.storage.example import restore_mask, restore_outbreak
 from netlab.study.storage.mismatch import Mismatch
 from netlab.study.storage.records import FIT_COLUMNS, Estimate
@@ -275,12 +275,7 @@ class Results:
         fits = fits.astype({name: int for name in counts if fits[name].notna().all()})
         status = pd.Series("ok", index=fits.index).mask(fits["converged"] == 0, "unconverged")
         fits.insert(2, "status", status.mask(fits["error"].notna(), "failed"))
-        prices = self.study.prices
-        cost = (
-            prices.interview * fits["interviews"]
-            + prices.case * fits["cases"]
-            + prices.pair * fits["pairs"]
-        )
+        cost = cost_of(fits, self.study.prices)
         checks = fits["failed_checks"].replace("", measures.NO_CHECK)
         return fits.assign(cost=cost, converged=fits["converged"] == 1, failed_checks=checks)
 

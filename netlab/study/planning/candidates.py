@@ -17,7 +17,7 @@ from netlab.population.outbreak import Outbreak
 from netlab.study.running.fitting import Job
 from netlab.study.specification.conditions import Condition
 from netlab.study.specification.labels import condition_table
-from netlab.study.specification.study import Study
+from netlab.study.specification.study import Study, cost_of
 
 PEOPLE_KEPT = 1_000_000
 """Outbreaks that add up to more people than this are simulated again when they are needed."""
@@ -130,7 +130,7 @@ class Costs:
                     if is_interrupt(error):
                         raise
                     continue
-                row[place] = np.dot(effort, [prices.interview, prices.pair, prices.case])
+                row[place] = cost_of(effort, prices)
         return row
 
     def _simulate(self, number: int) -> Outbreak:

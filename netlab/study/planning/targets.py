@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from netlab._base.errors import InputError, suggest
-from netlab.study.performance.measures import NOMINAL
+from netlab.study.performance.measures import NOMINAL, terms
 from netlab.study.performance.results import Results
 from netlab.study.running import mismatch
 from netlab.study.running.fitting import Job
@@ -97,8 +97,8 @@ class Target:
         else:
             results.require(self.parameter)
             rows = results.estimates[results.estimates["parameter"] == self.parameter]
-            terms = self._terms(rows.set_index(["condition", "replicate"]))
-            fits = fits.join(terms, on=["condition", "replicate"])
+            address = ["condition", "replicate"]
+            fits = fits.join(self._terms(rows.set_index(address, drop=False)), on=address)
         if fits["loss"].isna().all():
             what = {"recall": "a recall", "width": "a width", "power": "an interval"}
             reason = "no outbreak has a superspreader, or " * (self.parameter is None)
@@ -111,7 +111,8 @@ class Target:
     def _terms(self, rows: pd.DataFrame) -> pd.DataFrame:
         truth, lower, upper = rows["truth"], rows["lower"], rows["upper"]
         unit = truth.abs().where(truth != 0) if self.relative else 1.0
-        error, width = (rows["mean"] - truth).abs() / unit, (upper - lower) / unit
+        scored = terms(rows)
+        error, width = scored["bias"].abs() / unit, scored["width"] / unit
         match self.measure:
             case "width":
                 loss = width
@@ -122,8 +123,7 @@ class Target:
                 loss = pd.Series(missed, rows.index, float).where(width.notna())
             case _:
                 loss = error**2
-        covers = ((lower <= truth) & (truth <= upper)).astype(float).where(lower.notna())
-        return pd.DataFrame({"loss": loss, "spread": width**2, "covers": covers})
+        return pd.DataFrame({"loss": loss, "spread": width**2, "covers": scored["coverage"]})
 
 
 def read_targets(

@@ -27,6 +27,15 @@ class Prices(Settings):
     pair: pydantic.NonNegativeFloat = 0.0
 
 
+def cost_of(effort: Any, prices: Prices) -> Any:
+    """The price of some `interviews`, `cases` and `pairs`: a mask's cost, or a table of fits."""
+    return (
+        prices.interview * effort.interviews
+        + prices.case * effort.cases
+        + prices.pair * effort.pairs
+    )
+
+
 class Study(Settings):
     """Populations × designs × models, each run on `replicates` simulated outbreaks.
 
