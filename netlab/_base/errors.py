@@ -48,3 +48,11 @@ def some(names: Iterable[object], most: int = 8) -> str:
     listed = [str(name) for name in names]
     more = f" and {len(listed) - most} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + more
+
+
+def duration(seconds: float) -> str:
+    """A wait, in the largest unit of which it has at least two."""
+    for unit, length in (("days", 86_400), ("hours", 3_600), ("minutes", 60), ("seconds", 1)):
+        if seconds >= 2 * length:
+            return f"{round(seconds / length):,} {unit}"
+    return "a second"

@@ -10,6 +10,7 @@ from scipy import stats
 
 from netlab._base.errors import some
 from netlab.comparison.scores import FEWEST_CUTOFFS, LEVEL, Difference
+from netlab.inference.run.causes import LONGER
 
 SCOPE = (
     "The score judges forecasts of the number of onsets, and not who infected whom, the network, "
@@ -80,10 +81,8 @@ class Comparison:
         failed = [f"{count} of {name!r}" for name, count in counts.items() if count]
         if not failed:
             return None
-        return (
-            f"Some fits did not converge ({some(failed)}), so the comparison is provisional. "
-            "Run longer, with more draws or a higher max_sweeps."
-        )
+        failures = f"Some fits did not converge ({some(failed)})"
+        return f"{failures}, so the comparison is provisional. {LONGER}"
 
     def __repr__(self) -> str:
         return "\n".join(self._sentences())

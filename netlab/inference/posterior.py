@@ -15,6 +15,7 @@ from netlab._base.errors import InputError, suggest
 from netlab.inference import storage
 from netlab.inference.forecast.future import unfollowed_text
 from netlab.inference.model import Model
+from netlab.inference.run.causes import LONG_RUN, LONGER, likely_cause
 from netlab.inference.run.diagnostics import (
     CONVERGED_R_HAT,
     SUMMARIES,
@@ -145,18 +146,13 @@ class Posterior:
     def warning(self) -> str | None:
         """What is wrong with this fit, if anything."""
         priors = self.model.parameter_priors(self.data.size)
-        text = warning_text(self.parameters(), self._monitored, priors)
+        texts = [warning_text(self.parameters(), self._monitored, priors, self._remedy)]
         if "forecast" in self.draws:
-            text = " ".join(
-                filter(
-                    None,
-                    [
-                        text,
-                        unfollowed_text(self.draws["forecast"].to_numpy(), len(self.data.cases)),
-                    ],
-                )
-            )
-        return text or None
+            texts.append(unfollowed_text(self.draws["forecast"].to_numpy(), len(self.data.cases)))
+        return " ".join(filter(None, texts)) or None
+
+    def _remedy(self, slowest: list[str]) -> str:
+        return LONGER if self.sweeps < LONG_RUN else likely_cause(slowest, self.data, self.model)
 
     @functools.cached_property
     def _ids(self) -> "pd.Index[str]":

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from netlab._base.errors import duration
 from netlab.report import words
 from netlab.report.terminal import show_table
 from netlab.report.words import number, percent, printable
@@ -30,7 +31,7 @@ def show_description(description: "Description") -> None:
         print(f"The study has {fits}.")
     else:
         print(
-            f"The study's {fits} should take about {_span(description.seconds)} on "
+            f"The study's {fits} should take about {duration(description.seconds)} on "
             f"{words.count(description.cores, 'core')}, judging by a pilot of {timed}."
             + " So few give a very rough idea."
             * (timed < FEW)
@@ -83,10 +84,3 @@ def _show_portrait(portrait: "Portrait") -> None:
             heights = np.ceil(curve / np.max(curves) * (len(BARS) - 1)).astype(int)
             print(f"  |{''.join(BARS[each] for each in heights)}| {curve.sum():,} cases")
     print()
-
-
-def _span(seconds: float) -> str:
-    for unit, length in (("day", 86_400), ("hour", 3_600), ("minute", 60)):
-        if seconds >= 2 * length:
-            return words.count(round(seconds / length), unit)
-    return words.count(max(round(seconds), 1), "second")

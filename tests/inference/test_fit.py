@@ -101,6 +101,14 @@ def test_diagnostics_are_those_of_the_draws_as_they_are_now():
         draws[0] += 1
 
 
+@pytest.mark.parametrize("length", [100, 101])
+def test_diagnostics_of_tied_and_lone_chains_are_those_of_arviz(length):
+    draws = np.random.default_rng(0).poisson([[2], [3], [2], [2]], size=(4, length))
+    for each, compared in ((draws, draws), (draws[:1], draws[0, :100].reshape(2, -1))):
+        expected = float(array_stats.ess(each)), float(array_stats.rhat(compared))
+        assert diagnose(each) == pytest.approx(expected)
+
+
 def test_draws_fix_the_length_and_the_cap_stops_a_run(data):
     assert dict(netlab.fit(data, sampling=SHORT).draws.sizes) == {
         "chain": 3,

@@ -1,10 +1,11 @@
 """Whether draws can be trusted: R-hat, effective sample size, and piling against a prior bound."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from arviz_stats.base import array_stats
+from scipy import special
 
 from netlab._base.arrays import Floats
 from netlab.inference.priors import Prior, Uniform
@@ -32,15 +33,28 @@ def _diagnose(values: bytes, chains: int) -> tuple[float, float]:
     draws = np.frombuffer(values).reshape(chains, -1)
     if np.ptp(draws) <= 1e-12 * np.abs(draws).max():
         return np.nan, np.nan
-    halves = draws
+    apart = _even(draws)
+    scores = bulk = _normal_scores(apart)  # Ranking is most of the work, so it is shared.
     if chains == 1:  # R-hat needs two chains: compare the one chain's halves.
-        halves = draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1)
+        apart = _even(draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1))
+        scores = _normal_scores(apart)
+    folded = _normal_scores(np.abs(apart - np.median(apart)))
     with np.errstate(divide="ignore", invalid="ignore"):
-        ess = float(array_stats.ess(draws, method="bulk"))
-        r_hat = float(array_stats.rhat(halves))
-        if np.isnan(r_hat):  # Folding about the median can leave a two-valued quantity constant.
-            r_hat = float(array_stats.rhat(halves, method="z_scale"))
-    return ess, r_hat
+        # Folding can leave a two-valued quantity constant, and without an R-hat.
+        r_hat = np.fmax(*array_stats.rhat(np.stack([scores, folded]), method="split"))
+        return float(array_stats.ess(bulk, method="mean")), float(r_hat)
+
+
+def _even(draws: Floats) -> Floats:
+    """Without the middle draw, which splitting a chain of odd length leaves out."""
+    return np.delete(draws, draws.shape[1] // 2, axis=1) if draws.shape[1] % 2 else draws
+
+
+def _normal_scores(draws: Floats) -> Floats:
+    _, place, ties = np.unique(draws, return_inverse=True, return_counts=True)
+    rank = ties.cumsum() - (ties - 1) / 2
+    scores = special.ndtri((rank - 3 / 8) / (draws.size + 1 / 4))
+    return np.asarray(scores[place]).reshape(draws.shape)
 
 
 def tail_ess(draws: Floats) -> float:
@@ -68,12 +82,16 @@ def warning_text(
     draws: Mapping[str, Floats],
     diagnostics: Mapping[str, tuple[float, float]],
     priors: Mapping[str, Prior],
+    remedy: Callable[[list[str]], str],
 ) -> str | None:
-    """One message for all that is wrong with a fit, or None."""
+    """One message for all that is wrong with a fit, or None. A `remedy` goes by what is slowest."""
     sentences = []
     apart = [f"{name} {r:.2f}" for name, (_, r) in diagnostics.items() if r > CONVERGED_R_HAT]
     few = [f"{name} {ess:.0f}" for name, (ess, _) in diagnostics.items() if ess < USABLE_ESS]
-    longer = "Run longer, with more draws or a higher max_sweeps."
+    slow = [
+        name for name, (ess, r) in diagnostics.items() if r > CONVERGED_R_HAT or ess < USABLE_ESS
+    ]
+    longer = remedy(sorted(slow, key=lambda name: diagnostics[name][0])) if slow else ""
     if apart:
         several = len(next(iter(draws.values()))) > 1
         compared = "The chains" if several else "The two halves of the chain"

@@ -3,14 +3,16 @@
 import dataclasses
 import math
 import operator
+import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from netlab._base.arrays import Floats
-from netlab._base.errors import InputError
+from netlab._base.errors import InputError, duration
 from netlab._base.interrupts import Held
+from netlab.inference.run.causes import LONG_RUN, likely_cause
 from netlab.inference.run.chain import Chain
 from netlab.inference.run.checkpoint import Checkpoint
 from netlab.inference.run.diagnostics import diagnose, is_monitored, tail_ess
@@ -36,6 +38,9 @@ BATCH_WORK = 200_000
 """The most sweeps × people between chances to report progress or to be interrupted."""
 FEWEST_PEOPLE = 100
 """A sweep over fewer people than this is hardly any quicker."""
+
+HOPELESS = 2
+"""A run that seems to need this many times the sweeps that it may make says so."""
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
@@ -70,6 +75,7 @@ class Sampler:
     ) -> None:
         self.problem, self.sampling, self.ranks = problem, sampling, ranks
         self._map, self._progress, self._checkpoint = map_chains, progress, checkpoint
+        self._timed = [0, 0.0]  # The sweeps of this process, and their seconds.
         self._given = {*vars(self), "_given"}
         if checkpoint is not None and checkpoint.found:
             vars(self).update(checkpoint.restore(self._shared()))
@@ -94,7 +100,8 @@ class Sampler:
             for chain, stream in zip(starts, streams, strict=True)
         ]
         self.sweeps: int = 0
-        self._slowest: list[int] = []
+        self._slowest: list[str] = []
+        self._expected, self._warned = 0, False
         self._stage, self._finished = self._new_stage(WARM_UP[0]), False
 
     def sample(self) -> Trace:
@@ -129,7 +136,7 @@ class Sampler:
 
     def _step(self) -> None:
         """Run the next batch. After the last of a stage, decide what follows."""
-        stage = self._stage
+        stage, start = self._stage, time.perf_counter()
         batch = stage.batches.pop(0)
         trees = int(batch * stage.tree_share + self._rng.random())
         if stage.tree_share > 0 and batch == stage.draws:
@@ -142,7 +149,9 @@ class Sampler:
         else:
             stage.trace.add(records)
         self.sweeps += batch * stage.thin
-        self._progress(f"{self.sweeps:,} sweeps: {self._status}")
+        self._timed[0] += batch * stage.thin
+        self._timed[1] += time.perf_counter() - start
+        self._progress(f"{self.sweeps:,} sweeps: {self._status}{self._time_left()}")
         if stage.batches:
             return
         if stage.trace is None:
@@ -153,13 +162,23 @@ class Sampler:
         else:
             self._finished = True
 
+    def _time_left(self) -> str:
+        """Going by the last check of the stopping rule, or by the number of draws."""
+        left = max(self._expected - self.sweeps, sum(self._stage.batches) * self._stage.thin)
+        seconds = left * self._timed[1] / self._timed[0]
+        return f"; about {duration(seconds)} left" if self._expected and seconds >= 1 else ""
+
     def _after_warm_up(self) -> Stage:
         for done, sweeps in zip(np.cumsum(WARM_UP), WARM_UP[1:], strict=False):
             if self.sweeps == done:
                 return self._new_stage(sweeps)
         if self.sampling.draws is None:
             return self._lengthen(self._new_trace(), 1, FIRST_RUN)
-        if self.sweeps < min(self.sampling.draws / 2, 5_000):
+        warm_up = self.sweeps
+        while warm_up < min(self.sampling.draws / 2, 5_000):
+            warm_up *= 2
+        self._expected = warm_up + self.sampling.draws
+        if self.sweeps < warm_up:
             return self._new_stage(self.sweeps)
         self._status = "sampling"
         return self._new_stage(self.sampling.draws, self._new_trace())
@@ -174,6 +193,15 @@ class Sampler:
         if left < 2 * thin:
             self._progress(f"Stopped by max_sweeps, short of the goal: {self._status}")
             return None
+        needed = length * (shortfall - 1)
+        self._expected = self.sweeps + int(min(needed, left))
+        if needed > HOPELESS * left and self.sweeps >= LONG_RUN and not self._warned:
+            cause = likely_cause(self._slowest, self.problem.observed, self.problem.model)
+            self._warned = True
+            self._progress(
+                f"At this pace {self._slowest[0]} will not converge within max_sweeps "
+                f"({self.sampling.max_sweeps:,}). {cause}"
+            )
         if shortfall > 5 and left > 4 * length:
             self._adapt(trace["coordinates"][:, len(trace) // 3 :])
             self._slowest = []
@@ -205,10 +233,11 @@ class Sampler:
 
         What fell shortest last time is judged first. The rest wait for as long as it falls short.
         """
-        monitored = [draws for name, draws in trace.scalars().items() if is_monitored(name)]
-        monitored += list(np.moveaxis(trace.theta_at_ranks(), 2, 0)) if self.ranks else []
+        monitored = {name: draws for name, draws in trace.scalars().items() if is_monitored(name)}
+        thetas = np.moveaxis(trace.theta_at_ranks(), 2, 0) if self.ranks else []
+        monitored |= {f"theta_q[{k}]": draws for k, draws in enumerate(thetas, start=1)}
         goal, slack = self.sampling.ess, self.sampling.r_hat**2 - 1
-        for judged in (self._slowest, list(range(len(monitored)))):
+        for judged in (self._slowest, list(monitored)):
             ess, r_hat = np.reshape([diagnose(monitored[each]) for each in judged], (-1, 2)).T
             if not ((ess < goal) | (r_hat**2 - 1 > slack)).any():  # Coverage rests on the tails.
                 ess = np.minimum(ess, [tail_ess(monitored[each]) for each in judged])
