@@ -99,10 +99,10 @@ class Bench:
             f"R-hat {fit['r_hat']:.3f} in {fit['seconds']:.0f} s and {fit['gigabytes']:.2f} GB"
         )
 
-    def _scaling(self, outbreaks: tuple[int, int], households: bool) -> str:
+    def _scaling(self, households: bool) -> str:
         small, large = (
             pd.DataFrame([work.sweep(size, seed, households) for seed in range(count)]).mean()
-            for size, count in zip((100_000, 1_000_000), outbreaks, strict=True)
+            for size, count in ((100_000, 12), (1_000_000, 2))
         )
         return (
             f"A sweep: {1000 * small['seconds']:.3g} ms for {small['cases']:,.0f} cases of 10⁵; "
@@ -113,11 +113,11 @@ class Bench:
         yield self._large_fit(1_000_000, households=False)
 
     def scaling(self) -> Iterator[str]:
-        yield self._scaling((12, 2), households=False)
+        yield self._scaling(households=False)
 
     def households(self) -> Iterator[str]:
         yield "In households of four. " + self._large_fit(100_000, households=True)
-        yield "In households of four. " + self._scaling((3, 1), households=True)
+        yield "In households of four. " + self._scaling(households=True)
 
     def start_up(self) -> Iterator[str]:
         wall = work.start_up()

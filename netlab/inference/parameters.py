@@ -15,7 +15,7 @@ from netlab._base.errors import InputError
 from netlab._base.settings import Settings
 from netlab.inference.priors import Gamma, LogNormal, Normal, PositivePrior, Prior, Uniform
 
-NOTHING, DECAYS, ODDS = 0, 1, 2
+NOTHING, DECAYS, ODDS, ELAPSED = 0, 1, 2, 4
 """Flags for the parts of the likelihood's cache that are computed only when they are stale."""
 LAW = ("shape", "scale", "mean", "sd")
 """A period's Gamma law has two of these. A mean stands in for the scale, an sd for the shape."""
@@ -132,7 +132,7 @@ class Covariate(Term):
 class Effect(Trait):
     """A trait, with the prior of the `ratio` between those who have it and those who do not."""
 
-    ratio: Annotated[PositivePrior, Declared("log", "rates", DECAYS)] = LogNormal(
+    ratio: Annotated[PositivePrior, Declared("log", "rates", DECAYS | ELAPSED)] = LogNormal(
         log_mean=0, log_sd=1
     )
 
@@ -146,7 +146,7 @@ class Control(Settings):
     model_config = pydantic.ConfigDict(populate_by_name=True)
 
     start: float | datetime.date | datetime.datetime | None = pydantic.Field(None, alias="from")
-    factor: Annotated[PositivePrior, Declared("log", "rates", DECAYS)] = LogNormal(
+    factor: Annotated[PositivePrior, Declared("log", "rates", DECAYS | ELAPSED)] = LogNormal(
         log_mean=0, log_sd=1.5
     )
 

@@ -152,6 +152,7 @@ class Cache(NamedTuple):
     computed_for: Floats  # The `State.value` of the last refresh.
     stale: Ints  # One number: flags that were raised since, by other changes.
     hazard: Floats  # [person]: the rate of infection at the moment of exposure.
+    contacts: Floats  # [person, part]: what `from_contacts` gives at that moment.
     effects: Floats  # [what is multiplied, type]
     cell: Ints  # [known pool, community]: its twin's pool.
     order: Order
@@ -186,6 +187,7 @@ def allocate(data: Data, state: State) -> Cache:
         computed_for=np.full(len(state.value), np.nan),
         stale=np.array([-1]),
         hazard=np.ones(people),
+        contacts=zeros((people, 2)),
         effects=np.ones((len(TARGETS), types)),
         cell=whole(min(data.pools.first_twin, default=0), data.pools.most_communities),
         order=Order(

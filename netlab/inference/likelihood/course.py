@@ -6,17 +6,15 @@ groups, and everything must have been pooled.
 
 import math
 
+from netlab._base.arrays import Floats, Ints
 from netlab._base.compiled import inlined
 from netlab.inference.likelihood.cache import Cache
-from netlab.inference.likelihood.clock import cumulative_hazard
+from netlab.inference.likelihood.clock import transmission_rate
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.fate import escape_window
-from netlab.inference.likelihood.hazard import mix_hazard, total_hazard
-from netlab.inference.likelihood.observed import from_contacts
-from netlab.inference.likelihood.strata import is_unequal
+from netlab.inference.likelihood.hazard import total_hazard
+from netlab.inference.likelihood.strata import is_unequal, strength
 from netlab.inference.state import State
-
-Both = tuple[float, float]
 
 
 @inlined
@@ -44,35 +42,35 @@ def meet_pool(
 
 
 @inlined
-def plain_density(data: Data, state: State, moment: float, escape: float, pressure: float) -> float:
-    """The density of exposure at a moment for someone of whom nothing is known, from the pools."""
-    return escape * mix_hazard(data, state, moment, 1.0, pressure)
+def own_density(
+    data: Data, state: State, cache: Cache, person: int, moment: float, met: tuple[float, float]
+) -> tuple[float, float]:
+    """The density of a person's exposure at a moment, given the escape and Σ q `met` in the pools.
+
+    With known contacts it is (first + live × second) × the chance to have withstood those, where
+    *live* is how many of them are infectious, each counted by their strength.
+    """
+    (escape, pressure), share = met, cache.odds.multiplier[person]
+    if share < 1:
+        escape, pressure = escape**share if share else 1.0, pressure * share
+    hazard = total_hazard(data, state, cache, person, state.member[person], moment, pressure)
+    each = transmission_rate(data, state, moment) * data.sources.other_weight[person]
+    return escape * hazard, escape * each
 
 
 @inlined
-def own_densities(
-    data: Data,
-    state: State,
-    cache: Cache,
-    person: int,
-    moments: Both,
-    escapes: Both,
-    pressures: Both,
-) -> Both:
-    """The same for one person, with their interview, contacts and reported infectors.
+def mark_contacts(
+    data: Data, state: State, cache: Cache, person: int, places: Ints, change: Floats, on: bool
+) -> None:
+    """Note how a person's live contacts change, at the `places` of their onsets and removals.
 
-    It is for two moments, between which nobody falls ill or is removed.
+    If not `on`, wipe those notes out.
     """
-    if data.pairs.interviewed[person]:
-        escapes, pressures = (1.0, 1.0), (0.0, 0.0)
-    elif data.lists.is_partial[person]:
-        share = cache.odds.multiplier[person]
-        escapes = escapes[0] ** share, escapes[1] ** share
-        pressures = pressures[0] * share, pressures[1] * share
-    (log, live), k = from_contacts(data, state, cache, person, moments[0]), state.member[person]
-    left = total_hazard(data, state, cache, person, k, moments[0], pressures[0] + live)
-    right = total_hazard(data, state, cache, person, k, moments[1], pressures[1] + live)
-    if live:
-        right *= math.exp(-live * cumulative_hazard(data, state, moments[0], moments[1]))
-    withstood = math.exp(log) if log and left + right else 1.0
-    return escapes[0] * withstood * left, escapes[1] * withstood * right
+    pairs = data.pairs
+    for position in range(pairs.start[person], pairs.start[person + 1]):
+        source = pairs.other[position]
+        if pairs.in_contact[position] and state.exposed[source] < math.inf:
+            force = strength(data, cache, source, person)
+            begins, ends = places[source, 0], places[source, 1]
+            change[begins] = change[begins] + force if on else 0.0
+            change[ends] = change[ends] - force if on else 0.0

@@ -5,8 +5,8 @@ import math
 from netlab._base.arrays import Floats
 from netlab._base.compiled import inlined, kernel, optional
 from netlab.inference.likelihood.cache import Cache
-from netlab.inference.likelihood.clock import cumulative_hazard
-from netlab.inference.likelihood.crowd import escape_sources
+from netlab.inference.likelihood.clock import cumulative_hazard, hazard_over
+from netlab.inference.likelihood.crowd import LANES, escape_sources
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.hazard import total_hazard
 from netlab.inference.likelihood.observed import from_contacts
@@ -100,6 +100,8 @@ def escape_window(
         growth, fall = decays.from_source, 1.0
         if not (prepared or is_unequal(data)):
             _decay_afresh(data, state, cache, exposed, first, last)
+    elif level == 0:  # Sources that fall ill later change nothing, and fill the last lanes.
+        last = min(last + (first - last) % LANES, data.possible_cases)
     log_escape, escape, pressure, gross = 0.0, 1.0, 0.0, 0.0
     for layer in range(*layers_of(data, level)):
         kind, sign = layer_odds(data, cache, layer)
@@ -248,10 +250,12 @@ def weigh_fate(
         and not pairs.irregular[person]
     ):
         _meet_groups(data, state, cache, person, classes, in_turn)
-    log_contacts, live_contacts = from_contacts(data, state, cache, person, exposed)
+    elapsed, live_contacts = cache.contacts[person, 0], cache.contacts[person, 1]
+    if not in_turn:
+        elapsed, live_contacts = from_contacts(data, state, cache, person, exposed)
     for k in range(*classes):
         pressure = weights.pressure[k] + live_contacts
-        weights.log[k] += log_contacts
+        weights.log[k] -= hazard_over(state, elapsed)
         weights.hazard[k] = total_hazard(data, state, cache, person, k, exposed, pressure)
 
 

@@ -76,19 +76,10 @@ def log_background_escape(data: Data, state: State) -> float:
 
 
 @inlined
-def mix_hazard(
-    data: Data, state: State, moment: float, outside_weight: float, pressure: float
-) -> float:
-    """ε φ + β Σ φq at a moment, from the φ of outside and `pressure`, which is Σ φq."""
-    outside = outside_weight * background_rate(data, state, moment)
-    return outside + transmission_rate(data, state, moment) * max(pressure, 0.0)
-
-
-@inlined
 def total_hazard(
     data: Data, state: State, cache: Cache, person: int, k: int, exposed: float, pressure: float
 ) -> float:
-    """A person's hazard at `exposed`, where `pressure` is Σ q without the weights φ.
+    """A person's hazard at `exposed`, ε φ + β Σ φq, where `pressure` is Σ q without the weights φ.
 
     It is 1 for a person who escaped, and so has no such factor.
     """
@@ -100,7 +91,8 @@ def total_hazard(
     for position in range(sources.start[person], sources.start[person + 1]):
         named = source_weight(data, state, cache, sources.named[position], person, k, exposed)
         pressure += (sources.named_weight[person] - other) * named
-    return mix_hazard(data, state, exposed, sources.outside_weight[person], pressure) + sources.leak
+    outside = sources.outside_weight[person] * background_rate(data, state, exposed)
+    return outside + transmission_rate(data, state, exposed) * max(pressure, 0.0) + sources.leak
 
 
 @inlined

@@ -6,7 +6,7 @@ import numpy as np
 
 from netlab._base.compiled import inlined, kernel
 from netlab.inference.likelihood.cache import Cache
-from netlab.inference.likelihood.clock import elapsed_between, hazard_over
+from netlab.inference.likelihood.clock import elapsed_between
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.lists import log_naming, log_unnamed_of
 from netlab.inference.likelihood.pair import is_observed, kind_odds
@@ -19,7 +19,10 @@ from netlab.inference.state import State
 def from_contacts(
     data: Data, state: State, cache: Cache, person: int, exposed: float
 ) -> tuple[float, float]:
-    """From observed contacts: the log chance to escape until `exposed`, and the live ones' Σ q."""
+    """The clock's time that known contacts were withstood until `exposed`, and the live ones' Σ q.
+
+    Each counts by the pair's strength.
+    """
     elapsed, live, pairs = 0.0, 0.0, data.pairs
     for position in range(np.uint64(pairs.start[person]), np.uint64(pairs.start[person + 1])):
         source = np.uint64(pairs.other[position])  # Unsigned indices need no sign check.
@@ -30,7 +33,7 @@ def from_contacts(
             force * elapsed_between(data, state, onset, min(exposed, removal)) if begun else 0.0
         )
         live += force * (begun & (exposed < removal))
-    return -hazard_over(state, elapsed), live
+    return elapsed, live
 
 
 @kernel

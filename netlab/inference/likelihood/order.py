@@ -8,7 +8,7 @@ from netlab.inference.likelihood.crowd import LANES
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.hazard import earliest_case
 from netlab.inference.numerics import sort_by
-from netlab.inference.parameters import DECAYS
+from netlab.inference.parameters import DECAYS, ELAPSED
 from netlab.inference.state import State
 
 
@@ -58,7 +58,7 @@ def order_exposures(data: Data, state: State, cache: Cache) -> None:
     order, pools = cache.order, data.pools
     sort_by(order.by_exposure, state.exposed, data.possible_cases)
     state.first_case[0] = earliest_case(data, state)
-    cache.stale[0] |= DECAYS
+    cache.stale[0] |= DECAYS | ELAPSED
     for pool in range(len(pools.level)):
         order.window[pool, 0] = order.window[pool, 1] = pools.start[pool]
     for rank in range(len(state.exposed)):

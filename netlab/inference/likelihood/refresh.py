@@ -7,6 +7,7 @@ from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import cumulative_hazard
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.lists import refresh_multipliers
+from netlab.inference.likelihood.observed import from_contacts
 from netlab.inference.likelihood.order import slots_of
 from netlab.inference.likelihood.pair import layer_odds, layers_of, level_escape
 from netlab.inference.likelihood.periods import infectious_law, latent_law, mean_of
@@ -21,7 +22,7 @@ from netlab.inference.likelihood.strata import (
     type_of,
 )
 from netlab.inference.numerics import bounded_exp, multiply, sort_by
-from netlab.inference.parameters import DECAYS, FIRST_COEFFICIENT, NOTHING, ODDS
+from netlab.inference.parameters import DECAYS, ELAPSED, FIRST_COEFFICIENT, NOTHING, ODDS
 from netlab.inference.state import State
 
 MOST_LOG_ODDS = 80.0
@@ -44,6 +45,9 @@ def refresh(data: Data, state: State, cache: Cache) -> None:
     if stale & DECAYS:
         refresh_strata(data, state, cache)
         _refresh_decays(data, state, cache)
+    for person in range(len(state.member) if stale & ELAPSED and data.pairs.any_observed else 0):
+        met = from_contacts(data, state, cache, person, state.exposed[person])
+        cache.contacts[person, 0], cache.contacts[person, 1] = met
     if stale & ODDS:
         _refresh_kinds(data, state, cache)
     refresh_multipliers(data, state, cache)

@@ -10,9 +10,9 @@ from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import transmission_rate
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.hazard import background_rate, is_introduced, report_weight
-from netlab.inference.likelihood.pair import source_weight
+from netlab.inference.likelihood.pair import is_observed, source_weight
 from netlab.inference.likelihood.series import is_long
-from netlab.inference.numerics import multiply, pick, uniform
+from netlab.inference.numerics import multiply, pick, plain, uniform
 from netlab.inference.state import State
 
 OUTSIDE, NOT_A_CASE = -1, -3
@@ -36,30 +36,47 @@ def draw_tree(
     data: Data, state: State, cache: Cache, infector: Ints, rng: np.random.Generator
 ) -> None:
     """Draw each case's infector in proportion to its term in the hazard. The cache must be true."""
-    order, pairs, sources, most_active = cache.order, data.pairs, data.sources, 0.0
-    for slot in range(order.cases[0]):
+    most_active = 0.0
+    for slot in range(cache.order.cases[0]):
         most_active = max(most_active, cache.odds.of_source[slot])
     for person in range(data.possible_cases):
         infector[person] = OUTSIDE if state.exposed[person] < math.inf else NOT_A_CASE
-        if state.exposed[person] == math.inf or is_introduced(data, state, person):
-            continue
-        first, last = order.first[person, 0], order.last[person, 0]
-        outside = _term(data, state, cache, OUTSIDE, person)
-        if uniform(rng) * cache.hazard[person] < outside:
-            continue
-        is_listed = pairs.start[person] < pairs.start[person + 1] or pairs.irregular[person]
-        is_reported = sources.start[person] < sources.start[person + 1]
-        if is_long(data, first, last) and not (is_listed or is_reported):
-            infector[person] = _draw_from_pools(data, state, cache, person, most_active, rng)
-        if infector[person] != OUTSIDE:
-            continue
-        left = uniform(rng) * (cache.hazard[person] - outside)
-        for slot in range(last - 1, first - 1, -1):
-            term = _term(data, state, cache, order.person[slot], person)
-            if term > 0:
-                infector[person], left = order.person[slot], left - term
-                if left < 0:
-                    break
+        if state.exposed[person] < math.inf and not is_introduced(data, state, person):
+            infector[person] = _draw_infector(data, state, cache, person, most_active, rng)
+
+
+@inlined
+def _draw_infector(
+    data: Data,
+    state: State,
+    cache: Cache,
+    person: int,
+    most_active: float,
+    rng: np.random.Generator,
+) -> int:
+    """From outside, among the known contacts, or else among the open pairs."""
+    order, pairs, sources, found = cache.order, data.pairs, data.sources, plain(OUTSIDE)
+    left = uniform(rng) * cache.hazard[person] - _term(data, state, cache, OUTSIDE, person)
+    for position in range(pairs.start[person], pairs.start[person + 1]):
+        term = _term(data, state, cache, pairs.other[position], person) if left >= 0 else 0.0
+        if term > 0:
+            found, left = pairs.other[position], left - term
+    if left < 0 or pairs.interviewed[person]:
+        return found
+    first, last = order.first[person, 0], order.last[person, 0]
+    is_reported = sources.start[person] < sources.start[person + 1]
+    if is_long(data, first, last) and not (pairs.irregular[person] or is_reported):
+        source = _draw_from_pools(data, state, cache, person, most_active, rng)
+        if source != OUTSIDE:
+            return source
+    for slot in range(last - 1, first - 1, -1):
+        source = order.person[slot]
+        term = _term(data, state, cache, source, person)
+        if term > 0 and not is_observed(data, person, source):
+            found, left = source, left - term
+            if left < 0:
+                break
+    return found
 
 
 @kernel
@@ -71,7 +88,7 @@ def _draw_from_pools(
     most_active: float,
     rng: np.random.Generator,
 ) -> int:
-    """A source in proportion to q, by rejection; or OUTSIDE if that takes too many tries.
+    """An open pair's source in proportion to q, by rejection; or OUTSIDE after too many tries.
 
     Each of the person's pools has a bound on q, and offers its slots at that rate. So a source is
     offered at the sum of the bounds of the pools that they share, and is kept with q over that sum.
@@ -90,6 +107,8 @@ def _draw_from_pools(
                 source = order.person[order.first[person, level] + pick(rng, slots)]
                 break
         if source == OUTSIDE or state.removed[source] <= state.exposed[person]:
+            continue
+        if data.pairs.interviewed[source]:
             continue
         for level in range(levels):
             if 0 <= pools.of[person, level] == pools.of[source, level]:

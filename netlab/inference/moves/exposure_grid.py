@@ -18,10 +18,16 @@ import numpy as np
 from netlab._base.arrays import Floats, Ints
 from netlab._base.compiled import inlined, kernel
 from netlab.inference.likelihood.cache import Cache, whole
-from netlab.inference.likelihood.clock import next_step, transmission_rate
-from netlab.inference.likelihood.course import meet_pool, own_densities, plain_density
+from netlab.inference.likelihood.clock import (
+    cumulative_hazard,
+    hazard_over,
+    next_step,
+    transmission_rate,
+)
+from netlab.inference.likelihood.course import mark_contacts, meet_pool, own_density
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.hazard import background_hazard
+from netlab.inference.likelihood.observed import from_contacts
 from netlab.inference.likelihood.order import exposure_floor, find_window
 from netlab.inference.likelihood.periods import latent_law, log_period, mean_of
 from netlab.inference.likelihood.refresh import fall_at, pool_everyone, refresh
@@ -31,27 +37,30 @@ from netlab.inference.numerics import plain
 from netlab.inference.state import EXPOSED, State
 
 LATENT_BINS = 512
-PLAIN = -1
 NEGLIGIBLE = 1e-3
 """A case's search back in time stops when at most this share of its density can be left."""
+SLIGHT, TINY = 0.1, 1e-250
+"""Known contacts that add less than this hazard in half a cell count as at its middle."""
 
 
 class Grid(NamedTuple):
-    """Room for this move."""
+    """Room for this move. *Peers* meet the same hazards, but for those of their known contacts."""
 
     edge: Floats  # [cell]: where it starts.
-    end: Ints  # [person]: the cell that starts at their onset.
+    half: Floats  # [cell]: the cumulative hazard along a contact, across half of it.
     fall: Floats  # [cell, side]
-    escape: Floats  # [level, type, cell, side]: each level's factor, for the pool last asked about,
-    pressure: Floats  # its term in Σ q,
+    places: Ints  # [person, onset or removal]: the cell that starts there.
+    met: Floats  # [level, type, cell, side, escape or Σ q]: in the pool last asked about,
     pool: Ints  # and by [level, type, cell] which pool that was.
-    mass: Floats  # [type, cell]: the chance that someone PLAIN is exposed there.
-    latent: Floats  # The latent period's density, in bins.
-    peers: Ints  # [person]: a number shared by those who meet the same hazards, or PLAIN.
+    density: Floats  # [type, cell, side, part]: `own_density`, for the peers last asked about,
+    mass: Floats  # its integral by [type, cell, part],
+    asked: Ints  # and by [type, cell] who those were.
+    peers: Ints  # [person]
     order: Ints  # The possible cases, with peers together.
-    own_mass: Floats  # [cell]: the mass for the last peers and type,
-    own_key: Ints  # and who those were.
-    running: Floats  # [cell]: one person's masses, summed.
+    latent: Floats  # The latent period's density, in bins.
+    change: Floats  # [cell]: for one person, the change in live contacts at its start,
+    live: Floats  # their number in it,
+    running: Floats  # and the masses from there to the onset.
     quantile: Floats  # [person]
 
 
@@ -59,38 +68,41 @@ def allocate(data: Data, state: State) -> Grid:
     people, levels = data.possible_cases, data.pools.of.shape[1]
     types = len(state.gamma) * len(data.strata.has)
     cells = (3 * people + 400 + len(data.clock.step)) * data.times.has_missing_exposures
-    peers = _peers(data)
+    peers = _peers(data) if cells else whole(0)
     return Grid(
         edge=np.zeros(cells),
-        end=whole(people),
+        half=np.zeros(cells),
         fall=np.zeros((cells, 2)),
-        escape=np.zeros((levels, types, cells, 2)),
-        pressure=np.zeros((levels, types, cells, 2)),
+        places=whole(people, 2),
+        met=np.zeros((levels, types, cells, 2, 2)),
         pool=whole(levels, types, cells),
-        mass=np.zeros((types, cells)),
-        latent=np.zeros(LATENT_BINS),
+        density=np.zeros((types, cells, 2, 2)),
+        mass=np.zeros((types, cells, 2)),
+        asked=whole(types, cells),
         peers=peers,
         order=np.argsort(peers, kind="stable"),
-        own_mass=np.zeros(cells),
-        own_key=whole(cells),
+        latent=np.zeros(LATENT_BINS),
+        change=np.zeros(cells),
+        live=np.zeros(cells),
         running=np.zeros(cells),
         quantile=np.zeros(people),
     )
 
 
 def _peers(data: Data) -> Ints:
-    """Peers have no observed pairs, at most one reported infector, and the same pools of cases."""
-    people, sources = np.arange(data.possible_cases), data.sources
-    reports = np.diff(sources.start)[people]
-    infector = np.where(reports > 0, np.append(sources.named, 0)[sources.start[people]], PLAIN)
-    alone = data.pairs.interviewed[people] | (np.diff(data.pairs.start)[people] > 0) | (reports > 1)
-    alone |= data.lists.is_partial[people] | (data.pools.most_communities > 0)
-    alone |= (reports == 0) & (sources.other_weight[people] == 0)
+    """They gave the same kind of list, and have the same pools of cases and reported infector."""
+    people, sources, lists = np.arange(data.possible_cases), data.sources, data.lists
+    reports, interviewed = np.diff(sources.start)[people], data.pairs.interviewed[people]
+    infector = np.where(reports > 0, np.append(sources.named, 0)[sources.start[people]], -1)
+    uncut = np.zeros(len(lists.is_partial))
+    uncut[lists.person] = lists.uncut
+    alone = (reports > 1) | ((reports > 0) & (np.diff(data.pairs.start)[people] > 0))
+    alone |= np.isin(people, lists.person[: len(lists.cut_off)]) | (data.pools.most_communities > 0)
     pools = data.pools.of[people, 1:]
-    pools = np.where((pools >= 0) & (np.diff(data.pools.start)[pools] > 2), pools, PLAIN)
-    traits = np.column_stack([pools, infector, np.where(alone, people, PLAIN)])
-    number = np.unique(traits, axis=0, return_inverse=True)[1].ravel()
-    return np.where((traits == PLAIN).all(axis=1), PLAIN, number)
+    shared = (pools >= 0) & (np.diff(data.pools.start)[pools] > 2) & ~interviewed[:, None]
+    traits = [np.where(shared, pools, -1), interviewed, uncut[people], infector]
+    traits += [sources.other_weight[people], np.where(alone, people, -1)]
+    return np.unique(np.column_stack(traits), axis=0, return_inverse=True)[1].ravel()
 
 
 @kernel
@@ -123,8 +135,10 @@ def transport_exposures(data: Data, state: State, cache: Cache, grid: Grid, mode
             or data.sources.imported[person]
         ):
             continue
-        onset, end = state.infectious[person], grid.end[person]
-        first, total = _sum_back(data, state, cache, grid, person, 1 / bin_width)
+        onset, end = state.infectious[person], grid.places[person, 0]
+        mark_contacts(data, state, cache, person, grid.places, grid.change, bool(plain(1)))
+        first, total = _sum_back(data, state, cache, grid, person, floor, 1 / bin_width)
+        mark_contacts(data, state, cache, person, grid.places, grid.change, bool(plain(0)))
         cell = end - 1
         if not total > 0 or (mode == ENCODE and state.exposed[person] <= edge[first]):
             return math.nan
@@ -140,9 +154,10 @@ def transport_exposures(data: Data, state: State, cache: Cache, grid: Grid, mode
 
         # Within the cell, the density is ∝ exp(tilt × share), with share counted back from its end.
         width, mass = edge[cell + 1] - edge[cell], running[cell] - running[cell + 1]
-        left, right = _ends(data, state, cache, grid, person, cell)
+        left, right = _ends(grid, type_of(data, person, state.member[person]), cell)
         tilt = ((shape - 1) / (onset - edge[cell] - width / 2) - 1 / scale) * width
-        tilt = min(max(tilt + (math.log(left / right) if left * right > 0 else 0.0), -30.0), 30.0)
+        tilt += math.log(left / right) if left * right > 0 else 0.0
+        tilt = min(max(tilt + 2 * grid.live[cell] * grid.half[cell], -30.0), 30.0)
         tilt = tilt if abs(tilt) > 1e-6 else 1e-6
         whole = math.expm1(tilt)
         if mode == ENCODE:
@@ -164,24 +179,33 @@ def transport_exposures(data: Data, state: State, cache: Cache, grid: Grid, mode
 
 @kernel
 def _sum_back(
-    data: Data, state: State, cache: Cache, grid: Grid, person: int, per_bin: float
+    data: Data, state: State, cache: Cache, grid: Grid, person: int, floor: float, per_bin: float
 ) -> tuple[int, float]:
     """Put in `running` the mass from each cell up to the onset. Returns the first cell and sum."""
     onset, peers = state.infectious[person], grid.peers[person]
-    k = type_of(data, person, state.member[person])
-    key, mass = peers * len(grid.mass) + k, grid.mass[k] if peers == PLAIN else grid.own_mass
+    k = np.uint64(type_of(data, person, state.member[person]))  # Unsigned, for speed.
     earliest, mean = _earliest_source(data, state, person), mean_of(latent_law(state))
-    cell, total, one = np.uint64(grid.end[person]), 0.0, np.uint64(1)  # Unsigned, for speed.
-    grid.running[cell] = 0.0
+    cell, total, one = np.uint64(grid.places[person, 0]), 0.0, np.uint64(1)
+    elapsed, live = from_contacts(data, state, cache, person, _inside(grid, cell - one, 1))
+    log = -hazard_over(state, elapsed)
+    grid.running[cell], withstood = 0.0, math.exp(log)
     while cell > 0 and grid.edge[cell] > earliest:
         cell -= one
+        if grid.asked[k, cell] != peers:
+            _weigh_cell(data, state, cache, grid, person, int(np.int64(cell)), floor)
+        half, grid.live[cell] = live * grid.half[cell], live
+        log += 2 * half
+        if half < SLIGHT and withstood > TINY:
+            lift = 1 + half * (1 + half * (1 / 2 + half * (1 / 6)))
+            mass = withstood * lift * (grid.mass[k, cell, 0] + live * grid.mass[k, cell, 1])
+            withstood *= lift * lift
+        else:
+            (left, right), withstood = _ends(grid, k, cell), math.exp(log)
+            width = grid.edge[cell + one] - grid.edge[cell]
+            mass = withstood * _mass(left, right * math.exp(-2 * half), width)
         period = onset - 0.5 * (grid.edge[cell] + grid.edge[cell + one])
         latent = grid.latent[np.uint64(min(int(period * per_bin), LATENT_BINS - 1))]
-        if peers != PLAIN and grid.own_key[cell] != key:
-            left, right = _ends(data, state, cache, grid, person, int(np.int64(cell)))
-            grid.own_mass[cell] = _mass(left, right, grid.edge[cell + one] - grid.edge[cell])
-            grid.own_key[cell] = key
-        total += mass[cell] * latent
+        total, live = total + mass * latent, max(live - grid.change[cell], 0.0)
         grid.running[cell] = total
         if latent < NEGLIGIBLE * total and period > mean:
             break
@@ -213,61 +237,54 @@ def _mass(left: float, right: float, width: float) -> float:
 
 
 @inlined
-def _ends(
-    data: Data, state: State, cache: Cache, grid: Grid, person: int, cell: int
-) -> tuple[float, float]:
-    """A person's chance to escape, times their hazard, at both ends of a cell."""
-    k, escape, pressure = type_of(data, person, state.member[person]), grid.escape, grid.pressure
-    escapes = escape[0, k, cell, 0], escape[0, k, cell, 1]
-    pressures = pressure[0, k, cell, 0], pressure[0, k, cell, 1]
-    for level in range(1, 0 if data.pairs.interviewed[person] else data.pools.of.shape[1]):
-        pool = data.pools.of[person, level]
-        if pool >= 0:
-            if grid.pool[level, k, cell] != pool:
-                _meet_group(data, state, cache, grid, pool, k, cell)
-            escapes = escapes[0] * escape[level, k, cell, 0], escapes[1] * escape[level, k, cell, 1]
-            pressures = (
-                pressures[0] + pressure[level, k, cell, 0],
-                pressures[1] + pressure[level, k, cell, 1],
-            )
-    moments = _inside(grid, cell, 0), _inside(grid, cell, 1)
-    return own_densities(data, state, cache, person, moments, escapes, pressures)
-
-
-@inlined
-def _meet(
-    data: Data,
-    state: State,
-    cache: Cache,
-    grid: Grid,
-    pool: int,
-    types: tuple[int, int],
-    cell: int,
-) -> None:
-    """Fill in a pool's escape and pressure in a cell, for a range of types."""
-    level = data.pools.level[pool] if pool else 0
-    window = find_window(data, cache, pool, _inside(grid, cell, 0))
-    for side in range(2):
-        moment = _inside(grid, cell, side), grid.fall[cell, side]
-        for k in range(*types):
-            found = meet_pool(data, state, cache, level, k, moment, window, k > types[0])
-            grid.escape[level, k, cell, side], grid.pressure[level, k, cell, side] = found
-            grid.pool[level, k, cell] = pool
+def _ends(grid: Grid, k: int, cell: int) -> tuple[float, float]:
+    """At both ends of a cell, one person's density but for the chance to withstand contacts."""
+    density, live = grid.density, grid.live[cell]
+    return (
+        density[k, cell, 0, 0] + live * density[k, cell, 0, 1],
+        density[k, cell, 1, 0] + live * density[k, cell, 1, 1],
+    )
 
 
 @kernel
-def _meet_group(
-    data: Data, state: State, cache: Cache, grid: Grid, pool: int, k: int, cell: int
+def _weigh_cell(
+    data: Data, state: State, cache: Cache, grid: Grid, person: int, cell: int, floor: float
 ) -> None:
-    _meet(data, state, cache, grid, pool, (k, k + 1), cell)
+    """Fill in a cell's densities and masses for a person's type and peers."""
+    k, met, density = type_of(data, person, state.member[person]), grid.met, grid.density
+    levels = 0 if data.pairs.interviewed[person] else data.pools.of.shape[1]
+    for level in range(levels):
+        pool = data.pools.of[person, level]
+        if pool >= 0 and grid.pool[level, k, cell] != pool:
+            grid.pool[level, k, cell] = pool
+            window = find_window(data, cache, pool, _inside(grid, cell, 0))
+            for side in range(2):
+                moment = _inside(grid, cell, side), grid.fall[cell, side]
+                found = meet_pool(data, state, cache, level, k, moment, window, bool(plain(0)))
+                met[level, k, cell, side, 0], met[level, k, cell, side, 1] = found
+    for side in range(2):
+        time, escape, pressure = _inside(grid, cell, side), 1.0, 0.0
+        for level in range(levels):
+            if data.pools.of[person, level] >= 0:
+                escape *= met[level, k, cell, side, 0]
+                pressure += met[level, k, cell, side, 1]
+        parts = own_density(data, state, cache, person, time, (escape, pressure))
+        outside = background_hazard(data, state, floor, time)
+        spared = math.exp(-outside) if outside > 0 else 1.0
+        density[k, cell, side, 0], density[k, cell, side, 1] = spared * parts[0], spared * parts[1]
+    width, grid.asked[k, cell] = grid.edge[cell + 1] - grid.edge[cell], grid.peers[person]
+    for part in range(2):
+        grid.mass[k, cell, part] = _mass(
+            density[k, cell, 0, part], density[k, cell, 1, part], width
+        )
 
 
 @kernel
 def _lay_cells(
     data: Data, state: State, cache: Cache, grid: Grid, floor: float, widest: float
 ) -> None:
-    """Cut time into cells, and find each type's escape and pressure in them."""
-    order, types = cache.order, len(grid.mass)
+    """Cut time into cells, up to the last onset. Nothing is known of them yet."""
+    order = cache.order
     cases, cell, slot, removals, last_onset = order.cases[0], 0, 0, 0, -math.inf
     breaks = 2 * cases + len(data.clock.step) + 4
     narrowest = (order.onset[cases - 1] - floor) / (len(grid.edge) - breaks)
@@ -275,29 +292,23 @@ def _lay_cells(
     while slot < cases:
         now, removal = grid.edge[cell], state.removed[order.by_removal[removals]]
         if order.onset[slot] <= now:
-            grid.end[order.by_onset[slot]] = cell
+            grid.places[order.by_onset[slot], 0] = cell
             slot, last_onset = slot + 1, order.onset[slot]
             continue
         if removal <= now:
+            grid.places[order.by_removal[removals], 1] = cell
             removals += 1
             continue
         brief = 0.7 / transmission_rate(data, state, now)
         width = max(min(widest, max(brief, now - last_onset)), narrowest)
         grid.edge[cell + 1] = min(now + width, order.onset[slot], removal, next_step(data, now))
-        grid.own_key[cell] = -1
+        grid.half[cell] = cumulative_hazard(data, state, now, grid.edge[cell + 1]) / 2
         for side in range(2):
             grid.fall[cell, side] = fall_at(data, state, cache, _inside(grid, cell, side))
-        _meet(data, state, cache, grid, plain(0), (plain(0), types), cell)
-        for k in range(types):
-            left, right = 0.0, 0.0
-            for side in range(2):
-                moment = _inside(grid, cell, side)
-                outside = background_hazard(data, state, floor, moment)
-                if outside > 0:
-                    grid.escape[0, k, cell, side] *= math.exp(-outside)
-                escape, pressure = grid.escape[0, k, cell, side], grid.pressure[0, k, cell, side]
-                left, right = right, plain_density(data, state, moment, escape, pressure)
-            grid.mass[k, cell] = _mass(left, right, grid.edge[cell + 1] - now)
-            for level in range(1, len(grid.pool)):
+        for k in range(len(grid.asked)):
+            grid.asked[k, cell] = -1
+            for level in range(len(grid.pool)):
                 grid.pool[level, k, cell] = -1
         cell += 1
+    for rank in range(removals, cases):
+        grid.places[order.by_removal[rank], 1] = cell

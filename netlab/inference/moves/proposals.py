@@ -1,4 +1,4 @@
-"""Steps for blocks of parameters, shaped by a Gaussian mixture fitted during warm-up.
+"""Steps for blocks of parameters, shaped by a mixture of Student's t laws fitted during warm-up.
 
 The parameters lie on curved ridges, and sometimes in several modes. A mixture follows both. Where
 the modes also differ in the classes of a few people, the *pivots*, each component has its own
@@ -12,15 +12,17 @@ import numpy as np
 
 from netlab._base.arrays import Floats, Ints
 from netlab._base.compiled import inlined, kernel
-from netlab.inference.numerics import normal, uniform
+from netlab.inference.numerics import gamma_variate, normal, uniform
 
 SWITCH = 0.5
 """The share of steps, other than random walks, that draw a new component."""
+FREEDOM = 5
+"""The components' degrees of freedom. With normal ones, chains would stick in the tails."""
 MOST_COMPONENTS, MOST_PIVOTS = 8, 5
 
 
 class Mixtures(NamedTuple):
-    """A Gaussian mixture for each move that takes its steps from here."""
+    """A mixture for each move that takes its steps from here."""
 
     walk_share: float  # How many of the steps are random walks.
     dimension: Ints  # [move]
@@ -29,7 +31,7 @@ class Mixtures(NamedTuple):
     weight: Floats  # [move, component]
     log_height: Floats  # [move, component]: log(weight / √determinant)
     mean: Floats  # [move, component, dimension]
-    root: Floats  # [move, component, dimension, dimension]: the covariance's Cholesky factor.
+    root: Floats  # [move, component, dimension, dimension]: the scale's Cholesky factor.
     pivots: Ints  # The people whose classes the LATENT move proposes too.
     rank_chance: Floats  # [component, pivot, rank of γ]
 
@@ -47,7 +49,7 @@ class Room(NamedTuple):
 def _standardise(
     mixtures: Mixtures, move: int, component: int, point: Floats, score: Floats
 ) -> float:
-    """Put a point's standard scores in `score`, and return its weighted log density."""
+    """Put a point's standard scores in `score`, and return their sum of squares."""
     root, squares = mixtures.root[move, component], 0.0
     for row in range(mixtures.dimension[move]):
         offset = point[row] - mixtures.mean[move, component, row]
@@ -55,7 +57,7 @@ def _standardise(
             offset -= root[row, column] * score[column]
         score[row] = offset / root[row, row]
         squares += score[row] ** 2
-    return float(mixtures.log_height[move, component] - squares / 2)
+    return squares
 
 
 @kernel
@@ -65,7 +67,9 @@ def _weigh_components(
     """Put each component's share of a point in `room.shares`. Returns the log density."""
     shares, top, total = room.shares, -math.inf, 0.0
     for component in range(mixtures.components[move]):
-        shares[component] = _standardise(mixtures, move, component, point, room.score)
+        squares = _standardise(mixtures, move, component, point, room.score)
+        fall = (FREEDOM + mixtures.dimension[move]) / 2 * math.log(FREEDOM + squares)
+        shares[component] = mixtures.log_height[move, component] - fall
         for pivot in range(len(ranks)):
             shares[component] += math.log(mixtures.rank_chance[component, pivot, ranks[pivot]])
         top = max(top, shares[component])
@@ -101,9 +105,10 @@ def mixture_step(
     Returns log q(back) / q(forth), and whether the step was a local one.
 
     A component is drawn given the point. A random walk then takes that component's shape, and the
-    ratio is that of its responsibilities. Otherwise the standard scores make an autoregressive step
-    (Cotter et al. 2013), perhaps in a newly drawn component with newly drawn ranks. That is
-    reversible with respect to the mixture, so the ratio is that of the mixture's densities.
+    ratio is that of its responsibilities. Otherwise a precision is drawn, given which the standard
+    scores are normal, and they make an autoregressive step (Cotter et al. 2013), perhaps into a
+    newly drawn component with newly drawn ranks. That is reversible with respect to the mixture, so
+    the ratio is that of the mixture's densities.
     """
     dimension, count, columns = (
         mixtures.dimension[move],
@@ -116,12 +121,13 @@ def mixture_step(
     log_density = _weigh_components(mixtures, move, point, ranks, room)
     target = component = _choose(shares, rng)
     responsibility, walks = shares[component], uniform(rng) < mixtures.walk_share
-    _standardise(mixtures, move, component, point, score)
-    size = min(scale * math.exp(0.5 * normal(rng)), 1.0)
+    squares = _standardise(mixtures, move, component, point, score)
+    kept, size = 1.0, min(scale * math.exp(0.5 * normal(rng)), 1.0)
+    if not walks:
+        precision = gamma_variate(rng, (FREEDOM + dimension) / 2, 2 / (FREEDOM + squares))
+        kept, size = math.sqrt(1 - size**2), size / math.sqrt(precision)
     for place in range(dimension):
-        score[place] = (1.0 if walks else math.sqrt(1 - size**2)) * score[place] + size * normal(
-            rng
-        )
+        score[place] = kept * score[place] + size * normal(rng)
     switches = not walks and uniform(rng) < SWITCH
     if switches:
         target = _choose(mixtures.weight[move, :count], rng)

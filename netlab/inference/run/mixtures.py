@@ -12,6 +12,8 @@ from netlab.inference.moves.proposals import MOST_COMPONENTS, MOST_PIVOTS, Mixtu
 from netlab.inference.moves.schedule import LATENT
 
 WALK_SHARE = 0.2
+NARROWER = 0.9
+"""A t law's scale as a share of the covariance that was fitted. Its own covariance is wider."""
 WIDE_SHARE, WIDE_VARIANCE = 0.1, 3.0
 """Every mixture has a wide component, in case warm-up missed part of the posterior."""
 
@@ -63,7 +65,7 @@ def fit_mixture(points: Floats, ranks: Floats, classes: int, rng: np.random.Gene
     return Mixture(
         np.append(weight * (1 - WIDE_SHARE), WIDE_SHARE),
         np.vstack([mean, weight @ mean]),
-        np.concatenate([1.15 * covariance, WIDE_VARIANCE * overall[None]]),
+        np.concatenate([NARROWER * covariance, WIDE_VARIANCE * overall[None]]),
         np.vstack([chance, weight @ chance]).reshape(components + 1, ranks.shape[1], classes),
     )
 

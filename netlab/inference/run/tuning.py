@@ -143,7 +143,7 @@ def _repeats(problem: Problem, columns: tuple[Ints, ...]) -> Ints:
     repeats[schedule.RATES] = len(columns[schedule.RATES])
     repeats[schedule.CLASS_GAMMA] = min(classes - 1, 10) * priors.free_gamma
     repeats[schedule.LATENT] = 3 * (len(columns[schedule.LATENT]) > 0 and onsets_known)
-    repeats[schedule.JOINT] = (1 if data.times.has_missing_exposures else 4) * (
+    repeats[schedule.JOINT] = (3 if data.times.has_missing_exposures else 4) * (
         len(columns[schedule.JOINT]) > 0
     )
     repeats[schedule.RESHAPE] = classes > 1 and (priors.free_gamma or priors.free_weights)

@@ -70,13 +70,14 @@ def pools_of(terms: PairTerms, strata: Strata, tracked: Ints, possible: int) -> 
     pool, strangers = np.zeros((2, size, len(levels)), dtype=np.int32)
     pool_level = [0]
     for level, (group, _) in enumerate(levels[1:], start=1):
-        kept = np.setdiff1d(group[tracked], [-1])
+        kept = pd.unique(group[tracked][group[tracked] >= 0])
         number = np.full(size + 1, -1)
         number[kept] = len(pool_level) + np.arange(len(kept))
         pool[:, level], strangers[:, level] = number[group], mates(group) * (number[group] < 0)
         pool_level += [level] * len(kept)
 
     unit, anonymous = np.zeros(size, dtype=np.int64), np.delete(np.arange(size), tracked)
+    anonymous = anonymous[np.lexsort(pool[anonymous].T)]  # Cohorts follow the order of pools.
     cohort = pd.factorize(strata.of[anonymous])[0]
     for trait in (pool - strangers)[anonymous, 1:].T:
         cohort = pd.factorize(cohort * (size + len(pool_level) + 1) + trait + size)[0]

@@ -79,7 +79,7 @@ def pose(observed: ObservedData, model: Model) -> Problem:
     declared = declarations(model.parts())
     terms = PairTerms.of(model.covariates, observed.attributes, observed.size)
     terms = with_blank_grouping(terms) if model.communities else terms
-    tracked = _tracked(observed, everyone=terms.dense is not None or model.communities)
+    tracked = _tracked(observed, terms, everyone=terms.dense is not None or model.communities)
     if len(tracked) * model.classes > MOST_CLASS_ENTRIES:
         raise InputError(
             f"{model.classes} classes for each of {len(tracked):,} people are too many: the limit "
@@ -145,13 +145,17 @@ def _may_incubate(observed: ObservedData, model: Model) -> bool:
     return observed.as_of is not None and model.compartments == "SEIR"
 
 
-def _tracked(observed: ObservedData, everyone: bool) -> Ints:
+def _tracked(observed: ObservedData, terms: PairTerms, everyone: bool) -> Ints:
+    """Cases in about the order of exposure, and others by group, so that passes go through memory
+    in order."""
     status = observed.status
-    named = np.full(observed.size, everyone)
+    named = np.full(observed.size, everyone) | (status == CASE) | (status == UNKNOWN)
     for people in (observed.interviewed, observed.contacts, observed.non_contacts):
         named[people] = True
-    groups = (status == CASE, status == UNKNOWN, named & (status != CASE) & (status != UNKNOWN))
-    return np.concatenate([np.flatnonzero(group) for group in groups])
+    people = np.flatnonzero(named)
+    kind = np.select([status[people] == CASE, status[people] == UNKNOWN], [0, 1], 2)
+    exposed_by = observed.latest[people].min(axis=1)
+    return people[np.lexsort([*terms.groups.labels[people].T, exposed_by, kind])]
 
 
 def _histories(
