@@ -37,30 +37,38 @@ from netlab.inference.numerics import plain
 from netlab.inference.state import EXPOSED, State
 
 LATENT_BINS = 512
+BLOCK = 8
+"""Cells are weighed this many at a time, when someone first needs them."""
 NEGLIGIBLE = 1e-3
 """A case's search back in time stops when at most this share of its density can be left."""
 SLIGHT, TINY = 0.1, 1e-250
 """Known contacts that add less than this hazard in half a cell count as at its middle."""
 
+Met = tuple[float, float, float]
+"""The log chance to have withstood known contacts, that chance, and how many are live."""
+
 
 class Grid(NamedTuple):
     """Room for this move. *Peers* meet the same hazards, but for those of their known contacts."""
 
-    edge: Floats  # [cell]: where it starts.
+    cells: Ints  # One number: how many there are.
+    edge: Floats  # [cell]: where it starts,
+    middle: Floats  # and its middle.
     half: Floats  # [cell]: the cumulative hazard along a contact, across half of it.
     fall: Floats  # [cell, side]
     places: Ints  # [person, onset or removal]: the cell that starts there.
     met: Floats  # [level, type, cell, side, escape or Σ q]: in the pool last asked about,
     pool: Ints  # and by [level, type, cell] which pool that was.
     density: Floats  # [type, cell, side, part]: `own_density`, for the peers last asked about,
-    mass: Floats  # its integral by [type, cell, part],
-    asked: Ints  # and by [type, cell] who those were.
+    mass: Floats  # its integral by [type, part, cell],
+    asked: Ints  # and by [type, block] who those were.
     peers: Ints  # [person]
     order: Ints  # The possible cases, with peers together.
     latent: Floats  # The latent period's density, in bins.
     change: Floats  # [cell]: for one person, the change in live contacts at its start,
     live: Floats  # their number in it,
-    running: Floats  # and the masses from there to the onset.
+    own: Floats  # its mass with them,
+    running: Floats  # and the masses from there to the onset, each times the latent density.
     quantile: Floats  # [person]
 
 
@@ -70,20 +78,23 @@ def allocate(data: Data, state: State) -> Grid:
     cells = (3 * people + 400 + len(data.clock.step)) * data.times.has_missing_exposures
     peers = _peers(data) if cells else whole(0)
     return Grid(
+        cells=whole(1),
         edge=np.zeros(cells),
+        middle=np.zeros(cells),
         half=np.zeros(cells),
         fall=np.zeros((cells, 2)),
         places=whole(people, 2),
         met=np.zeros((levels, types, cells, 2, 2)),
         pool=whole(levels, types, cells),
         density=np.zeros((types, cells, 2, 2)),
-        mass=np.zeros((types, cells, 2)),
-        asked=whole(types, cells),
+        mass=np.zeros((types, 2, cells)),
+        asked=whole(types, cells // BLOCK + 1),
         peers=peers,
         order=np.argsort(peers, kind="stable"),
         latent=np.zeros(LATENT_BINS),
         change=np.zeros(cells),
         live=np.zeros(cells),
+        own=np.zeros(cells),
         running=np.zeros(cells),
         quantile=np.zeros(people),
     )
@@ -154,10 +165,11 @@ def transport_exposures(data: Data, state: State, cache: Cache, grid: Grid, mode
 
         # Within the cell, the density is ∝ exp(tilt × share), with share counted back from its end.
         width, mass = edge[cell + 1] - edge[cell], running[cell] - running[cell + 1]
-        left, right = _ends(grid, type_of(data, person, state.member[person]), cell)
+        live = grid.live[cell] if data.pairs.degree[person] > 0 else 0.0
+        left, right = _ends(grid, type_of(data, person, state.member[person]), cell, live)
         tilt = ((shape - 1) / (onset - edge[cell] - width / 2) - 1 / scale) * width
         tilt += math.log(left / right) if left * right > 0 else 0.0
-        tilt = min(max(tilt + 2 * grid.live[cell] * grid.half[cell], -30.0), 30.0)
+        tilt = min(max(tilt + 2 * live * grid.half[cell], -30.0), 30.0)
         tilt = tilt if abs(tilt) > 1e-6 else 1e-6
         whole = math.expm1(tilt)
         if mode == ENCODE:
@@ -182,34 +194,52 @@ def _sum_back(
     data: Data, state: State, cache: Cache, grid: Grid, person: int, floor: float, per_bin: float
 ) -> tuple[int, float]:
     """Put in `running` the mass from each cell up to the onset. Returns the first cell and sum."""
-    onset, peers = state.infectious[person], grid.peers[person]
-    k = np.uint64(type_of(data, person, state.member[person]))  # Unsigned, for speed.
+    onset, k = state.infectious[person], type_of(data, person, state.member[person])
     earliest, mean = _earliest_source(data, state, person), mean_of(latent_law(state))
-    cell, total, one = np.uint64(grid.places[person, 0]), 0.0, np.uint64(1)
-    elapsed, live = from_contacts(data, state, cache, person, _inside(grid, cell - one, 1))
+    end, has_contacts, total = grid.places[person, 0], data.pairs.degree[person] > 0, 0.0
+    elapsed, live = from_contacts(data, state, cache, person, _inside(grid, end - 1, 1))
     log = -hazard_over(state, elapsed)
-    grid.running[cell], withstood = 0.0, math.exp(log)
-    while cell > 0 and grid.edge[cell] > earliest:
-        cell -= one
-        if grid.asked[k, cell] != peers:
-            _weigh_cell(data, state, cache, grid, person, int(np.int64(cell)), floor)
+    met, mass = (log, math.exp(log), live), grid.own if has_contacts else grid.mass[k, 0]
+    grid.running[end] = 0.0
+    while end > 0 and grid.edge[end] > earliest:
+        block, latent = (end - 1) // BLOCK, 0.0
+        first = block * BLOCK
+        if grid.asked[k, block] != grid.peers[person]:
+            grid.asked[k, block] = grid.peers[person]
+            for cell in range(first, min(first + BLOCK, grid.cells[0])):
+                _weigh_cell(data, state, cache, grid, person, cell, floor)
+        if has_contacts:
+            met = _add_contacts(grid, k, first, end, met)
+        for back in range(end - 1, first - 1, -1):
+            place = np.uint64(back)  # Unsigned indices need no sign check.
+            bin_ = min(int((onset - grid.middle[place]) * per_bin), LATENT_BINS - 1)
+            latent = grid.latent[np.uint64(bin_)]
+            total += mass[place] * latent
+            grid.running[place] = total
+        end = first
+        if latent < NEGLIGIBLE * total and onset - grid.middle[end] > mean:
+            break
+    return end, total
+
+
+@inlined
+def _add_contacts(grid: Grid, k: int, first: int, end: int, met: Met) -> Met:
+    """Fill in `own` and `live` for some cells, from what was `met` at their end."""
+    (log, withstood, live), plainly, each = met, grid.mass[k, 0], grid.mass[k, 1]
+    for back in range(end - 1, first - 1, -1):
+        cell = np.uint64(back)
         half, grid.live[cell] = live * grid.half[cell], live
         log += 2 * half
         if half < SLIGHT and withstood > TINY:
             lift = 1 + half * (1 + half * (1 / 2 + half * (1 / 6)))
-            mass = withstood * lift * (grid.mass[k, cell, 0] + live * grid.mass[k, cell, 1])
+            grid.own[cell] = withstood * lift * (plainly[cell] + live * each[cell])
             withstood *= lift * lift
         else:
-            (left, right), withstood = _ends(grid, k, cell), math.exp(log)
-            width = grid.edge[cell + one] - grid.edge[cell]
-            mass = withstood * _mass(left, right * math.exp(-2 * half), width)
-        period = onset - 0.5 * (grid.edge[cell] + grid.edge[cell + one])
-        latent = grid.latent[np.uint64(min(int(period * per_bin), LATENT_BINS - 1))]
-        total, live = total + mass * latent, max(live - grid.change[cell], 0.0)
-        grid.running[cell] = total
-        if latent < NEGLIGIBLE * total and period > mean:
-            break
-    return int(np.int64(cell)), total
+            (left, right), withstood = _ends(grid, k, back, live), math.exp(log)
+            width = grid.edge[back + 1] - grid.edge[back]
+            grid.own[cell] = withstood * _mass(left, right * math.exp(-2 * half), width)
+        live = max(live - grid.change[cell], 0.0)
+    return log, withstood, live
 
 
 @inlined
@@ -233,13 +263,13 @@ def _inside(grid: Grid, cell: int, side: int) -> float:
 @inlined
 def _mass(left: float, right: float, width: float) -> float:
     """The integral of an exponential curve through two ends, by Simpson's rule."""
-    return width * (left + 4 * math.sqrt(left * right) + right) / 6
+    return width * (left + 4 * math.sqrt(left * right) + right) * (1 / 6)
 
 
 @inlined
-def _ends(grid: Grid, k: int, cell: int) -> tuple[float, float]:
+def _ends(grid: Grid, k: int, cell: int, live: float) -> tuple[float, float]:
     """At both ends of a cell, one person's density but for the chance to withstand contacts."""
-    density, live = grid.density, grid.live[cell]
+    density = grid.density
     return (
         density[k, cell, 0, 0] + live * density[k, cell, 0, 1],
         density[k, cell, 1, 0] + live * density[k, cell, 1, 1],
@@ -272,9 +302,9 @@ def _weigh_cell(
         outside = background_hazard(data, state, floor, time)
         spared = math.exp(-outside) if outside > 0 else 1.0
         density[k, cell, side, 0], density[k, cell, side, 1] = spared * parts[0], spared * parts[1]
-    width, grid.asked[k, cell] = grid.edge[cell + 1] - grid.edge[cell], grid.peers[person]
+    width = grid.edge[cell + 1] - grid.edge[cell]
     for part in range(2):
-        grid.mass[k, cell, part] = _mass(
+        grid.mass[k, part, cell] = _mass(
             density[k, cell, 0, part], density[k, cell, 1, part], width
         )
 
@@ -302,13 +332,15 @@ def _lay_cells(
         brief = 0.7 / transmission_rate(data, state, now)
         width = max(min(widest, max(brief, now - last_onset)), narrowest)
         grid.edge[cell + 1] = min(now + width, order.onset[slot], removal, next_step(data, now))
+        grid.middle[cell] = (now + grid.edge[cell + 1]) / 2
         grid.half[cell] = cumulative_hazard(data, state, now, grid.edge[cell + 1]) / 2
         for side in range(2):
             grid.fall[cell, side] = fall_at(data, state, cache, _inside(grid, cell, side))
         for k in range(len(grid.asked)):
-            grid.asked[k, cell] = -1
+            grid.asked[k, cell // BLOCK] = -1
             for level in range(len(grid.pool)):
                 grid.pool[level, k, cell] = -1
         cell += 1
+    grid.cells[0] = cell
     for rank in range(removals, cases):
         grid.places[order.by_removal[rank], 1] = cell
