@@ -173,5 +173,7 @@ def _as_dataset(trace: Trace) -> xr.Dataset:
     if trace.problem.model.communities:
         dataset["community"] = ((*both, "person"), trace["community"])
     if "person" in dataset.dims:
-        dataset = dataset.assign_coords(person=trace.problem.tracked)
+        tracked, data = trace.problem.tracked, trace.problem.data  # Cases first, each by number.
+        kind = np.searchsorted([data.known_cases, data.may_be_ill], range(len(tracked)), "right")
+        dataset = dataset.assign_coords(person=tracked).isel(person=np.lexsort([tracked, kind]))
     return dataset

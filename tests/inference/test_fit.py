@@ -289,3 +289,9 @@ def test_a_group_that_is_blank_for_everyone_but_the_cases_is_warned_of():
     model = netlab.Model(classes=1, covariates=[{"kind": "same", "columns": "home"}])
     with pytest.warns(netlab.DataWarning, match="blank for all 1 who are not"):
         assert netlab.fit(data, model).data.warnings
+
+
+def test_draws_by_person_list_the_cases_first_and_each_kind_by_number(data):
+    people = netlab.fit(data, sampling=SHORT.replace(keep_people=True)).draws["person"].to_numpy()
+    assert people[: len(data.cases)].tolist() == data.cases.tolist()
+    assert (np.diff(people[len(data.cases) :]) > 0).all()

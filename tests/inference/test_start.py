@@ -5,6 +5,12 @@ import pytest
 from verification.worlds import SCENARIOS
 
 import netlab
+from netlab import designs
+from netlab.inference.run.chain import Chain
+from netlab.inference.run.tuning import Tuning
+from netlab.inference.setup.problem import pose
+from netlab.inference.setup.skeleton import find_skeleton
+from netlab.inference.setup.start import start_chain
 
 pytestmark = pytest.mark.filterwarnings("ignore::netlab.ConvergenceWarning")
 
@@ -142,3 +148,56 @@ def test_a_vague_base_distribution_does_not_capture_people(seed):
     model = netlab.Model(priors={"base_precision": netlab.Gamma(shape=0.01, rate=0.01)})
     posterior = netlab.fit(data, model, seed=seed, sampling=netlab.Sampling(draws=1500))
     assert posterior.people().loc["A", "expected_degree"] < 5  # A has two contacts out of nine.
+
+
+ONSETS = designs.WholeDays(design=designs.Ego(n=10, events="infectious", infectors=True))
+DESIGNS = [
+    (designs.Capped(n=15, k=2), {"most_contacts": 2}),
+    (designs.CaseControl(n=5), {}),
+    (designs.ClusterSample(n=3, by="home"), {}),
+    (designs.ContactTracing(recall=0.6, infectors=True), {}),
+    (designs.DegreeBiased(n=10), {}),
+    (designs.Ego(n=10, times="sampled", status="sampled"), {}),
+    (designs.Forgetting(design=ONSETS, recall=0.5), {"priors": {"recall": 0.5}}),
+    (designs.Hospital(threshold=0.9), {"selection": {"threshold": 0.9}}),
+    (designs.Hospital(threshold=0.9, mild="unknown"), {"selection": {"threshold": 0.9}}),
+    (designs.LinkTracing(n=3, times="sampled", status="sampled"), {}),
+    (designs.LostFields(design=designs.Ego(n=25, infectors=True), rate=0.6), {}),
+    (
+        designs.NonResponse(design=designs.Ego(n=30, status="sampled", times="sampled"), rate=0.3),
+        {},
+    ),
+    (designs.RespondentDriven(n=3, budget=15), {}),
+    (designs.Stopped(design=ONSETS, after_case=8), {}),
+    (designs.Union(designs=[designs.Ego(n=5), designs.CaseControl(n=2)]), {}),
+    (ONSETS, {}),
+]
+
+
+def homes():
+    return netlab.Population(
+        network={"kind": "degrees", "size": 40, "mean_degree": 5, "degree_sd": 3},
+        groups=[{"name": "home", "size": 4, "p": 0.3}],
+        beta=0.8,
+        latent={"mean": 2, "sd": 0.7},
+        infectious={"mean": 1, "sd": 0.5},
+        min_cases=10,
+    )
+
+
+def test_every_built_in_design_is_tried():
+    kinds = {name for name in designs.__all__ if "built_in" in getattr(designs, name).__module__}
+    assert {type(design).__name__ for design, _ in DESIGNS} == kinds
+
+
+@pytest.mark.parametrize(("design", "model"), DESIGNS, ids=lambda each: type(each).__name__)
+def test_data_from_every_design_start(design, model):
+    for seed in range(5):
+        data = netlab.observe(netlab.simulate(homes(), seed=seed), design, seed=seed)
+        assert not len(data.cases) or starts(data, model, seed)
+
+
+def starts(data, model, seed):
+    problem = pose(data, netlab.Model(**model))
+    tuning, rng = Tuning.initial(problem), np.random.default_rng(seed)
+    return isinstance(start_chain(problem, find_skeleton(problem), tuning, rng, 0.5), Chain)
