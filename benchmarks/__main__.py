@@ -119,6 +119,12 @@ class Bench:
         yield "In households of four. " + self._large_fit(100_000, households=True)
         yield "In households of four. " + self._scaling(households=True)
 
+    def checks(self) -> Iterator[str]:
+        for kind in work.CHECKED:
+            times = pd.DataFrame(self._each(work.checks, [kind] * 4, list(range(4)))).mean()
+            share = times["checks"] / times["fit"]
+            yield f"Checks, {kind}: {share:.0%} of a default fit of {times['fit']:.2g} s"
+
     def start_up(self) -> Iterator[str]:
         wall = work.start_up()
         yield (

@@ -131,6 +131,45 @@ def sweep(size: int, seed: int, households: bool = False) -> dict[str, float]:
     return {"seconds": (time.process_time() - start) / 100, "cases": len(data.cases)}
 
 
+CHECKED = ("three classes", "one class", "2,000 people", "traced pairs", "households", "running")
+
+
+def checks(kind: str, seed: int) -> dict[str, float]:
+    """A fit of the default length, and its checks."""
+
+    def town(size: int, degree: float, **settings: Any) -> netlab.Population:
+        network = {"kind": "bernoulli", "size": size, "mean_degree": degree}
+        return netlab.Population(network=network, beta=0.5, min_cases=40, **PERIODS, **settings)
+
+    designs, one = netlab.designs, netlab.Model(classes=1)
+    onsets = designs.WholeDays(design=designs.Ego(n=20, events=("infectious", "removed")))
+    population, design, model = {
+        "three classes": (
+            town(187, 8).replace(network=NETWORKS["7.2"], beta=2),
+            designs.Ego(n=60),
+            netlab.Model(),
+        ),
+        "one class": (town(187, 8), designs.Ego(n=60), one),
+        "2,000 people": (town(2000, 5), designs.Ego(n=200), one),
+        "traced pairs": (town(187, 8), designs.ContactTracing(recall=0.6, infectors=True), one),
+        "households": (
+            town(400, 3, groups=[{"name": "home", "size": 4, "p": 0.8}]),
+            designs.Ego(n=60),
+            one.replace(covariates=[{"kind": "same", "columns": "home"}]),
+        ),
+        "running": (town(2000, 8), designs.Stopped(design=onsets, after_case=40), one),
+    }[kind]
+    data = netlab.observe(netlab.simulate(population, seed=seed), design, seed=seed)
+    with warnings.catch_warnings(action="ignore", category=netlab.ConvergenceWarning):
+        # Compiled code is loaded before the clock starts.
+        netlab.check_fit(netlab.fit(data, model, sampling=netlab.Sampling(chains=1, draws=8)))
+        start = time.process_time()
+        posterior = netlab.fit(data, model, seed=seed, jobs=1)
+    fitted = time.process_time()
+    netlab.check_fit(posterior)
+    return {"fit": fitted - start, "checks": time.process_time() - fitted}
+
+
 def start_up() -> dict[str, float]:
     """Wall seconds of the command: its help, a small fit with an empty cache, and a warm one."""
 

@@ -1,6 +1,7 @@
 """How often each check of a fit fails, when the model is true and when it has a known fault."""
 
 import argparse
+import math
 import time
 import warnings
 from collections import Counter
@@ -8,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import netlab
-from netlab.designs import Ego, LinkTracing, LostFields, Stopped, WholeDays
+from netlab.designs import Ego, Forgetting, LinkTracing, LostFields, Stopped, WholeDays
 
 SAMPLING = netlab.Sampling(chains=2, draws=100)
 QUICK = {"latent": {"mean": 2, "sd": 0.7}, "infectious": {"mean": 1, "sd": 0.5}}
@@ -27,7 +28,7 @@ class Scenario(NamedTuple):
     as_finished: bool = False
 
 
-def scenarios(school: str | None) -> Iterator[tuple[str, Scenario]]:
+def scenarios() -> Iterator[tuple[str, Scenario]]:
     classes = {"kind": "classes", "sizes": [127, 50, 10], "gamma": [-3.5, -1.5, 0.5]}
     varied = netlab.Population(network=classes, beta=2, min_cases=40, **QUICK)
     yield "true: three classes", Scenario(varied, Ego(n=60), netlab.Model())
@@ -37,9 +38,25 @@ def scenarios(school: str | None) -> Iterator[tuple[str, Scenario]]:
     tracing, one = LinkTracing(n=4), netlab.Model(classes=1)
     small = netlab.Population(network=plain, beta=0.5, min_cases=40, **QUICK)
     yield "true: tracing", Scenario(small, tracing, one)
-    if school:
-        measured = small.replace(network=netlab.read_network(school, min_duration=300))
-        yield "fault: tracing in a school", Scenario(measured, tracing, netlab.Model())
+    measured = small.replace(network=netlab.datasets.primary_school(min_duration=300))
+    yield "fault: tracing in a school", Scenario(measured, tracing, netlab.Model())
+
+    forgetful = Forgetting(design=Ego(n=80), recall=0.7)
+    learnt = one.replace(priors={"recall": netlab.Uniform(lower=0.2, upper=1)})
+    yield "true: forgetting", Scenario(small, forgetful, learnt)
+    yield (
+        "fault: recall overstated",
+        Scenario(small, forgetful, one.replace(priors={"recall": 0.95})),
+    )
+
+    # About the size of smallpox in Abakaliki: 30 cases among 120.
+    village = netlab.Population(
+        network={"kind": "bernoulli", "size": 120, "mean_degree": 3},
+        beta=0.05,
+        min_cases=20,
+        **SLOW,
+    )
+    yield "fault: onsets alone, periods unknown", Scenario(village, ONSETS, one)
 
     # About the size of Ebola in Kikwit: R of 2, then 0.5, and 150 cases by the step.
     town = netlab.Population(
@@ -52,7 +69,9 @@ def scenarios(school: str | None) -> Iterator[tuple[str, Scenario]]:
     known, running = one.replace(priors=KNOWN), Stopped(design=ONSETS, after_case=140)
     yield "true: control", Scenario(town, ONSETS, known, with_control=True)
     yield "fault: control left out", Scenario(town, ONSETS, known)
-    yield "true: running", Scenario(town, running, known)
+    degree = {"gamma": math.log(8 / 20_000) / 2}
+    yield "true: running", Scenario(town, running, one.replace(priors=KNOWN | degree))
+    yield "weak: running, mean degree unknown", Scenario(town, running, known)
     yield "fault: running as finished", Scenario(town, running, known, as_finished=True)
 
 
@@ -73,9 +92,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=40)
     parser.add_argument("--only", default="", help="the scenarios whose names hold this")
-    parser.add_argument("--school", help="a school's contacts, with their durations in seconds")
     options = parser.parse_args()
-    for name, scenario in scenarios(options.school):
+    for name, scenario in scenarios():
         if options.only not in name:
             continue
         verdicts, fitting, checking = Counter[tuple[str, str]](), 0.0, 0.0

@@ -1,6 +1,8 @@
-"""How often `compare` prefers the true model, when control did and did not act."""
+"""How often `compare` prefers the true model, with and without control, or communities."""
 
 import argparse
+import functools
+import tempfile
 import time
 import warnings
 from collections import Counter
@@ -45,21 +47,46 @@ def compare(factor: float, seed: int) -> netlab.Comparison:
         )
 
 
+def compare_contacts(clustered: bool, seed: int) -> netlab.Comparison:
+    """Forty interviews among 150 people, who are in six communities or in none."""
+    network = {"kind": "bernoulli", "size": 150, "mean_degree": 8}
+    if clustered:
+        network |= {"kind": "communities", "communities": 6, "within": 0.8}
+    population = netlab.Population(network=network, beta=0.06, min_cases=20, **PERIODS)
+    data = netlab.observe(netlab.simulate(population, seed=seed), netlab.designs.Ego(n=40))
+    plain = netlab.Model(classes=1, priors=KNOWN)
+    models = {"plain": plain, "communities": plain.replace(communities=True)}
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        cases, *options = netlab.write_outbreak(data, folder)
+        reading = {flag[2:]: path for flag, path in zip(options[::2], options[1::2], strict=True)}
+        return netlab.compare(
+            cases, models, score="contacts", seed=seed, sampling=SAMPLING, jobs=1, **reading
+        )
+
+
+KINDS = {
+    "control": functools.partial(compare, 0.25),
+    "no control": functools.partial(compare, 1.0),
+    "communities": functools.partial(compare_contacts, True),
+    "no communities": functools.partial(compare_contacts, False),
+}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=25)
-    parser.add_argument("--factors", type=float, nargs="+", default=[0.25, 1.0])
+    parser.add_argument("--only", nargs="+", choices=KINDS, default=list(KINDS))
     options = parser.parse_args()
-    for factor in options.factors:
+    for kind in options.only:
         counts, start = Counter[str](), time.process_time()
         for seed in range(options.replicates):
-            comparison = compare(factor, seed)
+            comparison = KINDS[kind](seed)
             table = comparison.table
             counts.update([f"lowest: {table.index[0]}", f"preferred: {comparison.preferred}"])
             counts["provisional"] += comparison.warning is not None
             counts["forecasts of each model"] += len(comparison.forecasts) // len(table)
-            counts.update({f"covered: {name}": n for name, n in table["covered"].items()})
-        print(f"factor {factor} ({time.process_time() - start:.0f} CPU seconds)")
+            counts.update({f"covered: {name}": n for name, n in table.get("covered", {}).items()})
+        print(f"{kind} ({time.process_time() - start:.0f} CPU seconds)")
         for name, count in sorted(counts.items()):
             print(f"  {name}: {count}", flush=True)
 

@@ -200,6 +200,7 @@ def compare(
     cases: Cases,
     out: Out,
     model: Annotated[list[Path], option("MODEL.toml", "A model. Repeat it for each other one.")],
+    score: Annotated[str, option("WHAT", "What to predict: onsets, or contacts.")] = "onsets",
     start: Annotated[str | None, option("TIME", "The first cut-off. By default, onset 10.")] = None,
     horizon: Annotated[int | None, option("N", "The days from one cut-off to the next.")] = None,
     keep_contacts: Annotated[
@@ -217,7 +218,8 @@ def compare(
     """Compare models by how well they would have forecast an outbreak.
 
     Each is fitted to the data as of about eight cut-offs, and scored on the onsets that followed.
-    It takes the reading options of fit.
+    With --score contacts, each predicts whom respondents named, which judges communities and
+    covariates. It takes the reading options of fit.
     """
     from netlab.comparison.compare import SAMPLING
 
@@ -226,6 +228,7 @@ def compare(
         cases,
         out,
         model,
+        score=score,
         start=start,
         horizon=horizon,
         keep_contacts=keep_contacts,

@@ -9,7 +9,8 @@ import pandas as pd
 
 from netlab._base.arrays import Floats, Ints
 from netlab._base.covariates import Term
-from netlab._base.effects import Trait
+from netlab._base.effects import TARGETS, Strata, Trait
+from netlab._base.reproduction import contact_probability
 from netlab.analysis.spread import OUTSIDE
 from netlab.population.population import Population
 
@@ -25,6 +26,31 @@ MOST_SPLITS = 400
 def communities_by_draw(posterior: "Posterior") -> Ints:
     """[draw, person]: everyone's latent community."""
     return posterior.draws["community"].sortby("person").to_numpy().reshape(-1, posterior.data.size)
+
+
+def chance_of_contact(posterior: "Posterior", first: Ints, second: Ints) -> Floats:
+    """The fit's chance that pairs are in contact, before what was seen of the pair itself.
+
+    It is at each person's mean odds, which doubt about their class puts above those of mean θ.
+    """
+    people, draws, data = posterior.people(), posterior.parameters(), posterior.data
+    classes = range(1, posterior.model.classes + 1)
+    member = people[[f"p_class_{k}" for k in classes]].to_numpy()
+    gamma = np.array([draws[f"gamma[{k}]"].mean() for k in classes])
+    theta = people["theta"].to_numpy() + np.log(member @ np.exp(gamma)) - member @ gamma
+    strata = Strata.by(posterior.model.effects, data.attributes, data.size)
+    ratios = np.array([draws[effect.name].mean() for effect in posterior.model.effects])
+    theta += np.log(strata.factors(ratios)[TARGETS.index("contacts"), strata.of])
+    log_odds = theta[first] + theta[second]
+    for term in posterior.model.covariates:
+        assert data.attributes is not None
+        log_odds += draws[term.name].mean() * term.values(data.attributes, first, second)
+    if not posterior.model.communities:
+        return contact_probability(log_odds)
+    labels = communities_by_draw(posterior)
+    together = np.mean([row[first] == row[second] for row in labels[:: -(-len(labels) // 100)]], 0)
+    within = contact_probability(log_odds + draws["same_community"].mean())
+    return np.asarray(together * within + (1 - together) * contact_probability(log_odds))
 
 
 def fitted_population(posterior: "Posterior", size: int | None = None) -> dict[str, Any]:

@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from numbers import Integral
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from netlab._base.errors import ConvergenceWarning, DataWarning, InputError, some
 from netlab._base.streams import stream
+from netlab.comparison.held_out import score_contacts
 from netlab.comparison.hindsight import model_until, read_until, without_later_contacts
 from netlab.comparison.result import Comparison
 from netlab.comparison.scores import Scored
@@ -40,6 +41,7 @@ def compare(
     cases: Source,
     models: Models,
     *,
+    score: Literal["onsets", "contacts"] = "onsets",
     start: str | date | float | None = None,
     horizon: int | None = None,
     keep_contacts: bool = False,
@@ -57,6 +59,8 @@ def compare(
     Args:
         cases: The line list. It and the options in `reading` are those of `netlab.read_outbreak`.
         models: Two or more model files; or models or their files, by name.
+        score: With "contacts", each quarter of the respondents is held out in turn, and models are
+            scored on whom those named. That judges communities and covariates, and has no cut-offs.
         start: The first cut-off, written like `as_of`. By default, the tenth onset.
         horizon: The days, or units of time, between cut-offs. The default gives about eight.
         keep_contacts: The contact data were collected without regard to who fell ill, so all fits
@@ -77,6 +81,13 @@ def compare(
     {5.0: 14, 7.0: 12, 9.0: 5}
     """
     named, sampling = named_models(models), sampling or SAMPLING
+    if score not in ("onsets", "contacts"):
+        raise InputError(f"{option('score')} is 'onsets' or 'contacts', not {score!r}.")
+    if score == "contacts" and (start is not None or horizon is not None or keep_contacts):
+        raise InputError(
+            f"Scoring contacts has no cut-offs. Leave out {option('start')}, {option('horizon')} "
+            f"and {option('keep_contacts')}."
+        )
     if horizon is not None and not (isinstance(horizon, Integral) and 1 <= horizon <= LONGEST):
         raise InputError(f"{option('horizon')} takes a whole number from 1 to {LONGEST:,}.")
     if isinstance(cases, ObservedData):
@@ -89,6 +100,20 @@ def compare(
     check_arguments(whole, reading["model"], sampling, jobs)
     if whole.traced is not None:  # Lists forget as tracing does, even where that is left out.
         named = {name: m.replace(priors=m.spelt_out(whole).priors) for name, m in named.items()}
+
+    def fit_one(
+        stage: str, name: str, data: ObservedData, model: Model, rng: np.random.Generator
+    ) -> Posterior:
+        compile_sampler(progress, pose(data, model))
+        if progress:
+            progress(f"{stage}: fitting {name!r}")
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            return fit(data, model, seed=rng, sampling=sampling, jobs=jobs)
+
+    if score == "contacts":
+        for model in named.values():  # Errors come before any fit.
+            pose(whole, model)
+        return _with_warning(Comparison.of_contacts(score_contacts(whole, named, seed, fit_one)))
     _refuse_unscorable(whole, named, reading)
     try:
         first = None if start is None else read_until(cases, reading, whole, start).as_of
@@ -111,22 +136,22 @@ def compare(
         then = _models_for(known, named, windows.horizon, time)
         planned.append((time, known, then, windows.onsets_after(known, cutoff)))
 
-    compile_sampler(progress)
     rows = []
     for number, (time, known, then, observed) in enumerate(planned, start=1):
         scored: dict[str, dict[str, Any]] = {}
         for name, model in then.items():
             if (key := model.model_dump_json()) not in scored:
-                if progress:
-                    progress(f"Cut-off {number} of {len(planned)}: fitting {name!r}")
+                stage = f"Cut-off {number} of {len(planned)}"
                 rng = stream(seed, "compare", known.as_of, key)
-                with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-                    posterior = fit(known, model, seed=rng, sampling=sampling, jobs=jobs)
+                posterior = fit_one(stage, name, known, model, rng)
                 scored[key] = _score(posterior, windows.horizon, observed)
             rows.append({"cutoff": time, "model": name} | scored[key])
-    comparison = Comparison.of(pd.DataFrame(rows), windows.horizon)
+    return _with_warning(Comparison.of(pd.DataFrame(rows), windows.horizon))
+
+
+def _with_warning(comparison: Comparison) -> Comparison:
     if comparison.warning:
-        warnings.warn(comparison.warning, ConvergenceWarning, stacklevel=2)
+        warnings.warn(comparison.warning, ConvergenceWarning, stacklevel=3)
     return comparison
 
 

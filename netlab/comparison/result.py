@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from typing import Any, Self
 
 import pandas as pd
@@ -16,6 +16,9 @@ SCOPE = (
     "The score judges forecasts of the number of onsets, and not who infected whom, the network, "
     "or why transmission changed. A date or a prior that was chosen by looking at this outbreak "
     "flatters its model."
+)
+SCOPE_OF_CONTACTS = (
+    "The score judges whom people name, and not how many, nor how the disease spreads."
 )
 
 
@@ -31,6 +34,8 @@ class Comparison:
         forecasts: A row for each `cutoff` and `model`: the `observed` number of new onsets, the
             forecast's `median`, `lower` and `upper`, its `score`, and whether the fit `converged`.
         horizon: How far ahead each forecast looks.
+
+    Where contacts were scored, `respondents` stand for cut-offs in both tables, and `horizon` is 0.
 
     >>> import netlab, pandas as pd
     >>> cases = pd.DataFrame({"onset": range(6), "count": [1, 3, 6, 8, 7, 5]})
@@ -49,24 +54,32 @@ class Comparison:
     def of(cls, forecasts: pd.DataFrame, horizon: int) -> Self:
         """Sum up the `forecasts`, which have their `scored` draws in a further column."""
         inside = forecasts["observed"].between(forecasts["lower"], forecasts["upper"])
-        groups = forecasts.assign(inside=inside).groupby("model", sort=False)
-        order = groups["score"].mean().sort_values(kind="stable").index
-        models = {name: groups.get_group(name) for name in order}
-        best, rows = models[order[0]], {}
-        level = LEVEL / math.comb(len(models), 2)  # The best was picked after the fact.
+        models = _by_score(forecasts.assign(inside=inside))
+        best, rows = next(iter(models.values())), {}
         trusted = _is_calibrated(best["inside"].sum(), len(best))
         for name, own in models.items():
-            pairs = zip(own["scored"], best["scored"], strict=True)
-            found = Difference.between([(a, b) for a, b in pairs if a is not b], level, trusted)
-            rows[name] = {
-                "verdict": "lowest" if own is best else "worse" if found.is_clear else "undecided",
-                "score": own["score"].mean(),
-                **found._asdict(),
+            pairs = [
+                (a, b) for a, b in zip(own["scored"], best["scored"], strict=True) if a is not b
+            ]
+            rows[name] = _row(own, best, Difference.between(pairs, _level(models), trusted)) | {
                 "covered": int(own["inside"].sum()),
                 "unconverged": int((~own["converged"]).sum()),
             }
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
         return cls(table, forecasts.drop(columns="scored"), horizon)
+
+    @classmethod
+    def of_contacts(cls, scores: pd.DataFrame) -> Self:
+        """Sum up the `scores` of respondents whose lists were held out."""
+        models = _by_score(scores)
+        best, rows = next(iter(models.values())), {}
+        for name, own in models.items():
+            differences = own["score"].to_numpy() - best["score"].to_numpy()
+            rows[name] = _row(own, best, Difference.of_respondents(differences, _level(models)))
+            rows[name]["unconverged"] = own.loc[~own["converged"], "fold"].nunique()
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+        table = table.rename(columns={"cutoffs": "respondents"}).drop(columns="difference_mcse")
+        return cls(table, scores, 0)
 
     @property
     def preferred(self) -> str | None:
@@ -90,6 +103,10 @@ class Comparison:
     def _sentences(self) -> Iterator[str]:
         best, *others = self.table.reset_index().to_dict("records")
         yield from filter(None, [self.warning])
+        if not self.horizon:
+            yield from (_against_on_contacts(best["model"], other) for other in others)
+            yield SCOPE_OF_CONTACTS
+            return
         for other in others:
             yield _against(best["model"], other)
         count = len(self.forecasts) // len(self.table)
@@ -99,6 +116,22 @@ class Comparison:
                 "95% intervals held what followed. None of these models may suit the data."
             )
         yield SCOPE
+
+
+def _by_score(rows: pd.DataFrame) -> dict[Any, pd.DataFrame]:
+    groups = rows.groupby("model", sort=False)
+    order = groups["score"].mean().sort_values(kind="stable").index
+    return {name: groups.get_group(name) for name in order}
+
+
+def _level(models: Sized) -> float:
+    """The best was picked after the fact."""
+    return LEVEL / math.comb(len(models), 2)
+
+
+def _row(own: pd.DataFrame, best: pd.DataFrame, found: Difference) -> dict[str, Any]:
+    verdict = "lowest" if own is best else "worse" if found.is_clear else "undecided"
+    return {"verdict": verdict, "score": own["score"].mean(), **found._asdict()}
 
 
 def _is_calibrated(covered: int, count: int) -> bool:
@@ -120,7 +153,23 @@ def _against(best: str, other: dict[Any, Any]) -> str:
     )
     if other["verdict"] == "worse":
         return f"{best!r} forecast better than {name!r}. Its score was {evidence}"
+    return f"{_undecided(best, name)} The score of {best!r} was {evidence}"
+
+
+def _against_on_contacts(best: str, other: dict[Any, Any]) -> str:
+    name, count = other["model"], other["respondents"]
+    ratio, lower, upper = (math.exp(other[key]) for key in ("difference", "lower", "upper"))
+    evidence = (
+        f"gave those who were named {ratio:.2f} times the chance (95% interval {lower:.2f} to "
+        f"{upper:.2f}), and did better for {other['worse_at']} of {count} respondents."
+    )
+    if other["verdict"] == "worse":
+        return f"{best!r} predicted whom people named better than {name!r}. It {evidence}"
+    return f"{_undecided(best, name)} {best!r} {evidence}"
+
+
+def _undecided(best: str, name: str) -> str:
     return (
         f"The data cannot tell {best!r} from {name!r}, which does not show that they are equally "
-        f"good. The score of {best!r} was {evidence}"
+        "good."
     )

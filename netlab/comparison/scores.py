@@ -67,6 +67,13 @@ class Difference(NamedTuple):
                 reach = max(reach, stats.t.isf(level / 2, count - 1) * stats.sem(differences))
         return cls(count, int((differences > 0).sum()), mean, mean - reach, mean + reach, mcse)
 
+    @classmethod
+    def of_respondents(cls, differences: Floats, level: float) -> Self:
+        """With Student's interval, from the spread among respondents."""
+        count, mean = len(differences), float(differences.mean())
+        reach = stats.t.isf(level / 2, count - 1) * differences.std(ddof=1) / np.sqrt(count)
+        return cls(count, int((differences > 0).sum()), mean, mean - reach, mean + reach, np.nan)
+
     @property
     def is_clear(self) -> bool:
         """Whether the first model did worse beyond chance, and not by one freak cut-off alone."""

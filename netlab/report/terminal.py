@@ -116,7 +116,15 @@ def show_checks(folder: Path) -> None:
 
 
 def show_comparison(comparison: "Comparison", folder: Path) -> None:
-    """Each forecast beside what followed, and the conclusions."""
+    """Any forecasts beside what followed, and the conclusions."""
+    if comparison.horizon:
+        _show_forecasts(comparison)
+    for line in repr(comparison).splitlines():
+        print(printable(line))
+    print("Tables:", ", ".join(str(folder / name) for name in OF_A_COMPARISON))
+
+
+def _show_forecasts(comparison: "Comparison") -> None:
     rows = [
         (
             row["model"],
@@ -133,9 +141,6 @@ def show_comparison(comparison: "Comparison", folder: Path) -> None:
     show_table(["Model", "Cut-off", observed, "Forecast (95%)", "Score"], rows)
     if comparison.warning:
         print("* The fit did not converge.")
-    for line in repr(comparison).splitlines():
-        print(printable(line))
-    print("Tables:", ", ".join(str(folder / name) for name in OF_A_COMPARISON))
 
 
 def show_preview(preview: "Preview") -> None:

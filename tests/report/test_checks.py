@@ -144,3 +144,22 @@ def test_cut_lists_and_traced_pairs_are_checked_as_far_as_they_can_be():
     assert netlab.predict(capped, simulations=5).names.shape[1] == 4
     traced = fit(netlab.observe(outbreak, ContactTracing(recall=0.5, infectors=True)))
     assert verdicts(traced) == ["pass", "not-checked", "not-checked"]
+
+
+def test_the_chance_of_contact_counts_an_effect_on_contacts():
+    staff = pd.DataFrame({"staff": np.arange(120) < 40})
+    effect = {"on": "contacts", "column": "staff"}
+    ward = netlab.Population(
+        network={"kind": "classes", "sizes": [120], "gamma": [-2]},
+        attributes=staff,
+        effects=[effect | {"ratio": 5}],
+        beta=0.2,
+        infectious={"mean": 1, "sd": 0.5},
+    )
+    data = netlab.observe(netlab.simulate(ward), Ego(n=60))
+    model = netlab.Model(classes=1, compartments="SIR", effects=[effect])
+    posterior, people = fit(data, model), np.argsort(~data.attributes["staff"].to_numpy(bool))
+    chance = fitted.chance_of_contact(posterior, people[[0, 0, 50]], people[[1, 50, 51]])
+    odds = np.exp(-4) * np.array([25, 5, 1])
+    assert chance == pytest.approx(odds / (1 + odds), rel=0.4)  # Some 45 contacts fix the last.
+    assert "clustering" not in netlab.check_fit(posterior).failed

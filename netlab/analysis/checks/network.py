@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse, special
 
-from netlab._base.arrays import Floats, Ints
-from netlab._base.reproduction import contact_probability
+from netlab._base.arrays import Ints
 from netlab.analysis.checks.verdict import Check
-from netlab.analysis.fitted import communities_by_draw
+from netlab.analysis.fitted import chance_of_contact
 from netlab.analysis.lists import Lists
 
 if TYPE_CHECKING:
@@ -40,7 +39,7 @@ def check_clustering(posterior: "Posterior", rng: np.random.Generator) -> Check:
         why = "Too few respondents name one another to show shared contacts."
         why += " Lists that were cut short cannot be used." * bool(lists.is_cut.any())
         return Check("clustering", "not-checked", why if len(asked) else _NOBODY)
-    closed, chance = known[first, second].sum(), _chance_of_contact(posterior, first, second)
+    closed, chance = known[first, second].sum(), chance_of_contact(posterior, first, second)
     chance = chance * lists.chance_found(first, second)
     expected, seen = chance.sum(), "known to be " * lists.are_partial
     found = (
@@ -147,22 +146,3 @@ def _pairs_of_contacts(
                 break
     first, second = np.concatenate(pairs, axis=1)
     return first, second
-
-
-def _chance_of_contact(posterior: "Posterior", first: Ints, second: Ints) -> Floats:
-    """At each person's mean odds, which doubt about their class puts above those of mean θ."""
-    people, draws, data = posterior.people(), posterior.parameters(), posterior.data
-    classes = range(1, posterior.model.classes + 1)
-    member = people[[f"p_class_{k}" for k in classes]].to_numpy()
-    gamma = np.array([draws[f"gamma[{k}]"].mean() for k in classes])
-    theta = people["theta"].to_numpy() + np.log(member @ np.exp(gamma)) - member @ gamma
-    log_odds = theta[first] + theta[second]
-    for term in posterior.model.covariates:
-        assert data.attributes is not None
-        log_odds += draws[term.name].mean() * term.values(data.attributes, first, second)
-    if not posterior.model.communities:
-        return contact_probability(log_odds)
-    labels = communities_by_draw(posterior)
-    together = np.mean([row[first] == row[second] for row in labels[:: -(-len(labels) // 100)]], 0)
-    within = contact_probability(log_odds + draws["same_community"].mean())
-    return np.asarray(together * within + (1 - together) * contact_probability(log_odds))

@@ -1,0 +1,82 @@
+"""Scoring how well each model predicts whom respondents named, with their own lists held out.
+
+The score is of whom they named, given how many. So it needs no model of forgetting or of a cap.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from netlab._base.arrays import Ints
+from netlab._base.errors import InputError
+from netlab._base.streams import stream
+from netlab.analysis.fitted import chance_of_contact
+from netlab.inference.model import Model
+from netlab.inference.posterior import Posterior
+from netlab.io.parsing.problems import option
+from netlab.observation.data import ObservedData
+
+FOLDS, FEWEST_RESPONDENTS, MOST_PAIRS = 4, 8, 20_000_000
+
+Fitter = Callable[[str, str, ObservedData, Model, np.random.Generator], Posterior]
+"""Fits a model to data, given the words for the stage and the model's name."""
+
+
+def score_contacts(
+    data: ObservedData, models: Mapping[str, Model], seed: int, fit: Fitter
+) -> pd.DataFrame:
+    """A row for each respondent and model, with the mean of -log(chance) over those `named`."""
+    respondents = stream(seed, "compare", "folds").permutation(data.interviewed.copy())
+    if len(respondents) * data.size > MOST_PAIRS * FOLDS:
+        raise InputError(
+            f"{len(respondents):,} respondents among {data.size:,} people have too many pairs to "
+            f"score. Compare on a part of the population, or leave out {option('score')}."
+        )
+    folds = [(without_lists(data, held), held) for held in np.array_split(respondents, FOLDS)]
+    asked = [list(_questions(data, known, held)) for known, held in folds]
+    if (count := sum(map(len, asked))) < FEWEST_RESPONDENTS:
+        raise InputError(
+            f"Scoring contacts takes {FEWEST_RESPONDENTS} respondents who named someone whom the "
+            f"other lists say nothing of, and there are {count}. Give their lists with "
+            f"{option('contacts')}, or leave out {option('score')}."
+        )
+    rows = []
+    for number, ((known, _), questions) in enumerate(zip(folds, asked, strict=True), start=1):
+        for name, model in models.items() if questions else ():
+            rng = stream(seed, "compare", "fold", number, model.model_dump_json())
+            posterior = fit(f"Fold {number} of {FOLDS}", name, known, model, rng)
+            first = np.concatenate([np.full(len(others), one) for one, others, _ in questions])
+            chance = chance_of_contact(posterior, first, np.concatenate([q[1] for q in questions]))
+            for person, others, named in questions:
+                own = chance[first == person]
+                score = -np.log(own[np.isin(others, named)] / own.sum()).mean()
+                row = {"respondent": data.name(person), "model": name, "named": len(named)}
+                rows.append(
+                    row | {"score": score, "fold": number, "converged": posterior.converged}
+                )
+    return pd.DataFrame(rows)
+
+
+def without_lists(data: ObservedData, held: Ints) -> ObservedData:
+    """The data as if some people had not been interviewed. Others' lists still name them."""
+    named = data.naming()[~np.isin(data.naming()[:, 0], held)]
+    untouched = data.contacts[~np.isin(data.contacts, held).any(axis=1)]
+    return data.replace(
+        interviewed=np.setdiff1d(data.interviewed, held),
+        named=None if data.named is None else named,
+        contacts=np.concatenate([named, untouched]),
+        sample=None,
+    )
+
+
+def _questions(
+    data: ObservedData, known: ObservedData, held: Ints
+) -> Iterator[tuple[int, Ints, Ints]]:
+    """Each held-out person, the others whose pair with them is open, and the named among those."""
+    naming, pairs = data.naming(), np.concatenate([known.contacts, known.non_contacts])
+    for person in held:
+        settled = [known.interviewed, [person], pairs[(pairs == person).any(axis=1)].ravel()]
+        others = np.setdiff1d(np.arange(data.size), np.concatenate(settled))
+        if len(named := np.intersect1d(naming[naming[:, 0] == person, 1], others)):
+            yield int(person), others, named
