@@ -40,7 +40,7 @@ def rows(options: argparse.Namespace) -> Iterator[tuple[str, str, list[list[Any]
     for section, classes in (("7.2", 3), ("7.1", 3), ("7.1", 5)):
         calls = [["paper", section, 0, classes, seed] for seed in range(options.fits)]
         yield "no_contacts", f"{section}, K = {classes}", calls
-    yield "mers", "", [["mers", options.mers, seed] for seed in range(5)]
+    yield "mers", "", [["mers", options.mers, seed] for seed in (0, 1)]
     for size, repeats in ((187, 300), (100_000, 3)):
         yield "simulation", f"N = {size:,}", [["simulation", size, repeats]] * 2
     for size, outbreaks in ((100_000, 4), (1_000_000, 2)):

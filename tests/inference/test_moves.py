@@ -1,10 +1,17 @@
 """Each move, on its own, leaves the posterior invariant. `make verify` has more checks."""
 
+import numpy as np
 import pytest
 from verification.invariance import MOVE_CHECKS, drift
 from verification.worlds import SCENARIOS
 
+import netlab
 from netlab.inference.moves.schedule import MOVES
+from netlab.inference.run.chain import Chain
+from netlab.inference.run.tuning import Tuning
+from netlab.inference.setup.guess import initial_state
+from netlab.inference.setup.problem import pose
+from netlab.inference.setup.skeleton import find_skeleton
 
 LEVEL = 1e-4
 QUICK = {
@@ -35,3 +42,19 @@ def test_whole_sweep_leaves_the_posterior_invariant(scenario):
     costly = SCENARIOS[scenario].cost > 1  # These draw only a share of the worlds.
     result = drift(scenario, None, worlds=200 if costly else 100)
     assert result.p_value > LEVEL, result
+
+
+def test_hazards_stay_true_as_times_move_in_and_out_of_the_range_where_decays_factorise():
+    """At this β, that range is about as long as the outbreak."""
+    earliest, latest = np.full((4, 3), -np.inf), np.full((4, 3), np.inf)
+    earliest[0] = latest[0] = 0, 1, 9
+    data = netlab.ObservedData([1, 1, 1, 1], earliest, latest)
+    priors = {"beta": 70, "latent_mean": 8, "latent_sd": 4, "gamma": 0}
+    problem, rng = pose(data, netlab.Model(classes=1, priors=priors)), np.random.default_rng(0)
+    state = initial_state(problem, find_skeleton(problem), rng)
+    chain, tuning, seen = Chain(problem, state, rng, audit=True), Tuning.initial(problem), set()
+    for _ in range(300):
+        chain.advance(tuning, draws=1)
+        seen.add(bool(chain.cache.decays.factorises[0]))
+    assert seen == {False, True}
+    assert chain.scratch.audit.worst[0] < 1e-6

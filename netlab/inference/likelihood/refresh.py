@@ -10,7 +10,6 @@ from netlab.inference.likelihood.lists import refresh_multipliers
 from netlab.inference.likelihood.observed import from_contacts
 from netlab.inference.likelihood.order import slots_of
 from netlab.inference.likelihood.pair import layer_odds, layers_of, level_escape
-from netlab.inference.likelihood.periods import infectious_law, latent_law, mean_of
 from netlab.inference.likelihood.series import start_series
 from netlab.inference.likelihood.strata import (
     CONTACTS,
@@ -21,7 +20,7 @@ from netlab.inference.likelihood.strata import (
     refresh_strata,
     type_of,
 )
-from netlab.inference.numerics import bounded_exp, multiply, sort_by
+from netlab.inference.numerics import bounded_exp, multiply, plain, sort_by
 from netlab.inference.parameters import DECAYS, ELAPSED, FIRST_COEFFICIENT, NOTHING, ODDS
 from netlab.inference.state import State
 
@@ -59,12 +58,20 @@ def refresh(data: Data, state: State, cache: Cache) -> None:
 
 
 @inlined
+def _part(cache: Cache, exponent: float, may_be_cut: bool) -> float:
+    """A growth or a fall. If one is out of range, decays no longer factorise."""
+    if exponent < -MOST_EXPONENT or (exponent > MOST_EXPONENT and not may_be_cut):
+        cache.decays.factorises[0] = False
+    return bounded_exp(exponent, MOST_EXPONENT)
+
+
+@inlined
 def fall_at(data: Data, state: State, cache: Cache, exposed: float) -> float:
     """The fall of someone exposed at this moment."""
     if exposed == math.inf or not cache.decays.factorises[0]:
         return 0.0
     hazard = cumulative_hazard(data, state, exposed, cache.decays.middle[0])
-    return bounded_exp(hazard, MOST_EXPONENT)
+    return _part(cache, hazard, bool(plain(1)))  # So early a moment is before every onset.
 
 
 @inlined
@@ -78,7 +85,7 @@ def note_times(data: Data, state: State, cache: Cache, person: int) -> None:
         survival = math.exp(-infectivity * cumulative_hazard(data, state, onset, removal))
         if decays.factorises[0]:
             hazard = cumulative_hazard(data, state, decays.middle[0], onset)
-            growth = bounded_exp(hazard, MOST_EXPONENT)
+            growth = _part(cache, hazard, bool(plain(0)))
     for level in range(data.pools.of.shape[1]):
         if data.pools.of[person, level] >= 0:
             slot = order.slot[person, level]
@@ -90,11 +97,7 @@ def note_times(data: Data, state: State, cache: Cache, person: int) -> None:
 def _refresh_decays(data: Data, state: State, cache: Cache) -> None:
     order = cache.order
     start, end = state.exposed[order.by_exposure[0]], order.onset[order.cases[0] - 1]
-    margin = 2 * (mean_of(latent_law(state)) + mean_of(infectious_law(state)))
-    middle = cache.decays.middle[0] = (start + end) / 2
-    before = cumulative_hazard(data, state, start - margin, middle)
-    after = cumulative_hazard(data, state, middle, end + margin)
-    cache.decays.factorises[0] = max(before, after) < MOST_EXPONENT and not is_unequal(data)
+    cache.decays.middle[0], cache.decays.factorises[0] = (start + end) / 2, not is_unequal(data)
     for person in range(data.possible_cases):
         note_times(data, state, cache, person)
 
@@ -124,10 +127,10 @@ def _refresh_classes(data: Data, state: State, cache: Cache) -> None:
     for level in range(len(log_apart)):
         for k in range(len(odds.activity)):
             for c in range(k + 1):
-                total, plain = 0.0, odds.activity[k] * odds.activity[c]
+                total, pair = 0.0, odds.activity[k] * odds.activity[c]
                 for layer in range(*layers_of(data, level)):
                     kind, sign = layer_odds(data, cache, layer)
-                    total -= sign * math.log1p(plain * kind)
+                    total -= sign * math.log1p(pair * kind)
                 log_apart[level, k, c] = log_apart[level, c, k] = total
 
 
