@@ -60,13 +60,14 @@ class Posterior:
     def parameters(self) -> dict[str, Floats]:
         """Each parameter's draws as [chain, draw], under flat names such as `gamma[1]`."""
         flat = {}
-        for name, variable in self.draws.items():
+        for name in self.draws.data_vars:
+            variable = self.draws.variables[name]  # Much quicker than a DataArray.
             if variable.ndim == 2:
-                flat[str(name)] = variable.to_numpy()
+                flat[str(name)] = variable.values
             elif name == "forecast":
-                flat |= {f"forecast[{day}]": variable.sel(day=day).to_numpy() for day in (7, 14)}
+                flat |= {f"forecast[{day}]": variable.values[..., day - 1] for day in (7, 14)}
             elif "person" not in variable.dims:
-                columns = np.moveaxis(variable.to_numpy(), 2, 0)
+                columns = np.moveaxis(variable.values, 2, 0)
                 flat |= {f"{name}[{k}]": column for k, column in enumerate(columns, start=1)}
         return flat
 

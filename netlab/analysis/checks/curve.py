@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from netlab._base.arrays import Bools, Floats
-from netlab.analysis.checks.replicates import FEWEST, Replicates, recorded_onsets
+from netlab.analysis.checks.replicates import FEWEST, WANTED, Replicates, recorded_onsets
 from netlab.analysis.checks.verdict import Check
 from netlab.observation.data import UNKNOWN
 
@@ -42,12 +42,19 @@ def obstacle(posterior: "Posterior") -> str:
     return ""
 
 
-def check_curve(replicates: Replicates, *, running: bool) -> Check:
+def is_settled(replicates: Replicates, *, running: bool) -> bool:
+    """Whether so many are as extreme as the data that both checks would pass on all wanted."""
+    slack = WANTED / len(replicates.alike)
+    passed = check_curve(replicates, running=running, slack=slack).verdict == "pass"
+    return passed and (running or check_ending(replicates, slack).verdict == "pass")
+
+
+def check_curve(replicates: Replicates, *, running: bool, slack: float = 1) -> Check:
     """The size among outbreaks that took off, and the shape among those of about that size."""
     sizes, alike, cases = replicates.sizes, replicates.alike, replicates.cases
     if len(sizes) >= FEWEST:
         for word, extreme in (("smaller", sizes <= cases), ("larger", sizes >= cases)):
-            if _chance(extreme) <= CURVE_TAIL:
+            if _chance(extreme) <= CURVE_TAIL * slack:
                 found = f"With {cases:,} cases, the outbreak is {word} than {_all_but(extreme)}"
                 return Check("curve", "fail", f"{found} that took off. {_REMEDY}")
     if not replicates.enough:
@@ -61,7 +68,7 @@ def check_curve(replicates: Replicates, *, running: bool) -> Check:
             shapes.T, seen, _RUNNING_SHAPES if running else _SHAPES, strict=True
         )
         for words, extreme in zip(both, (values <= value, values >= value), strict=True)
-        if _chance(extreme) <= CURVE_TAIL
+        if _chance(extreme) <= CURVE_TAIL * slack
     ]
     if faults:
         late = " If the last days' reports are incomplete, set --as-of earlier." * running
@@ -75,7 +82,7 @@ def check_curve(replicates: Replicates, *, running: bool) -> Check:
     )
 
 
-def check_ending(replicates: Replicates) -> Check:
+def check_ending(replicates: Replicates, slack: float = 1) -> Check:
     """Whether onsets thin out at the end, as they do in the model's finished outbreaks."""
     if not replicates.enough:
         return Check("unfinished", "not-checked", _too_few(replicates))
@@ -85,7 +92,7 @@ def check_ending(replicates: Replicates) -> Check:
     seen, extreme = replicates.observed, np.array(spans[1:]) <= spans[0]
     middle = seen[len(seen) // 10 : -(len(seen) // 10)]
     thinned = spans[0] / (last - 1) > THINNING * np.diff(middle).mean()
-    if thinned or _chance(extreme) > ENDING_TAIL:
+    if thinned or _chance(extreme) > ENDING_TAIL * slack:
         return Check("unfinished", "pass", "Onsets thin out at the end, as in a finished outbreak.")
     return Check(
         "unfinished",

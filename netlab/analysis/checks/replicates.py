@@ -5,9 +5,10 @@ its k-th case, and control and the cut-off come as long after that as they did i
 """
 
 import dataclasses
+import functools
 import math
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Self
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -56,13 +57,27 @@ class Replicates:
         return len(self.alike) >= FEWEST
 
     @classmethod
-    def of(cls, posterior: "Posterior", rng: np.random.Generator) -> Self:
-        """Simulate until enough are like the observed outbreak, or the work allowed is done."""
+    def of(
+        cls, posterior: "Posterior", rng: np.random.Generator, is_settled: Callable[[Self], bool]
+    ) -> Self:
+        """Simulate until enough are like the observed outbreak, or the work allowed is done.
+
+        Fewer are enough if the verdict `is_settled`, whatever the rest would show.
+        """
         data, timing = posterior.data, fitted.Timing.of(posterior)
         earliest, latest = recorded_onsets(posterior)
         cases, resolution = len(data.cases), float(np.median(latest - earliest))
         simulated = _on_networks if posterior.model.terms else _among_kinds
-        alike, sizes = [], []
+        observed = np.sort(rng.uniform(earliest, latest)) - timing.anchor
+        generation = _generation(posterior)
+        alike: list[Floats] = []
+        sizes: list[int] = []
+
+        def so_far() -> Self:
+            return cls(
+                timing.anchor, observed, alike, np.array(sizes), cases, resolution, generation
+            )
+
         for onsets in simulated(posterior, timing, rng):
             sizes.append(len(onsets))
             if cases / ALIKE <= len(onsets) <= cases * ALIKE:
@@ -72,11 +87,9 @@ class Replicates:
                     windows = np.ceil((kept - edge) / resolution) - rng.random(len(kept))
                     kept = edge + resolution * windows
                 alike.append(np.sort(kept))
-                if len(alike) == WANTED:
+                if len(alike) == WANTED or (len(alike) % FEWEST == 0 and is_settled(so_far())):
                     break
-        observed = np.sort(rng.uniform(earliest, latest)) - timing.anchor
-        generation = _generation(posterior)
-        return cls(timing.anchor, observed, alike, np.array(sizes), cases, resolution, generation)
+        return so_far()
 
 
 def recorded_onsets(posterior: "Posterior") -> tuple[Floats, Floats]:
@@ -119,29 +132,30 @@ def _among_kinds(
     gamma, members = (columns([f"{n}[{k}]" for k in classes]) for n in ("gamma", "class_size"))
     steps = columns([f"control[{k + 1}]" for k in range(len(model.control))])
     periods, strays = _periods(draws), draws.get("background_rate", np.zeros(DRAWS))
-    in_stratum, settings = np.bincount(strata.of), []
-    for draw in range(DRAWS):
+    in_stratum = np.bincount(strata.of)
+
+    @functools.cache
+    def settings(draw: int) -> tuple[Any, ...]:
         sizes = _deal(members[draw], in_stratum, rng).ravel()
         susceptibility, infectivity, odds = np.repeat(factors[draw], model.classes, 1)[:, sizes > 0]
         theta = np.tile(gamma[draw], len(in_stratum))[sizes > 0] + np.log(odds)
         beta = draws["beta"][draw] * steps[draw, timing.control < 0].prod()
-        settings.append(
-            (
-                np.append(0, sizes[sizes > 0].cumsum()),
-                contact_probability(theta[:, None] + theta),
-                beta * np.outer(infectivity, susceptibility),
-                periods[draw],
-                timing.introductions,
-                (float(strays[draw]), timing.background),
-                np.array([timing.control, steps[draw]])[:, timing.control >= 0].copy(),
-            )
+        return (
+            np.append(0, sizes[sizes > 0].cumsum()),
+            contact_probability(theta[:, None] + theta),
+            beta * np.outer(infectivity, susceptibility),
+            periods[draw],
+            timing.introductions,
+            (float(strays[draw]), timing.background),
+            np.array([timing.control, steps[draw]])[:, timing.control >= 0].copy(),
         )
+
     most = math.floor(len(data.cases) * ALIKE) + 1
     limits = np.array([timing.count, timing.take_off, most, ATTEMPTS])
     infected, left = np.zeros(data.size, dtype=np.bool_), max(WORK, 2 * WANTED * most)
     for each in range(MOST_TRIES):
         onsets, work = onsets_after_take_off(
-            *settings[each % DRAWS], limits, timing.horizon, infected, rng
+            *(*settings(each % DRAWS), limits, timing.horizon, infected, rng)
         )
         if len(onsets):
             yield onsets

@@ -1,6 +1,7 @@
 """All the checks of a fit."""
 
 import dataclasses
+from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -57,7 +58,7 @@ def check_fit(posterior: "Posterior", *, seed: int | None = None) -> Checks:
     replicates, running = None, posterior.data.as_of is not None
     if not (obstacle := curve.obstacle(posterior)):
         try:
-            replicates = Replicates.of(posterior, rng)
+            replicates = Replicates.of(posterior, rng, partial(curve.is_settled, running=running))
         except InputError as error:
             obstacle = f"No outbreak could be simulated. {error}"
     if replicates is None:
