@@ -15,7 +15,7 @@ from netlab._base.errors import ConvergenceWarning, DataWarning, InputError, som
 from netlab._base.streams import stream
 from netlab.comparison.held_out import score_contacts
 from netlab.comparison.hindsight import model_until, read_until, without_later_contacts
-from netlab.comparison.result import Comparison
+from netlab.comparison.result import Comparison, of_contacts
 from netlab.comparison.scores import Scored
 from netlab.comparison.windows import LONGEST, Windows
 from netlab.inference.fit import check_arguments, compile_sampler, fit
@@ -113,7 +113,7 @@ def compare(
     if score == "contacts":
         for model in named.values():  # Errors come before any fit.
             pose(whole, model)
-        return _with_warning(Comparison.of_contacts(score_contacts(whole, named, seed, fit_one)))
+        return _with_warning(of_contacts(score_contacts(whole, named, seed, fit_one)))
     _refuse_unscorable(whole, named, reading)
     try:
         first = None if start is None else read_until(cases, reading, whole, start).as_of

@@ -76,7 +76,7 @@ def _questions(
     """Each held-out person, the others whose pair with them is open, and the named among those."""
     naming, pairs = data.naming(), np.concatenate([known.contacts, known.non_contacts])
     for person in held:
-        settled = [known.interviewed, [person], pairs[(pairs == person).any(axis=1)].ravel()]
-        others = np.setdiff1d(np.arange(data.size), np.concatenate(settled))
+        settled = np.append(known.interviewed, pairs[(pairs == person).any(axis=1)])
+        others = np.setdiff1d(np.arange(data.size), np.append(settled, person))
         if len(named := np.intersect1d(naming[naming[:, 0] == person, 1], others)):
             yield int(person), others, named

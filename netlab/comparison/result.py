@@ -68,19 +68,6 @@ class Comparison:
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
         return cls(table, forecasts.drop(columns="scored"), horizon)
 
-    @classmethod
-    def of_contacts(cls, scores: pd.DataFrame) -> Self:
-        """Sum up the `scores` of respondents whose lists were held out."""
-        models = _by_score(scores)
-        best, rows = next(iter(models.values())), {}
-        for name, own in models.items():
-            differences = own["score"].to_numpy() - best["score"].to_numpy()
-            rows[name] = _row(own, best, Difference.of_respondents(differences, _level(models)))
-            rows[name]["unconverged"] = own.loc[~own["converged"], "fold"].nunique()
-        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
-        table = table.rename(columns={"cutoffs": "respondents"}).drop(columns="difference_mcse")
-        return cls(table, scores, 0)
-
     @property
     def preferred(self) -> str | None:
         """The model that forecast clearly better than every other, if one did."""
@@ -116,6 +103,19 @@ class Comparison:
                 "95% intervals held what followed. None of these models may suit the data."
             )
         yield SCOPE
+
+
+def of_contacts(scores: pd.DataFrame) -> Comparison:
+    """Sum up the `scores` of respondents whose lists were held out."""
+    models = _by_score(scores)
+    best, rows = next(iter(models.values())), {}
+    for name, own in models.items():
+        differences = own["score"].to_numpy() - best["score"].to_numpy()
+        rows[name] = _row(own, best, Difference.of_respondents(differences, _level(models)))
+        rows[name]["unconverged"] = own.loc[~own["converged"], "fold"].nunique()
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+    table = table.rename(columns={"cutoffs": "respondents"}).drop(columns="difference_mcse")
+    return Comparison(table, scores, 0)
 
 
 def _by_score(rows: pd.DataFrame) -> dict[Any, pd.DataFrame]:

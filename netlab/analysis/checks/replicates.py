@@ -73,11 +73,7 @@ class Replicates:
         alike: list[Floats] = []
         sizes: list[int] = []
 
-        def so_far() -> Self:
-            return cls(
-                timing.anchor, observed, alike, np.array(sizes), cases, resolution, generation
-            )
-
+        so_far = cls(timing.anchor, observed, alike, np.empty(0), cases, resolution, generation)
         for onsets in simulated(posterior, timing, rng):
             sizes.append(len(onsets))
             if cases / ALIKE <= len(onsets) <= cases * ALIKE:
@@ -87,9 +83,11 @@ class Replicates:
                     windows = np.ceil((kept - edge) / resolution) - rng.random(len(kept))
                     kept = edge + resolution * windows
                 alike.append(np.sort(kept))
-                if len(alike) == WANTED or (len(alike) % FEWEST == 0 and is_settled(so_far())):
-                    break
-        return so_far()
+                if len(alike) % FEWEST == 0:
+                    so_far = dataclasses.replace(so_far, sizes=np.array(sizes))
+                    if len(alike) == WANTED or is_settled(so_far):
+                        break
+        return dataclasses.replace(so_far, sizes=np.array(sizes))
 
 
 def recorded_onsets(posterior: "Posterior") -> tuple[Floats, Floats]:
@@ -154,9 +152,8 @@ def _among_kinds(
     limits = np.array([timing.count, timing.take_off, most, ATTEMPTS])
     infected, left = np.zeros(data.size, dtype=np.bool_), max(WORK, 2 * WANTED * most)
     for each in range(MOST_TRIES):
-        onsets, work = onsets_after_take_off(
-            *(*settings(each % DRAWS), limits, timing.horizon, infected, rng)
-        )
+        arguments: Any = *settings(each % DRAWS), limits, timing.horizon, infected, rng
+        onsets, work = onsets_after_take_off(*arguments)
         if len(onsets):
             yield onsets
         if (left := left - work) < 0:

@@ -92,7 +92,8 @@ def total_hazard(
         named = source_weight(data, state, cache, sources.named[position], person, k, exposed)
         pressure += (sources.named_weight[person] - other) * named
     outside = sources.outside_weight[person] * background_rate(data, state, exposed)
-    return outside + transmission_rate(data, state, exposed) * max(pressure, 0.0) + sources.leak
+    inside = transmission_rate(data, state, exposed) * max(pressure, 0.0)
+    return float(outside + inside + sources.leak)
 
 
 @inlined

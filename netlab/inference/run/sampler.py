@@ -234,8 +234,9 @@ class Sampler:
         What fell shortest last time is judged first. The rest wait for as long as it falls short.
         """
         monitored = {name: draws for name, draws in trace.scalars().items() if is_monitored(name)}
-        thetas = np.moveaxis(trace.theta_at_ranks(), 2, 0) if self.ranks else []
-        monitored |= {f"theta_q[{k}]": draws for k, draws in enumerate(thetas, start=1)}
+        if self.ranks:
+            thetas = np.moveaxis(trace.theta_at_ranks(), 2, 0)
+            monitored |= {f"theta_q[{k}]": draws for k, draws in enumerate(thetas, start=1)}
         goal, slack = self.sampling.ess, self.sampling.r_hat**2 - 1
         for judged in (self._slowest, list(monitored)):
             ess, r_hat = np.reshape([diagnose(monitored[each]) for each in judged], (-1, 2)).T
