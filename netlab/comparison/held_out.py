@@ -7,17 +7,21 @@ from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from netlab._base.arrays import Ints
+from netlab._base.arrays import Floats, Ints
+from netlab._base.effects import Strata
 from netlab._base.errors import InputError
 from netlab._base.streams import stream
 from netlab.analysis.fitted import chance_of_contact
 from netlab.inference.model import Model
 from netlab.inference.posterior import Posterior
 from netlab.io.parsing.problems import option
-from netlab.observation.data import ObservedData
+from netlab.observation.data import CASE, EVENTS, ObservedData
 
 FOLDS, FEWEST_RESPONDENTS, MOST_PAIRS = 4, 8, 20_000_000
+MOST_HAZARD = 5.0
+"""Mean times are too sure of themselves to rule a contact out more firmly than this."""
 
 Fitter = Callable[[str, str, ObservedData, Model, np.random.Generator], Posterior]
 """Fits a model to data, given the words for the stage and the model's name."""
@@ -47,7 +51,7 @@ def score_contacts(
             rng = stream(seed, "compare", "fold", number, model.model_dump_json())
             posterior = fit(f"Fold {number} of {FOLDS}", name, known, model, rng)
             first = np.concatenate([np.full(len(others), one) for one, others, _ in questions])
-            chance = chance_of_contact(posterior, first, np.concatenate([q[1] for q in questions]))
+            chance = predicted(posterior, first, np.concatenate([q[1] for q in questions]))
             for person, others, named in questions:
                 own = chance[first == person]
                 score = -np.log(own[np.isin(others, named)] / own.sum()).mean()
@@ -56,6 +60,39 @@ def score_contacts(
                     row | {"score": score, "fold": number, "converged": posterior.converged}
                 )
     return pd.DataFrame(rows)
+
+
+def predicted(posterior: Posterior, first: Ints, second: Ints) -> Floats:
+    """The chance that pairs are in contact given the outbreak, at the fit's mean times and rates.
+
+    One may have infected the other, or else withstood them. Without this, latent communities would
+    gain merely by standing in for it.
+    """
+    data, links = posterior.data, posterior.infectors().query("infector >= 0")
+    ends = links["case"], links["infector"]
+    linked = sparse.csr_array((links["probability"], ends), shape=(data.size, data.size))
+    link = np.minimum((linked + linked.T)[first, second], 1)
+    hazard = _withstood(posterior, first, second) + _withstood(posterior, second, first)
+    before = chance_of_contact(posterior, first, second)
+    through = before * np.exp(-np.minimum(hazard, MOST_HAZARD))
+    return np.asarray(link + (1 - link) * through / (1 - before + through))
+
+
+def _withstood(posterior: Posterior, source: Ints, target: Ints) -> Floats:
+    data, model, is_case = posterior.data, posterior.model, posterior.data.status == CASE
+    means = {name: draws.mean() for name, draws in posterior.parameters().items()}
+    times = posterior.people()[list(EVENTS)].to_numpy()
+    end = times[is_case].max() if data.as_of is None else data.as_of
+    times = np.where(is_case[:, None], np.minimum(times, end), end)
+    clock, pace = times.copy(), 1.0
+    for number, step in enumerate(model.control_times(data.origin), start=1):
+        clock += pace * (means[f"control[{number}]"] - 1) * np.maximum(times - step, 0)
+        pace *= means[f"control[{number}]"]
+    strata = Strata.by(model.effects, data.attributes, data.size)
+    factors = strata.factors(np.array([means[effect.name] for effect in model.effects]))
+    susceptibility, infectivity, _ = factors[:, strata.of]
+    elapsed = np.maximum(np.minimum(clock[target, 0], clock[source, 2]) - clock[source, 1], 0)
+    return np.asarray(means["beta"] * infectivity[source] * susceptibility[target] * elapsed)
 
 
 def without_lists(data: ObservedData, held: Ints) -> ObservedData:

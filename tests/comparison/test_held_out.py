@@ -42,11 +42,22 @@ def test_nothing_of_a_held_out_list_is_left(design):
 
 def test_the_score_is_the_log_of_the_chance_among_those_left_open(monkeypatch):
     """Where all are as likely, that is the number who are neither the person nor still asked."""
-    monkeypatch.setattr(held_out, "chance_of_contact", lambda _, first, second: first * 0 + 0.3)
+    monkeypatch.setattr(held_out, "predicted", lambda _, first, second: first * 0 + 0.3)
     fitted = type("Fit", (), {"converged": True})
     scores = held_out.score_contacts(observed(Ego(n=20)), MODELS, 0, lambda *_: fitted)
     assert len(scores) > 30
     assert scores["score"].to_numpy() == pytest.approx(np.log(60 - 15 - 1))
+
+
+def test_a_prediction_counts_who_infected_and_who_withstood_whom():
+    times = np.array([[0, 1, 3], [2, 2.5, 4], [np.nan] * 3, [np.nan] * 3])
+    bounds = (np.where(np.isnan(times), side * np.inf, times) for side in (-1, 1))
+    priors, step = {"beta": 0.5, "gamma": 0}, {"from": 2.25, "factor": 0.2}
+    model = netlab.Model(classes=1, priors=priors, control=[step])
+    posterior = netlab.fit(netlab.ObservedData([1, 1, 0, 0], *bounds), model)
+    found = held_out.predicted(posterior, np.array([0, 2, 1, 2]), np.array([1, 0, 2, 3]))
+    hazards = 0.5 * np.array([1.25 + 0.2 * 0.75, 0.2 * 1.5, 0])
+    assert found == pytest.approx([1, *(1 / (1 + np.exp(hazards)))])
 
 
 def test_the_command_finds_communities(tmp_path, monkeypatch, capsys):
