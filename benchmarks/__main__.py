@@ -100,10 +100,11 @@ class Bench:
         )
 
     def _scaling(self, households: bool) -> str:
-        small, large = (
-            pd.DataFrame([work.sweep(size, seed, households) for seed in range(count)]).mean()
-            for size, count in ((100_000, 12), (1_000_000, 2))
-        )
+        turns = [100_000] * 3 + [1_000_000] + [100_000] * 3  # Mixed, in case the speed drifts.
+        sizes = pd.Series(turns * 2)
+        seeds = sizes.groupby(sizes).cumcount()
+        table = pd.DataFrame(map(work.sweep, sizes, seeds, [households] * len(sizes)))
+        small, large = (means for _, means in table.groupby(sizes).mean().iterrows())
         return (
             f"A sweep: {1000 * small['seconds']:.3g} ms for {small['cases']:,.0f} cases of 10⁵; "
             f"{large['seconds'] / small['seconds']:.1f} times that for {large['cases']:,.0f} of 10⁶"

@@ -131,7 +131,7 @@ def sweep(size: int, seed: int, households: bool = False) -> dict[str, float]:
     return {"seconds": (time.process_time() - start) / 100, "cases": len(data.cases)}
 
 
-CHECKED = ("three classes", "one class", "2,000 people", "traced pairs", "households", "running")
+CHECKED = ("three classes", "one class", "2,000 people", "traced pairs", "households")
 
 
 def checks(kind: str, seed: int) -> dict[str, float]:
@@ -142,7 +142,6 @@ def checks(kind: str, seed: int) -> dict[str, float]:
         return netlab.Population(network=network, beta=0.5, min_cases=40, **PERIODS, **settings)
 
     designs, one = netlab.designs, netlab.Model(classes=1)
-    onsets = designs.WholeDays(design=designs.Ego(n=20, events=("infectious", "removed")))
     population, design, model = {
         "three classes": (
             town(187, 8).replace(network=NETWORKS["7.2"], beta=2),
@@ -157,7 +156,6 @@ def checks(kind: str, seed: int) -> dict[str, float]:
             designs.Ego(n=60),
             one.replace(covariates=[{"kind": "same", "columns": "home"}]),
         ),
-        "running": (town(2000, 8), designs.Stopped(design=onsets, after_case=40), one),
     }[kind]
     data = netlab.observe(netlab.simulate(population, seed=seed), design, seed=seed)
     with warnings.catch_warnings(action="ignore", category=netlab.ConvergenceWarning):

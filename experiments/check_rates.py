@@ -67,10 +67,11 @@ def scenarios() -> Iterator[tuple[str, Scenario]]:
         **SLOW,
     )
     known, running = one.replace(priors=KNOWN), Stopped(design=ONSETS, after_case=140)
-    yield "true: control", Scenario(town, ONSETS, known, with_control=True)
+    informed = one.replace(priors=KNOWN | {"gamma": math.log(8 / 20_000) / 2})
+    yield "true: control", Scenario(town, ONSETS, informed, with_control=True)
+    yield "weak: control, mean degree unknown", Scenario(town, ONSETS, known, with_control=True)
     yield "fault: control left out", Scenario(town, ONSETS, known)
-    degree = {"gamma": math.log(8 / 20_000) / 2}
-    yield "true: running", Scenario(town, running, one.replace(priors=KNOWN | degree))
+    yield "true: running", Scenario(town, running, informed)
     yield "weak: running, mean degree unknown", Scenario(town, running, known)
     yield "fault: running as finished", Scenario(town, running, known, as_finished=True)
 
