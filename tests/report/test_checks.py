@@ -32,7 +32,10 @@ def controlled():
     town = population(3000, control=[{"after_case": 120, "factor": 0.1}], min_cases=121)
     outbreak = netlab.simulate(town)
     model = ONE.replace(control=[{"from": float(outbreak.control_times[0])}])
-    return outbreak, fit(netlab.observe(outbreak, Ego(n=100)), model)
+    sampling = netlab.Sampling(chains=2, ess=100, r_hat=1.05)
+    posterior = netlab.fit(netlab.observe(outbreak, Ego(n=100)), model, sampling=sampling)
+    assert posterior.converged
+    return outbreak, posterior
 
 
 def test_control_that_is_left_out_fails_the_curve(controlled):
