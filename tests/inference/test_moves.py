@@ -8,6 +8,7 @@ from verification.worlds import SCENARIOS
 import netlab
 from netlab.inference.moves.schedule import MOVES
 from netlab.inference.run.chain import Chain
+from netlab.inference.run.sampler import Sampler
 from netlab.inference.run.tuning import Tuning
 from netlab.inference.setup.guess import initial_state
 from netlab.inference.setup.problem import pose
@@ -58,3 +59,22 @@ def test_hazards_stay_true_as_times_move_in_and_out_of_the_range_where_decays_fa
         seen.add(bool(chain.cache.decays.factorises[0]))
     assert seen == {False, True}
     assert chain.scratch.audit.worst[0] < 1e-6
+
+
+def test_the_exposure_grid_allows_long_steps_with_households_and_interviews():
+    """A wrong law on the grid leaves the move exact, but cuts its steps to a tenth of the spread."""
+    population = netlab.Population(
+        network={"kind": "bernoulli", "size": 300, "mean_degree": 4},
+        groups=[{"name": "home", "size": 2, "p": 0.9}],
+        beta=0.5,
+        latent={"mean": 2, "sd": 0.7},
+        infectious={"mean": 1, "sd": 0.5},
+        min_cases=80,
+    )
+    outbreak = netlab.simulate(population)
+    data = netlab.observe(outbreak, netlab.designs.Ego(n=30, events=("infectious", "removed")))
+    model = netlab.Model(classes=1, covariates=[{"kind": "same", "columns": "home"}])
+    sampling, rng = netlab.Sampling(chains=2, draws=150), np.random.default_rng(0)
+    sampler = Sampler(pose(data, model), sampling, (), rng, map, lambda line: None)
+    sampler.sample()
+    assert sampler.tuning.scale[MOVES.index("latent")] > 0.25

@@ -28,7 +28,7 @@ from netlab.inference.likelihood.course import mark_contacts, meet_pool, own_den
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.hazard import background_hazard
 from netlab.inference.likelihood.observed import from_contacts
-from netlab.inference.likelihood.order import exposure_floor, find_window
+from netlab.inference.likelihood.order import exposure_floor, find_window, slots_of
 from netlab.inference.likelihood.periods import latent_law, log_period, mean_of
 from netlab.inference.likelihood.refresh import fall_at, pool_everyone, refresh
 from netlab.inference.likelihood.strata import type_of
@@ -276,6 +276,14 @@ def _ends(grid: Grid, k: int, cell: int, live: float) -> tuple[float, float]:
     )
 
 
+@inlined
+def _shared_pool(data: Data, person: int, level: int) -> int:
+    """A person's pool, or -1 if it has no other case. Their peers must not meet them in it."""
+    pool = data.pools.of[person, level]
+    start, end = slots_of(data, max(pool, 0))
+    return int(pool) if end - start > 1 else -1
+
+
 @kernel
 def _weigh_cell(
     data: Data, state: State, cache: Cache, grid: Grid, person: int, cell: int, floor: float
@@ -284,7 +292,7 @@ def _weigh_cell(
     k, met, density = type_of(data, person, state.member[person]), grid.met, grid.density
     levels = 0 if data.pairs.interviewed[person] else data.pools.of.shape[1]
     for level in range(levels):
-        pool = data.pools.of[person, level]
+        pool = _shared_pool(data, person, level)
         if pool >= 0 and grid.pool[level, k, cell] != pool:
             grid.pool[level, k, cell] = pool
             window = find_window(data, cache, pool, _inside(grid, cell, 0))
@@ -295,7 +303,7 @@ def _weigh_cell(
     for side in range(2):
         time, escape, pressure = _inside(grid, cell, side), 1.0, 0.0
         for level in range(levels):
-            if data.pools.of[person, level] >= 0:
+            if _shared_pool(data, person, level) >= 0:
                 escape *= met[level, k, cell, side, 0]
                 pressure += met[level, k, cell, side, 1]
         parts = own_density(data, state, cache, person, time, (escape, pressure))
