@@ -62,7 +62,7 @@ def test_hazards_stay_true_as_times_move_in_and_out_of_the_range_where_decays_fa
 
 
 def test_the_exposure_grid_allows_long_steps_with_households_and_interviews():
-    """A wrong law on the grid leaves the move exact, but cuts its steps to a tenth of the spread."""
+    """A wrong law on the grid leaves the move exact, but makes its steps tiny."""
     population = netlab.Population(
         network={"kind": "bernoulli", "size": 300, "mean_degree": 4},
         groups=[{"name": "home", "size": 2, "p": 0.9}],
