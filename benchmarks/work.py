@@ -33,7 +33,7 @@ def _timed_fit(
     data: netlab.ObservedData, model: netlab.Model, threads: int | None = 1, **options: Any
 ) -> dict[str, float]:
     """A whole fit, with its start, warm-up and diagnostics."""
-    compile_sampler()
+    compile_sampler(like=pose(data, model))
     start = time.process_time()
     with warnings.catch_warnings(action="ignore", category=netlab.ConvergenceWarning):
         posterior = netlab.fit(data, model, jobs=threads, **options)
@@ -105,10 +105,37 @@ def _households(size: int, seed: int = 0) -> tuple[netlab.ObservedData, netlab.M
     return data, netlab.Model(classes=2, covariates=[{"kind": "same", "columns": "household"}])
 
 
-def large_fit(size: int, households: bool = False) -> dict[str, float]:
+def _town(size: int, seed: int, design: Any) -> tuple[netlab.ObservedData, netlab.Model]:
+    """An outbreak that infects four in five, with periods of a few days."""
+    population = netlab.Population(
+        network={"kind": "bernoulli", "size": size, "mean_degree": 6},
+        R0=2,
+        latent={"mean": 5, "sd": 2},
+        infectious={"mean": 4, "sd": 2},
+        min_cases=size // 2,
+    )
+    data = netlab.observe(netlab.simulate(population, seed=seed), design, seed=seed)
+    return data, netlab.Model(classes=1)
+
+
+def _dates(size: int, seed: int = 0) -> tuple[netlab.ObservedData, netlab.Model]:
+    """Every case's days of onset and removal, and no exposure. 1 in 200 is interviewed."""
+    ego = netlab.designs.Ego(n=size // 200, events=("infectious", "removed"))
+    return _town(size, seed, netlab.designs.WholeDays(design=ego))
+
+
+def _unknown(size: int, seed: int = 0) -> tuple[netlab.ObservedData, netlab.Model]:
+    """A tenth are interviewed. Of the others, not even the status is known."""
+    return _town(size, seed, netlab.designs.Ego(n=size // 10, times="sampled", status="sampled"))
+
+
+LARGE = {"plain": _large, "households": _households, "dates": _dates, "unknown": _unknown}
+
+
+def large_fit(size: int, kind: str = "plain") -> dict[str, float]:
     """Simulate, sample and fit, with the default stopping rule. Run it in a process of its own."""
     start = time.process_time()
-    data, model = (_households if households else _large)(size)
+    data, model = LARGE[kind](size)
     result = _timed_fit(data, model, threads=None)
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         2**30 if sys.platform == "darwin" else 2**20
@@ -120,9 +147,9 @@ def large_fit(size: int, households: bool = False) -> dict[str, float]:
     }
 
 
-def sweep(size: int, seed: int, households: bool = False) -> dict[str, float]:
+def sweep(size: int, seed: int, kind: str = "plain") -> dict[str, float]:
     """The cost of one sweep after warm-up."""
-    data, model = (_households if households else _large)(size, seed)
+    data, model = LARGE[kind](size, seed)
     sampling, rng = netlab.Sampling(chains=1, draws=8), np.random.default_rng(0)
     sampler = Sampler(pose(data, model), sampling, (), rng, map, lambda line: None)
     sampler.sample()

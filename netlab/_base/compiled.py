@@ -2,6 +2,7 @@
 
 import contextlib
 import contextvars
+import gc
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -31,7 +32,7 @@ def kernel(function: Function) -> Function:
     """Compile a function that only compiled code calls, and that allocates no arrays.
 
     Without reference counting and Python wrappers, passing tuples of arrays is cheap to run and
-    quick to compile.
+    quick to compile. It must keep the promises of `hints.py`.
     """
     return cast(Function, numba.njit(**_KERNEL, forceinline=False)(function))
 
@@ -47,15 +48,22 @@ def vectorised(function: Function) -> Function:
     return cast(Function, numba.njit(**_KERNEL, forceinline=True, fastmath=liberties)(function))
 
 
-def optional(otherwise: Callable[..., Any], inline: bool = False) -> Callable[[Function], Function]:
-    """A kernel that plain work does without: its first argument has `extras` of None.
+def fused(function: Function) -> Function:
+    """Like `inlined`, with products and sums fused but never reordered, whoever calls it."""
+    return cast(Function, numba.njit(**_KERNEL, forceinline=True, fastmath={"contract"})(function))
+
+
+def optional(
+    otherwise: Callable[..., Any], inline: bool = False, needs: str = "extras"
+) -> Callable[[Function], Function]:
+    """A kernel that some builds do without: their first argument has None for what it `needs`.
 
     There `otherwise` stands in for it, so that it costs neither compiling nor time in a loop.
     """
 
     def register(function: Function) -> Function:
         def choose(*types: Any) -> Callable[..., Any]:
-            return otherwise if types[0].field("extras") == numba.types.none else function
+            return otherwise if types[0].field(needs) == numba.types.none else function
 
         options = _KERNEL | {"forceinline": inline}
         numba.extending.overload(function, jit_options=options, strict=False)(choose)
@@ -125,8 +133,20 @@ class _EntryPoint(CPUDispatcher):  # type: ignore[misc]
             if notice := _notice.get():
                 _notice.set(None)
                 notice()
-            with self._cache.locked(types), event.install_listener("numba:run_pass", _Passes()):
+            passes = event.install_listener("numba:run_pass", _Passes())
+            with self._cache.locked(types), passes, _collecting_seldom():
                 return super().compile(types)
+
+
+@contextlib.contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Compiling makes millions of objects, and a search for garbage among them takes long."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(500_000, *thresholds[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 class _Passes(event.Listener):  # type: ignore[misc]

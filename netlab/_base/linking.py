@@ -7,10 +7,14 @@ calls. Here a kernel stays as unoptimised LLVM code until an entry point links i
 
 from typing import Any
 
-from numba.core import codegen, compiler
+from numba.core import codegen, compiler, typed_passes, untyped_passes
+
+from netlab._base.hints import UnsignedIndices, keep_loops_plain, separate_kinds
 
 LARGE = 600
 """A kernel of more instructions than this is called, and not copied, unless it is `inlined`."""
+_IDLE = (untyped_passes.InlineClosureLikes, typed_passes.NopythonRewrites)
+"""Numba's passes for closures and for arithmetic on whole arrays, which no kernel has."""
 
 
 class _WithoutEnvironment:
@@ -27,6 +31,8 @@ class _WithoutEnvironment:
 
 
 class _Unfinished(codegen.JITCodeLibrary):  # type: ignore[misc]
+    is_vectorised = False
+
     @property
     def codegen(self) -> Any:
         return _WithoutEnvironment(super().codegen)
@@ -36,6 +42,10 @@ class _Unfinished(codegen.JITCodeLibrary):  # type: ignore[misc]
             size = sum(len(block.instructions) for block in function.blocks)
             if size > LARGE and "alwaysinline" not in function.attributes:
                 function.attributes.add("noinline")
+            if function.blocks:
+                separate_kinds(function)
+            if function.blocks and not self.is_vectorised:
+                keep_loops_plain(function)
         super().add_ir_module(module)
 
     def get_pointer_to_function(self, name: str) -> int:
@@ -55,3 +65,11 @@ class Pipeline(compiler.Compiler):  # type: ignore[misc]
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.state.library = _Unfinished(self.state.targetctx.codegen(), "kernel")
+        self.state.library.is_vectorised = bool(self.state.flags.fastmath)
+
+    def define_pipelines(self) -> list[Any]:
+        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(UnsignedIndices, typed_passes.NopythonRewrites)
+        passes.passes = [each for each in passes.passes if each[0] not in _IDLE]
+        passes.finalize()
+        return [passes]

@@ -20,6 +20,7 @@ from numba.extending import (
     models,
     register_model,
 )
+from numba.np.numpy_support import as_dtype
 
 Fields = TypeVar("Fields", bound=tuple[Any, ...])
 
@@ -30,6 +31,9 @@ class Reference(types.Type):  # type: ignore[misc]
     def __init__(self, target: Any) -> None:
         self.target = target
         super().__init__(name=f"&{target}")
+
+    def __hash__(self) -> int:
+        return hash(self.name)  # Python remembers a string's hash, and not that of the whole type.
 
     @property
     def key(self) -> Any:
@@ -65,10 +69,16 @@ def _read_field(context: Any, builder: Any, reference: Reference, pointer: Any, 
     address = cgutils.gep_inbounds(builder, pointer, 0, reference.target.fields.index(name))
     if isinstance(reference.field(name), Reference):
         return address
-    value = _load(builder, address)
-    if context.enable_nrt:
-        context.nrt.incref(builder, reference.field(name), value)
-    return value
+    kind = reference.field(name)
+    if not isinstance(kind, types.Array):
+        return _load(builder, address)
+    model, array = context.data_model_manager[kind], ir.Constant(address.type.pointee, None)
+    for part in ("nitems", "data", "shape", "strides"):  # A kernel's array has no owner.
+        place = model.get_field_position(part)
+        value = _load(builder, cgutils.gep_inbounds(builder, address, 0, place))
+        array = builder.insert_value(array, value, place)
+    size = context.get_constant(types.intp, as_dtype(kind.dtype).itemsize)
+    return builder.insert_value(array, size, model.get_field_position("itemsize"))
 
 
 def _load(builder: Any, address: Any) -> Any:

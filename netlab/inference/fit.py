@@ -14,6 +14,7 @@ import xarray as xr
 from netlab._base.compiled import announcing
 from netlab._base.errors import ConvergenceWarning, InputError
 from netlab._base.streams import stream
+from netlab.inference.likelihood.builds import for_smallest_build
 from netlab.inference.model import Model
 from netlab.inference.parameters import Control
 from netlab.inference.posterior import Posterior
@@ -29,7 +30,7 @@ from netlab.inference.setup.skeleton import find_skeleton
 from netlab.inference.setup.start import start_chain
 from netlab.observation.data import ObservedData
 
-COMPILING = "Compiling the sampler. This takes a minute or two, once for each kind of processor."
+COMPILING = "Compiling the sampler. This takes up to a minute or two, once for such data."
 
 
 def fit(
@@ -111,19 +112,21 @@ def sample(
 def compile_sampler(
     notice: Callable[[str], None] | None = None, like: Problem | None = None
 ) -> None:
-    """Load the compiled sampler: the plain one, or all that fits `like` some problem need.
+    """Load all that fits `like` some problem need, or else the build for exact times.
 
     The first time, one process compiles it while any others wait.
     """
-    running = like is not None and like.roll is not None
+    data = like and for_smallest_build(like.data)
+    needs = (data.uncertain, data.extras, like.roll) if like and data else (None, None, None)
     with announcing(lambda: notice(COMPILING) if notice else None):
-        _load(like is not None and bool(like.data.extras), running)
+        _load(*(each is not None for each in needs))
 
 
 @functools.cache
-def _load(extras: bool, running: bool) -> None:
+def _load(uncertain: bool, extras: bool, running: bool) -> None:
     times = np.array([[0.0, 1.0, 3.0], [2.0, 2.5, 4.0]])
-    data = ObservedData(np.array([1, 1]), times, times, as_of=5 if running else None)
+    latest = times + 0.1 * uncertain
+    data = ObservedData(np.array([1, 1]), times, latest, as_of=5 if running else None)
     problem = pose(data, Model(control=(Control.model_validate({"from": 1.0}),) * extras))
     tuning, rng = Tuning.initial(problem), np.random.default_rng(0)
     chain = start_chain(problem, find_skeleton(problem), tuning, rng, 0.5)

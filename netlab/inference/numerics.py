@@ -5,11 +5,15 @@ import math
 import numpy as np
 
 from netlab._base.arrays import Floats, Ints
-from netlab._base.compiled import inlined, kernel
+from netlab._base.compiled import fused, inlined, kernel, vectorised
 from netlab.inference.parameters import FIXED, GAMMA, NORMAL, UNIFORM, PriorTable
 
 ROUNDING = 1e-9
 """What is left of a sum after subtracting a term counts as zero below this share of the sum."""
+MOST_EXPONENT = 708.0
+_LOG_TWO = (0.693145751953125, 1.4286068203094173e-06)
+"""In two parts, the first of which is short enough to be multiplied exactly."""
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(13))
 
 
 @inlined
@@ -34,9 +38,28 @@ def remainder(total: float, term: float) -> float:
     return rest if rest > ROUNDING * total else 0.0
 
 
+@fused
+def exp(x: float) -> float:
+    """eˣ to within rounding, for inner loops: a call of `math.exp` stops SIMD and spills registers.
+
+    It is 2ⁿ eʳ with r small, by Taylor's series. Results stop at e⁷⁰⁸, and are 0 below e⁻⁷⁰⁸.
+    """
+    within = (x if x < MOST_EXPONENT else MOST_EXPONENT) if x > -MOST_EXPONENT else 0.0
+    n = np.floor(within * (1 / math.log(2)) + 0.5)
+    r = within - n * _LOG_TWO[0] - n * _LOG_TWO[1]
+    r2, c = r * r, _TAYLOR
+    r4 = r2 * r2
+    low = c[2] + c[3] * r + (c[4] + c[5] * r) * r2
+    middle = c[6] + c[7] * r + (c[8] + c[9] * r) * r2
+    high = c[10] + c[11] * r + c[12] * r2
+    power = np.int64((np.int32(n) + 1023) << 52).view(np.float64)
+    result = (1 + (r + r2 * (low + r4 * (middle + r4 * high)))) * power
+    return float(result if x > -MOST_EXPONENT else (0.0 if x == x else x))
+
+
 @inlined
 def bounded_exp(exponent: float, most: float) -> float:
-    return math.exp(min(max(exponent, -most), most))
+    return exp(min(max(exponent, -most), most))
 
 
 @kernel
@@ -133,6 +156,15 @@ def pick(rng: np.random.Generator, count: int) -> int:
 
 
 @kernel
+def skip(chance: float, rng: np.random.Generator) -> int:
+    """How far it is to the next of some people, each of whom is taken with a chance."""
+    if chance >= 1:
+        return 1
+    gap = math.log(1 - uniform(rng)) / math.log1p(-chance) if chance > 0 else math.inf
+    return 1 + int(min(gap, 1e15))
+
+
+@kernel
 def any_scale_step(rng: np.random.Generator) -> float:
     """A symmetric step whose size is spread from 0.03 to 2, for targets of unknown width."""
     return normal(rng) * 2 * math.exp(-4.2 * uniform(rng))
@@ -146,16 +178,24 @@ def accept(rng: np.random.Generator, log_ratio: float) -> bool:
 
 @kernel
 def sort_by(order: Ints, keys: Floats, count: int) -> None:
-    """Sort the first `count` entries of `order` by their keys. Linear if they are nearly sorted."""
-    for position in range(1, count):
-        entry, place = order[position], position
-        while place > 0 and keys[order[place - 1]] > keys[entry]:
-            order[place] = order[place - 1]
-            place -= 1
-        order[place] = entry
+    """Sort the first `count` entries of `order` by their keys. Linear if they are nearly sorted.
+
+    If they prove far from it, distant entries are compared first, as in Shell's sort.
+    """
+    gap, budget = 1, 16 * count
+    while gap:
+        for position in range(gap, count):
+            entry, place = order[position], position
+            while place >= gap and keys[order[place - gap]] > keys[entry]:
+                order[place], place, budget = order[place - gap], place - gap, budget - 1
+            order[place] = entry
+            if budget < 0:
+                gap, budget = count, count * count * 16
+                break
+        gap = gap * 4 // 9 + (gap == 2)
 
 
-@kernel
+@vectorised
 def copy(target: Floats | Ints, source: Floats | Ints) -> None:
     for position in range(len(source)):
         target[position] = source[position]

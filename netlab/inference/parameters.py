@@ -3,6 +3,7 @@ which it moves, the block that moves it, and what a change in it makes stale."""
 
 import dataclasses
 import datetime
+import math
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import pandas as pd
@@ -218,20 +219,22 @@ class PriorTable(NamedTuple):
     first: Floats  # lower, shape, mean or log mean
     second: Floats  # upper, rate, sd or log sd
     positive: Bools  # Moves work on the logarithms of these.
+    ceiling: Floats  # What block moves stretch to infinity: a rate's upper bound, if it has one.
     free_gamma: bool
     free_weights: bool
 
 
-def prior_row(declared: Declared, prior: Prior) -> tuple[int, float, float, bool]:
+def prior_row(declared: Declared, prior: Prior) -> tuple[int, float, float, bool, float]:
     """A parameter's entries in the arrays of a `PriorTable`."""
     positive = declared.scale == "log"
     match prior:
         case Uniform():
-            return UNIFORM, prior.lower, prior.upper, positive
+            ceiling = prior.upper if positive and declared.block == "rates" else math.inf
+            return UNIFORM, prior.lower, prior.upper, positive, ceiling
         case Normal():
-            return NORMAL, prior.mean, prior.sd, positive
+            return NORMAL, prior.mean, prior.sd, positive, math.inf
         case Gamma():
-            return GAMMA, prior.shape, prior.inverse_scale, True
+            return GAMMA, prior.shape, prior.inverse_scale, True, math.inf
         case LogNormal():
-            return LOG_NORMAL, prior.log_mean, prior.log_sd, True
-    return FIXED, prior, 0.0, positive
+            return LOG_NORMAL, prior.log_mean, prior.log_sd, True, math.inf
+    return FIXED, prior, 0.0, positive, math.inf

@@ -84,7 +84,7 @@ def test_findings_do_not_call_unsure_what_the_paired_table_calls_clear(small_stu
 
 def test_the_methods_state_the_population_the_designs_and_the_model(monkeypatch):
     monkeypatch.setattr(Job, "estimate", lambda *_: {"R0": 1})
-    monkeypatch.setattr("netlab.inference.fit.compile_sampler", lambda notice: None)
+    monkeypatch.setattr("netlab.inference.fit.compile_sampler", lambda *_: None)
     effect = {"on": "susceptibility", "column": "vaccinated"}
     study = netlab.Study(
         population={

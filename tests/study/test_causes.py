@@ -87,7 +87,7 @@ def sampler(monkeypatch):
             return function(data, model, job._stream("fit"))
 
         monkeypatch.setattr(Job, "estimate", estimate)
-        monkeypatch.setattr("netlab.inference.fit.compile_sampler", lambda notice: None)
+        monkeypatch.setattr("netlab.inference.fit.compile_sampler", lambda *_: None)
 
     return install
 

@@ -12,6 +12,7 @@ from verification.worlds import LONGEST_BACKGROUND, SCENARIOS
 
 from netlab._base.streams import stream
 from netlab.inference.moves.schedule import LATENT
+from netlab.inference.moves.steps import MOST_SPREADERS
 from netlab.inference.parameters import (
     BACKGROUND,
     BASE_MEAN,
@@ -23,6 +24,7 @@ from netlab.inference.parameters import (
 from netlab.inference.run.chain import Chain
 from netlab.inference.run.mixtures import Mixture, pack
 from netlab.inference.run.tuning import Tuning
+from netlab.inference.setup.contacts import circles_of
 from netlab.inference.setup.problem import pose
 from netlab.inference.state import State
 
@@ -76,6 +78,12 @@ MOVE_CHECKS = [
     ("communities", "communities"),
     ("communities", "communities_groups"),
     ("communities", "running_communities"),
+    ("latent", "open_removals"),
+    ("unseen_cases", "background_unseen"),
+    ("exposures", "reported_infectors_by_network"),
+    ("timelines", "groups_by_network"),
+    ("unseen_cases", "background_unseen_by_network"),
+    ("unseen_cases", "running_effects_by_network"),
 ]
 """Each move, with a scenario that puts it to work."""
 
@@ -89,6 +97,9 @@ def chain_in(world, scenario, rng):
     if scenario.by_series:
         pools = problem.data.pools._replace(long_run=0)
         problem = dataclasses.replace(problem, data=problem.data._replace(pools=pools))
+    if scenario.by_network:
+        circles = circles_of(problem.data.kinds, problem.data.pairs, wanted=True)
+        problem = dataclasses.replace(problem, data=problem.data._replace(circles=circles))
     value = problem.priors.first.copy()
     for name, position in problem.position.items():
         value[position] = world.values[name]
@@ -119,7 +130,9 @@ def arbitrary_tuning(problem, moves, rng):
     """Lopsided mixtures that know nothing of the posterior, so that every Hastings term matters."""
     tuning, classes = Tuning.initial(problem), problem.model.classes
     pivots = np.arange(min(2, problem.data.known_cases))
-    typical = np.append(np.zeros(len(problem.priors.family) + 1), np.zeros(2 * classes))
+    typical = np.append(
+        np.zeros(len(problem.priors.family) + 1), np.zeros(2 * classes + MOST_SPREADERS)
+    )
     typical[[BACKGROUND, *LATENT_LAW]] = -3, 1.5, -1.2, 0.3, -0.5
     typical[RECALL] = -0.6
     fitted = []
@@ -140,7 +153,7 @@ def arbitrary_tuning(problem, moves, rng):
         repeats[LATENT] *= problem.data.times.has_missing_exposures  # Else it has no grid.
     else:
         repeats[LATENT] = len(tuning.columns[LATENT]) > 0
-    mixtures = pack(tuning.columns, fitted, pivots)
+    mixtures = pack(tuning.columns, tuning.leading, fitted, pivots)
     return dataclasses.replace(tuning, repeats=repeats, scale=tuning.scale * 2.5, mixtures=mixtures)
 
 

@@ -92,6 +92,7 @@ class Scenario:
     size: int = 9
     index_cases: int = 1
     by_series: bool = False  # Whether to take the path of large outbreaks.
+    by_network: bool = False  # Whether times move given a drawn network, as theirs do.
     traced: bool = False  # Whether the cases' contacts are traced.
     running: bool = False  # Whether it is seen at a random time, and not when it is over.
 
@@ -334,6 +335,7 @@ SCENARIOS = {
     "reported_infectors": Scenario(
         model(infector_reports=0.7), EGO, report(0.7, hide(1, 0.2, 0.2)), 3
     ),
+    "open_removals": Scenario(model(), ONE, report(1.0, hide(1, 0.1, 0.8), 0.95), 6, size=12),
     "unseen_cases": Scenario(model(), UNSEEN),
     "hospital_hard": Scenario(
         model(selection={"threshold": about(0.9, 0.2)}), hospital(), fewest_cases=3
@@ -460,6 +462,17 @@ SCENARIOS = {
     "running_sparse": Scenario(
         model(3, SPARSE), ONE, hide(0.5, 0, 0.1), 6, size=40, by_series=True, running=True
     ),
+}
+SCENARIOS |= {
+    f"{name}_by_network": dataclasses.replace(SCENARIOS[name], by_network=True)
+    for name in (
+        "reported_infectors",
+        "groups",
+        "background_unseen",
+        "running_effects",
+        "forgetting",
+        "sir",
+    )
 }
 
 GROWING = Scenario(

@@ -33,17 +33,22 @@ from netlab.inference.likelihood.clock import cumulative_hazard, moment_after
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.hazard import background_hazard
 from netlab.inference.likelihood.incubation import tabulate_nodes
-from netlab.inference.likelihood.pair import contact_chance, is_observed, kind_of
+from netlab.inference.likelihood.pair import (
+    EVERYONE,
+    contact_chance,
+    first_term,
+    highest_odds,
+    is_observed,
+    kind_of,
+)
 from netlab.inference.likelihood.periods import infectious_law, latent_law
 from netlab.inference.likelihood.refresh import pool_everyone, refresh
 from netlab.inference.likelihood.strata import INFECTIVITY, SUSCEPTIBILITY, type_of
-from netlab.inference.numerics import binomial, gamma_variate, plain, uniform
+from netlab.inference.numerics import binomial, gamma_variate, plain, skip, uniform
 from netlab.inference.state import State
 
 FEWEST_FOLLOWED, MOST_GROWTH = 20_000, 20
 """An outbreak is followed to so many new infections, or to so many times its size if more."""
-EVERYONE = -1
-"""In place of a term: the pairs that share no group."""
 
 
 class Room(NamedTuple):
@@ -201,23 +206,14 @@ def _horizon(room: Room) -> float:
     return room.stop + len(room.onsets) - 1
 
 
-@kernel
-def _skip(chance: float, rng: np.random.Generator) -> int:
-    """How far it is to the next of some people, each of whom is taken with a chance."""
-    if chance >= 1:
-        return 1
-    gap = math.log(1 - uniform(rng)) / math.log1p(-chance) if chance > 0 else math.inf
-    return 1 + int(min(gap, 1e15))
-
-
 @inlined
 def _from_outside(future: Data, state: State, room: Room, rng: np.random.Generator) -> None:
     hazard = background_hazard(future, state, room.stop, _horizon(room))
     chance, span = -math.expm1(-hazard), min(future.sources.until, _horizon(room)) - room.stop
-    seat = _skip(chance, rng) - 1
+    seat = skip(chance, rng) - 1
     while seat < len(room.seating.infected):
         push(room.queue, room.stop - span * math.log1p(-chance * uniform(rng)) / hazard, seat)
-        seat += _skip(chance, rng)
+        seat += skip(chance, rng)
 
 
 @kernel
@@ -267,18 +263,18 @@ def _fall_ill(
             _transmit(future, state, cache, room, source, pairs.other[position], math.inf, 1.0, rng)
     if is_tracked and pairs.interviewed[seat]:
         return
-    highest = _highest_odds(future, cache, plain(EVERYONE))
+    highest = highest_odds(future, cache, plain(EVERYONE))
     for each in range(len(seating.open)):
         bound = _chance(cache, source, each, highest)
-        number = _skip(bound, rng) - 1
+        number = skip(bound, rng) - 1
         while number < seating.open[each, -1]:
             target = open_seat(state, roll, seating, each, number)
             _offer(future, state, cache, room, source, target, plain(EVERYONE), bound, rng)
-            number += _skip(bound, rng)
+            number += skip(bound, rng)
     for term in range(roll.group.shape[1]):
         group, highest, bound = (
             roll.group[source.person, term],
-            _highest_odds(future, cache, term),
+            highest_odds(future, cache, term),
             0.0,
         )
         if group < 0:
@@ -286,29 +282,11 @@ def _fall_ill(
         for each in range(len(seating.open)):
             if seating.open[each, -1] > 0:
                 bound = max(bound, _chance(cache, source, each, highest))
-        place = roll.start[group] + _skip(bound, rng) - 1
+        place = roll.start[group] + skip(bound, rng) - 1
         while place < roll.start[group + 1]:
             target = partner_of(roll, seating, plain(PERSON), roll.member[place], rng)
             _offer(future, state, cache, room, source, target, term, bound, rng)
-            place += _skip(bound, rng)
-
-
-@inlined
-def _first_term(kind: int) -> int:
-    """The first term that a pair of some kind shares. It is offered under that one alone."""
-    term = 0
-    while kind and not kind >> term & 1:
-        term += 1
-    return term if kind else EVERYONE
-
-
-@kernel
-def _highest_odds(data: Data, cache: Cache, term: int) -> float:
-    highest = 0.0
-    for kind in range(len(cache.odds.of_kind)):
-        if data.kinds.is_dense or _first_term(kind) == term:
-            highest = max(highest, cache.odds.of_kind[kind])
-    return highest
+            place += skip(bound, rng)
 
 
 @kernel
@@ -342,7 +320,7 @@ def _offer(
         kind += (0 <= group[target, each] == group[source.person, each]) << each
     if future.kinds.is_dense:
         kind = kind_of(future, source.person, target)
-    elif _first_term(kind) != term:
+    elif first_term(kind) != term:
         return
     odds = cache.odds.of_kind[kind] * (cache.odds.multiplier[target] if target < tracked else 1.0)
     _transmit(future, state, cache, room, source, seat, odds, bound, rng)

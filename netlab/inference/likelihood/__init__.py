@@ -7,9 +7,11 @@
 | `clock`, `pair`, `hazard`, `periods` | Time; one pair; one infection; one illness |
 | `strata`, `lists`, `incubation` | Effects; lists that leave people out; those not yet ill |
 | `communities` | Groups whose labels are latent |
+| `network` | The same given a draw of the contacts, for the times of large outbreaks |
+| `builds` | What the smaller builds know beforehand |
 | `crowd`, `series` | Sums over many pairs |
 | `order`, `refresh` | Keeping the cache true |
 | `observed`, `fate`, `onward` | A person's observed pairs, their own escape, and that of others |
-| `total`, `change`, `course` | The whole; its change with one person's times; escape over time |
+| `total`, `change`, `course` | The whole; its change with one person's times; exposure over time |
 | `classes`, `tree`, `degrees` | Weights of classes, who infected whom, and expected degrees |
 """

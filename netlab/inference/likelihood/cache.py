@@ -133,6 +133,20 @@ class Change(NamedTuple):
     hazard: Floats  # their new hazards,
     changes: Ints  # how many they are,
     first_case: Ints  # and who the index case would be.
+    start: Floats  # The first exposure, as it is and as it would be.
+
+
+class Network(NamedTuple):
+    """The arrays of `network.py`."""
+
+    is_given: Bools  # One flag: whether hazards are those given these contacts.
+    start: Ints  # They are a compressed sparse row per person,
+    other: Ints
+    ends: Ints  # and by [contact, end] a list,
+    count: Ints  # of this length.
+    member: Ints  # Those of each circle, the most active first,
+    rank: Floats  # by this key for each person.
+    infector: Ints
 
 
 class Incubation(NamedTuple):
@@ -164,6 +178,7 @@ class Cache(NamedTuple):
     weights: Weights
     onward: Onward
     change: Change
+    network: Network
     incubation: Incubation
 
 
@@ -178,6 +193,7 @@ def allocate(data: Data, state: State) -> Cache:
     pools, levels, slots = len(data.pools.level), data.pools.of.shape[1], data.pools.start[-1]
     types = len(data.strata.has) * classes
     summed, zeros = data.pools.long_run >= 0, np.zeros
+    drawn = people * (data.circles.room > 0)
     by_node = pools * data.times.has_incubating, NODES, types
 
     def in_order(times: Floats) -> Ints:
@@ -268,6 +284,17 @@ def allocate(data: Data, state: State) -> Cache:
             hazard=np.ones(possible + 2),
             changes=whole(1),
             first_case=whole(1),
+            start=zeros(2),
+        ),
+        network=Network(
+            is_given=zeros(1, dtype=bool),
+            start=whole(drawn + 2),
+            other=zeros(2 * data.circles.room, dtype=np.int32),
+            ends=zeros((data.circles.room, 2), dtype=np.int32),
+            count=whole(1),
+            member=data.circles.member.copy(),
+            rank=zeros(drawn),
+            infector=whole(min(drawn, possible)),
         ),
         incubation=Incubation._make(map(zeros, [NODES] * 4 + [by_node] * 2)),
     )

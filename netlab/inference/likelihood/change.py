@@ -1,9 +1,15 @@
-"""The effect on the likelihood of changing one person's times."""
+"""The effect on the likelihood of changing one person's times, with a network given or not."""
 
 import math
 
 from netlab._base.arrays import Floats
 from netlab._base.compiled import inlined, kernel
+from netlab.inference.likelihood.builds import (
+    has_incubating,
+    is_irregular,
+    level_count,
+    pool_of,
+)
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import cumulative_hazard, transmission_rate
 from netlab.inference.likelihood.crowd import spare_targets
@@ -17,16 +23,32 @@ from netlab.inference.likelihood.hazard import (
     introduction_factor,
     is_introduced,
     log_background_escape,
+    outbreak_start,
     report_weight,
 )
 from netlab.inference.likelihood.incubation import log_background_reprieve, log_reprieve
+from netlab.inference.likelihood.network import (
+    contact_at,
+    contacts_of,
+    is_given,
+    meet_contacts,
+    spare_contacts,
+)
 from netlab.inference.likelihood.order import locate, slots_of
 from netlab.inference.likelihood.pair import kind_odds, level_escape
 from netlab.inference.likelihood.periods import Timeline, set_times, times_of
 from netlab.inference.likelihood.refresh import fall_at, note_times
 from netlab.inference.likelihood.strata import decay_for, is_unequal, strength
-from netlab.inference.numerics import multiply, remainder
+from netlab.inference.numerics import exp, multiply, remainder
 from netlab.inference.state import State
+
+
+@inlined
+def _own_fate(data: Data, state: State, cache: Cache, person: int) -> tuple[float, float, float]:
+    if is_given(data, cache):
+        log, hazard = meet_contacts(data, state, cache, person)
+        return log, 1.0, hazard
+    return weigh_own_fate(data, state, cache, person)
 
 
 @inlined
@@ -40,15 +62,15 @@ def weigh_exposure(
     """
     order = cache.order
     keep_exposure(data, state, cache, person, exposed, cache.hazard[person])
-    for level in range(data.pools.of.shape[1]):
+    for level in range(0 if is_given(data, cache) else level_count(data)):
         pool, window = (
-            data.pools.of[person, level],
+            pool_of(data, person, level),
             (order.first[person, level], order.last[person, level]),
         )
         if pool >= 0:
             window = locate(data, cache, pool, exposed, *window)
             order.first[person, level], order.last[person, level] = window
-    log, factor, hazard = weigh_own_fate(data, state, cache, person)
+    log, factor, hazard = _own_fate(data, state, cache, person)
     log -= background_hazard(data, state, floor, exposed)
     return log, factor * infection_factor(data, state, person, hazard), hazard
 
@@ -67,6 +89,27 @@ def keep_exposure(
 @kernel
 def _as_source(data: Data, state: State, cache: Cache, person: int, term: Floats) -> float:
     """The log chance that all others escape a person. `term` gets the person's φq for each."""
+    if is_given(data, cache):
+        total = spare_contacts(data, state, cache, person, term)
+    else:
+        total = _spare_tracked(data, state, cache, person, term)
+    if state.infectious[person] == math.inf:
+        return total
+    activity = cache.odds.of_person[person]
+    survival = cache.decays.survival[cache.order.slot[person, 0]]
+    for level in range(level_count(data) if data.anonymous else 0):
+        pool = pool_of(data, person, level)
+        for c in range(len(cache.odds.activity) if pool >= 0 else 0):
+            decay = decay_for(data, cache, survival, c)
+            escape = level_escape(data, cache, level, activity * cache.odds.activity[c], decay)
+            total += cache.census.anonymous[pool, c] * math.log(escape)
+    if has_incubating(data):
+        total += log_reprieve(data, state, cache, person, activity)
+    return total
+
+
+@inlined
+def _spare_tracked(data: Data, state: State, cache: Cache, person: int, term: Floats) -> float:
     slot, pairs, decays = cache.order.slot[person, 0], data.pairs, cache.decays
     onset, removal, survival = (
         state.infectious[person],
@@ -75,7 +118,7 @@ def _as_source(data: Data, state: State, cache: Cache, person: int, term: Floats
     )
     activity = cache.odds.of_person[person] if onset < math.inf else 0.0
     odds, fall, growth, least = cache.odds.of_person, decays.fall, decays.growth[slot], survival
-    if pairs.irregular[person] or data.pools.of.shape[1] > 1:
+    if is_irregular(data, person) or level_count(data) > 1:
         odds = cache.odds.with_target
         for target in range(len(state.member)):
             odds[target] = cache.odds.of_person[target] * kind_odds(data, cache, person, target)
@@ -86,16 +129,8 @@ def _as_source(data: Data, state: State, cache: Cache, person: int, term: Floats
         for target in range(len(state.member)):
             withstood = cumulative_hazard(data, state, onset, min(state.exposed[target], removal))
             withstood *= strength(data, cache, person, target)
-            fall[target] = math.exp(-withstood) if withstood > 0 else 1.0
+            fall[target] = exp(-withstood) if withstood > 0 else 1.0
     total = spare_targets(activity, growth, least, onset, removal, odds, fall, state.exposed, term)
-    for level in range(data.pools.of.shape[1] if data.anonymous else 0):
-        pool = data.pools.of[person, level]
-        for c in range(len(cache.odds.activity) if pool >= 0 else 0):
-            decay = decay_for(data, cache, survival, c)
-            escape = level_escape(data, cache, level, activity * cache.odds.activity[c], decay)
-            total += cache.census.anonymous[pool, c] * math.log(escape)
-    if data.times.has_incubating:
-        total += log_reprieve(data, state, cache, person, activity)
     for position in range(pairs.start[person], pairs.start[person + 1]):
         target = pairs.other[position]
         if pairs.in_contact[position] and onset < state.exposed[target]:
@@ -111,18 +146,26 @@ def _as_source(data: Data, state: State, cache: Cache, person: int, term: Floats
 
 
 @kernel
-def _as_target(data: Data, state: State, cache: Cache, person: int) -> tuple[float, float]:
-    """The log chance that a person escapes until exposed, and their hazard, in any order."""
-    for level in range(data.pools.of.shape[1]):
-        if data.pools.of[person, level] >= 0:
-            window = slots_of(data, data.pools.of[person, level])
+def _as_target(
+    data: Data, state: State, cache: Cache, person: int, may_be_first: bool
+) -> tuple[float, float]:
+    """The log chance that a person escapes until exposed, and their hazard, in any order.
+
+    Infection from outside starts at the first exposure, so everyone's escape from it turns on that.
+    """
+    for level in range(level_count(data)):
+        if pool_of(data, person, level) >= 0:
+            window = slots_of(data, pool_of(data, person, level))
             cache.order.first[person, level], cache.order.last[person, level] = window
     if data.may_be_ill == data.known_cases:  # Nobody else is infectious before the stop.
         cache.order.last[person, 0] = data.known_cases
-    log, factor, hazard = weigh_own_fate(data, state, cache, person)
-    if data.times.has_incubating and has_background(state):
-        log += log_background_reprieve(data, state, cache)
-    return log + math.log(factor) + log_background_escape(data, state), hazard
+    log, factor, hazard = _own_fate(data, state, cache, person)
+    if not may_be_first:
+        log -= background_hazard(data, state, cache.change.start[0], state.exposed[person])
+    elif has_background(state):
+        log += log_background_escape(data, state)
+        log += log_background_reprieve(data, state, cache) if has_incubating(data) else 0.0
+    return log + math.log(factor), hazard
 
 
 @kernel
@@ -136,13 +179,14 @@ def change_times(data: Data, state: State, cache: Cache, person: int, times: Tim
     old, old_index, change = times_of(state, person), state.first_case[0], cache.change
     as_target, as_source = times[0] != old[0], times[1] != old[1] or times[2] != old[2]
     as_source &= min(times[1], old[1]) < data.clock.stop
+    may_be_first = min(times[0], old[0]) <= change.start[0]
     log_ratio, own_hazard = 0.0, cache.hazard[person]
     for after in range(2):  # The person's terms as they are, and then with the new times.
         total = 0.0
         if after:
             put_times(data, state, cache, person, times)
         if as_target:
-            total, own_hazard = _as_target(data, state, cache, person)
+            total, own_hazard = _as_target(data, state, cache, person, may_be_first)
         if as_source:
             total += _as_source(
                 data, state, cache, person, change.after if after else change.before
@@ -154,8 +198,9 @@ def change_times(data: Data, state: State, cache: Cache, person: int, times: Tim
         index = earliest_case(data, state)
     count, product = 1, 1.0
     change.person[0], change.hazard[0] = person, own_hazard
-    for case in range(data.possible_cases if as_source else 0):
-        change.person[count] = case
+    first, last = contacts_of(cache, person) if is_given(data, cache) else (0, data.possible_cases)
+    for place in range(first, last if as_source else first):
+        change.person[count] = case = contact_at(cache, place) if is_given(data, cache) else place
         count += change.before[case] != change.after[case]
     for entry in range(count):
         case = change.person[entry]
@@ -174,6 +219,7 @@ def change_times(data: Data, state: State, cache: Cache, person: int, times: Tim
         product *= hazard / introduction_factor(data, old_index)
         product *= introduction_factor(data, index) / cache.hazard[index]
     change.changes[0], change.first_case[0] = count, index
+    change.start[1] = outbreak_start(data, state) if may_be_first else change.start[0]
     return log_ratio + math.log(product)
 
 
@@ -189,7 +235,7 @@ def keep_times(state: State, cache: Cache) -> None:
     change = cache.change
     for entry in range(change.changes[0]):
         cache.hazard[change.person[entry]] = change.hazard[entry]
-    state.first_case[0] = change.first_case[0]
+    state.first_case[0], change.start[0] = change.first_case[0], change.start[1]
 
 
 @kernel

@@ -3,6 +3,11 @@
 import math
 
 from netlab._base.compiled import inlined, kernel
+from netlab.inference.likelihood.builds import (
+    has_incubating,
+    level_count,
+    pool_of,
+)
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.hazard import infection_factor
@@ -10,7 +15,7 @@ from netlab.inference.likelihood.incubation import weigh_nodes
 from netlab.inference.likelihood.observed import log_observed_of
 from netlab.inference.likelihood.order import slots_of
 from netlab.inference.likelihood.strata import type_of
-from netlab.inference.numerics import multiply
+from netlab.inference.numerics import exp, multiply
 from netlab.inference.state import State
 
 
@@ -30,9 +35,8 @@ def normalise(cache: Cache) -> tuple[float, float]:
     for k in range(len(weights.log)):
         top = max(top, weights.log[k])
     for k in range(len(weights.log)):
-        weights.chance[k] = weights.factor[k]
-        if weights.log[k] != top:
-            weights.chance[k] *= math.exp(weights.log[k] - top)
+        below = weights.log[k] - top if top > -math.inf else 0.0
+        weights.chance[k] = weights.factor[k] * exp(below)
         total += weights.chance[k]
     scale = 1 / total
     for k in range(len(weights.log)):
@@ -48,13 +52,13 @@ def weigh_cohort(data: Data, state: State, cache: Cache, cohort: int) -> float:
     in `Weights.chance`.
     """
     weights, pooled, census = cache.weights, cache.pooled, cache.census
-    unit, incubating = len(state.member) + cohort, data.times.has_incubating
+    unit, incubating = len(state.member) + cohort, has_incubating(data)
     for k in range(len(state.gamma)):
         log, factor, own = state.log_weight[k], 1.0, type_of(data, unit, k)
         if incubating:
             factor = weigh_nodes(data, cache, unit, own)
-        for level in range(data.pools.of.shape[1]):
-            pool = data.pools.of[unit, level]
+        for level in range(level_count(data)):
+            pool = pool_of(data, unit, level)
             if pool >= 0 and incubating:
                 log += census.apart_from_interviewed[pool, own] + census.unnamed[pool, own]
             elif pool >= 0:

@@ -10,14 +10,15 @@ Each product of factors comes back as (a, b), meaning exp(a) × b.
 
 import math
 
-import numpy as np
-
 from netlab._base.arrays import Floats
 from netlab._base.compiled import inlined, vectorised
 
 LANES = 8
 """Runs of a multiple of this length are fastest."""
 LARGE = 1e150
+STRETCH = 32
+"""How many moments `escape_at_moments` takes."""
+AFTER, BEFORE = STRETCH, 2 * STRETCH
 
 
 @inlined
@@ -42,7 +43,7 @@ def escape_sources(
 ) -> tuple[float, float, float]:
     """For one target: ∏ m over the sources from `first` to `last`, and Σ q over the live ones."""
     escaped, total, pressure = 1.0, 1.0, 0.0
-    for source in range(np.uint64(first), np.uint64(last)):  # Unsigned indices need no sign check.
+    for source in range(first, last):
         r = activity * odds[source]
         rx = r * _decay(growth[source], fall, survival[source])
         escaped, total = escaped * (1 + rx), total * (1 + r)
@@ -55,6 +56,29 @@ def escape_sources(
         r = activity * odds[source]
         log_escape += math.log((1 + r * _decay(growth[source], fall, survival[source])) / (1 + r))
     return log_escape, 1.0, pressure
+
+
+@vectorised
+def escape_at_moments(
+    odds: float,
+    weight: float,
+    decays: tuple[float, float],
+    period: tuple[float, float],
+    moment: Floats,
+    fall: Floats,
+    sums: Floats,
+) -> None:
+    """For one source, of some growth and survival, and a target exposed at each of some moments.
+
+    The three runs of `sums` take m as a factor, and weight × q just after and just before then.
+    """
+    (growth, survival), (onset, removal), scale = decays, period, 1 / (1 + odds)
+    for place in range(len(moment)):
+        rx, time = odds * _decay(growth, fall[place], survival), moment[place]
+        term = weight * rx / (1 + rx)
+        sums[place] *= (1 + rx) * scale
+        sums[AFTER + place] += term if (onset <= time) & (time < removal) else 0.0
+        sums[BEFORE + place] += term if (onset < time) & (time <= removal) else 0.0
 
 
 @vectorised
@@ -71,7 +95,7 @@ def spare_targets(
 ) -> float:
     """For one source: Σ log m over all targets. Each live target's q is put in `weight`."""
     escaped, total = 1.0, 1.0
-    for target in range(np.uint64(len(exposed))):
+    for target in range(len(exposed)):
         r = activity * odds[target]
         rx = r * _decay(growth, fall[target], survival)
         escaped, total = escaped * (1 + rx), total * (1 + r)
@@ -92,7 +116,7 @@ def reweigh_targets(
 ) -> tuple[float, float]:
     """For one source of a new activity: ∏ m × (rest + share × q) over some listed targets."""
     weighted, total = 1.0, 1.0
-    for target in range(np.uint64(count)):
+    for target in range(count):
         r = activity * odds[target]
         rx = r * decay[target]
         weighted, total = weighted * (rest[target] * (1 + rx) + share[target] * rx), total * (1 + r)

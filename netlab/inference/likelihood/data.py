@@ -122,12 +122,20 @@ class Pools(NamedTuple):
     most_communities: int
 
 
+class Circles(NamedTuple):
+    """The sets of tracked people within which `network.py` draws contacts: all, and each group."""
+
+    start: Ints  # [circle]
+    member: Ints  # Those with open pairs.
+    term: Ints  # [circle]: the covariate that its members share, or -1.
+    room: int  # For so many contacts. With none, no network is ever drawn.
+
+
 class Data(NamedTuple):
     """What was observed, and the structure of the model."""
 
-    # None without control, a stop, effects, partial lists or communities: `optional` kernels are
-    # then left out.
-    extras: bool | None
+    extras: bool | None  # These two choose among the builds of `builds.py`.
+    uncertain: bool | None
     anonymous: int
     known_cases: int
     may_be_ill: int  # Known cases and people of unknown status.
@@ -141,3 +149,4 @@ class Data(NamedTuple):
     kinds: Kinds
     strata: Effects
     pools: Pools
+    circles: Circles

@@ -2,6 +2,12 @@
 
 from netlab._base.arrays import Floats
 from netlab._base.compiled import inlined, kernel
+from netlab.inference.likelihood.builds import (
+    is_dense,
+    level_count,
+    level_of,
+    pool_of,
+)
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.pair import contact_chance, kind_odds, layer_odds, layers_of
@@ -12,7 +18,7 @@ from netlab.inference.state import State
 @kernel
 def tabulate_degrees(data: Data, cache: Cache, chance: Floats, from_pool: Floats) -> None:
     """Fill in p over each level's layers by [level, type, type], and its sum by [pool, type]."""
-    pools, odds, census, types = data.pools, cache.odds, cache.census, len(cache.odds.activity)
+    _pools, odds, census, types = data.pools, cache.odds, cache.census, len(cache.odds.activity)
     for k in range(types):
         for level in range(len(chance)):
             for c in range(types):
@@ -25,7 +31,7 @@ def tabulate_degrees(data: Data, cache: Cache, chance: Floats, from_pool: Floats
             from_pool[pool, k] = 0.0
             for c in range(types):
                 others = census.tracked[pool, c] + census.anonymous[pool, c] - (c == k)
-                from_pool[pool, k] += others * chance[pools.level[pool], k, c]
+                from_pool[pool, k] += others * chance[level_of(data, pool), k, c]
 
 
 @inlined
@@ -39,14 +45,14 @@ def expected_degree(
     """
     degree, tracked, activity = 0.0, len(state.member), cache.odds.activity
     k = type_of(data, unit, k)
-    if data.kinds.is_dense:
+    if is_dense(data):
         for other in range(tracked if unit < tracked else 0):
             odds = activity[k] * activity[type_of(data, other, state.member[other])]
             degree += (other != unit) * contact_chance(odds * kind_odds(data, cache, unit, other))
         return degree
-    for level in range(data.pools.of.shape[1]):
-        if data.pools.of[unit, level] >= 0:
-            degree += from_pool[data.pools.of[unit, level], k]
+    for level in range(level_count(data)):
+        if pool_of(data, unit, level) >= 0:
+            degree += from_pool[pool_of(data, unit, level), k]
         elif unit >= tracked and data.pools.strangers[unit - tracked, level] > 0:
             for c in range(len(activity)):
                 share = (cache.census.anonymous[0, c] - (c == k)) / (data.anonymous - 1)

@@ -3,7 +3,12 @@
 import math
 
 from netlab._base.arrays import Floats
-from netlab._base.compiled import inlined, kernel, optional
+from netlab._base.compiled import inlined, kernel, nothing, optional
+from netlab.inference.likelihood.builds import (
+    is_irregular,
+    level_count,
+    pool_of,
+)
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import cumulative_hazard, hazard_over
 from netlab.inference.likelihood.crowd import LANES, escape_sources
@@ -33,7 +38,7 @@ from netlab.inference.likelihood.strata import (
     is_unequal,
     type_of,
 )
-from netlab.inference.numerics import multiply, plain
+from netlab.inference.numerics import exp, multiply, plain
 from netlab.inference.state import State
 
 CANCELLED = 1e-3
@@ -46,7 +51,7 @@ def _decay_afresh(
 ) -> None:
     for slot in range(first, last):
         withstood = cumulative_hazard(data, state, cache.order.onset[slot], exposed)
-        cache.decays.from_source[slot] = math.exp(-withstood) if withstood > 0 else 1.0
+        cache.decays.from_source[slot] = exp(-withstood) if withstood > 0 else 1.0
 
 
 @optional(lambda *_: (0.0, 1.0, 0.0))
@@ -67,9 +72,7 @@ def _escape_unequal(
             force = susceptibility * factor_of(data, cache, INFECTIVITY, order.person[slot])
             if not prepared:
                 end = min(exposed, order.removal[slot])
-                decay[slot] = math.exp(
-                    -force * cumulative_hazard(data, state, order.onset[slot], end)
-                )
+                decay[slot] = exp(-force * cumulative_hazard(data, state, order.onset[slot], end))
             r = activity * odds[slot]
             log_escape, escape = multiply(log_escape, escape, escape_chance(r, decay[slot]))
             if exposed < order.removal[slot]:
@@ -132,7 +135,7 @@ def escape_window(
     return log_escape, escape, pressure, gross
 
 
-@inlined
+@optional(lambda *_: (0.0, 1.0, 0.0, 0.0), inline=True)
 def _escape_series(
     data: Data, cache: Cache, level: int, pool: int, activity: float
 ) -> tuple[float, float, float, float]:
@@ -146,7 +149,7 @@ def _escape_series(
     return log_escape, 1.0, pressure, gross
 
 
-@kernel
+@optional(nothing)
 def _list_sources(data: Data, cache: Cache, person: int, last: int) -> None:
     """Fill in `Odds.with_source` for an irregular person."""
     odds, pairs, order = cache.odds, data.pairs, cache.order
@@ -185,7 +188,7 @@ def _meet_level(
         cache.weights,
         cache.pooled,
     )
-    pool, odds = data.pools.of[person, level] if level else 0, cache.odds.of_source
+    pool, odds = pool_of(data, person, level) if level else 0, cache.odds.of_source
     first, last, summed, prepared = (
         order.first[person, level],
         order.last[person, level],
@@ -194,7 +197,7 @@ def _meet_level(
     )
     if cache.odds.multiplier[person] == 0:
         first, last = 0, 0
-    elif data.pairs.irregular[person]:
+    elif is_irregular(data, person):
         _list_sources(data, cache, person, last)
         first, odds = 0, cache.odds.with_source
     elif in_turn:
@@ -221,12 +224,12 @@ def _meet_level(
         weights.pressure[k], weights.gross[k] = pressure, gross
 
 
-@kernel
+@optional(nothing)
 def _meet_groups(
     data: Data, state: State, cache: Cache, person: int, classes: tuple[int, int], in_turn: bool
 ) -> None:
-    for level in range(1, data.pools.of.shape[1]):
-        if data.pools.of[person, level] >= 0:
+    for level in range(1, level_count(data)):
+        if pool_of(data, person, level) >= 0:
             _meet_level(data, state, cache, person, level, classes, in_turn)
     for k in range(*classes):
         if cache.weights.pressure[k] < CANCELLED * cache.weights.gross[k]:
@@ -242,12 +245,12 @@ def weigh_fate(
     The slots in the person's windows are taken one by one, and those before them must have been
     pooled. In a pass in order of exposure, `in_turn` sees to that, and brings in the series.
     """
-    exposed, pairs, weights = state.exposed[person], data.pairs, cache.weights
+    exposed, _pairs, weights = state.exposed[person], data.pairs, cache.weights
     _meet_level(data, state, cache, person, plain(0), classes, in_turn)
     if (
-        data.pools.of.shape[1] > 1
+        level_count(data) > 1
         and cache.odds.multiplier[person] > 0
-        and not pairs.irregular[person]
+        and not is_irregular(data, person)
     ):
         _meet_groups(data, state, cache, person, classes, in_turn)
     elapsed, live_contacts = cache.contacts[person, 0], cache.contacts[person, 1]

@@ -91,9 +91,14 @@ def total_hazard(
     for position in range(sources.start[person], sources.start[person + 1]):
         named = source_weight(data, state, cache, sources.named[position], person, k, exposed)
         pressure += (sources.named_weight[person] - other) * named
-    outside = sources.outside_weight[person] * background_rate(data, state, exposed)
-    inside = transmission_rate(data, state, exposed) * max(pressure, 0.0)
-    return float(outside + inside + sources.leak)
+    return hazard_from(data, state, person, exposed, max(pressure, 0.0))
+
+
+@inlined
+def hazard_from(data: Data, state: State, person: int, exposed: float, weighted: float) -> float:
+    """A case's hazard, given Σ φq."""
+    outside = data.sources.outside_weight[person] * background_rate(data, state, exposed)
+    return float(outside + transmission_rate(data, state, exposed) * weighted + data.sources.leak)
 
 
 @inlined

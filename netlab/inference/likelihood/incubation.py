@@ -13,14 +13,14 @@ import math
 from netlab._base.compiled import inlined, kernel, nothing, one, optional, zero
 from netlab.inference.likelihood.cache import NODES, Cache
 from netlab.inference.likelihood.clock import cumulative_hazard
-from netlab.inference.likelihood.course import meet_pool
 from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.fate import escape_window
 from netlab.inference.likelihood.hazard import background_hazard, has_background, outbreak_start
 from netlab.inference.likelihood.order import find_window
 from netlab.inference.likelihood.pair import level_escape
 from netlab.inference.likelihood.periods import latent_law
 from netlab.inference.likelihood.refresh import fall_at
-from netlab.inference.likelihood.strata import INFECTIVITY, decay_for, factor_of
+from netlab.inference.likelihood.strata import INFECTIVITY, decay_for, factor_of, is_unequal
 from netlab.inference.state import State
 
 REACH = 4.5
@@ -40,6 +40,30 @@ def _place_nodes(data: Data, state: State, cache: Cache) -> None:
         total += nodes.weight[node]
     for node in range(NODES):
         nodes.weight[node] /= total
+
+
+@inlined
+def _escape_pool(
+    data: Data,
+    state: State,
+    cache: Cache,
+    level: int,
+    k: int,
+    moment: tuple[float, float],
+    window: tuple[int, int],
+    prepared: bool,
+) -> float:
+    """A level's factor in type k's chance to escape until a moment.
+
+    The arguments are as for `escape_window`. What was `prepared` serves one stratum.
+    """
+    log, factor = cache.pooled.log[window[0], k], cache.pooled.factor[window[0], k]
+    if window[0] < window[1]:
+        odds = cache.odds.of_source
+        prepared &= not is_unequal(data) or k % len(state.gamma) > 0
+        part = escape_window(data, state, cache, level, k, odds, moment, window, prepared)
+        log, factor = log + part[0], factor * part[1]
+    return float(factor * (math.exp(log) if log else 1.0))
 
 
 @inlined
@@ -67,7 +91,7 @@ def tabulate_nodes(data: Data, state: State, cache: Cache) -> None:
                 if as_before:
                     nodes.escape[pool, node, k] = nodes.escape[pool, node - 1, k]
                 elif data.strata.anonymous[pool, k]:
-                    escape, _ = meet_pool(data, state, cache, level, k, moment, window, prepared)
+                    escape = _escape_pool(data, state, cache, level, k, moment, window, prepared)
                     nodes.escape[pool, node, k], prepared = escape, True
     start = outbreak_start(data, state)
     for node in range(NODES if has_background(state) else 0):
@@ -83,7 +107,7 @@ def escape_until(data: Data, state: State, cache: Cache, unit: int, k: int, time
     for level in range(data.pools.of.shape[1]):
         if data.pools.of[unit, level] >= 0:
             window = find_window(data, cache, data.pools.of[unit, level], time)
-            escape *= meet_pool(data, state, cache, level, k, moment, window, False)[0]
+            escape *= _escape_pool(data, state, cache, level, k, moment, window, False)
     start = state.exposed[cache.order.by_exposure[0]]
     return escape * math.exp(background_hazard(data, state, max(start, time), math.inf))
 

@@ -2,9 +2,14 @@
 
 import math
 
-import numpy as np
-
-from netlab._base.compiled import inlined, kernel
+from netlab._base.compiled import inlined, kernel, optional, zero
+from netlab.inference.likelihood.builds import (
+    has_lists,
+    has_single,
+    is_dense,
+    level_count,
+    pool_of,
+)
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import elapsed_between
 from netlab.inference.likelihood.data import Data
@@ -24,11 +29,11 @@ def from_contacts(
     Each counts by the pair's strength.
     """
     elapsed, live, pairs = 0.0, 0.0, data.pairs
-    for position in range(np.uint64(pairs.start[person]), np.uint64(pairs.start[person + 1])):
-        source = np.uint64(pairs.other[position])  # Unsigned indices need no sign check.
+    for position in range(pairs.start[person], pairs.start[person + 1]):
+        source = pairs.other[position]
         onset, removal = state.infectious[source], state.removed[source]
         begun = pairs.in_contact[position] & (onset < exposed)
-        force = strength(data, cache, pairs.other[position], person)
+        force = strength(data, cache, source, person)
         elapsed += (
             force * elapsed_between(data, state, onset, min(exposed, removal)) if begun else 0.0
         )
@@ -36,14 +41,14 @@ def from_contacts(
     return elapsed, live
 
 
-@kernel
+@optional(zero)
 def _log_apart_one_by_one(data: Data, state: State, cache: Cache, person: int, k: int) -> float:
     """Σ log(1 - p) over those of a person's observed pairs that no census covers."""
     total, product, pairs, activity = 0.0, 1.0, data.pairs, cache.odds.activity
-    is_dense, start = data.kinds.is_dense, pairs.start[person]
-    for entry in range(len(state.member) if is_dense else pairs.start[person + 1] - start):
-        other = entry if is_dense else pairs.other[start + entry]
-        if is_dense:
+    start = pairs.start[person]
+    for entry in range(len(state.member) if is_dense(data) else pairs.start[person + 1] - start):
+        other = entry if is_dense(data) else pairs.other[start + entry]
+        if is_dense(data):
             counts = other != person and is_observed(data, person, other)
         else:
             counts = not pairs.interviewed[other]
@@ -79,15 +84,15 @@ def log_own_pairs(data: Data, state: State, cache: Cache, person: int, k: int) -
     """
     if not data.pairs.any_observed:
         return 0.0
-    total = 0.0 if data.kinds.is_dense else _log_apart_in(data, state, cache, person, k, 0, 0)
-    if data.kinds.is_dense or data.pairs.has_single[person]:
+    total = 0.0 if is_dense(data) else _log_apart_in(data, state, cache, person, k, 0, 0)
+    if is_dense(data) or has_single(data, person):
         total += _log_apart_one_by_one(data, state, cache, person, k)
-    if len(data.lists.person):
+    if has_lists(data):
         total += log_unnamed_of(data, state, cache, person, k)
-    for level in range(1, data.pools.of.shape[1]):
-        if data.pools.of[person, level] >= 0:
+    for level in range(1, level_count(data)):
+        if pool_of(data, person, level) >= 0:
             total += _log_apart_in(
-                data, state, cache, person, k, level, data.pools.of[person, level]
+                data, state, cache, person, k, level, pool_of(data, person, level)
             )
     return total
 
@@ -103,8 +108,8 @@ def log_observed_of(data: Data, state: State, cache: Cache, person: int, k: int)
 def log_apart_from_anonymous(data: Data, cache: Cache, person: int, k: int) -> float:
     """The log chance that an interviewed person of class k is in contact with nobody anonymous."""
     total, census = 0.0, cache.census
-    for level in range(data.pools.of.shape[1]):
-        pool = data.pools.of[person, level]
+    for level in range(level_count(data)):
+        pool = pool_of(data, person, level)
         for c in range(census.anonymous.shape[1] if pool >= 0 else 0):
             total += (
                 census.anonymous[pool, c] * census.log_apart[level, type_of(data, person, k), c]

@@ -8,7 +8,16 @@ everyone exposed in its infectious period. A large outbreak is given a tree inst
 import math
 
 from netlab._base.arrays import Ints
-from netlab._base.compiled import inlined, kernel
+from netlab._base.compiled import inlined, kernel, nothing, optional
+from netlab.inference.likelihood.builds import (
+    has_incubating,
+    has_lists,
+    is_irregular,
+    level_count,
+    level_of,
+    pool_count,
+    pool_of,
+)
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.classes import normalise, weigh_past
 from netlab.inference.likelihood.clock import cumulative_hazard, transmission_rate
@@ -37,7 +46,7 @@ from netlab.inference.numerics import multiply, plain, remainder
 from netlab.inference.state import State
 
 
-@inlined
+@optional(lambda data: False, inline=True)
 def needs_tree(data: Data) -> bool:
     """Whether classes are weighed given a transmission tree."""
     return bool(data.pools.long_run >= 0)
@@ -47,22 +56,22 @@ def needs_tree(data: Data) -> bool:
 def start_scan(data: Data, state: State, cache: Cache, infector: Ints) -> None:
     """Begin a pass of `weigh_classes`. `infector` is read only if it `needs_tree`."""
     refresh(data, state, cache)
-    onward, pools, types = cache.onward, data.pools, len(cache.odds.activity)
+    onward, _pools, types = cache.onward, data.pools, len(cache.odds.activity)
     rewind(data, cache)
-    for pool in range(len(pools.level)):
+    for pool in range(pool_count(data)):
         for k in range(types):
             onward.later[slots_of(data, pool)[1], k] = cache.census.anonymous[pool, k]
     for rank in range(len(state.member)):
         person = cache.order.by_exposure[rank]
-        for level in range(pools.of.shape[1]):
-            pool = pools.of[person, level]
+        for level in range(level_count(data)):
+            pool = pool_of(data, person, level)
             if pool >= 0 and rank < data.possible_cases:
                 onward.person[next_place(cache, pool)] = person
             elif pool >= 0 and not data.pairs.interviewed[person]:
                 onward.later[
                     slots_of(data, pool)[1], type_of(data, person, state.member[person])
                 ] += 1
-    for pool in range(len(pools.level)):
+    for pool in range(pool_count(data)):
         start, end = slots_of(data, pool)
         for place in range(end - 1, start - 1, -1):
             person = onward.person[place]
@@ -81,7 +90,7 @@ def weigh_classes(data: Data, state: State, cache: Cache, person: int) -> int:
     weigh_fate(data, state, cache, person, (plain(0), len(state.gamma)), bool(plain(1)))
     weigh_past(data, state, cache, person)
     listed = 0
-    for k in range(len(state.gamma) if data.lists.is_partial[person] else 0):
+    for k in range(len(state.gamma) if has_lists(data) and data.lists.is_partial[person] else 0):
         cache.weights.log[k] += log_unnamed_anonymous(data, cache, person, k)
     if data.pairs.interviewed[person]:
         for k in range(len(state.gamma)):
@@ -126,12 +135,12 @@ def _weigh_by_later_people(data: Data, state: State, cache: Cache, source: int) 
     Returns how many targets were listed one by one.
     """
     onward, weights, activity = cache.onward, cache.weights, cache.odds.activity
-    irregular = data.pairs.irregular[source] or len(data.lists.person) > 0  # `later` lacks μ.
+    irregular = is_irregular(data, source) or has_lists(data)  # `later` lacks μ.
     slot = cache.order.slot[source, 0]
     classes, own = len(state.gamma), type_of(data, source, 0)
-    by_pool, listed = onward.by_series[0] and not irregular, 0
-    for level in range(data.pools.of.shape[1]):
-        pool = data.pools.of[source, level]
+    by_pool, listed = needs_tree(data) and onward.by_series[0] and not irregular, 0
+    for level in range(level_count(data)):
+        pool = pool_of(data, source, level)
         if pool < 0:
             continue
         first = _first_after(data, state, cache, pool, state.infectious[source], bool(plain(0)))
@@ -148,7 +157,7 @@ def _weigh_by_later_people(data: Data, state: State, cache: Cache, source: int) 
                 odds = activity[own + k] * cache.odds.multiplier[source] * activity[c]
                 escape = level_escape(data, cache, level, odds, decay)
                 weights.log[k] += count * math.log(escape)
-    for k in range(classes if data.times.has_incubating else 0):
+    for k in range(classes if has_incubating(data) else 0):
         odds = activity[own + k] * cache.odds.multiplier[source]
         weights.log[k] += log_reprieve(data, state, cache, source, odds)
     for k in range(classes if listed else 0):
@@ -161,13 +170,13 @@ def _weigh_by_later_people(data: Data, state: State, cache: Cache, source: int) 
     return listed
 
 
-@kernel
+@optional(nothing)
 def _weigh_by_pool(
     data: Data, state: State, cache: Cache, slot: int, pool: int, places: tuple[int, int]
 ) -> None:
     """Multiply each class's weight by a level's factor in m, for the targets in some places."""
-    onward, weights, odds, pools = cache.onward, cache.weights, cache.odds, data.pools
-    level = pools.level[pool]
+    onward, weights, odds, _pools = cache.onward, cache.weights, cache.odds, data.pools
+    level = level_of(data, pool)
     if not onward.by_series[pool]:
         for place in range(*places):
             target = onward.person[place]
@@ -227,7 +236,7 @@ def _list_targets(
     return listed
 
 
-@kernel
+@optional(nothing)
 def _weigh_by_children(data: Data, state: State, cache: Cache, source: int) -> None:
     """Multiply each class's weight by q for everyone whom the source infected."""
     children, weights = cache.onward.children, cache.weights

@@ -3,6 +3,11 @@
 import math
 
 from netlab._base.compiled import inlined, kernel
+from netlab.inference.likelihood.builds import (
+    level_count,
+    pool_count,
+    pool_of,
+)
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.crowd import LANES
 from netlab.inference.likelihood.data import Data
@@ -58,22 +63,23 @@ def order_exposures(data: Data, state: State, cache: Cache) -> None:
     order, pools = cache.order, data.pools
     sort_by(order.by_exposure, state.exposed, data.possible_cases)
     state.first_case[0] = earliest_case(data, state)
+    cache.change.start[0] = state.exposed[order.by_exposure[0]]
     cache.stale[0] |= DECAYS | ELAPSED
-    for pool in range(len(pools.level)):
+    for pool in range(pool_count(data)):
         order.window[pool, 0] = order.window[pool, 1] = pools.start[pool]
     for rank in range(len(state.exposed)):
         person = order.by_exposure[rank]
-        for level in range(pools.of.shape[1]):
-            if pools.of[person, level] >= 0:
+        for level in range(level_count(data)):
+            if pool_of(data, person, level) >= 0:
                 order.first[person, level], order.last[person, level] = find_window(
-                    data, cache, pools.of[person, level], state.exposed[person]
+                    data, cache, pool_of(data, person, level), state.exposed[person]
                 )
 
 
 @kernel
 def rewind(data: Data, cache: Cache) -> None:
     """Start a pass in which `next_place` hands out each pool's slots in turn."""
-    for pool in range(len(data.pools.level)):
+    for pool in range(pool_count(data)):
         cache.order.cursor[pool] = data.pools.start[pool]
 
 
@@ -92,8 +98,8 @@ def order_events(data: Data, state: State, cache: Cache) -> None:
     for rank in range(data.possible_cases):
         person = order.by_onset[rank]
         cases += state.exposed[person] < math.inf
-        for level in range(pools.of.shape[1]):
-            pool, removal = pools.of[person, level], state.removed[person]
+        for level in range(level_count(data)):
+            pool, removal = pool_of(data, person, level), state.removed[person]
             if pool >= 0:
                 slot = order.slot[person, level] = next_place(cache, pool)
                 order.person[slot] = person
@@ -105,8 +111,8 @@ def order_events(data: Data, state: State, cache: Cache) -> None:
     rewind(data, cache)
     for rank in range(data.possible_cases):
         person = order.by_removal[rank]
-        for level in range(pools.of.shape[1]):
-            if pools.of[person, level] >= 0:
-                place = next_place(cache, pools.of[person, level])
+        for level in range(level_count(data)):
+            if pool_of(data, person, level) >= 0:
+                place = next_place(cache, pool_of(data, person, level))
                 order.removed_in_turn[place] = order.slot[person, level]
     order_exposures(data, state, cache)

@@ -4,14 +4,17 @@ With odds r = p / (1 - p) and decay x = e^(-H), an unobserved pair has m = (1 + 
 q = rx / (1 + rx).
 """
 
-import math
-
-from netlab._base.compiled import inlined
+from netlab._base.compiled import inlined, kernel, optional
+from netlab.inference.likelihood.builds import has_single
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import cumulative_hazard
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.strata import strength, type_of
+from netlab.inference.numerics import exp
 from netlab.inference.state import State
+
+EVERYONE = -1
+"""In place of a term: the pairs that share no group."""
 
 
 @inlined
@@ -26,13 +29,13 @@ def contact_chance(odds: float) -> float:
     return odds / (1 + odds)
 
 
-@inlined
+@optional(lambda data, level: (0, 1), inline=True)
 def layers_of(data: Data, level: int) -> tuple[int, int]:
     """The range of a level's layers. That of level 0 is spelt out, so that its loops unroll."""
     return (data.pools.layer_start[level], data.pools.layer_start[level + 1]) if level else (0, 1)
 
 
-@inlined
+@optional(lambda data, cache, layer: (1.0, 1.0), inline=True)
 def layer_odds(data: Data, cache: Cache, layer: int) -> tuple[float, float]:
     """What a layer multiplies the odds of contact by, and its sign."""
     if layer == 0:
@@ -63,10 +66,29 @@ def kind_of(data: Data, one: int, other: int) -> int:
     return kind
 
 
-@inlined
+@optional(lambda data, cache, one, other: 1.0, inline=True)
 def kind_odds(data: Data, cache: Cache, one: int, other: int) -> float:
     """What covariates multiply a pair's odds of contact by."""
     return float(cache.odds.of_kind[kind_of(data, one, other)])
+
+
+@inlined
+def first_term(kind: int) -> int:
+    """The first term that a pair of some kind shares. It is offered under that one alone."""
+    term = 0
+    while kind and not kind >> term & 1:
+        term += 1
+    return term if kind else EVERYONE
+
+
+@kernel
+def highest_odds(data: Data, cache: Cache, term: int) -> float:
+    """The most that covariates multiply the odds by, in a pair that is offered under a term."""
+    highest = 0.0
+    for kind in range(len(cache.odds.of_kind)):
+        if data.kinds.is_dense or first_term(kind) == term:
+            highest = max(highest, cache.odds.of_kind[kind])
+    return highest
 
 
 @inlined
@@ -83,7 +105,7 @@ def is_observed(data: Data, one: int, other: int) -> bool:
     pairs = data.pairs
     if pairs.interviewed[one] or pairs.interviewed[other]:
         return True
-    both = pairs.has_single[one] and pairs.has_single[other]
+    both = has_single(data, one) and has_single(data, other)
     return bool(both and find_pair(data, one, other) >= 0)
 
 
@@ -93,7 +115,7 @@ def decay_between(data: Data, state: State, cache: Cache, slot: int, target: int
     if cache.decays.factorises[0]:
         return float(cache.decays.growth[slot] * cache.decays.fall[target])
     hazard = cumulative_hazard(data, state, cache.order.onset[slot], state.exposed[target])
-    return math.exp(-strength(data, cache, cache.order.person[slot], target) * hazard)
+    return exp(-strength(data, cache, cache.order.person[slot], target) * hazard)
 
 
 @inlined
@@ -122,5 +144,5 @@ def source_weight(
         return force if position >= 0 and data.pairs.in_contact[position] else 0.0
     activity = cache.odds.activity[type_of(data, target, k)] * cache.odds.multiplier[target]
     odds = activity * cache.odds.of_person[source]
-    decay = math.exp(-force * cumulative_hazard(data, state, state.infectious[source], exposed))
+    decay = exp(-force * cumulative_hazard(data, state, state.infectious[source], exposed))
     return force * contact_chance(odds * kind_odds(data, cache, target, source) * decay)

@@ -2,7 +2,13 @@
 
 import math
 
-from netlab._base.compiled import inlined, kernel
+from netlab._base.compiled import inlined, kernel, nothing, optional
+from netlab.inference.likelihood.builds import (
+    level_count,
+    level_of,
+    pool_count,
+    pool_of,
+)
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import cumulative_hazard
 from netlab.inference.likelihood.data import Data
@@ -20,13 +26,12 @@ from netlab.inference.likelihood.strata import (
     refresh_strata,
     type_of,
 )
-from netlab.inference.numerics import bounded_exp, multiply, plain, sort_by
+from netlab.inference.numerics import MOST_EXPONENT, bounded_exp, exp, multiply, plain, sort_by
 from netlab.inference.parameters import DECAYS, ELAPSED, FIRST_COEFFICIENT, NOTHING, ODDS
 from netlab.inference.state import State
 
 MOST_LOG_ODDS = 80.0
 """γ and covariate terms are cut off here when they are turned into odds, against overflow."""
-MOST_EXPONENT = 700.0
 
 
 @kernel
@@ -52,7 +57,7 @@ def refresh(data: Data, state: State, cache: Cache) -> None:
     refresh_multipliers(data, state, cache)
     _refresh_classes(data, state, cache)
     _refresh_census(data, state, cache)
-    for pool in range(len(data.pools.level)):
+    for pool in range(pool_count(data)):
         cache.pooled.reached[pool] = data.pools.start[pool]
         start_series(data, cache, pool)
 
@@ -60,9 +65,9 @@ def refresh(data: Data, state: State, cache: Cache) -> None:
 @inlined
 def _part(cache: Cache, exponent: float, may_be_cut: bool) -> float:
     """A growth or a fall. If one is out of range, decays no longer factorise."""
-    if exponent < -MOST_EXPONENT or (exponent > MOST_EXPONENT and not may_be_cut):
+    if exponent <= -MOST_EXPONENT or (exponent > MOST_EXPONENT and not may_be_cut):
         cache.decays.factorises[0] = False
-    return bounded_exp(exponent, MOST_EXPONENT)
+    return exp(exponent)
 
 
 @inlined
@@ -82,12 +87,12 @@ def note_times(data: Data, state: State, cache: Cache, person: int) -> None:
     decays.fall[person] = fall_at(data, state, cache, state.exposed[person])
     if onset < math.inf:
         infectivity = factor_of(data, cache, INFECTIVITY, person)
-        survival = math.exp(-infectivity * cumulative_hazard(data, state, onset, removal))
+        survival = exp(-infectivity * cumulative_hazard(data, state, onset, removal))
         if decays.factorises[0]:
             hazard = cumulative_hazard(data, state, decays.middle[0], onset)
             growth = _part(cache, hazard, bool(plain(0)))
-    for level in range(data.pools.of.shape[1]):
-        if data.pools.of[person, level] >= 0:
+    for level in range(level_count(data)):
+        if pool_of(data, person, level) >= 0:
             slot = order.slot[person, level]
             order.onset[slot], order.removal[slot] = onset, removal
             decays.growth[slot], decays.survival[slot] = growth, survival
@@ -102,7 +107,7 @@ def _refresh_decays(data: Data, state: State, cache: Cache) -> None:
         note_times(data, state, cache, person)
 
 
-@inlined
+@optional(nothing, inline=True)
 def _refresh_kinds(data: Data, state: State, cache: Cache) -> None:
     values, odds = data.kinds.values, cache.odds
     for kind in range(len(values)):
@@ -136,20 +141,20 @@ def _refresh_classes(data: Data, state: State, cache: Cache) -> None:
 
 @inlined
 def _refresh_census(data: Data, state: State, cache: Cache) -> None:
-    census, pools, types = cache.census, data.pools, len(cache.odds.activity)
-    for pool in range(len(pools.level)):
+    census, _pools, types = cache.census, data.pools, len(cache.odds.activity)
+    for pool in range(pool_count(data)):
         for k in range(types):
             census.tracked[pool, k] = census.interviewed[pool, k] = 0.0
-    for level in range(pools.of.shape[1]):
+    for level in range(level_count(data)):
         for person in range(len(state.member)):
-            pool, k = pools.of[person, level], type_of(data, person, state.member[person])
+            pool, k = pool_of(data, person, level), type_of(data, person, state.member[person])
             if pool >= 0:
                 census.tracked[pool, k] += 1
                 if data.pairs.interviewed[person]:
                     census.interviewed[pool, k] += 1
                 _note_activity(data, cache, person, level, k)
-    for pool in range(len(pools.level)):
-        level = pools.level[pool]
+    for pool in range(pool_count(data)):
+        level = level_of(data, pool)
         for k in range(types):
             tracked, interviewed = 0.0, 0.0
             for c in range(types):
@@ -172,8 +177,8 @@ def assign_class(data: Data, state: State, cache: Cache, person: int, member: in
     previous, k = type_of(data, person, state.member[person]), type_of(data, person, member)
     census, interviewed = cache.census, data.pairs.interviewed[person]
     state.member[person] = member
-    for level in range(data.pools.of.shape[1] if k != previous else 0):
-        pool = data.pools.of[person, level]
+    for level in range(level_count(data) if k != previous else 0):
+        pool = pool_of(data, person, level)
         if pool < 0:
             continue
         census.tracked[pool, previous] -= 1
@@ -196,10 +201,10 @@ def count_anonymous(data: Data, state: State, cache: Cache) -> None:
             counts[pool, k] = 0.0
     for k in range(len(state.gamma)):
         for unit in range(tracked, len(pools.of)):
-            for level in range(pools.of.shape[1]):
-                if pools.of[unit, level] >= 0:
+            for level in range(level_count(data)):
+                if pool_of(data, unit, level) >= 0:
                     people = state.anonymous[unit - tracked, k]
-                    counts[pools.of[unit, level], type_of(data, unit, k)] += people
+                    counts[pool_of(data, unit, level), type_of(data, unit, k)] += people
 
 
 @inlined
@@ -230,5 +235,5 @@ def pool_removed(data: Data, cache: Cache, level: int, pool: int, up_to: int) ->
 @kernel
 def pool_everyone(data: Data, cache: Cache) -> None:
     """Finish a pass, so that any window can be asked about."""
-    for pool in range(len(data.pools.level)):
-        pool_removed(data, cache, data.pools.level[pool], pool, slots_of(data, pool)[1])
+    for pool in range(pool_count(data)):
+        pool_removed(data, cache, level_of(data, pool), pool, slots_of(data, pool)[1])

@@ -8,17 +8,21 @@ the sum; otherwise the pool's pairs are taken one by one.
 
 import math
 
-from netlab._base.compiled import inlined, kernel
+from netlab._base.compiled import inlined, nothing, optional
+from netlab.inference.likelihood.builds import (
+    level_of,
+)
 from netlab.inference.likelihood.cache import MOST_TERMS, Cache
 from netlab.inference.likelihood.clock import cumulative_hazard
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.order import slots_of
+from netlab.inference.numerics import exp
 from netlab.inference.state import State
 
 MOST_ODDS = 0.1
 
 
-@inlined
+@optional(lambda data, first, last: False, inline=True)
 def is_long(data: Data, first: int, last: int) -> bool:
     """Whether a run of slots is long enough for the series to pay."""
     return bool(0 <= data.pools.long_run <= last - first)
@@ -28,10 +32,10 @@ def is_long(data: Data, first: int, last: int) -> bool:
 def _highest_activity(data: Data, cache: Cache, pool: int) -> float:
     """The most that any class and kind make of one person's part in the odds."""
     odds = cache.odds
-    return float(odds.activity[odds.by_gamma[-1]] * odds.highest[data.pools.level[pool]])
+    return float(odds.activity[odds.by_gamma[-1]] * odds.highest[level_of(data, pool)])
 
 
-@inlined
+@optional(nothing, inline=True)
 def start_series(data: Data, cache: Cache, pool: int) -> None:
     """Go back to before the outbreak, and keep as many terms as the highest odds need."""
     (start, end), series = slots_of(data, pool), cache.series
@@ -55,11 +59,11 @@ def _add_powers(cache: Cache, pool: int, sign: float, live: float, settled: floa
         series.settled[pool, term] -= settled_power
 
 
-@inlined
+@optional(nothing, inline=True)
 def advance_series(data: Data, state: State, cache: Cache, pool: int, moment: float) -> None:
     """Bring the sums forward to a moment. The classes of all who fell ill by then must be final."""
     series, order, end = cache.series, cache.order, slots_of(data, pool)[1]
-    decay, power = math.exp(-cumulative_hazard(data, state, series.moment[pool], moment)), 1.0
+    decay, power = exp(-cumulative_hazard(data, state, series.moment[pool], moment)), 1.0
     series.moment[pool], series.added[pool] = moment, series.added[pool] * decay
     for term in range(series.terms[pool]):
         power *= decay
@@ -67,7 +71,7 @@ def advance_series(data: Data, state: State, cache: Cache, pool: int, moment: fl
     slot = series.onsets[pool]
     while slot < end and order.onset[slot] < moment:
         activity = cache.odds.of_source[slot]
-        left = activity * math.exp(-cumulative_hazard(data, state, order.onset[slot], moment))
+        left = activity * exp(-cumulative_hazard(data, state, order.onset[slot], moment))
         series.added[pool] += left
         series.most_active[pool] = max(series.most_active[pool], activity)
         _add_powers(cache, pool, 1.0, left, activity)
@@ -76,7 +80,7 @@ def advance_series(data: Data, state: State, cache: Cache, pool: int, moment: fl
     while place < end and order.removal[order.removed_in_turn[place]] <= moment:
         slot = order.removed_in_turn[place]
         activity = cache.odds.of_source[slot]
-        left = activity * math.exp(-cumulative_hazard(data, state, order.onset[slot], moment))
+        left = activity * exp(-cumulative_hazard(data, state, order.onset[slot], moment))
         _add_powers(cache, pool, -1.0, left, activity * cache.decays.survival[slot])
         place += 1
     series.removals[pool] = place
@@ -100,7 +104,7 @@ def escape_by_series(cache: Cache, pool: int, activity: float) -> tuple[float, f
     return log_escape, pressure
 
 
-@kernel
+@optional(lambda *_: False)
 def sum_later_cases(data: Data, state: State, cache: Cache, pool: int) -> bool:
     """Fill in `Onward.decayed` and `whole`. Returns whether they serve a source of any class."""
     (start, end), onward, terms = slots_of(data, pool), cache.onward, cache.series.terms[pool]
@@ -114,7 +118,7 @@ def sum_later_cases(data: Data, state: State, cache: Cache, pool: int) -> bool:
                 onward.decayed[place, term] = onward.whole[place, term] = 0.0
             continue
         activity = cache.odds.of_person[onward.person[place]]
-        decay = math.exp(-cumulative_hazard(data, state, exposed, following))
+        decay = exp(-cumulative_hazard(data, state, exposed, following))
         following, most_active, power, decay_power = exposed, max(most_active, activity), 1.0, 1.0
         for term in range(terms):
             power, decay_power = power * activity, decay_power * decay

@@ -9,6 +9,10 @@ import math
 
 from netlab._base.arrays import Floats
 from netlab._base.compiled import inlined, kernel
+from netlab.inference.likelihood.builds import (
+    has_incubating,
+    has_lists,
+)
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.classes import (
     class_at,
@@ -86,7 +90,7 @@ def log_density(data: Data, state: State, cache: Cache, mode: int, quantile: Flo
     total += math.log(product) + log_observed_pairs(data, state, cache)
     if data.anonymous:
         pool_everyone(data, cache)
-        if len(data.lists.person):
+        if has_lists(data):
             tabulate_unnamed(data, state, cache)
         total += log_anonymous(data, state, cache)
     return total + log_background_escape(data, state)
@@ -95,7 +99,7 @@ def log_density(data: Data, state: State, cache: Cache, mode: int, quantile: Flo
 @kernel
 def log_anonymous(data: Data, state: State, cache: Cache) -> float:
     """The log chance that nobody anonymous is ill or named. All must be pooled."""
-    if data.times.has_incubating:
+    if has_incubating(data):
         tabulate_nodes(data, state, cache)
     total = 0.0
     for cohort in range(len(state.anonymous)):

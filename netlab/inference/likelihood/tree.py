@@ -5,7 +5,12 @@ import math
 import numpy as np
 
 from netlab._base.arrays import Ints
-from netlab._base.compiled import inlined, kernel
+from netlab._base.compiled import inlined, kernel, optional
+from netlab.inference.likelihood.builds import (
+    is_irregular,
+    level_count,
+    pool_of,
+)
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import transmission_rate
 from netlab.inference.likelihood.data import Data
@@ -65,7 +70,7 @@ def _draw_infector(
         return found
     first, last = order.first[person, 0], order.last[person, 0]
     is_reported = sources.start[person] < sources.start[person + 1]
-    if is_long(data, first, last) and not (pairs.irregular[person] or is_reported):
+    if is_long(data, first, last) and not (is_irregular(data, person) or is_reported):
         source = _draw_from_pools(data, state, cache, person, most_active, rng)
         if source != OUTSIDE:
             return source
@@ -79,7 +84,7 @@ def _draw_infector(
     return found
 
 
-@kernel
+@optional(lambda *_: OUTSIDE)
 def _draw_from_pools(
     data: Data,
     state: State,
@@ -93,8 +98,8 @@ def _draw_from_pools(
     Each of the person's pools has a bound on q, and offers its slots at that rate. So a source is
     offered at the sum of the bounds of the pools that they share, and is kept with q over that sum.
     """
-    order, pools, highest = cache.order, data.pools, cache.odds.highest
-    odds, levels, total = cache.odds.of_person[person] * most_active, pools.of.shape[1], 0.0
+    order, _pools, highest = cache.order, data.pools, cache.odds.highest
+    odds, levels, total = cache.odds.of_person[person] * most_active, level_count(data), 0.0
     for level in range(levels):
         slots = order.last[person, level] - order.first[person, level]
         total += slots * min(odds * highest[level], 1.0)
@@ -111,7 +116,7 @@ def _draw_from_pools(
         if data.pairs.interviewed[source]:
             continue
         for level in range(levels):
-            if 0 <= pools.of[person, level] == pools.of[source, level]:
+            if 0 <= pool_of(data, person, level) == pool_of(data, source, level):
                 offered += min(odds * highest[level], 1.0)
         k, exposed = state.member[person], state.exposed[person]
         if uniform(rng) * offered < source_weight(data, state, cache, source, person, k, exposed):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netlab._base.arrays import Bools, Floats, Ints
-from netlab._base.compiled import inlined, kernel
+from netlab._base.compiled import inlined, kernel, nothing, optional
 from netlab.inference.likelihood.cache import Cache, whole
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.order import order_events
@@ -53,7 +53,7 @@ def _list_change(scratch: Scratch, change: int, person: int, times: Timeline) ->
         scratch.times[change, event] = times[event]
 
 
-@kernel
+@optional(nothing, needs="uncertain")
 def update_branches(
     data: Data,
     state: State,

@@ -6,6 +6,11 @@ import numpy as np
 
 from netlab._base.arrays import Floats, Ints
 from netlab._base.compiled import kernel, nothing, optional
+from netlab.inference.likelihood.builds import (
+    has_incubating,
+    level_count,
+    pool_of,
+)
 from netlab.inference.likelihood.cache import NODES, Cache, whole
 from netlab.inference.likelihood.classes import class_at, weigh_cohort
 from netlab.inference.likelihood.data import Data
@@ -48,14 +53,14 @@ def draw_anonymous(
             state.anonymous[cohort, k] = count
             people, mass = people - count, max(mass - chance[k], 1e-300)
     count_anonymous(data, state, cache)
-    if data.times.has_incubating:
+    if has_incubating(data):
         _draw_nodes(data, state, cache, rng)
 
 
 @optional(nothing)
 def _draw_nodes(data: Data, state: State, cache: Cache, rng: np.random.Generator) -> None:
     """Draw anonymous people's nodes given their classes, and count them by pool."""
-    nodes, pools = cache.incubation, data.pools
+    nodes, _pools = cache.incubation, data.pools
     for pool in range(len(nodes.people)):
         for node in range(NODES):
             for k in range(nodes.people.shape[2]):
@@ -70,9 +75,9 @@ def _draw_nodes(data: Data, state: State, cache: Cache, rng: np.random.Generator
                     people if node == NODES - 1 else binomial(rng, people, nodes.term[node] / mass)
                 )
                 people, mass = people - count, max(mass - nodes.term[node], 1e-300)
-                for level in range(pools.of.shape[1] if count > 0 else 0):
-                    if pools.of[unit, level] >= 0:
-                        nodes.people[pools.of[unit, level], node, own] += count
+                for level in range(level_count(data) if count > 0 else 0):
+                    if pool_of(data, unit, level) >= 0:
+                        nodes.people[pool_of(data, unit, level), node, own] += count
 
 
 @kernel

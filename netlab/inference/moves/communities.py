@@ -157,7 +157,7 @@ def _reassign(state: State, scratch: Scratch, person: int, rng: np.random.Genera
     for each in range(count + 1):
         weight[each] = 0.0
     for other in range(len(community)):
-        weight[np.uint64(community[other])] += scratch.gain[person, other]
+        weight[community[other]] += scratch.gain[person, other]
     weight[count] = _log_v(scratch, count + 1) - _log_v(scratch, count)
     for each in range(count + 1):
         top = max(top, weight[each])
@@ -230,7 +230,7 @@ def _deal(
     for place in range(2, count):
         person, with_both, with_second = members[place], 0.0, 0.0
         for earlier in range(place):
-            each = gain[person, np.uint64(members[earlier])]
+            each = gain[person, members[earlier]]
             with_both += each
             with_second += each * side[earlier]
         lead = with_both - 2 * with_second  # Of the first side over the second.

@@ -5,9 +5,8 @@ on their own they crawl. But given all onsets, removals and classes the exposure
 each with density ∝ (chance to escape until e) × (hazard at e) × f_latent(I - e). Holding each
 exposure's quantile while the parameters step comes close to integrating the exposures out.
 
-The grid breaks at every onset, removal and step of control, so that this density is smooth within a
-cell, where it is taken to be exponential. The caller divides by the approximate density, so the
-grid's error costs only acceptances: the move is exact.
+Within each of the cells of `cells.py`, that density is taken to be exponential. The caller divides
+by the approximate density, so the grid's error costs only acceptances: the move is exact.
 """
 
 import math
@@ -16,31 +15,27 @@ from typing import NamedTuple
 import numpy as np
 
 from netlab._base.arrays import Floats, Ints
-from netlab._base.compiled import inlined, kernel
+from netlab._base.compiled import inlined, kernel, vectorised
+from netlab.inference.likelihood import course
 from netlab.inference.likelihood.cache import Cache, whole
-from netlab.inference.likelihood.clock import (
-    cumulative_hazard,
-    hazard_over,
-    next_step,
-    transmission_rate,
-)
-from netlab.inference.likelihood.course import mark_contacts, meet_pool, own_density
+from netlab.inference.likelihood.clock import hazard_over
+from netlab.inference.likelihood.course import Course, mark_contacts, own_density
+from netlab.inference.likelihood.crowd import STRETCH
 from netlab.inference.likelihood.data import Data
-from netlab.inference.likelihood.hazard import background_hazard
 from netlab.inference.likelihood.observed import from_contacts
-from netlab.inference.likelihood.order import exposure_floor, find_window, slots_of
-from netlab.inference.likelihood.periods import latent_law, log_period, mean_of
-from netlab.inference.likelihood.refresh import fall_at, pool_everyone, refresh
+from netlab.inference.likelihood.order import exposure_floor
+from netlab.inference.likelihood.periods import latent_law, mean_of
+from netlab.inference.likelihood.refresh import pool_everyone, refresh
 from netlab.inference.likelihood.strata import type_of
 from netlab.inference.likelihood.total import ENCODE
-from netlab.inference.numerics import plain
+from netlab.inference.moves import cells
+from netlab.inference.moves.cells import Cells, lay_cells
+from netlab.inference.numerics import exp, multiply, plain
 from netlab.inference.state import EXPOSED, State
 
-LATENT_BINS = 512
-BLOCK = 8
-"""Cells are weighed this many at a time, when someone first needs them."""
-NEGLIGIBLE = 1e-3
-"""A case's search back in time stops when at most this share of its density can be left."""
+LATENT_BINS = 1024
+NEGLIGIBLE, STRIDE = 1e-3, 8
+"""A case's search back in time goes so many cells at a time, until this share at most is left."""
 SLIGHT, TINY = 0.1, 1e-250
 """Known contacts that add less than this hazard in half a cell count as at its middle."""
 
@@ -51,20 +46,15 @@ Met = tuple[float, float, float]
 class Grid(NamedTuple):
     """Room for this move. *Peers* meet the same hazards, but for those of their known contacts."""
 
-    cells: Ints  # One number: how many there are.
-    edge: Floats  # [cell]: where it starts,
-    middle: Floats  # and its middle.
-    half: Floats  # [cell]: the cumulative hazard along a contact, across half of it.
-    fall: Floats  # [cell, side]
-    places: Ints  # [person, onset or removal]: the cell that starts there.
-    met: Floats  # [level, type, cell, side, escape or Σ q]: in the pool last asked about,
-    pool: Ints  # and by [level, type, cell] which pool that was.
-    density: Floats  # [type, cell, side, part]: `own_density`, for the peers last asked about,
+    course: Course
+    cells: Cells
+    density: Floats  # [type, stretch]: `own_density`, for the peers last asked about,
     mass: Floats  # its integral by [type, part, cell],
-    asked: Ints  # and by [type, block] who those were.
+    asked: Ints  # and by [type, stretch] who those were.
     peers: Ints  # [person]
     order: Ints  # The possible cases, with peers together.
-    latent: Floats  # The latent period's density, in bins.
+    log_middle: Floats  # [bin]: of the latent period, in widths of a bin,
+    latent: Floats  # and the period's density there.
     change: Floats  # [cell]: for one person, the change in live contacts at its start,
     live: Floats  # their number in it,
     own: Floats  # its mass with them,
@@ -73,30 +63,24 @@ class Grid(NamedTuple):
 
 
 def allocate(data: Data, state: State) -> Grid:
-    people, levels = data.possible_cases, data.pools.of.shape[1]
-    types = len(state.gamma) * len(data.strata.has)
-    cells = (3 * people + 400 + len(data.clock.step)) * data.times.has_missing_exposures
-    peers = _peers(data) if cells else whole(0)
+    laid, stretches = cells.allocate(data)
+    types, count = len(state.gamma) * len(data.strata.has), stretches * STRETCH + 1
+    peers = _peers(data) if stretches else whole(0)
     return Grid(
-        cells=whole(1),
-        edge=np.zeros(cells),
-        middle=np.zeros(cells),
-        half=np.zeros(cells),
-        fall=np.zeros((cells, 2)),
-        places=whole(people, 2),
-        met=np.zeros((levels, types, cells, 2, 2)),
-        pool=whole(levels, types, cells),
-        density=np.zeros((types, cells, 2, 2)),
-        mass=np.zeros((types, 2, cells)),
-        asked=whole(types, cells // BLOCK + 1),
+        course=course.allocate(data, state, stretches),
+        cells=laid,
+        density=np.zeros((types, stretches, 4 * STRETCH)),
+        mass=np.zeros((types, 2, count)),
+        asked=whole(types, stretches),
         peers=peers,
         order=np.argsort(peers, kind="stable"),
+        log_middle=np.log(np.arange(LATENT_BINS) + 0.5),
         latent=np.zeros(LATENT_BINS),
-        change=np.zeros(cells),
-        live=np.zeros(cells),
-        own=np.zeros(cells),
-        running=np.zeros(cells),
-        quantile=np.zeros(people),
+        change=np.zeros(count),
+        live=np.zeros(count),
+        own=np.zeros(count),
+        running=np.zeros(count),
+        quantile=np.zeros(data.possible_cases),
     )
 
 
@@ -111,7 +95,10 @@ def _peers(data: Data) -> Ints:
     alone |= np.isin(people, lists.person[: len(lists.cut_off)]) | (data.pools.most_communities > 0)
     pools = data.pools.of[people, 1:]
     shared = (pools >= 0) & (np.diff(data.pools.start)[pools] > 2) & ~interviewed[:, None]
-    traits = [np.where(shared, pools, -1), interviewed, uncut[people], infector]
+    largest_first = np.argsort(
+        np.bincount(data.pools.level, minlength=pools.shape[1] + 1)[1:], kind="stable"
+    )
+    traits = [np.where(shared, pools, -1)[:, largest_first], interviewed, uncut[people], infector]
     traits += [sources.other_weight[people], np.where(alone, people, -1)]
     return np.unique(np.column_stack(traits), axis=0, return_inverse=True)[1].ravel()
 
@@ -128,13 +115,13 @@ def transport_exposures(data: Data, state: State, cache: Cache, grid: Grid, mode
     shape, scale = latent_law(state)
     spread, floor = math.sqrt(shape) * scale, exposure_floor(state, cache)
     bin_width = (shape * scale + 12 * spread) / LATENT_BINS
-    log_constant = math.lgamma(shape) + shape * math.log(scale)
-    for place in range(LATENT_BINS):
-        period = (place + 0.5) * bin_width
-        grid.latent[place] = math.exp(log_period((shape, scale), period) - log_constant)
-    _lay_cells(data, state, cache, grid, floor, spread / 4)
+    _tabulate_latent(grid, shape, bin_width / scale, scale)
+    lay_cells(data, state, cache, grid.course, grid.cells, floor, spread / 4)
+    for k in range(len(grid.asked)):
+        for stretch in range(grid.asked.shape[1]):
+            grid.asked[k, stretch] = -1
 
-    log_density, edge, running = 0.0, grid.edge, grid.running
+    log_density, product, edge, running = 0.0, 1.0, grid.course.moment, grid.running
     for turn in range(data.possible_cases):
         person = grid.order[turn]
         missing = (
@@ -146,17 +133,18 @@ def transport_exposures(data: Data, state: State, cache: Cache, grid: Grid, mode
             or data.sources.imported[person]
         ):
             continue
-        onset, end = state.infectious[person], grid.places[person, 0]
-        mark_contacts(data, state, cache, person, grid.places, grid.change, bool(plain(1)))
-        first, total = _sum_back(data, state, cache, grid, person, floor, 1 / bin_width)
-        mark_contacts(data, state, cache, person, grid.places, grid.change, bool(plain(0)))
+        onset, places = state.infectious[person], grid.cells.places
+        end = places[person, 0]
+        while edge[end] < onset:
+            end += 1
+        mark_contacts(data, state, cache, person, places, grid.change, bool(plain(1)))
+        first, total = _sum_back(data, state, cache, grid, person, end, 1 / bin_width)
+        mark_contacts(data, state, cache, person, places, grid.change, bool(plain(0)))
         cell = end - 1
         if not total > 0 or (mode == ENCODE and state.exposed[person] <= edge[first]):
             return math.nan
         above = -state.exposed[person] if mode == ENCODE else grid.quantile[person] * total
-        while (
-            first < cell
-        ):  # The last cell that starts before the time, or that passes the quantile.
+        while first < cell:  # The last cell that starts before the time, or passes the quantile.
             middle = (first + cell + 1) // 2
             if (-edge[middle] if mode == ENCODE else running[middle]) > above:
                 first = middle
@@ -164,60 +152,73 @@ def transport_exposures(data: Data, state: State, cache: Cache, grid: Grid, mode
                 cell = middle - 1
 
         # Within the cell, the density is ∝ exp(tilt × share), with share counted back from its end.
-        width, mass = edge[cell + 1] - edge[cell], running[cell] - running[cell + 1]
+        top = min(edge[cell + 1], onset)
+        width, mass = top - edge[cell], running[cell] - running[cell + 1]
         live = grid.live[cell] if data.pairs.degree[person] > 0 else 0.0
         left, right = _ends(grid, type_of(data, person, state.member[person]), cell, live)
         tilt = ((shape - 1) / (onset - edge[cell] - width / 2) - 1 / scale) * width
         tilt += math.log(left / right) if left * right > 0 else 0.0
-        tilt = min(max(tilt + 2 * live * grid.half[cell], -30.0), 30.0)
-        tilt = tilt if abs(tilt) > 1e-6 else 1e-6
-        whole = math.expm1(tilt)
+        tilt = min(max(tilt + live * _hazard_across(grid, cell), -30.0), 30.0)
+        tilt = tilt if abs(tilt) > 1e-3 else 1e-3
+        whole = exp(tilt) - 1
         if mode == ENCODE:
-            share = (edge[cell + 1] - state.exposed[person]) / width
-            grid.quantile[person] = (
-                running[cell + 1] + mass * math.expm1(tilt * share) / whole
-            ) / total
+            share = (top - state.exposed[person]) / width
+            within = (exp(tilt * share) - 1) / whole
+            grid.quantile[person] = (running[cell + 1] + mass * within) / total
         else:
-            share = (
-                math.log1p(whole * (grid.quantile[person] * total - running[cell + 1]) / mass)
-                / tilt
-            )
-            state.exposed[person] = edge[cell + 1] - share * width
+            within = (grid.quantile[person] * total - running[cell + 1]) / mass
+            share = math.log(1 + whole * within) / tilt
+            state.exposed[person] = top - share * width
             if not floor < state.exposed[person] < onset:
                 return math.nan
-        log_density += tilt * share + math.log(mass * tilt / (total * width * whole))
-    return log_density
+        log_density, product = multiply(
+            log_density + tilt * share, product, mass * tilt / (total * width * whole)
+        )
+    return log_density + math.log(product)
+
+
+@vectorised
+def _tabulate_latent(grid: Grid, shape: float, width: float, scale: float) -> None:
+    """For bins of some `width`, in units of the scale."""
+    constant = (shape - 1) * math.log(width) - math.lgamma(shape) - math.log(scale)
+    for place in range(LATENT_BINS):
+        fall = (np.int32(place) + 0.5) * width
+        grid.latent[place] = exp(constant + (shape - 1) * grid.log_middle[place] - fall)
 
 
 @kernel
 def _sum_back(
-    data: Data, state: State, cache: Cache, grid: Grid, person: int, floor: float, per_bin: float
+    data: Data, state: State, cache: Cache, grid: Grid, person: int, end: int, per_bin: float
 ) -> tuple[int, float]:
-    """Put in `running` the mass from each cell up to the onset. Returns the first cell and sum."""
+    """Put in `running` the mass from each cell up to the onset. Returns the first cell and sum.
+
+    The onset is in the cell before `end`, or at its end.
+    """
     onset, k = state.infectious[person], type_of(data, person, state.member[person])
     earliest, mean = _earliest_source(data, state, person), mean_of(latent_law(state))
-    end, has_contacts, total = grid.places[person, 0], data.pairs.degree[person] > 0, 0.0
-    elapsed, live = from_contacts(data, state, cache, person, _inside(grid, end - 1, 1))
+    edge, has_contacts, total = grid.course.moment, data.pairs.degree[person] > 0, 0.0
+    start, width = edge[end - 1], edge[end] - edge[end - 1]
+    share, least = (onset - start) / width, onset - start
+    elapsed, live = from_contacts(data, state, cache, person, start + 0.999 * width)
     log = -hazard_over(state, elapsed)
-    met, mass = (log, math.exp(log), live), grid.own if has_contacts else grid.mass[k, 0]
+    met, mass = (log, exp(log), live), grid.own if has_contacts else grid.mass[k, 0]
     grid.running[end] = 0.0
-    while end > 0 and grid.edge[end] > earliest:
-        block, latent = (end - 1) // BLOCK, 0.0
-        first = block * BLOCK
-        if grid.asked[k, block] != grid.peers[person]:
-            grid.asked[k, block] = grid.peers[person]
-            for cell in range(first, min(first + BLOCK, grid.cells[0])):
-                _weigh_cell(data, state, cache, grid, person, cell, floor)
+    while end > 0 and edge[end] > earliest:
+        first, stretch, latent = (end - 1) // STRIDE * STRIDE, (end - 1) // STRETCH, 0.0
+        if grid.asked[k, stretch] != grid.peers[person]:
+            grid.asked[k, stretch] = grid.peers[person]
+            own_density(data, state, cache, grid.course, person, stretch, grid.density[k, stretch])
+            _integrate(grid, k, stretch)
         if has_contacts:
             met = _add_contacts(grid, k, first, end, met)
-        for back in range(end - 1, first - 1, -1):
-            place = np.uint64(back)  # Unsigned indices need no sign check.
-            bin_ = min(int((onset - grid.middle[place]) * per_bin), LATENT_BINS - 1)
-            latent = grid.latent[np.uint64(bin_)]
-            total += mass[place] * latent
-            grid.running[place] = total
+        for cell in range(end - 1, first - 1, -1):
+            twice = 2 * onset - edge[cell] - edge[cell + 1]  # The latent period from its middle.
+            bin_ = int((twice if twice > least else least) * (per_bin / 2))
+            latent = grid.latent[min(bin_, LATENT_BINS - 1)]
+            total, share = total + mass[cell] * latent * share, 1.0
+            grid.running[cell] = total
         end = first
-        if latent < NEGLIGIBLE * total and onset - grid.middle[end] > mean:
+        if latent < NEGLIGIBLE * total and onset - edge[end + 1] > mean:
             break
     return end, total
 
@@ -226,19 +227,19 @@ def _sum_back(
 def _add_contacts(grid: Grid, k: int, first: int, end: int, met: Met) -> Met:
     """Fill in `own` and `live` for some cells, from what was `met` at their end."""
     (log, withstood, live), plainly, each = met, grid.mass[k, 0], grid.mass[k, 1]
-    for back in range(end - 1, first - 1, -1):
-        cell = np.uint64(back)
-        half, grid.live[cell] = live * grid.half[cell], live
+    for cell in range(end - 1, first - 1, -1):
+        half, grid.live[cell] = live * _hazard_across(grid, cell) / 2, live
         log += 2 * half
         if half < SLIGHT and withstood > TINY:
             lift = 1 + half * (1 + half * (1 / 2 + half * (1 / 6)))
             grid.own[cell] = withstood * lift * (plainly[cell] + live * each[cell])
             withstood *= lift * lift
         else:
-            (left, right), withstood = _ends(grid, k, back, live), math.exp(log)
-            width = grid.edge[back + 1] - grid.edge[back]
-            grid.own[cell] = withstood * _mass(left, right * math.exp(-2 * half), width)
-        live = max(live - grid.change[cell], 0.0)
+            (left, right), withstood = _ends(grid, k, cell, live), exp(log)
+            width = grid.course.moment[cell + 1] - grid.course.moment[cell]
+            grid.own[cell] = withstood * _mass(left, right * exp(-2 * half), width)
+        if grid.change[cell]:
+            live = max(live - grid.change[cell], 0.0)
     return log, withstood, live
 
 
@@ -254,10 +255,10 @@ def _earliest_source(data: Data, state: State, person: int) -> float:
 
 
 @inlined
-def _inside(grid: Grid, cell: int, side: int) -> float:
-    """A moment just inside the left (0) or right (1) end of a cell."""
-    share = 0.999 if side else 0.001
-    return float(grid.edge[cell] + share * (grid.edge[cell + 1] - grid.edge[cell]))
+def _hazard_across(grid: Grid, cell: int) -> float:
+    """The cumulative hazard along a contact, from a cell's start to its end."""
+    course = grid.course
+    return float(course.rate[cell] * (course.moment[cell + 1] - course.moment[cell]))
 
 
 @inlined
@@ -269,86 +270,19 @@ def _mass(left: float, right: float, width: float) -> float:
 @inlined
 def _ends(grid: Grid, k: int, cell: int, live: float) -> tuple[float, float]:
     """At both ends of a cell, one person's density but for the chance to withstand contacts."""
-    density = grid.density
+    density, place = grid.density[k, cell // STRETCH], cell % STRETCH
     return (
-        density[k, cell, 0, 0] + live * density[k, cell, 0, 1],
-        density[k, cell, 1, 0] + live * density[k, cell, 1, 1],
+        density[place] + live * density[2 * STRETCH + place],
+        density[STRETCH + place] + live * density[3 * STRETCH + place],
     )
 
 
-@inlined
-def _shared_pool(data: Data, person: int, level: int) -> int:
-    """A person's pool, or -1 if it has no other case. Their peers must not meet them in it."""
-    pool = data.pools.of[person, level]
-    start, end = slots_of(data, max(pool, 0))
-    return int(pool) if end - start > 1 else -1
-
-
-@kernel
-def _weigh_cell(
-    data: Data, state: State, cache: Cache, grid: Grid, person: int, cell: int, floor: float
-) -> None:
-    """Fill in a cell's densities and masses for a person's type and peers."""
-    k, met, density = type_of(data, person, state.member[person]), grid.met, grid.density
-    levels = 0 if data.pairs.interviewed[person] else data.pools.of.shape[1]
-    for level in range(levels):
-        pool = _shared_pool(data, person, level)
-        if pool >= 0 and grid.pool[level, k, cell] != pool:
-            grid.pool[level, k, cell] = pool
-            window = find_window(data, cache, pool, _inside(grid, cell, 0))
-            for side in range(2):
-                moment = _inside(grid, cell, side), grid.fall[cell, side]
-                found = meet_pool(data, state, cache, level, k, moment, window, bool(plain(0)))
-                met[level, k, cell, side, 0], met[level, k, cell, side, 1] = found
-    for side in range(2):
-        time, escape, pressure = _inside(grid, cell, side), 1.0, 0.0
-        for level in range(levels):
-            if _shared_pool(data, person, level) >= 0:
-                escape *= met[level, k, cell, side, 0]
-                pressure += met[level, k, cell, side, 1]
-        parts = own_density(data, state, cache, person, time, (escape, pressure))
-        outside = background_hazard(data, state, floor, time)
-        spared = math.exp(-outside) if outside > 0 else 1.0
-        density[k, cell, side, 0], density[k, cell, side, 1] = spared * parts[0], spared * parts[1]
-    width = grid.edge[cell + 1] - grid.edge[cell]
+@vectorised
+def _integrate(grid: Grid, k: int, stretch: int) -> None:
+    """Fill in a stretch's masses from its densities."""
+    first, edge = stretch * STRETCH, grid.course.moment
     for part in range(2):
-        grid.mass[k, part, cell] = _mass(
-            density[k, cell, 0, part], density[k, cell, 1, part], width
-        )
-
-
-@kernel
-def _lay_cells(
-    data: Data, state: State, cache: Cache, grid: Grid, floor: float, widest: float
-) -> None:
-    """Cut time into cells, up to the last onset. Nothing is known of them yet."""
-    order = cache.order
-    cases, cell, slot, removals, last_onset = order.cases[0], 0, 0, 0, -math.inf
-    breaks = 2 * cases + len(data.clock.step) + 4
-    narrowest = (order.onset[cases - 1] - floor) / (len(grid.edge) - breaks)
-    grid.edge[0] = floor
-    while slot < cases:
-        now, removal = grid.edge[cell], state.removed[order.by_removal[removals]]
-        if order.onset[slot] <= now:
-            grid.places[order.by_onset[slot], 0] = cell
-            slot, last_onset = slot + 1, order.onset[slot]
-            continue
-        if removal <= now:
-            grid.places[order.by_removal[removals], 1] = cell
-            removals += 1
-            continue
-        brief = 0.7 / transmission_rate(data, state, now)
-        width = max(min(widest, max(brief, now - last_onset)), narrowest)
-        grid.edge[cell + 1] = min(now + width, order.onset[slot], removal, next_step(data, now))
-        grid.middle[cell] = (now + grid.edge[cell + 1]) / 2
-        grid.half[cell] = cumulative_hazard(data, state, now, grid.edge[cell + 1]) / 2
-        for side in range(2):
-            grid.fall[cell, side] = fall_at(data, state, cache, _inside(grid, cell, side))
-        for k in range(len(grid.asked)):
-            grid.asked[k, cell // BLOCK] = -1
-            for level in range(len(grid.pool)):
-                grid.pool[level, k, cell] = -1
-        cell += 1
-    grid.cells[0] = cell
-    for rank in range(removals, cases):
-        grid.places[order.by_removal[rank], 1] = cell
+        density, mass = grid.density[k, stretch, 2 * part * STRETCH :], grid.mass[k, part]
+        for place in range(STRETCH):
+            width = edge[first + place + 1] - edge[first + place]
+            mass[first + place] = _mass(density[place], density[STRETCH + place], width)

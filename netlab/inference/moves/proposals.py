@@ -16,9 +16,12 @@ from netlab.inference.numerics import gamma_variate, normal, uniform
 
 SWITCH = 0.5
 """The share of steps, other than random walks, that draw a new component."""
+LEAD = 0.8
+"""In this share, only the leading coordinates step. The others keep their standard scores, and so
+follow by regression: they would hold the step back if what the move holds still pins them."""
 FREEDOM = 5
 """The components' degrees of freedom. With normal ones, chains would stick in the tails."""
-MOST_COMPONENTS, MOST_PIVOTS = 8, 5
+MOST_COMPONENTS, MOST_PIVOTS = 16, 5
 
 
 class Mixtures(NamedTuple):
@@ -26,6 +29,7 @@ class Mixtures(NamedTuple):
 
     walk_share: float  # How many of the steps are random walks.
     dimension: Ints  # [move]
+    leading: Ints  # [move]: how many of its coordinates lead.
     components: Ints  # [move]
     columns: Ints  # [move, dimension]: which coordinates it steps in.
     weight: Floats  # [move, component]
@@ -123,10 +127,11 @@ def mixture_step(
     responsibility, walks = shares[component], uniform(rng) < mixtures.walk_share
     squares = _standardise(mixtures, move, component, point, score)
     kept, size = 1.0, min(scale * math.exp(0.5 * normal(rng)), 1.0)
+    stepped = mixtures.leading[move] if uniform(rng) < LEAD else dimension
     if not walks:
         precision = gamma_variate(rng, (FREEDOM + dimension) / 2, 2 / (FREEDOM + squares))
         kept, size = math.sqrt(1 - size**2), size / math.sqrt(precision)
-    for place in range(dimension):
+    for place in range(stepped):
         score[place] = kept * score[place] + size * normal(rng)
     switches = not walks and uniform(rng) < SWITCH
     if switches:

@@ -6,6 +6,9 @@ import numpy as np
 
 from netlab._base.arrays import Floats
 from netlab._base.compiled import kernel
+from netlab.inference.likelihood.builds import (
+    has_incubating,
+)
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.periods import law_at, log_selection, period_sums
@@ -88,7 +91,7 @@ def _slice(
     """
     if priors.family[parameter] == FIXED:
         return
-    start, partner_start = value[parameter], value[partner]
+    start, partner_start = value[parameter], value[max(partner, 0)]
     level = _log_conditional(value, priors, parameter, sums) + math.log(1 - uniform(rng))
     low = -SLICE_WIDTH * uniform(rng)
     high = low + SLICE_WIDTH
@@ -100,7 +103,7 @@ def _slice(
         if _log_conditional(value, priors, parameter, sums) >= level:
             return
         low, high = (step, high) if step < 0 else (low, step)
-    value[parameter], value[partner] = start, partner_start
+    value[max(partner, 0)], value[parameter] = partner_start, start
 
 
 @kernel
@@ -113,7 +116,7 @@ def update_periods(data: Data, state: State, priors: PriorTable, rng: np.random.
         (LATENT_LAW, state.exposed, state.infectious),
         (INFECTIOUS_LAW, state.infectious, state.removed),
     )
-    for period in range(0 if data.times.has_latent and not data.times.has_incubating else 1, 2):
+    for period in range(0 if data.times.has_latent and not has_incubating(data) else 1, 2):
         law, start, end = periods[period]
         sums = period_sums(start, end, data.possible_cases)
         for place in range(len(law)):

@@ -4,7 +4,8 @@ Steps are taken in `coordinates`, in which `_log_priors` is a density. The moves
 hold still while the parameters step:
 
 - RATES and CLASS_GAMMA hold all times and classes.
-- LATENT holds the quantiles behind missing exposures (see `exposure_grid.py`).
+- LATENT holds the quantiles behind missing exposures (see `exposure_grid.py`). It also steps the
+  infectious periods of `spreaders`, which the exposures of those whom they infected would pin.
 - JOINT and RESHAPE hold the quantiles behind the classes (see `likelihood/total.py`).
 
 Each is an ordinary step on the density of the parameters and what is held.
@@ -16,11 +17,17 @@ from typing import NamedTuple
 import numpy as np
 
 from netlab._base.arrays import Floats, Ints
-from netlab._base.compiled import inlined, kernel
+from netlab._base.compiled import inlined, kernel, optional, zero
 from netlab.inference.likelihood.cache import Cache, whole
 from netlab.inference.likelihood.data import Data
-from netlab.inference.likelihood.order import order_exposures
-from netlab.inference.likelihood.periods import log_latent_periods
+from netlab.inference.likelihood.order import order_events, order_exposures
+from netlab.inference.likelihood.periods import (
+    infectious_law,
+    log_allowed,
+    log_latent_periods,
+    log_period,
+    times_of,
+)
 from netlab.inference.likelihood.refresh import class_size
 from netlab.inference.likelihood.total import DECODE, ENCODE, HOLD, has_quantile, log_density
 from netlab.inference.moves import exposure_grid
@@ -39,7 +46,9 @@ from netlab.inference.numerics import (
     uniform,
 )
 from netlab.inference.parameters import BASE_MEAN, BASE_PRECISION, FIXED, PriorTable
-from netlab.inference.state import State
+from netlab.inference.state import REMOVED, State
+
+MOST_SPREADERS, FEWEST_INFECTED = 2, 3
 
 
 class Scratch(NamedTuple):
@@ -48,17 +57,27 @@ class Scratch(NamedTuple):
     saved: State  # What a step can change, as it was before.
     step: Floats  # In the `coordinates`.
     ranks: Ints  # [pivot]
+    spreaders: Ints
     quantile: Floats  # [person]: the uniform number behind their class.
     room: Room
     grid: Grid
 
 
+def spreaders(data: Data) -> Ints:
+    """The known cases without a removal who are reported to have infected most."""
+    named = np.bincount(data.sources.named, minlength=data.known_cases)[: data.known_cases]
+    named = named * (data.times.latest[: data.known_cases, REMOVED] == np.inf)
+    most = np.argsort(-named, kind="stable")[:MOST_SPREADERS]
+    return np.asarray(most[named[most] >= FEWEST_INFECTED])
+
+
 def allocate(data: Data, state: State) -> Scratch:
-    columns = len(state.value) + 1 + 2 * len(state.gamma)
+    columns = len(state.value) + 1 + 2 * len(state.gamma) + len(spreaders(data))
     return Scratch(
         saved=State._make(array.copy() for array in state),
         step=np.zeros(columns),
         ranks=whole(MOST_PIVOTS),
+        spreaders=spreaders(data),
         quantile=np.zeros(len(state.member)),
         room=Room(
             np.zeros(columns), np.zeros(columns), np.zeros(columns), np.zeros(MOST_COMPONENTS)
@@ -68,14 +87,21 @@ def allocate(data: Data, state: State) -> Scratch:
 
 
 @inlined
-def coordinates(state: State, cache: Cache, priors: PriorTable, row: Floats) -> None:
+def coordinates(
+    state: State, cache: Cache, scratch: Scratch, priors: PriorTable, row: Floats
+) -> None:
     """Fill a row: `value`, on the log scale where positive; tracked people's mean θ; each γ in
-    ascending order; and in that order each log(π / the first π)."""
+    ascending order; in that order each log(π / the first π); and spreaders' log periods.
+
+    A value v with a ceiling c is log(v / (1 - v / c)), since draws may pile against that.
+    """
     values, classes = len(state.value), len(state.gamma)
     sort_by(cache.odds.by_gamma, state.gamma, classes)
     for parameter in range(values):
         value, free = state.value[parameter], priors.family[parameter] != FIXED
-        row[parameter] = math.log(value) if free and priors.positive[parameter] else value
+        if free and priors.positive[parameter]:
+            value = math.log(value / (1 - value / priors.ceiling[parameter]))
+        row[parameter] = value
     row[values] = 0.0
     for rank in range(classes):
         k = cache.odds.by_gamma[rank]
@@ -84,15 +110,31 @@ def coordinates(state: State, cache: Cache, priors: PriorTable, row: Floats) -> 
         row[values + 1 + classes + rank] = (
             state.log_weight[k] - state.log_weight[cache.odds.by_gamma[0]]
         )
+    for place in range(len(scratch.spreaders)):
+        person = scratch.spreaders[place]
+        period = state.removed[person] - state.infectious[person]
+        row[values + 1 + 2 * classes + place] = math.log(period)
 
 
 @inlined
-def _take_step(state: State, cache: Cache, priors: PriorTable, step: Floats, ranked: bool) -> bool:
-    """Add a step to the coordinates. One that is `ranked` must leave γ in the same order."""
-    values, classes = len(state.value), len(state.gamma)
+def _take_step(
+    state: State, cache: Cache, scratch: Scratch, priors: PriorTable, ranked: bool
+) -> bool:
+    """Add the step to the coordinates. One that is `ranked` must leave γ in the same order."""
+    values, classes, step = len(state.value), len(state.gamma), scratch.step
+    for place in range(len(scratch.spreaders)):
+        person, growth = (
+            scratch.spreaders[place],
+            math.expm1(step[values + 1 + 2 * classes + place]),
+        )
+        state.removed[person] += growth * (state.removed[person] - state.infectious[person])
     for parameter in range(values):
-        if priors.positive[parameter]:
-            state.value[parameter] *= math.exp(step[parameter])
+        if priors.positive[parameter] and step[parameter]:
+            factor, share = (
+                math.exp(step[parameter]),
+                state.value[parameter] / priors.ceiling[parameter],
+            )
+            state.value[parameter] *= factor / (1 + share * (factor - 1))
         else:
             state.value[parameter] += step[parameter]
     for rank in range(classes):
@@ -112,6 +154,8 @@ def _log_priors(state: State, priors: PriorTable) -> float:
     total = log_stick_prior(state) if priors.free_weights else 0.0
     for parameter in range(len(state.value)):
         total += log_prior(priors, parameter, state.value[parameter])
+        if state.value[parameter] < priors.ceiling[parameter] < math.inf:
+            total += math.log(1 - state.value[parameter] / priors.ceiling[parameter])
     for k in range(len(state.gamma) if priors.free_gamma else 0):
         total -= 0.5 * state.value[BASE_PRECISION] * (state.gamma[k] - state.value[BASE_MEAN]) ** 2
     return total
@@ -141,10 +185,7 @@ def update_parameters(
             density = _log_priors(state, priors) if log_ratio > -math.inf else -math.inf
             mode = DECODE if turn else ENCODE
             if move == LATENT and density > -math.inf:
-                density -= transport_exposures(data, state, cache, scratch.grid, mode)
-                if math.isfinite(density):
-                    order_exposures(data, state, cache)
-                    density += log_latent_periods(data, state)
+                density += _carry_exposures(data, state, cache, scratch, mode)
             for rank in range(len(state.member) if move >= JOINT and not turn else 0):
                 if has_quantile(data, cache.order.by_exposure[rank]):
                     scratch.quantile[cache.order.by_exposure[rank]] = uniform(rng)
@@ -159,8 +200,30 @@ def update_parameters(
                 schedule.accepted[move] += local
             else:
                 _exchange(state, scratch, move, True)
-                if move == LATENT:
+                if move == LATENT and len(scratch.spreaders):
+                    order_events(data, state, cache)
+                elif move == LATENT:
                     order_exposures(data, state, cache)
+
+
+@optional(zero, needs="uncertain")
+def _carry_exposures(data: Data, state: State, cache: Cache, scratch: Scratch, mode: int) -> float:
+    """Encode or decode the exposures. Returns the terms of the density that LATENT alone needs."""
+    density = 0.0
+    for place in range(len(scratch.spreaders)):
+        times = times_of(state, scratch.spreaders[place])
+        density += log_allowed(data, state, scratch.spreaders[place], times)
+        period = times[2] - times[1]
+        density += log_period(infectious_law(state), period) + math.log(period)
+    if not density > -math.inf:
+        return -math.inf
+    if len(scratch.spreaders):
+        order_events(data, state, cache)
+    density -= transport_exposures(data, state, cache, scratch.grid, mode)
+    if not math.isfinite(density):
+        return -math.inf
+    order_exposures(data, state, cache)
+    return density + log_latent_periods(data, state)
 
 
 @kernel
@@ -171,8 +234,9 @@ def _exchange(state: State, scratch: Scratch, move: int, restore: bool) -> None:
         (state.gamma, scratch.saved.gamma),
         (state.log_weight, scratch.saved.log_weight),
         (state.exposed, scratch.saved.exposed),
+        (state.removed, scratch.saved.removed),
     )
-    for place in range(4 if move == LATENT else 3):
+    for place in range(5 if move == LATENT else 3):
         now, saved = pairs[place]
         copy(now if restore else saved, saved if restore else now)
     if move >= LATENT:
@@ -194,7 +258,7 @@ def _propose(
 ) -> tuple[float, bool]:
     """Step the parameters. Returns log q(back) / q(forth), and whether the step was a local one."""
     step, classes, log_ratio, local = scratch.step, len(state.gamma), 0.0, True
-    coordinates(state, cache, priors, step)
+    coordinates(state, cache, scratch, priors, step)
     single = move in (CLASS_GAMMA, RESHAPE)
     if single:  # One class's γ; or its γ, its weight or both. The class is chosen uniformly.
         column, choice = len(state.value) + 1 + pick(rng, classes), uniform(rng)
@@ -214,4 +278,4 @@ def _propose(
         log_ratio, local = mixture_step(mixtures, move, step, ranks, scale, scratch.room, rng)
         for pivot in range(len(ranks)):
             state.member[mixtures.pivots[pivot]] = cache.odds.by_gamma[ranks[pivot]]
-    return log_ratio if _take_step(state, cache, priors, step, not single) else -math.inf, local
+    return log_ratio if _take_step(state, cache, scratch, priors, not single) else -math.inf, local

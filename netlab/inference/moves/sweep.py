@@ -5,11 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from netlab._base.arrays import Floats
-from netlab._base.compiled import entry_point, kernel
+from netlab._base.compiled import entry_point, kernel, nothing, optional
 from netlab._base.references import by_reference
+from netlab.inference.likelihood.builds import (
+    has_incubating,
+)
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.communities import regroup
 from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.network import (
+    draw_network,
+    forget_network,
+    has_room,
+    is_given,
+    refresh_hazards,
+)
 from netlab.inference.likelihood.order import order_events
 from netlab.inference.likelihood.total import log_likelihood
 from netlab.inference.likelihood.tree import draw_tree
@@ -116,7 +126,7 @@ def _run(
     for draw in range(len(draws.value)):
         for _ in range(thin):
             _sweep(data, state, cache, scratch, priors, schedule, rng)
-        coordinates(state, cache, priors, draws.coordinates[draw])
+        coordinates(state, cache, scratch.steps, priors, draws.coordinates[draw])
         write_draw(data, state, cache, scratch.record, draws, draw)
         for unit in range(len(draws.person)):
             copy(draws.probability[draw, unit], scratch.classes.probability[unit])
@@ -142,19 +152,12 @@ def _sweep(
         update_lists(data, state, cache, scratch.lists, rng)
     for _ in range(repeats[COMMUNITIES]):
         update_communities(data, state, cache, scratch.communities, rng)
-    if repeats[EXPOSURES]:
-        update_exposures(data, state, cache, schedule, rng)
     if repeats[EXPOSURES] or repeats[TIMELINES] or repeats[UNSEEN_CASES]:
-        for _ in range(repeats[TIMELINES]):
-            update_timelines(data, state, cache, schedule, rng)
-        for _ in range(repeats[UNSEEN_CASES]):
-            update_unseen_cases(data, state, cache, schedule, rng)
-        order_events(data, state, cache)
-        _audit(data, state, cache, scratch.audit)
+        _update_people(data, state, cache, scratch.audit, schedule, rng)
     update_branches(data, state, cache, scratch.branches, priors, schedule, rng)
     for _ in range(repeats[PERIODS]):
         update_periods(data, state, priors, rng)
-        if data.times.has_incubating:
+        if has_incubating(data):
             update_latent_law(data, state, cache, priors, rng)
     update_parameters(data, state, cache, scratch.steps, priors, schedule, rng)
     log_likelihood(data, state, cache)
@@ -168,12 +171,41 @@ def _sweep(
     _audit(data, state, cache, scratch.audit)
 
 
+@optional(nothing, needs="uncertain")
+def _update_people(
+    data: Data,
+    state: State,
+    cache: Cache,
+    audit: Audit,
+    schedule: Schedule,
+    rng: np.random.Generator,
+) -> None:
+    """Move people's times and statuses one by one: in a large outbreak, given a drawn network.
+
+    If that does not fit after all, nothing moves, which is as valid. Events are left in order.
+    """
+    if has_room(data, cache) and not draw_network(data, state, cache, rng):
+        return
+    if schedule.repeats[EXPOSURES]:
+        update_exposures(data, state, cache, schedule, rng)
+    for _ in range(schedule.repeats[TIMELINES]):
+        update_timelines(data, state, cache, schedule, rng)
+    for _ in range(schedule.repeats[UNSEEN_CASES]):
+        update_unseen_cases(data, state, cache, schedule, rng)
+    order_events(data, state, cache)
+    _audit(data, state, cache, audit)
+    forget_network(cache)
+
+
 @kernel
 def _audit(data: Data, state: State, cache: Cache, audit: Audit) -> None:
     """Compare the hazards with fresh ones, before anything else has had cause to compute those."""
     if len(audit.kept):
         copy(audit.kept, cache.hazard)
-        log_likelihood(data, state, cache)
+        if is_given(data, cache):
+            refresh_hazards(data, state, cache)
+        else:
+            log_likelihood(data, state, cache)
         for person in range(len(audit.kept)):
             error = abs(audit.kept[person] - cache.hazard[person]) / (cache.hazard[person] + 1e-300)
             audit.worst[0] = max(audit.worst[0], error if error == error else np.inf)

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from netlab._base.arrays import Floats
 from netlab._base.compiled import inlined, kernel, vectorised
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.change import (
@@ -17,6 +16,7 @@ from netlab.inference.likelihood.change import (
 )
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.hazard import has_background
+from netlab.inference.likelihood.network import contact_at, contacts_of, is_given
 from netlab.inference.likelihood.order import exposure_floor
 from netlab.inference.likelihood.periods import (
     ESCAPED,
@@ -158,9 +158,9 @@ def update_timelines(
             elif data.times.recorded[person]:
                 times = _propose_periods(data, state, person, rng)
             else:
-                times = _propose_timeline(data, state, person, rng)
-                log_ratio = _log_placement(data, state, person, times_of(state, person))
-                log_ratio -= _log_placement(data, state, person, times)
+                times = _propose_timeline(data, state, cache, person, rng)
+                log_ratio = _log_placement(data, state, cache, person, times_of(state, person))
+                log_ratio -= _log_placement(data, state, cache, person, times)
             schedule.tried[TIMELINES] += 1
             schedule.accepted[TIMELINES] += _try_times(
                 data, state, cache, person, times, log_ratio, keep_index, rng
@@ -211,67 +211,100 @@ def _propose_shift(
 
 
 @kernel
-def _propose_timeline(data: Data, state: State, person: int, rng: np.random.Generator) -> Timeline:
+def _propose_timeline(
+    data: Data, state: State, cache: Cache, person: int, rng: np.random.Generator
+) -> Timeline:
     """Draw both periods from their laws, and place them against another case chosen at random.
 
     As its CHILD, the exposure is uniform on that case's infectious period. As its PARENT, that
-    case's exposure is uniform on the new infectious period. FROM_OUTSIDE, the exposure is uniform
-    from that case's until background infection stops. The result is not a number if it cannot be
-    placed. Someone who is not yet ill instead has the stop uniform on their latent period.
+    case's exposure is uniform on the new infectious period. Given a network, the other is a contact.
+    FROM_OUTSIDE, the exposure is uniform over `_outside_span`. The result is not a number if it
+    cannot be placed. Someone who is not yet ill instead has the stop uniform on their latent period.
     """
     if person >= data.may_be_ill:
         latent, period = _draw_periods(data, state, rng)
         exposed = data.clock.stop - uniform(rng) * latent
         return exposed, exposed + latent, exposed + latent + period
-    other, kind = person, uniform(rng)
     if data.known_cases == 1 and person == 0:  # There may be no other case to place it against.
         return math.nan, math.nan, math.nan
-    while other == person or state.exposed[other] == math.inf:
-        other = pick(rng, data.possible_cases)
-    (latent, period), share = _draw_periods(data, state, rng), uniform(rng)
-    if kind < CHILD:
-        exposed = state.infectious[other] + share * (state.removed[other] - state.infectious[other])
-    elif kind < CHILD + PARENT:
-        exposed = state.exposed[other] - share * period - latent
-    elif has_background(state) and state.exposed[other] < data.sources.until:
-        exposed = state.exposed[other] + share * (data.sources.until - state.exposed[other])
-    else:
+    (latent, period), kind, share = _draw_periods(data, state, rng), uniform(rng), uniform(rng)
+    if kind >= CHILD + PARENT:
+        start, end = _outside_span(data, state, person)
+        exposed = start + share * (end - start) if start < end else math.nan
+        return exposed, exposed + latent, exposed + latent + period
+    other = _another_case(data, state, cache, person, rng)
+    if other < 0:
         exposed = math.nan
+    elif kind < CHILD:
+        exposed = state.infectious[other] + share * (state.removed[other] - state.infectious[other])
+    else:
+        exposed = state.exposed[other] - share * period - latent
     return exposed, exposed + latent, exposed + latent + period
 
 
+@inlined
+def _outside_span(data: Data, state: State, person: int) -> tuple[float, float]:
+    """From the exposure of the first other known case until background infection stops."""
+    if not has_background(state) or (data.known_cases == 1 and person == 0):
+        return 0.0, 0.0
+    return state.exposed[0 if person else 1], data.sources.until
+
+
+@inlined
+def _another_case(
+    data: Data, state: State, cache: Cache, person: int, rng: np.random.Generator
+) -> int:
+    """One at random; or given a network, one of the person's contacts, and -1 if none is a case."""
+    other, cases = -1, 0
+    if is_given(data, cache):
+        for position in range(*contacts_of(cache, person)):
+            if state.exposed[contact_at(cache, position)] < math.inf:
+                cases += 1
+                other = contact_at(cache, position) if pick(rng, cases) == 0 else other
+        return other
+    while other < 0 or other == person or state.exposed[other] == math.inf:
+        other = pick(rng, data.possible_cases)
+    return other
+
+
 @kernel
-def _log_placement(data: Data, state: State, person: int, times: Timeline) -> float:
+def _log_placement(data: Data, state: State, cache: Cache, person: int, times: Timeline) -> float:
     """The log density of `_propose_timeline`, without the periods' densities."""
     if person >= data.may_be_ill:
         return -math.log(times[1] - times[0])
-    until = data.sources.until if has_background(state) else -math.inf
-    people = data.possible_cases
-    return _placement(state.exposed, state.infectious, state.removed, people, person, times, until)
+    if math.isnan(times[0]):
+        return math.nan
+    total, cases = 0.0, 0.0
+    if is_given(data, cache):
+        for position in range(*contacts_of(cache, person)):
+            other = times_of(state, contact_at(cache, position))
+            total, cases = total + _placement(other, times), cases + (other[0] < math.inf)
+    else:
+        total, cases = _among_all(state, data.possible_cases, person, times)
+    start, end = _outside_span(data, state, person)
+    outside = FROM_OUTSIDE / (end - start) if start < times[0] < end else 0.0
+    return math.log(total / max(cases, 1.0) + outside)
+
+
+@inlined
+def _placement(other: Timeline, times: Timeline) -> float:
+    """The density of placing a timeline against another."""
+    is_child = (other[1] < times[0]) & (times[0] < other[2])
+    is_parent = (times[1] < other[0]) & (other[0] < times[2])
+    as_child = CHILD / (other[2] - other[1]) if is_child else 0.0
+    return as_child + (PARENT / (times[2] - times[1]) if is_parent else 0.0)
 
 
 @vectorised
-def _placement(
-    exposed: Floats,
-    onset: Floats,
-    removal: Floats,
-    people: int,
-    person: int,
-    times: Timeline,
-    until: float,
-) -> float:
-    density, others, as_parent = 0.0, 0.0, PARENT / (times[2] - times[1])
-    for other in range(np.uint64(people)):
-        is_child = (onset[other] < times[0]) & (times[0] < removal[other])
-        is_parent = (times[1] < exposed[other]) & (exposed[other] < times[2])
-        is_later = (exposed[other] < times[0]) & (times[0] < until)
-        term = CHILD / (removal[other] - onset[other]) if is_child else 0.0
-        term += as_parent if is_parent else 0.0
-        term += FROM_OUTSIDE / (until - exposed[other]) if is_later else 0.0
-        counts = (other != np.uint64(person)) & (exposed[other] < math.inf)
-        density += term if counts else 0.0
-        others += 1.0 if counts else 0.0
-    return math.log(density / others)
+def _among_all(state: State, people: int, person: int, times: Timeline) -> tuple[float, float]:
+    """The sum of `_placement` over all other cases, and their number."""
+    total, cases = 0.0, 0.0
+    for other in range(people):
+        term = _placement(times_of(state, other), times)
+        counts = (other != person) & (state.exposed[other] < math.inf)
+        total += term if counts else 0.0
+        cases += 1.0 if counts else 0.0
+    return total, cases
 
 
 @kernel
@@ -293,11 +326,11 @@ def update_unseen_cases(
         if uniform(rng) < 0.1:  # Staying put now and then keeps the chain aperiodic.
             continue
         if state.exposed[person] == math.inf:
-            times = _propose_timeline(data, state, person, rng)
-            log_ratio = -_log_placement(data, state, person, times)
+            times = _propose_timeline(data, state, cache, person, rng)
+            log_ratio = -_log_placement(data, state, cache, person, times)
         else:
             times = ESCAPED
-            log_ratio = _log_placement(data, state, person, times_of(state, person))
+            log_ratio = _log_placement(data, state, cache, person, times_of(state, person))
         schedule.tried[UNSEEN_CASES] += 1
         schedule.accepted[UNSEEN_CASES] += _try_times(
             data, state, cache, person, times, log_ratio, keep_index, rng

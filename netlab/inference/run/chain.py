@@ -5,6 +5,7 @@ import numpy as np
 from netlab.inference.forecast import future
 from netlab.inference.forecast.seats import Roll, call_roll
 from netlab.inference.likelihood import cache
+from netlab.inference.likelihood.builds import for_smallest_build
 from netlab.inference.likelihood.data import Data
 from netlab.inference.moves import sweep
 from netlab.inference.moves.record import PERSON_FIELDS, Record, empty_record
@@ -22,7 +23,8 @@ class Chain:
         self, problem: Problem, state: State, rng: np.random.Generator, audit: bool = False
     ) -> None:
         self.problem, self.state, self.rng = problem, state, rng
-        self.data = for_one_chain(problem.data)
+        self.priors = problem.priors  # Scouting narrows them for a while.
+        self.data = for_smallest_build(for_one_chain(problem.data))
         self.cache = cache.allocate(self.data, state)
         self.scratch = sweep.allocate(self.data, state, audit)
         self.tried, self.accepted = np.zeros((2, len(MOVES)))
@@ -73,9 +75,16 @@ class Chain:
         schedule = Schedule(
             tuning.repeats, tuning.scale, tuning.mixtures, self.tried, self.accepted
         )
-        priors = self.problem.priors
         return sweep.run(
-            data, self.state, self.cache, self.scratch, priors, schedule, record, thin, self.rng
+            data,
+            self.state,
+            self.cache,
+            self.scratch,
+            self.priors,
+            schedule,
+            record,
+            thin,
+            self.rng,
         )
 
     def _record(self, draws: int, trees: int) -> Record:

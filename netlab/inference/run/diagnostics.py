@@ -78,6 +78,20 @@ def piled_bound(draws: Floats, prior: Prior) -> float | None:
     return None
 
 
+def distant_mode(draws: Floats) -> tuple[float, float] | None:
+    """Where a positive quantity has a small mode far from the rest, if it has, and its share.
+
+    Far is a factor of 4 from the 92.5% nearest the bulk, and 5 interquartile ranges of the logarithm.
+    """
+    for sign in (1, -1):
+        logs = sign * np.log(draws.ravel())
+        far, near, lower, upper = np.quantile(logs, [0.004, 0.075, 0.25, 0.75])
+        if near - far > max(np.log(4), 5 * (upper - lower)):
+            beyond = logs < (far + near) / 2
+            return float(np.median(draws.ravel()[beyond])), float(beyond.mean())
+    return None
+
+
 def warning_text(
     draws: Mapping[str, Floats],
     diagnostics: Mapping[str, tuple[float, float]],
@@ -104,5 +118,10 @@ def warning_text(
         sentences.append(
             f"The posterior piles against a bound of its prior ({', '.join(piled)}). "
             "Widen the prior, unless the bound is a known limit."
+        )
+    if "beta" in draws and (mode := distant_mode(draws["beta"])):
+        sentences.append(
+            f"beta has a second mode near {mode[0]:.2g}, with {mode[1]:.1%} of the draws. That "
+            "share is uncertain, and one end of the interval turns on it. Raise ess to be surer."
         )
     return " ".join(sentences) or None

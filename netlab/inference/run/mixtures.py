@@ -12,6 +12,8 @@ from netlab.inference.moves.proposals import MOST_COMPONENTS, MOST_PIVOTS, Mixtu
 from netlab.inference.moves.schedule import LATENT
 
 WALK_SHARE = 0.2
+FAIR_PART = 0.25
+MOST_FITTED = 7
 NARROWER = 0.9
 """A t law's scale as a share of the covariance that was fitted. Its own covariance is wider."""
 WIDE_SHARE, WIDE_VARIANCE = 0.1, 3.0
@@ -30,17 +32,43 @@ class Mixture(NamedTuple):
             np.ones(1), np.zeros((1, dimension)), np.eye(dimension)[None], np.ones((1, 0, 1))
         )
 
+    def joined(self, other: "Mixture", share: float) -> "Mixture":
+        """With another's components too, but for its wide one, which get a `share` of the weight."""
+        weight = np.append(self.weight * (1 - share), other.weight[:-1] * share / (1 - WIDE_SHARE))
+        parts = zip(self[1:], other[1:], strict=True)
+        return Mixture(weight, *(np.concatenate([own, more[:-1]]) for own, more in parts))
+
 
 def choose_pivots(points: Floats, ranks: Floats) -> Ints:
-    """The columns of `ranks` that the points explain best, if they explain a fair part."""
+    """The columns of `ranks` that the points explain best, if they explain a fair part.
+
+    Each is judged by what those chosen before leave of it, so that one mode does not take them all.
+    """
     basis = np.linalg.qr(points - points.mean(axis=0))[0]
-    centred = ranks - ranks.mean(axis=0)
-    explained = ((basis.T @ centred) ** 2).sum(axis=0) / ((centred**2).sum(axis=0) + 3)
-    best = np.argsort(-explained, kind="stable")[:MOST_PIVOTS]
-    return np.asarray(best[explained[best] > 0.15])
+    left, chosen = ranks - ranks.mean(axis=0), list[int]()
+    while len(chosen) < min(MOST_PIVOTS, ranks.shape[1]):
+        explained = ((basis.T @ left) ** 2).sum(axis=0) / ((left**2).sum(axis=0) + 3)
+        if explained.max() < FAIR_PART:
+            break
+        chosen.append(int(explained.argmax()))
+        best = left[:, chosen[-1]]
+        left = left - np.outer(best, best @ left / (best @ best))
+    return np.array(chosen, dtype=np.int64)
 
 
-def fit_mixture(points: Floats, ranks: Floats, classes: int, rng: np.random.Generator) -> Mixture:
+def _centres(points: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Points that are far apart, so that a minor mode gets one, as in k-means++."""
+    scores = points / (points.std(axis=0) + 1e-8)
+    chosen, distance = [rng.integers(len(points))], np.full(len(points), np.inf)
+    while len(chosen) < count:
+        distance = np.minimum(distance, ((scores - scores[chosen[-1]]) ** 2).sum(axis=1) + 1e-8)
+        chosen.append(rng.choice(len(points), p=distance / distance.sum()))
+    return points[chosen]
+
+
+def fit_mixture(
+    points: Floats, ranks: Floats, classes: int, rng: np.random.Generator, fewest: int = 1
+) -> Mixture:
     """A few steps of EM from random centres. Draws repeat themselves, so estimates are shrunk."""
     count, dimension = points.shape
     if not dimension:
@@ -48,9 +76,9 @@ def fit_mixture(points: Floats, ranks: Floats, classes: int, rng: np.random.Gene
     overall = np.cov(points.T, ddof=0).reshape(dimension, dimension)
     overall += np.diag(np.diag(overall) * dimension / count + 1e-8)
     has_rank = (ranks[:, :, None] == np.arange(classes)).reshape(count, -1).astype(np.float64)
-    components = int(np.clip(count // (25 * dimension), 1, MOST_COMPONENTS - 1))
+    components = int(np.clip(count // (25 * dimension), fewest, MOST_FITTED))
     weight, chance = np.full(components, 1 / components), np.ones((components, has_rank.shape[1]))
-    mean, covariance = points[rng.choice(count, components)], np.tile(overall, (components, 1, 1))
+    mean, covariance = _centres(points, components, rng), np.tile(overall, (components, 1, 1))
     for _ in range(1 if components == 1 else 12):
         root = np.linalg.cholesky(covariance)
         scores = np.linalg.inv(root) @ (points.T - mean[:, :, None])
@@ -70,12 +98,15 @@ def fit_mixture(points: Floats, ranks: Floats, classes: int, rng: np.random.Gene
     )
 
 
-def pack(columns: Sequence[Ints], fitted: Sequence[Mixture], pivots: Ints) -> Mixtures:
+def pack(
+    columns: Sequence[Ints], leading: Sequence[int], fitted: Sequence[Mixture], pivots: Ints
+) -> Mixtures:
     """All moves' mixtures, as the padded arrays that the kernels read."""
     moves, most = len(columns), max(map(len, columns))
     mixtures = Mixtures(
         walk_share=WALK_SHARE,
         dimension=np.array([len(c) for c in columns]),
+        leading=np.array(leading),
         components=np.array([len(mixture.weight) for mixture in fitted]),
         columns=np.zeros((moves, most), dtype=np.int64),
         weight=np.zeros((moves, MOST_COMPONENTS)),

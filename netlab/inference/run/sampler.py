@@ -12,6 +12,8 @@ import numpy as np
 from netlab._base.arrays import Floats
 from netlab._base.errors import InputError, duration
 from netlab._base.interrupts import Held
+from netlab.inference.parameters import BETA
+from netlab.inference.run import scouting
 from netlab.inference.run.causes import LONG_RUN, likely_cause
 from netlab.inference.run.chain import Chain
 from netlab.inference.run.checkpoint import Checkpoint
@@ -102,7 +104,12 @@ class Sampler:
         self.sweeps: int = 0
         self._slowest: list[str] = []
         self._expected, self._warned = 0, False
-        self._stage, self._finished = self._new_stage(WARM_UP[0]), False
+        first = scouting.STAGES if self.tuning.scouts else WARM_UP[:1]
+        self._warm_up = (*first, *WARM_UP[1:])
+        for chain in self.chains if self.tuning.scouts else ():
+            chain.priors = scouting.confined(problem.priors, chain.state.value[BETA])
+        self._scouted: scouting.Findings | None = None
+        self._stage, self._finished = self._new_stage(self._warm_up[0]), False
 
     def sample(self) -> Trace:
         """Warm up, and return the draws that follow.
@@ -155,12 +162,26 @@ class Sampler:
         if stage.batches:
             return
         if stage.trace is None:
-            self._adapt(np.concatenate(stage.coordinates, axis=1)[:, stage.draws // 3 :])
+            features = np.concatenate(stage.coordinates, axis=1)[:, stage.draws // 3 :]
+            if self.tuning.scouts and self.sweeps == sum(self._warm_up) - sum(WARM_UP[1:]):
+                self._end_scouting(features, np.stack([each.value[:, BETA] for each in records]))
+            self._adapt(features)
             self._stage = self._after_warm_up()
         elif self.sampling.draws is None and (more := self._after_draws(stage.trace, stage.thin)):
             self._stage = more
         else:
             self._finished = True
+
+    def _end_scouting(self, features: Floats, beta: Floats) -> None:
+        is_first, sampling = self._scouted is None, self.sampling
+        self._scouted = scouting.Findings.of([chain.priors for chain in self.chains], beta)
+        if is_first and sampling.draws is None and self._scouted.disagree:
+            longer = scouting.longer_stages(min(sampling.ess, sampling.max_sweeps / 8))
+            self._warm_up = (*scouting.STAGES, *longer, *WARM_UP[1:])
+            return
+        self.tuning = self.tuning.remembering(features)
+        for chain in self.chains:
+            chain.priors = self.problem.priors
 
     def _time_left(self) -> str:
         """Going by the last check of the stopping rule, or by the number of draws."""
@@ -169,11 +190,13 @@ class Sampler:
         return f"; about {duration(seconds)} left" if self._expected and seconds >= 1 else ""
 
     def _after_warm_up(self) -> Stage:
-        for done, sweeps in zip(np.cumsum(WARM_UP), WARM_UP[1:], strict=False):
+        for done, sweeps in zip(np.cumsum(self._warm_up), self._warm_up[1:], strict=False):
             if self.sweeps == done:
                 return self._new_stage(sweeps)
         if self.sampling.draws is None:
-            return self._lengthen(self._new_trace(), 1, FIRST_RUN)
+            return self._lengthen(
+                self._new_trace(), 1, min(FIRST_RUN, self.sampling.max_sweeps - self.sweeps)
+            )
         warm_up = self.sweeps
         while warm_up < min(self.sampling.draws / 2, 5_000):
             warm_up *= 2
@@ -187,6 +210,10 @@ class Sampler:
         """Lengthen a run that is near its goal. One that is far from it becomes warm-up."""
         shortfall, length = self._shortfall(trace), len(trace) * thin
         left = self.sampling.max_sweeps - self.sweeps
+        if shortfall <= 1 and (more := min(self._owed_to_scouts(trace) - length, left)) >= thin:
+            self._expected = self.sweeps + more
+            self._status = "looking for a second mode of beta"
+            return self._lengthen(trace, thin, more)
         if shortfall <= 1:
             self._progress(f"Stopped at {self.sweeps:,} sweeps: {self._status}")
             return None
@@ -208,6 +235,12 @@ class Sampler:
             return self._lengthen(self._new_trace(), 1, 2 * length)
         sweeps = min(int(length * np.clip(1.05 * shortfall - 1, 0.125, 1.5)), left)
         return self._lengthen(trace, thin, sweeps)
+
+    def _owed_to_scouts(self, trace: Trace) -> int:
+        """The shortest run that can be trusted not to have missed a mode that scouting found."""
+        if self._scouted is None or not self._scouted.leave_doubt(trace["value"][..., BETA]):
+            return 0
+        return int(scouting.SWEEPS_PER_ESS * self.sampling.ess / len(self.chains))
 
     def _lengthen(self, trace: Trace, thin: int, sweeps: int) -> Stage:
         most = max(DRAWS_KEPT, int(self.sampling.ess / self.sampling.chains))

@@ -8,6 +8,7 @@ from netlab._base.arrays import Floats, Ints
 from netlab.inference.moves import schedule
 from netlab.inference.moves.proposals import Mixtures
 from netlab.inference.moves.record import Record
+from netlab.inference.moves.steps import spreaders
 from netlab.inference.parameters import BETA, FIXED
 from netlab.inference.run.mixtures import Mixture, choose_pivots, fit_mixture, pack
 from netlab.inference.setup.problem import Problem, tightened
@@ -18,8 +19,8 @@ ACCEPTANCE = 0.3
 MOST_JOINT_CLASSES = 8
 """With more classes than this, most are empty, and their γ and π move one at a time."""
 MOST_POINTS = 2_000
-LONG_STAGE, EARLIER_POINTS = 100, 150
-"""From each stage of warm-up with this many draws in a chain, this many are remembered."""
+SCOUTED_SHARE, SCOUTED_COMPONENTS = 0.3, 4
+"""This share of the LATENT move's jumps aim at what scouting found."""
 MOST_CANDIDATES = 300
 """How many cases' classes warm-up follows, to choose pivots among them."""
 
@@ -31,21 +32,26 @@ class Tuning:
     repeats: Ints
     scale: Floats
     columns: tuple[Ints, ...]  # For each move, the coordinates that its mixture steps in.
+    leading: tuple[int, ...]  # How many of them lead.
     candidates: Ints
     classes: int
     mixtures: Mixtures
-    earlier: Floats | None = None  # A few draws from each long stage of warm-up so far.
+    scouted: Floats | None = None  # Features from when each chain kept to its own range of β.
 
     @classmethod
     def initial(cls, problem: Problem) -> "Tuning":
         """The moves that this problem needs, with steps that know nothing of its posterior yet."""
-        columns, classes, data = _columns(problem), problem.model.classes, problem.data
+        (columns, leading), classes, data = _columns(problem), problem.model.classes, problem.data
         repeats, scale = _repeats(problem, columns), np.full(len(schedule.MOVES), 0.2)
         reported = np.bincount(data.sources.named, minlength=data.known_cases)
         pivoting = repeats[schedule.LATENT] > 0 and 1 < classes <= MOST_JOINT_CLASSES
         candidates = np.argsort(-reported, kind="stable")[: MOST_CANDIDATES * pivoting]
-        mixtures = pack(columns, [Mixture.standard(len(c)) for c in columns], candidates[:0])
-        return cls(repeats, scale, columns, candidates, classes, mixtures._replace(walk_share=1.0))
+        mixtures = pack(
+            columns, leading, [Mixture.standard(len(c)) for c in columns], candidates[:0]
+        )
+        return cls(
+            repeats, scale, columns, leading, candidates, classes, mixtures._replace(walk_share=1.0)
+        )
 
     def features(self, record: Record) -> Floats:
         """What `adapted` learns from: each draw's coordinates, and then the candidates' ranks."""
@@ -58,28 +64,44 @@ class Tuning:
     ) -> "Tuning":
         """Mixtures fitted to recent draws [chain, draw, feature], and steps rescaled.
 
-        The LATENT move also learns from earlier stages. It alone can jump between the modes of β,
-        and must not forget a minor one that the chains have since left.
+        The LATENT move alone can jump between the modes of β. So it also keeps components for what
+        scouting found, which may be a minor mode that the chains have since left.
         """
         points = _spread_over(features, MOST_POINTS)
-        wider = points if self.earlier is None else np.vstack([points, self.earlier])
-        ranks = wider[:, wider.shape[1] - len(self.candidates) :]
-        chosen = choose_pivots(wider[:, self.columns[schedule.LATENT]], ranks)
-        fitted = [
-            fit_mixture(wider[:, columns], ranks[:, chosen], self.classes, rng)
-            if move == schedule.LATENT
-            else fit_mixture(points[:, columns], points[:, :0], self.classes, rng)
-            for move, columns in enumerate(self.columns)
-        ]
-        earlier = self.earlier
-        if self.repeats[schedule.LATENT] and features.shape[1] >= LONG_STAGE:
-            earlier = np.vstack([wider[len(points) :], _spread_over(features, EARLIER_POINTS)])
+        fitted = [fit_mixture(points[:, c], points[:, :0], self.classes, rng) for c in self.columns]
+        pivots = self.candidates[:0]
+        if self.repeats[schedule.LATENT]:
+            fitted[schedule.LATENT], pivots = self._with_pivots(points, rng)
         rate = (accepted + ACCEPTANCE) / (tried + 1)
         scale = np.clip(self.scale * np.clip(rate / ACCEPTANCE, 0.25, 3), 0.01, 3)
         if self.mixtures.walk_share == 1:  # So far, steps were in absolute units.
             scale[:] = 0.7
-        mixtures = pack(self.columns, fitted, self.candidates[chosen])
-        return dataclasses.replace(self, scale=scale, mixtures=mixtures, earlier=earlier)
+        return dataclasses.replace(
+            self, scale=scale, mixtures=pack(self.columns, self.leading, fitted, pivots)
+        )
+
+    def _with_pivots(self, points: Floats, rng: np.random.Generator) -> tuple[Mixture, Ints]:
+        """The LATENT move's mixture, and the people whose classes it proposes."""
+        columns, first = self.columns[schedule.LATENT], points.shape[1] - len(self.candidates)
+        sets = [points] if self.scouted is None else [points, self.scouted]
+        both = np.vstack([_spread_over(each[None], 400) for each in sets])
+        chosen = choose_pivots(both[:, columns], both[:, first:])
+        recent, *scouted = (
+            fit_mixture(each[:, columns], each[:, first + chosen], self.classes, rng, fewest)
+            for each, fewest in zip(sets, (1, SCOUTED_COMPONENTS), strict=False)
+        )
+        return recent.joined(scouted[0], SCOUTED_SHARE) if scouted else recent, self.candidates[
+            chosen
+        ]
+
+    @property
+    def scouts(self) -> bool:
+        """Whether warm-up should look for other modes of β."""
+        return BETA in self.columns[schedule.LATENT] and self.repeats[schedule.LATENT] > 0
+
+    def remembering(self, features: Floats) -> "Tuning":
+        """The same, with what scouting found."""
+        return dataclasses.replace(self, scouted=_spread_over(features, MOST_POINTS))
 
     def only(self, *moves: int) -> "Tuning":
         """The same, with all other moves left out."""
@@ -93,8 +115,8 @@ def _spread_over(features: Floats, most: int) -> Floats:
     return points[:: -(-len(points) // most)]
 
 
-def _columns(problem: Problem) -> tuple[Ints, ...]:
-    """The coordinates of each block move, as `moves.steps.coordinates` lays them out."""
+def _columns(problem: Problem) -> tuple[tuple[Ints, ...], tuple[int, ...]]:
+    """Each block move's coordinates, as `moves.steps.coordinates` has them, and how many lead."""
     data, priors, classes = problem.data, problem.priors, problem.model.classes
     values = len(priors.family)
     rates, latent = problem.free_in("rates"), problem.free_in("latent")
@@ -105,10 +127,15 @@ def _columns(problem: Problem) -> tuple[Ints, ...]:
     few = classes <= MOST_JOINT_CLASSES
     if few and classes > 1:
         columns[schedule.JOINT] = rates + gamma + weights
+    leading = {move: len(each) for move, each in columns.items()}
     if data.times.has_missing_exposures and not data.kinds.is_dense:  # The grid knows only pools.
-        columns[schedule.LATENT] = rates + latent + (gamma if few else level)
-    return tuple(
-        np.array(columns.get(move, []), dtype=np.int64) for move in range(len(schedule.MOVES))
+        periods = [values + 1 + 2 * classes + place for place in range(len(spreaders(data)))]
+        columns[schedule.LATENT] = rates + latent + periods + (gamma if few else level)
+        leading[schedule.LATENT] = len(rates + latent + periods)
+    moves = range(len(schedule.MOVES))
+    return (
+        tuple(np.array(columns.get(move, []), dtype=np.int64) for move in moves),
+        tuple(leading.get(move, 0) for move in moves),
     )
 
 

@@ -7,12 +7,15 @@ from netlab._base.arrays import Bools, Ints
 from netlab._base.covariates import PairTerms
 from netlab._base.effects import Strata
 from netlab._base.groups import Groups, Level, mates
-from netlab.inference.likelihood.data import Effects, Kinds, Pairs, Pools
+from netlab.inference.likelihood.data import Circles, Effects, Kinds, Pairs, Pools
+from netlab.inference.likelihood.pair import EVERYONE
 from netlab.inference.likelihood.strata import CONTACTS
 from netlab.observation.data import ObservedData
 
 MANY_CASES, LONG_RUN = 800, 64
 """From this many possible cases on, runs of this many sources or more are summed by series."""
+ROOM = 40
+"""A drawn network has room for this many contacts for each tracked person."""
 
 
 def sparse_rows(entries: Ints, count: int) -> tuple[Ints, Ints, Ints]:
@@ -107,6 +110,18 @@ def pools_of(terms: PairTerms, strata: Strata, tracked: Ints, possible: int) -> 
         most_communities=0,
     )
     return pools, unit
+
+
+def circles_of(kinds: Kinds, pairs: Pairs, wanted: bool) -> Circles:
+    """Everyone with open pairs, and each group of them, if networks are `wanted` and can be drawn."""
+    if not wanted or kinds.is_dense:
+        return Circles(np.zeros(1, dtype=np.int64), *np.zeros((2, 0), dtype=np.int64), room=0)
+    labels = np.column_stack([np.zeros(len(kinds.group), dtype=np.int64), kinds.group])
+    person, column = np.nonzero((labels >= 0) & ~pairs.interviewed[:, None])
+    keys = np.column_stack([column + EVERYONE, labels[person, column]])
+    circles, circle = np.unique(keys, axis=0, return_inverse=True)
+    start, member, _ = sparse_rows(np.column_stack([circle.ravel(), person]), len(circles))
+    return Circles(start, member, circles[:, 0].copy(), ROOM * len(labels))
 
 
 def effects_of(strata: Strata, pools: Pools, unit: Ints, classes: int, first_ratio: int) -> Effects:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from netlab._base.arrays import Floats
+from netlab._base.arrays import Floats, Ints
 from netlab._base.errors import InputError
 from netlab.inference.moves.communities import USUAL_EVENNESS
 from netlab.inference.parameters import (
@@ -25,6 +25,9 @@ from netlab.inference.parameters import (
 from netlab.inference.setup.problem import Problem, tightened
 from netlab.inference.setup.skeleton import Skeleton
 from netlab.inference.state import EXPOSED, INFECTIOUS, REMOVED, State
+
+WIDE_SPREAD = 2.5
+"""Counts whose logarithms span less than this may well be of one class."""
 
 
 def initial_state(
@@ -55,14 +58,14 @@ def initial_state(
         count = min(round(math.sqrt(size) * rng.uniform(0.5, 1.5)), most, size)
         community = rng.permutation(size) % count
         level -= math.log1p(math.expm1(value[data.clock.first_factor - 1]) / count) / 2
-    gamma = np.sort(level + rng.normal(0, 0.7 if classes > 1 else 0.1, classes))
-    weights = np.array(priors.weights or rng.dirichlet(np.full(classes, 5.0)))
+    offsets, weights, member = _initial_classes(problem, rng)
+    gamma, weights = level + offsets, np.array(priors.weights or weights)
     return State(
         value=value,
         gamma=np.array(priors.gamma or gamma, dtype=np.float64),
         log_weight=np.log(weights),
         stick_order=rng.permutation(classes),
-        member=rng.choice(classes, size=len(data.pairs.degree), p=weights / weights.sum()),
+        member=member,
         anonymous=np.zeros((len(data.pools.cohort_size), classes)),
         exposed=times[0].copy(),
         infectious=times[1].copy(),
@@ -72,6 +75,30 @@ def initial_state(
         evenness=np.array([USUAL_EVENNESS]),
         first_case=np.array([-1]),
     )
+
+
+def _initial_classes(problem: Problem, rng: np.random.Generator) -> tuple[Floats, Floats, Ints]:
+    """Each γ less the level, the weights, and everyone's class.
+
+    Classes are bands of the number of contacts named, or else of infections reported. Dealt at
+    random, two may settle on the same people, and a chain takes long to part them.
+    """
+    data, classes = problem.data, problem.model.classes
+    count, asked = data.pairs.degree, data.pairs.interviewed | data.lists.is_partial
+    if not asked.any():
+        count = np.bincount(data.sources.named, minlength=len(count))
+        asked = np.arange(len(count)) < data.known_cases
+    score = np.log(count[asked] + 0.5)
+    offsets = np.sort(rng.normal(0, 0.7 if classes > 1 else 0.1, classes))
+    weights = rng.dirichlet(np.full(classes, 5.0))
+    if classes == 1 or np.ptp(score) < WIDE_SPREAD:
+        return offsets, weights, rng.choice(classes, size=len(count), p=weights)
+    middles = score.min() + np.ptp(score) * (weights.cumsum() - weights / 2)
+    band = np.abs(score[:, None] - middles).argmin(axis=1)
+    weights = rng.dirichlet(np.bincount(band, minlength=classes) + 1.0)
+    member = rng.choice(classes, size=len(count), p=weights)
+    member[asked] = band
+    return middles - np.log(weights @ np.exp(middles)), weights, member
 
 
 def _initial_values(

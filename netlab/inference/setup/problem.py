@@ -21,7 +21,15 @@ from netlab.inference.parameters import (
 )
 from netlab.inference.priors import Prior
 from netlab.inference.setup.communities import with_blank_grouping, with_twins
-from netlab.inference.setup.contacts import effects_of, kinds_of, pairs_of, pools_of, sparse_rows
+from netlab.inference.setup.contacts import (
+    MANY_CASES,
+    circles_of,
+    effects_of,
+    kinds_of,
+    pairs_of,
+    pools_of,
+    sparse_rows,
+)
 from netlab.inference.setup.lists import lists_of
 from netlab.inference.state import EXPOSED, INFECTIOUS, REMOVED
 from netlab.observation.data import CASE, ESCAPED, UNKNOWN, ObservedData
@@ -93,6 +101,7 @@ def pose(observed: ObservedData, model: Model) -> Problem:
         first=table[1],
         second=table[2],
         positive=table[3].astype(bool),
+        ceiling=table[4],
         free_gamma=model.priors.gamma is None,
         free_weights="concentration" in parameters,
     )
@@ -104,9 +113,11 @@ def pose(observed: ObservedData, model: Model) -> Problem:
     lists, whole = lists_of(observed, model, tracked, unit)
     times, sources = _histories(observed, model, tracked, unit, may_be_ill)
     running = observed.as_of is not None
-    extras = model.control or model.effects or len(lists.person) or running or model.communities
+    pairs = pairs_of(observed, unit, kinds, whole, lists.is_partial)
+    is_large = possible >= MANY_CASES and times.effort[:possible].any() and not model.communities
     data = Data(
-        extras=bool(extras) or None,
+        extras=True,
+        uncertain=True,
         anonymous=observed.size - len(tracked),
         known_cases=len(observed.cases),
         may_be_ill=may_be_ill,
@@ -119,11 +130,12 @@ def pose(observed: ObservedData, model: Model) -> Problem:
             stop=np.inf if observed.as_of is None else observed.as_of,
         ),
         sources=sources,
-        pairs=pairs_of(observed, unit, kinds, whole, lists.is_partial),
+        pairs=pairs,
         lists=lists,
         kinds=kinds,
         strata=effects_of(strata, pools, unit, model.classes, len(declared) - len(model.effects)),
         pools=pools,
+        circles=circles_of(kinds, pairs, bool(is_large)),
     )
     data = with_twins(data) if model.communities else data
     labels = terms.groups.labels[:, : 0 if kinds.is_dense else None]

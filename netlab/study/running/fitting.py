@@ -7,11 +7,12 @@ the same outbreak and start from the same random numbers, which sharpens paired 
 import contextlib
 import copy
 import dataclasses
+import functools
 import os
 import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,9 @@ from netlab.study.specification.estimands import Estimand
 from netlab.study.specification.labels import Choice, choose, condition_table
 from netlab.study.specification.study import Study
 from netlab.study.storage.records import Estimate, Record
+
+if TYPE_CHECKING:
+    from netlab.inference.setup.problem import Problem
 
 CHECKED = 30
 """The fits of this many replicates, the first of each condition, are checked as a user's are.
@@ -142,12 +146,31 @@ def warm_up(jobs: Sequence[Job], notice: Callable[[str], None] | None = None) ->
     for job in {job.condition.scenario.key: job for job in jobs}.values():
         with contextlib.suppress(InputError):
             job.simulate()
-    if any(job.condition.analysis.estimator is None for job in jobs):
+    fitted = [job for job in jobs if job.condition.analysis.estimator is None]
+    if fitted:
         from netlab.analysis.checks import kernels
         from netlab.inference.fit import compile_sampler
 
-        compile_sampler(notice)
+        once = notice and functools.cache(notice)
+        for problem in filter(None, map(_first_problem, fitted)):
+            compile_sampler(once, problem)
         kernels.load()
+
+
+def _first_problem(job: Job) -> "Problem | None":
+    """That of a condition's first replicate. If there is none, its fit will record why."""
+    from netlab.inference.setup.problem import pose
+
+    job = dataclasses.replace(job, replicate=1)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            outbreak = job.simulate()
+            mask = job.collect(outbreak)
+            return pose(mask.apply(outbreak), Briefing.of(job.condition, outbreak, mask).model)
+    except (Exception, SystemExit) as error:
+        if is_interrupt(error):
+            raise
+        return None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -1,0 +1,80 @@
+"""What kernels ask about the data's structure. The smaller builds know the answers beforehand.
+
+The sampler is compiled for the data that it meets, and an `optional` kernel is left out of a build
+that has no use for it.
+
+| Build | `uncertain` | `extras` | Serves |
+|---|---|---|---|
+| Exact | None | None | One pool, whole lists, a finished outbreak and exact times |
+| Timed | True | None | The same, with any times and statuses |
+| Whole | True | True | Everything |
+"""
+
+import math
+
+from netlab._base.compiled import optional
+from netlab.inference.likelihood.data import Data
+
+
+def for_smallest_build(data: Data) -> Data:
+    """The data, marked for the smallest build that serves them."""
+    extras = bool(
+        data.kinds.values.size
+        or data.pools.long_run >= 0
+        or data.circles.room
+        or data.pairs.irregular.any()
+        or len(data.strata.on)
+        or len(data.clock.step)
+        or data.clock.stop < math.inf
+    )
+    uncertain = extras or bool(data.times.effort[: data.possible_cases].any())
+    return data._replace(extras=extras or None, uncertain=uncertain or None)
+
+
+@optional(lambda data: 1, inline=True)
+def level_count(data: Data) -> int:
+    return int(data.pools.of.shape[1])
+
+
+@optional(lambda data: 1, inline=True)
+def pool_count(data: Data) -> int:
+    return len(data.pools.level)
+
+
+@optional(lambda data, unit, level: 0, inline=True)
+def pool_of(data: Data, unit: int, level: int) -> int:
+    """A unit's pool at a level, or -1."""
+    return int(data.pools.of[unit, level])
+
+
+@optional(lambda data, pool: 0, inline=True)
+def level_of(data: Data, pool: int) -> int:
+    return int(data.pools.level[pool])
+
+
+@optional(lambda data, person: False, inline=True)
+def is_irregular(data: Data, person: int) -> bool:
+    """Whether a person has open pairs that no pool's sums cover."""
+    return bool(data.pairs.irregular[person])
+
+
+@optional(lambda data, person: False, inline=True)
+def has_single(data: Data, person: int) -> bool:
+    """Whether a person is in an observed pair of which neither was interviewed."""
+    return bool(data.pairs.has_single[person])
+
+
+@optional(lambda data: False, inline=True)
+def is_dense(data: Data) -> bool:
+    return data.kinds.is_dense
+
+
+@optional(lambda data: False, inline=True)
+def has_lists(data: Data) -> bool:
+    """Whether anyone gave a list that may leave contacts out."""
+    return len(data.lists.person) > 0
+
+
+@optional(lambda data: False, inline=True)
+def has_incubating(data: Data) -> bool:
+    return data.times.has_incubating
