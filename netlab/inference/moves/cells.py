@@ -17,10 +17,13 @@ from netlab.inference.likelihood.course import Course, note_moments
 from netlab.inference.likelihood.crowd import STRETCH
 from netlab.inference.likelihood.data import Data
 from netlab.inference.numerics import exp
-from netlab.inference.state import State
+from netlab.inference.state import EXPOSED, State
 
 SPARE_CELLS = 400
 """There is room for a cell at each event, and for as many again as the cases and these."""
+FEW = 0.1
+"""In a large outbreak, if fewer than this share have known contacts, mates or infectors, their
+exposures are held. Breaks for them would make every other case's search longer."""
 CROWD = 16
 """A cell may pass over one event for each so many who are infectious, if they weigh alike."""
 
@@ -29,6 +32,7 @@ class Cells(NamedTuple):
     """Where people's events are among the moments of a `Course`."""
 
     stands_out: Bools  # [person]: whether their events matter more to some than to others.
+    is_held: Bools  # [person]: whether their exposure stays as it is.
     places: Ints  # [person, onset or removal]: the cell that it starts, or falls in.
 
 
@@ -37,10 +41,15 @@ def allocate(data: Data) -> tuple[Cells, int]:
     people, pools = data.possible_cases, data.pools.of[: data.possible_cases, 1:]
     grouped = ((pools >= 0) & (np.diff(data.pools.start)[pools] > 2)).any(axis=1)
     stands_out = grouped | (data.pairs.degree[:people] > 0) | (data.pools.most_communities > 0)
+    is_held = data.sources.imported[:people] | (data.times.earliest[:people, EXPOSED] > -np.inf)
+    is_held |= data.times.latest[:people, EXPOSED] < np.inf
+    needs_breaks = stands_out | (np.diff(data.sources.start)[:people] > 0)
     stands_out[data.sources.named] = True
+    if data.circles.room and needs_breaks.mean() < FEW:
+        is_held, stands_out[:] = is_held | needs_breaks, False
     most = 3 * people + SPARE_CELLS + len(data.clock.step) + 4
     stretches = (most // (STRETCH - 1) + 2) * data.times.has_missing_exposures
-    return Cells(stands_out, whole(people, 2)), stretches
+    return Cells(stands_out, is_held, whole(people, 2)), stretches
 
 
 @inlined

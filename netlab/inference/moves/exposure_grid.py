@@ -31,7 +31,7 @@ from netlab.inference.likelihood.total import ENCODE
 from netlab.inference.moves import cells
 from netlab.inference.moves.cells import Cells, lay_cells
 from netlab.inference.numerics import exp, multiply, plain
-from netlab.inference.state import EXPOSED, State
+from netlab.inference.state import State
 
 LATENT_BINS = 1024
 NEGLIGIBLE, STRIDE = 1e-3, 8
@@ -108,7 +108,7 @@ def transport_exposures(data: Data, state: State, cache: Cache, grid: Grid, mode
     """ENCODE exposures as quantiles, or DECODE them. Returns their approximate log density.
 
     The result is not finite where the grid cannot express a time, and the step must then be
-    refused. Index and imported cases stay as they are.
+    refused. The index case and those who are held stay as they are.
     """
     refresh(data, state, cache)
     pool_everyone(data, cache)
@@ -124,14 +124,7 @@ def transport_exposures(data: Data, state: State, cache: Cache, grid: Grid, mode
     log_density, product, edge, running = 0.0, 1.0, grid.course.moment, grid.running
     for turn in range(data.possible_cases):
         person = grid.order[turn]
-        missing = (
-            data.times.earliest[person, EXPOSED] == -math.inf
-            and data.times.latest[person, EXPOSED] == math.inf
-        )
-        if (
-            not (missing and floor < state.exposed[person] < math.inf)
-            or data.sources.imported[person]
-        ):
+        if grid.cells.is_held[person] or not floor < state.exposed[person] < math.inf:
             continue
         onset, places = state.infectious[person], grid.cells.places
         end = places[person, 0]

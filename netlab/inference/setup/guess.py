@@ -26,6 +26,8 @@ from netlab.inference.setup.problem import Problem, tightened
 from netlab.inference.setup.skeleton import Skeleton
 from netlab.inference.state import EXPOSED, INFECTIOUS, REMOVED, State
 
+MOST_WITHSTOOD = 200.0
+"""A start has no case withstand its infector for more hazard than this, lest its chance be 0."""
 WIDE_SPREAD = 2.5
 """Counts whose logarithms span less than this may well be of one class."""
 
@@ -44,7 +46,11 @@ def initial_state(
     data, priors, classes = problem.data, problem.model.priors, problem.model.classes
     value = _initial_values(problem, rng, place, loosely)
     times = np.full((3, len(data.pairs.degree)), np.inf)
-    times[:, : data.known_cases] = _initial_times(problem, skeleton, value, rng).T
+    times[:, : len(skeleton.parent)] = _initial_times(problem, skeleton, value, rng).T
+    child = skeleton.order[skeleton.parent[skeleton.order] >= 0]
+    wait = (times[EXPOSED, child] - times[INFECTIOUS, skeleton.parent[child]]).max(initial=0)
+    if value[BETA] * wait > MOST_WITHSTOOD:
+        value[BETA] = min(value[BETA], max(MOST_WITHSTOOD / wait, _bulk(problem.priors, BETA)[0]))
     if data.times.has_selection and data.times.softness == 0:
         _respect_threshold(problem, times, value, rng)
 
@@ -174,7 +180,7 @@ def _initial_times(
     problem: Problem, skeleton: Skeleton, value: Floats, rng: np.random.Generator
 ) -> Floats:
     """Times that follow the skeleton, with periods as near their means as the bounds allow."""
-    data, cases = problem.data, problem.data.known_cases
+    data, cases = problem.data, len(skeleton.parent)
     low, high = (
         bound.copy() for bound in tightened(data.times.earliest[:cases], data.times.latest[:cases])
     )
@@ -195,7 +201,7 @@ def _initial_times(
     for case in skeleton.order[::-1]:
         if (parent := skeleton.parent[case]) >= 0:
             high[parent, :2] = np.minimum(high[parent, :2], high[case, EXPOSED])
-    times = np.empty((cases, 3))
+    times = np.full((cases, 3), np.inf)
     for case in skeleton.order:
         parent, (after, before) = (
             skeleton.parent[case],
@@ -211,7 +217,7 @@ def _initial_times(
                 max(after, times[parent, INFECTIOUS]),
                 min(before, high[parent, REMOVED]),
             )
-            if not data.times.recorded[case]:
+            if not data.times.recorded[case] and case < data.known_cases:
                 wanted = after + period * rng.random()
         exposed = onset = choose(after, before, wanted)
         if data.times.has_latent:
@@ -222,7 +228,7 @@ def _initial_times(
         low[case, REMOVED] = max(low[case, REMOVED], onset)
         if parent >= 0:
             low[parent, REMOVED] = max(low[parent, REMOVED], exposed)
-    for case in range(cases):
+    for case in skeleton.order:
         wanted = times[case, INFECTIOUS] + period
         times[case, REMOVED] = choose(low[case, REMOVED], high[case, REMOVED], wanted)
     return times

@@ -1,29 +1,52 @@
 """A transmission tree that the data allow, or the cases that rule every tree out."""
 
 import dataclasses
+import heapq
 
 import numpy as np
 
 from netlab._base.arrays import Bools, Floats, Ints
 from netlab._base.errors import InputError
+from netlab.inference.likelihood.data import Data
+from netlab.inference.setup.contacts import sparse_rows
 from netlab.inference.setup.problem import Problem, tightened
 from netlab.inference.state import EXPOSED, INFECTIOUS, REMOVED
 
 
 @dataclasses.dataclass(frozen=True)
 class Skeleton:
-    """A transmission tree that the bounds on times allow, among the known cases."""
+    """A transmission tree that the bounds on times allow.
+
+    It has the known cases, and any people of unknown status who are needed to join them up.
+    """
 
     order: Ints  # Every case comes after its parent.
     parent: Ints  # -1 for a root.
 
 
 def find_skeleton(problem: Problem) -> Skeleton:
-    """Find a feasible tree. Cases that none reaches are an error, unless unseen cases may help."""
+    """Find a feasible tree. Cases that none reaches are an error.
+
+    Under a hard threshold, unseen cases must be brief, and they are left to a random search.
+    """
     data, cases = problem.data, problem.data.known_cases
     low, high = tightened(data.times.earliest[:cases], data.times.latest[:cases])
-    if (low == high).all():  # Nothing to choose: the likelihood itself shows any orphans.
-        return Skeleton(np.arange(cases), np.full(cases, -1))
+    if (low == high).all() and data.may_be_ill == cases:
+        return Skeleton(np.arange(cases), np.full(cases, -1))  # The likelihood shows any orphans.
+    orphans, skeleton = _best_tree(problem, cases)
+    if len(orphans) and data.may_be_ill > cases:
+        if data.times.has_selection and data.times.softness == 0:
+            return skeleton
+        orphans, skeleton = _best_tree(problem, data.may_be_ill)
+    if len(orphans):
+        raise no_infector(problem, orphans)
+    return skeleton
+
+
+def _best_tree(problem: Problem, cases: int) -> tuple[Ints, Skeleton]:
+    """The tree among so many people that leaves out the fewest known cases, and those cases."""
+    data = problem.data
+    low, high = tightened(data.times.earliest[:cases], data.times.latest[:cases])
     unreported = data.sources.outside_weight[:cases] > 0
     roots = data.sources.imported[:cases] & unreported
     if "background_rate" in problem.parameters:
@@ -37,18 +60,13 @@ def find_skeleton(problem: Problem) -> Skeleton:
         if index >= 0 and (dominated[index] or (attempts and too_late)):
             continue
         skeleton, onset = _grow(problem, low, high, roots | (np.arange(cases) == index))
-        attempts.append((np.flatnonzero(onset == np.inf), skeleton))
+        attempts.append((np.flatnonzero(onset[: data.known_cases] == np.inf), skeleton))
         if not len(attempts[-1][0]):
-            return skeleton
+            break
         dominated |= onset == low[:, INFECTIOUS]  # As the index, these could reach no one new.
-    orphans, skeleton = min(
-        attempts,
-        key=lambda attempt: len(attempt[0]),
-        default=(np.arange(cases), Skeleton(np.arange(cases), np.full(cases, -1))),
-    )
-    if data.may_be_ill == cases:
-        raise no_infector(problem, orphans)
-    return skeleton
+    known = np.arange(data.known_cases)
+    nothing = known, Skeleton(known, np.full(len(known), -1))
+    return min(attempts, key=lambda attempt: len(attempt[0]), default=nothing)
 
 
 def no_infector(problem: Problem, orphans: Ints, certain: bool = True) -> InputError:
@@ -94,25 +112,69 @@ def _grow(problem: Problem, low: Floats, high: Floats, roots: Bools) -> tuple[Sk
     An earlier onset never rules out a transmission, so this reaches every case that any tree does.
     Among equally early infectors it takes one that fell ill shortly before.
     """
-    data, cases = problem.data, len(roots)
+    data, cases, known = problem.data, len(roots), problem.data.known_cases
     onset = np.where(roots, low[:, INFECTIOUS], np.inf)
     parent, waiting = np.full(cases, -1), np.ones(cases, dtype=bool)
-    reporter = np.repeat(np.arange(len(data.pairs.degree)), np.diff(data.sources.start))
-    order = []
-    while waiting.any() and onset[waiting].min() < np.inf:
-        source = int(np.where(waiting, onset, np.inf).argmin())
-        waiting[source] = False
+    queue = sorted((onset[root], root) for root in np.flatnonzero(roots))
+    reach, order, left, is_spent = _Reach(data, cases), [], known, False
+    while queue and left:
+        source = heapq.heappop(queue)[1]
+        if not waiting[source]:
+            continue
+        waiting[source], left = False, left - (source < known)
         order.append(source)
-        allowed = data.sources.other_weight[:cases] > 0
-        allowed[reporter[data.sources.named == source]] = True
-        in_touch = ~(data.pairs.interviewed | data.pairs.interviewed[source])
-        pairs = slice(data.pairs.start[source], data.pairs.start[source + 1])
-        in_touch[data.pairs.other[pairs]] = data.pairs.in_contact[pairs]
-        allowed &= waiting & ~roots & in_touch[:cases]
-        allowed &= (onset[source] < high[:, EXPOSED]) & (low[:, EXPOSED] < high[source, REMOVED])
-        allowed &= onset[source] < high[source, REMOVED]
-        through = np.maximum(onset[source], low[:, INFECTIOUS])
-        likelier = (through == onset) & (low[source, REMOVED] > low[parent, REMOVED])
-        better = allowed & ((through < onset) | likelier)
-        onset[better], parent[better] = through[better], source
-    return Skeleton(np.array([*order, *np.flatnonzero(waiting)], dtype=np.int64), parent), onset
+        # Once someone of unknown status has met all open pairs, no other can do better.
+        target = reach.of(source, open_pairs=source < known or not is_spent)
+        is_spent |= source >= known and not (
+            data.pairs.interviewed[source] or data.pairs.has_single[source]
+        )
+        target = target[waiting[target] & ~roots[target] & (onset[source] < high[source, REMOVED])]
+        target = target[onset[source] < high[target, EXPOSED]]
+        target = target[low[target, EXPOSED] < high[source, REMOVED]]
+        through = np.maximum(onset[source], low[target, INFECTIOUS])
+        earlier = through < onset[target]
+        likelier = (through == onset[target]) & (
+            low[source, REMOVED] > low[parent[target], REMOVED]
+        )
+        parent[target[earlier | likelier]], onset[target[earlier]] = source, through[earlier]
+        for entry in zip(through[earlier].tolist(), target[earlier].tolist(), strict=True):
+            heapq.heappush(queue, entry)
+    needed = np.arange(cases) < known
+    for case in reversed(order):
+        if needed[case] and parent[case] >= 0:
+            needed[parent[case]] = True
+    kept = np.array([*order, *np.flatnonzero(waiting[:known])], dtype=np.int64)
+    return Skeleton(kept[needed[kept]], parent), onset
+
+
+class _Reach:
+    """Whom each of the first so many people can have infected, going by contacts and reports."""
+
+    def __init__(self, data: Data, people: int) -> None:
+        self._data, self._people, sources = data, people, data.sources
+        reporter = np.repeat(np.arange(len(data.pairs.degree)), np.diff(sources.start))
+        reports = np.column_stack([sources.named, reporter])
+        self._start, self._reporter, _ = sparse_rows(reports, len(data.pairs.degree))
+        self._open = np.flatnonzero(
+            ~data.pairs.interviewed[:people] & (sources.other_weight[:people] > 0)
+        )
+
+    def of(self, source: int, open_pairs: bool) -> Ints:
+        """Without `open_pairs`, only their known contacts and those who name them."""
+        pairs, named_by = (
+            self._data.pairs,
+            self._reporter[self._start[source] : self._start[source + 1]],
+        )
+        row = slice(pairs.start[source], pairs.start[source + 1])
+        met, apart = (
+            pairs.other[row][pairs.in_contact[row]],
+            pairs.other[row][~pairs.in_contact[row]],
+        )
+        met = met[met < self._people]
+        found = [met[self._data.sources.other_weight[met] > 0]]
+        if len(named_by):
+            is_open = ~(pairs.interviewed[named_by] | pairs.interviewed[source])
+            found.append(named_by[is_open | np.isin(named_by, met)])
+        if open_pairs and not pairs.interviewed[source]:
+            found.append(self._open)
+        return np.setdiff1d(np.concatenate(found), apart) if len(apart) else np.concatenate(found)

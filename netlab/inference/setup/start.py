@@ -23,14 +23,12 @@ def start_chain(
     """A chain at a valid state, or why none was found. `place`, from 0 to 1, spreads chains' β."""
     data = problem.data
     times_only = tuning.only(EXPOSURES, TIMELINES, UNSEEN_CASES, INDEX_SWAP, CLASSES)
-    # The skeleton knows nothing of unseen cases, or of a limit on infectious periods.
-    searching = data.may_be_ill > data.known_cases or (
-        data.times.has_selection and data.times.softness == 0
-    )
+    # The skeleton knows nothing of a limit on infectious periods.
+    searching = data.times.has_selection and data.times.softness == 0
     failures = []
     for attempt in range(ATTEMPTS):
         chain = Chain(problem, initial_state(problem, skeleton, rng, place, attempt > 0), rng)
-        if searching and times_only.repeats[TIMELINES]:
+        if (searching or data.may_be_ill > data.known_cases) and times_only.repeats[TIMELINES]:
             _adopt_orphans(chain, times_only, attempt)
         if np.isfinite(chain.log_likelihood(tuning)):
             if times_only.repeats[TIMELINES]:  # Let times settle before parameters follow them.
