@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import netlab
-from benchmarks import peers, work
+from benchmarks import peers, studies, work
 from netlab.inference.fit import compile_sampler
 
 
@@ -73,9 +73,16 @@ class Bench:
         for section, classes in (("7.2", 3), ("7.1", 3), ("7.1", 5)):
             yield self._paper(section, 0, classes, self.options.fits)
 
+    def studies(self) -> Iterator[str]:
+        for name, row in studies.ROWS.items():
+            replicates = range(1, 1 + self.options.fits // (4 if row[-1] else 1))
+            fit = functools.partial(studies.study_fit, *row)
+            means = pd.DataFrame(self._each(fit, list(replicates))).mean()
+            yield f"A study, {name}: {means['seconds']:.3g} s; {means['converged']:.0%} converged"
+
     def mers(self) -> Iterator[str]:
         try:
-            fits = self._each(functools.partial(work.mers, self.options.mers), [0, 1])
+            fits = self._each(functools.partial(work.mers, self.options.mers), [*range(5)])
         except netlab.InputError as error:
             yield f"MERS was not run. {error}"
             return
@@ -92,33 +99,38 @@ class Bench:
                 "EoN is not installed" if np.isnan(peer) else ratio
             )
 
-    def _large_fit(self, size: int, households: bool) -> str:
-        [fit] = self._each(work.large_fit, [size], [households])
+    def _large_fit(self, size: int, kind: str) -> str:
+        [fit] = self._each(work.large_fit, [size], [kind])
         return (
             f"N = {size:,} with {fit['cases']:,} cases: ESS {fit['ess']:.0f}, "
             f"R-hat {fit['r_hat']:.3f} in {fit['seconds']:.0f} s and {fit['gigabytes']:.2f} GB"
         )
 
-    def _scaling(self, households: bool) -> str:
-        turns = [100_000] * 3 + [1_000_000] + [100_000] * 3  # Mixed, in case the speed drifts.
-        sizes = pd.Series(turns * 2)
+    def _scaling(self, kind: str, size: int = 100_000, repeats: int = 2) -> str:
+        turns = [size] * 3 + [10 * size] + [size] * 3  # Mixed, in case the speed drifts.
+        sizes = pd.Series(turns * repeats)
         seeds = sizes.groupby(sizes).cumcount()
-        table = pd.DataFrame(map(work.sweep, sizes, seeds, [households] * len(sizes)))
+        table = pd.DataFrame(map(work.sweep, sizes, seeds, [kind] * len(sizes)))
         small, large = (means for _, means in table.groupby(sizes).mean().iterrows())
         return (
-            f"A sweep: {1000 * small['seconds']:.3g} ms for {small['cases']:,.0f} cases of 10⁵; "
-            f"{large['seconds'] / small['seconds']:.1f} times that for {large['cases']:,.0f} of 10⁶"
+            f"A sweep: {1000 * small['seconds']:.3g} ms for {small['cases']:,.0f} known cases of "
+            f"{size:,}; {large['seconds'] / small['seconds']:.1f} times that for "
+            f"{large['cases']:,.0f} of {10 * size:,}"
         )
 
     def million(self) -> Iterator[str]:
-        yield self._large_fit(1_000_000, households=False)
+        yield self._large_fit(1_000_000, "plain")
 
     def scaling(self) -> Iterator[str]:
-        yield self._scaling(households=False)
+        yield self._scaling("plain")
 
     def households(self) -> Iterator[str]:
-        yield "In households of four. " + self._large_fit(100_000, households=True)
-        yield "In households of four. " + self._scaling(households=True)
+        yield "In households of four. " + self._large_fit(100_000, "households")
+        yield "In households of four. " + self._scaling("households")
+
+    def uncertain(self) -> Iterator[str]:
+        yield "Whole days and no exposures. " + self._scaling("dates", 2_500, repeats=1)
+        yield "Nine in ten of unknown status. " + self._scaling("unknown", 11_000, repeats=1)
 
     def checks(self) -> Iterator[str]:
         for kind in work.CHECKED:

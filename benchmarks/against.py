@@ -1,8 +1,8 @@
 """Every benchmark beside the same one at another commit: `python -m benchmarks.against COMMIT`.
 
-Each side runs its own `work.py`, in a process of its own. They run at once, and on Linux swap cores
-for each piece of work, so that a machine whose speed drifts favours neither. Figures are
-medians, as in `python -m benchmarks`.
+Each side runs its own `work.py` and this `studies.py`, in a process of its own. They run at once,
+and on Linux swap cores for each piece of work, so that a machine whose speed drifts favours
+neither. Figures are medians, with their ratio to the other commit's.
 """
 
 import argparse
@@ -19,12 +19,15 @@ from typing import Any
 import pandas as pd
 import platformdirs
 
+from benchmarks import studies
+
 ROOT = Path(__file__).parents[1]
-SERVE = """
-import json, sys
+SERVE = f"""
+import json, runpy, sys
 from benchmarks import work
 from netlab.inference.fit import compile_sampler
 compile_sampler()
+work.study_fit = runpy.run_path({studies.__file__!r})["study_fit"]
 for line in sys.stdin:
     name, *arguments = json.loads(line)
     print(json.dumps(getattr(work, name)(*arguments), default=float), flush=True)
@@ -40,7 +43,10 @@ def rows(options: argparse.Namespace) -> Iterator[tuple[str, str, list[list[Any]
     for section, classes in (("7.2", 3), ("7.1", 3), ("7.1", 5)):
         calls = [["paper", section, 0, classes, seed] for seed in range(options.fits)]
         yield "no_contacts", f"{section}, K = {classes}", calls
-    yield "mers", "", [["mers", options.mers, seed] for seed in (0, 1)]
+    for name, row in studies.ROWS.items():
+        fits = options.fits // (4 if row[-1] else 1)
+        yield "studies", name, [["study_fit", *row, 1 + each] for each in range(fits)]
+    yield "mers", "", [["mers", options.mers, seed] for seed in range(options.seeds)]
     for size, repeats in ((187, 300), (100_000, 3)):
         yield "simulation", f"N = {size:,}", [["simulation", size, repeats]] * 2
     for size, outbreaks in ((100_000, 4), (1_000_000, 2)):
@@ -80,6 +86,7 @@ def main() -> None:
     parser.add_argument("--groups", nargs="+", help="by default, all")
     parser.add_argument("--fits", type=int, default=30, help="replicates without contact data")
     parser.add_argument("--mers", help="the full path of a line list, in place of the download")
+    parser.add_argument("--seeds", type=int, default=5, help="fits of MERS")
     options = parser.parse_args()
     other = checkout(options.commit)
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
@@ -96,8 +103,10 @@ def main() -> None:
             results.append(both(sides, call))
         then, now = (pd.DataFrame(side).dropna(axis=1) for side in zip(*results, strict=True))
         median, mean = now.median() / then.median(), now.mean() / then.mean()
+        most = now.max() / then.max()
         shown = (
-            f"{key} {now[key].median():.3g} = {median[key]:.2f} × (of means, {mean[key]:.2f} ×)"
+            f"{key} {now[key].median():.3g} = {median[key]:.2f} × "
+            f"(of means, {mean[key]:.2f} ×; of maxima, {most[key]:.2f} ×)"
             for key in now
             if key not in ("r_hat", "peer")
         )

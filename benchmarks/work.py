@@ -153,9 +153,10 @@ def sweep(size: int, seed: int, kind: str = "plain") -> dict[str, float]:
     sampling, rng = netlab.Sampling(chains=1, draws=8), np.random.default_rng(0)
     sampler = Sampler(pose(data, model), sampling, (), rng, map, lambda line: None)
     sampler.sample()
+    sweeps = 100 if kind in ("plain", "households") else 20
     start = time.process_time()
-    sampler.chains[0].advance(sampler.tuning, draws=1, thin=100)
-    return {"seconds": (time.process_time() - start) / 100, "cases": len(data.cases)}
+    sampler.chains[0].advance(sampler.tuning, draws=1, thin=sweeps)
+    return {"seconds": (time.process_time() - start) / sweeps, "cases": len(data.cases)}
 
 
 CHECKED = ("three classes", "one class", "2,000 people", "traced pairs", "households")

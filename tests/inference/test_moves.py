@@ -20,7 +20,9 @@ QUICK = {
     ("classes", "effects"),
     ("classes", "forgetting"),
     ("classes", "sparse"),
+    ("latent", "open_removals"),
     ("periods", "running"),
+    ("unseen_cases", "background_unseen_by_network"),
     ("timelines", "imported_index"),
 }
 

@@ -335,7 +335,13 @@ SCENARIOS = {
     "reported_infectors": Scenario(
         model(infector_reports=0.7), EGO, report(0.7, hide(1, 0.2, 0.2)), 3
     ),
-    "open_removals": Scenario(model(), ONE, report(1.0, hide(1, 0.1, 0.8), 0.95), 6, size=12),
+    "open_removals": Scenario(
+        model(priors={"beta": netlab.Uniform(lower=0.3, upper=2)}),
+        ONE,
+        report(1.0, hide(1, 0.1, 0.8), 0.95),
+        6,
+        size=12,
+    ),
     "unseen_cases": Scenario(model(), UNSEEN),
     "hospital_hard": Scenario(
         model(selection={"threshold": about(0.9, 0.2)}), hospital(), fewest_cases=3

@@ -143,7 +143,7 @@ class Network(NamedTuple):
     start: Ints  # They are a compressed sparse row per person,
     other: Ints
     ends: Ints  # and by [contact, end] a list,
-    count: Ints  # of this length.
+    length: Ints  # of this length.
     member: Ints  # Those of each circle, the most active first,
     rank: Floats  # by this key for each person.
     infector: Ints
@@ -291,7 +291,7 @@ def allocate(data: Data, state: State) -> Cache:
             start=whole(drawn + 2),
             other=zeros(2 * data.circles.room, dtype=np.int32),
             ends=zeros((data.circles.room, 2), dtype=np.int32),
-            count=whole(1),
+            length=whole(1),
             member=data.circles.member.copy(),
             rank=zeros(drawn),
             infector=whole(min(drawn, possible)),

@@ -47,7 +47,7 @@ def contact_at(cache: Cache, position: int) -> int:
 
 @optional(lambda data, cache: False)
 def has_room(data: Data, cache: Cache) -> bool:
-    """Whether a network is likely to fit. This reads no time, so it may choose among their moves."""
+    """Whether a network is likely to fit. It reads no time, so it may choose how times move."""
     circles, expected = data.circles, data.possible_cases + len(data.pairs.other) / 2
     for circle in range(len(circles.term)):
         total, size = 0.0, circles.start[circle + 1] - circles.start[circle]
@@ -67,7 +67,7 @@ def draw_network(data: Data, state: State, cache: Cache, rng: np.random.Generato
     """
     network, pairs, circles = cache.network, data.pairs, data.circles
     draw_tree(data, state, cache, network.infector, rng)
-    network.count[0] = 0
+    network.length[0] = 0
     for person in range(len(state.member)):
         network.rank[person] = -cache.odds.of_person[person]
         for position in range(pairs.start[person], pairs.start[person + 1]):
@@ -78,7 +78,7 @@ def draw_network(data: Data, state: State, cache: Cache, rng: np.random.Generato
             _connect(data, cache, person, source)
     for circle in range(len(circles.term)):
         _draw_circle(data, state, cache, circle, rng)
-    if network.count[0] > circles.room:
+    if network.length[0] > circles.room:
         return False
     _sort_into_rows(cache)
     network.is_given[0] = True
@@ -100,9 +100,9 @@ def _infector(cache: Cache, person: int) -> int:
 @kernel
 def _connect(data: Data, cache: Cache, one: int, other: int) -> None:
     network = cache.network
-    if network.count[0] < data.circles.room:
-        network.ends[network.count[0], 0], network.ends[network.count[0], 1] = one, other
-    network.count[0] += 1
+    if network.length[0] < data.circles.room:
+        network.ends[network.length[0], 0], network.ends[network.length[0], 1] = one, other
+    network.length[0] += 1
 
 
 @inlined
@@ -137,12 +137,12 @@ def _sort_into_rows(cache: Cache) -> None:
     network, start = cache.network, cache.network.start
     for place in range(len(start)):
         start[place] = 0
-    for contact in range(network.count[0]):
+    for contact in range(network.length[0]):
         for end in range(2):
             start[network.ends[contact, end] + 2] += 1
     for place in range(1, len(start)):
         start[place] += start[place - 1]
-    for contact in range(network.count[0]):
+    for contact in range(network.length[0]):
         for end in range(2):
             row = network.ends[contact, end] + 1
             network.other[start[row]] = network.ends[contact, 1 - end]

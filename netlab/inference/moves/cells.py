@@ -75,7 +75,8 @@ def lay_cells(
     order, moment, cases = cache.order, course.moment, cache.order.cases[0]
     narrowest = (order.onset[cases - 1] - floor) / (data.possible_cases + SPARE_CELLS)
     cell, onsets, removals, last_onset = 0, 0, 0, -math.inf
-    moment[0], then, force, missed = floor, floor, 0.0, 0.0  # The force is Σ activity × decay.
+    moment[0], then, missed = floor, floor, 0.0
+    force, squares = 0.0, 0.0  # The sums of activity × decay among the infectious, and its square.
     while onsets < cases:
         person = order.by_removal[removals]
         now, is_onset = state.removed[person], order.onset[onsets] <= state.removed[person]
@@ -88,14 +89,15 @@ def lay_cells(
             if not moment[cell] < end < now:
                 break
             cell, missed = _close(course, cell, end), 0.0
-        force, then = force * exp(-max(cumulative_hazard(data, state, then, now), 0.0)), now
+        decay, then = exp(-max(cumulative_hazard(data, state, then, now), 0.0)), now
+        force, squares = force * decay, squares * decay * decay
         jump = cache.odds.of_person[person]
         jump *= 1.0 if is_onset else -cache.decays.survival[order.slot[person, 0]]
         missed += jump * jump
-        matters = missed * CROWD * max(onsets - removals, CROWD) > force * force
+        matters = missed * CROWD > min(squares, force * force / CROWD)
         if moment[cell] < now and (matters or cells.stands_out[person] or onsets == cases - 1):
             cell, missed = _close(course, cell, now), 0.0
-        force = max(force + jump, 0.0)
+        force, squares = max(force + jump, 0.0), max(squares + jump * abs(jump), 0.0)
         cells.places[person, 0 if is_onset else 1] = cell
         onsets, removals = onsets + is_onset, removals + (not is_onset)
         last_onset = now if is_onset else last_onset

@@ -206,8 +206,8 @@ def _sum_back(
             met = _add_contacts(grid, k, first, end, met)
         for cell in range(end - 1, first - 1, -1):
             twice = 2 * onset - edge[cell] - edge[cell + 1]  # The latent period from its middle.
-            bin_ = int((twice if twice > least else least) * (per_bin / 2))
-            latent = grid.latent[min(bin_, LATENT_BINS - 1)]
+            bin_ = (twice if twice > least else least) * (per_bin / 2)
+            latent = grid.latent[int(bin_ if bin_ < LATENT_BINS - 1 else LATENT_BINS - 1)]
             total, share = total + mass[cell] * latent * share, 1.0
             grid.running[cell] = total
         end = first

@@ -217,9 +217,9 @@ def _propose_timeline(
     """Draw both periods from their laws, and place them against another case chosen at random.
 
     As its CHILD, the exposure is uniform on that case's infectious period. As its PARENT, that
-    case's exposure is uniform on the new infectious period. Given a network, the other is a contact.
-    FROM_OUTSIDE, the exposure is uniform over `_outside_span`. The result is not a number if it
-    cannot be placed. Someone who is not yet ill instead has the stop uniform on their latent period.
+    case's exposure is uniform on the new infectious period. FROM_OUTSIDE, the exposure is uniform
+    over `_outside_span`. The result is not a number if it cannot be placed. Someone who is not yet
+    ill instead has the stop uniform on their latent period.
     """
     if person >= data.may_be_ill:
         latent, period = _draw_periods(data, state, rng)

@@ -81,7 +81,7 @@ def piled_bound(draws: Floats, prior: Prior) -> float | None:
 def distant_mode(draws: Floats) -> tuple[float, float] | None:
     """Where a positive quantity has a small mode far from the rest, if it has, and its share.
 
-    Far is a factor of 4 from the 92.5% nearest the bulk, and 5 interquartile ranges of the logarithm.
+    Far is a factor of 4 beyond the 7.5% quantile, and 5 interquartile ranges of the logarithm.
     """
     for sign in (1, -1):
         logs = sign * np.log(draws.ravel())

@@ -33,7 +33,7 @@ class Mixture(NamedTuple):
         )
 
     def joined(self, other: "Mixture", share: float) -> "Mixture":
-        """With another's components too, but for its wide one, which get a `share` of the weight."""
+        """With a `share` of the weight for another's components, but for its wide one."""
         weight = np.append(self.weight * (1 - share), other.weight[:-1] * share / (1 - WIDE_SHARE))
         parts = zip(self[1:], other[1:], strict=True)
         return Mixture(weight, *(np.concatenate([own, more[:-1]]) for own, more in parts))
@@ -59,10 +59,10 @@ def choose_pivots(points: Floats, ranks: Floats) -> Ints:
 def _centres(points: Floats, count: int, rng: np.random.Generator) -> Floats:
     """Points that are far apart, so that a minor mode gets one, as in k-means++."""
     scores = points / (points.std(axis=0) + 1e-8)
-    chosen, distance = [rng.integers(len(points))], np.full(len(points), np.inf)
+    chosen, distance = [int(rng.integers(len(points)))], np.full(len(points), np.inf)
     while len(chosen) < count:
         distance = np.minimum(distance, ((scores - scores[chosen[-1]]) ** 2).sum(axis=1) + 1e-8)
-        chosen.append(rng.choice(len(points), p=distance / distance.sum()))
+        chosen.append(int(rng.choice(len(points), p=distance / distance.sum())))
     return points[chosen]
 
 

@@ -104,8 +104,8 @@ class Sampler:
         self.sweeps: int = 0
         self._slowest: list[str] = []
         self._expected, self._warned = 0, False
-        first = scouting.STAGES if self.tuning.scouts else WARM_UP[:1]
-        self._warm_up = (*first, *WARM_UP[1:])
+        first = scouting.STAGES if self.tuning.scouts else ()
+        self._warm_up = (*first, *WARM_UP)
         for chain in self.chains if self.tuning.scouts else ():
             chain.priors = scouting.confined(problem.priors, chain.state.value[BETA])
         self._scouted: scouting.Findings | None = None
@@ -163,9 +163,9 @@ class Sampler:
             return
         if stage.trace is None:
             features = np.concatenate(stage.coordinates, axis=1)[:, stage.draws // 3 :]
-            if self.tuning.scouts and self.sweeps == sum(self._warm_up) - sum(WARM_UP[1:]):
-                self._end_scouting(features, np.stack([each.value[:, BETA] for each in records]))
             self._adapt(features)
+            if self.tuning.scouts and self.sweeps == sum(self._warm_up) - sum(WARM_UP):
+                self._end_scouting(features, np.stack([each.value[:, BETA] for each in records]))
             self._stage = self._after_warm_up()
         elif self.sampling.draws is None and (more := self._after_draws(stage.trace, stage.thin)):
             self._stage = more
@@ -177,9 +177,9 @@ class Sampler:
         self._scouted = scouting.Findings.of([chain.priors for chain in self.chains], beta)
         if is_first and sampling.draws is None and self._scouted.disagree:
             longer = scouting.longer_stages(min(sampling.ess, sampling.max_sweeps / 8))
-            self._warm_up = (*scouting.STAGES, *longer, *WARM_UP[1:])
+            self._warm_up = (*scouting.STAGES, *longer, *WARM_UP)
             return
-        self.tuning = self.tuning.remembering(features)
+        self.tuning = Tuning.initial(self.problem).remembering(features)
         for chain in self.chains:
             chain.priors = self.problem.priors
 

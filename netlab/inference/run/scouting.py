@@ -18,7 +18,8 @@ STAGES = (15, 25, 40)
 FACTOR = 2.5
 """A range reaches so far on either side of the start."""
 DRAWN, TAIL = 0.3, 0.025
-"""A chain is drawn to an end of its range if its median is within this share of the range from it."""
+"""A chain is drawn to an end of its range if its median is within this share of it. A range
+is all but missed by draws that put less than twice an interval's tail in it, or beyond."""
 SWEEPS_PER_ESS = 25
 """With another mode in doubt, all chains together make this many for each effective draw wanted."""
 

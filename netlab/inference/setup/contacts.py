@@ -7,6 +7,7 @@ from netlab._base.arrays import Bools, Ints
 from netlab._base.covariates import PairTerms
 from netlab._base.effects import Strata
 from netlab._base.groups import Groups, Level, mates
+from netlab.inference.likelihood import cache
 from netlab.inference.likelihood.data import Circles, Effects, Kinds, Pairs, Pools
 from netlab.inference.likelihood.pair import EVERYONE
 from netlab.inference.likelihood.strata import CONTACTS
@@ -113,9 +114,9 @@ def pools_of(terms: PairTerms, strata: Strata, tracked: Ints, possible: int) -> 
 
 
 def circles_of(kinds: Kinds, pairs: Pairs, wanted: bool) -> Circles:
-    """Everyone with open pairs, and each group of them, if networks are `wanted` and can be drawn."""
+    """Everyone with open pairs, and each group of them, if networks are `wanted`."""
     if not wanted or kinds.is_dense:
-        return Circles(np.zeros(1, dtype=np.int64), *np.zeros((2, 0), dtype=np.int64), room=0)
+        return Circles(cache.whole(1), cache.whole(0), cache.whole(0), room=0)
     labels = np.column_stack([np.zeros(len(kinds.group), dtype=np.int64), kinds.group])
     person, column = np.nonzero((labels >= 0) & ~pairs.interviewed[:, None])
     keys = np.column_stack([column + EVERYONE, labels[person, column]])

@@ -92,7 +92,7 @@ def _initial_classes(problem: Problem, rng: np.random.Generator) -> tuple[Floats
     data, classes = problem.data, problem.model.classes
     count, asked = data.pairs.degree, data.pairs.interviewed | data.lists.is_partial
     if not asked.any():
-        count = np.bincount(data.sources.named, minlength=len(count))
+        count = np.bincount(data.sources.named, minlength=len(count)).astype(np.float64)
         asked = np.arange(len(count)) < data.known_cases
     score = np.log(count[asked] + 0.5)
     offsets = np.sort(rng.normal(0, 0.7 if classes > 1 else 0.1, classes))

@@ -115,7 +115,7 @@ def _grow(problem: Problem, low: Floats, high: Floats, roots: Bools) -> tuple[Sk
     data, cases, known = problem.data, len(roots), problem.data.known_cases
     onset = np.where(roots, low[:, INFECTIOUS], np.inf)
     parent, waiting = np.full(cases, -1), np.ones(cases, dtype=bool)
-    queue = sorted((onset[root], root) for root in np.flatnonzero(roots))
+    queue = sorted((onset[root], int(root)) for root in np.flatnonzero(roots))
     reach, order, left, is_spent = _Reach(data, cases), [], known, False
     while queue and left:
         source = heapq.heappop(queue)[1]

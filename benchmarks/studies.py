@@ -1,0 +1,43 @@
+"""A study's fits, timed through public names alone, so that any release can run this file."""
+
+import functools
+import time
+import tomllib
+import warnings
+from pathlib import Path
+
+import netlab
+
+EXPERIMENTS = Path(__file__).parents[1] / "experiments"
+
+
+@functools.cache
+def _study(name: str, n: int, classes: int, dates: bool) -> netlab.Study:
+    """One condition of an experiment. A first replicate loads whatever is compiled."""
+    settings = tomllib.loads((EXPERIMENTS / f"{name}.toml").read_text())
+    design = netlab.designs.Ego(n=n)
+    if dates:
+        design = netlab.designs.Ego(n=n, events=("infectious", "removed"))
+        design = netlab.designs.WholeDays(design=design)
+    model = netlab.Model.read(EXPERIMENTS / "priors.toml").replace(classes=classes)
+    settings |= {"design": design, "model": model}
+    brief = netlab.Study(**settings | {"sampling": netlab.Sampling(chains=1, draws=8)})
+    netlab.replay(brief, {}, 1)
+    return netlab.Study(**settings)
+
+
+def study_fit(name: str, n: int, classes: int, dates: bool, replicate: int) -> dict[str, float]:
+    """Simulate, sample, fit and score, with `dates` as whole days and no exposures."""
+    with warnings.catch_warnings(action="ignore", category=netlab.ConvergenceWarning):
+        study = _study(name, n, classes, dates)
+        start = time.process_time()
+        posterior = netlab.replay(study, {}, replicate).posterior
+    return {"seconds": time.process_time() - start, "converged": float(posterior.converged)}
+
+
+ROWS = {
+    **{f"n = {n}": ("paper_mse", n, 3, False) for n in (0, 25, 50, 100, 187)},
+    "n = 50, dates and no exposures": ("paper_mse", 50, 3, True),
+    **{f"Table 1, K = {classes}": ("paper_table1", 0, classes, False) for classes in (3, 5)},
+}
+"""The arguments of `study_fit`, but for the replicate."""

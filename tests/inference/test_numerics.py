@@ -1,0 +1,42 @@
+"""The building blocks of kernels, and what the compiler is told of them."""
+
+import numba
+import numpy as np
+import pytest
+
+from netlab._base.compiled import kernel
+from netlab.inference.numerics import exp, sort_by
+
+
+@numba.njit
+def exponentials(x):
+    return np.array([exp(each) for each in x])
+
+
+@numba.njit
+def sort(order, keys):
+    sort_by(order, keys, len(keys))
+
+
+def test_the_exponential_is_right_to_rounding():
+    x = np.append(np.linspace(-707, 707, 100_001), np.linspace(-1, 1, 10_001))
+    np.testing.assert_allclose(exponentials(x), np.exp(x), rtol=1e-15)
+    edges = exponentials(np.array([0, -np.inf, -800, np.nan, 800]))
+    np.testing.assert_allclose(edges, [1, 0, 0, np.nan, np.exp(708)], rtol=1e-15)
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 3, 70, 5000])
+def test_sorting_does_not_need_a_nearly_sorted_start(count):
+    keys, order = np.random.default_rng(0).integers(50, size=count) / 2, np.arange(count)
+    sort(order, keys)
+    assert (keys[order] == np.sort(keys)).all()
+    assert sorted(order) == list(range(count))
+
+
+def test_a_constant_index_may_count_from_the_end():
+    @kernel
+    def last(table, row):
+        table[row, -2] = 10
+        return table[row, -1] + table[-1, row] + table[row][-2]
+
+    assert numba.njit(lambda table: last(table, 0))(np.arange(6).reshape(2, 3)) == 2 + 3 + 10
