@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
+import numpy as np
 from numba.core import event, sigutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
@@ -25,6 +26,7 @@ _KERNEL = {
     "no_cfunc_wrapper": True,
     "pipeline_class": Pipeline,
 }
+_GENERATOR = numba.typeof(np.random.default_rng(0))
 _notice = contextvars.ContextVar[Callable[[], None] | None]("notice", default=None)
 
 
@@ -123,6 +125,10 @@ class _EntryPoint(CPUDispatcher):  # type: ignore[misc]
     def __call__(self, *arguments: Any, **named: Any) -> Any:
         with Held(compiled=True):
             return super().__call__(*arguments, **named)
+
+    def typeof_pyval(self, value: Any) -> Any:
+        """Numba asks this at every call about a generator, and takes long to answer itself."""
+        return _GENERATOR if type(value) is np.random.Generator else super().typeof_pyval(value)
 
     def compile(self, sig: Any) -> Any:
         """Load the machine code. If there is none, one process compiles while any others wait."""

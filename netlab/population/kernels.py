@@ -7,6 +7,7 @@ import numpy as np
 
 from netlab._base.arrays import Floats, Ints
 from netlab._base.compiled import entry_point
+from netlab._base.queue import Queue, pop, push
 
 
 @entry_point
@@ -121,19 +122,22 @@ def spread(
     times = np.full((3, size), np.inf)
     exposed = times[0]
     infector = np.full(size, -1, dtype=np.int64)
-    queue = [(0.0, 0)][:0]
-    while len(queue) < index_cases:
+    room = len(indices) // 2 + 2 * size  # A contact is queued once at most. Few pages get used.
+    waiting = np.zeros(1, dtype=np.int64)
+    queue = Queue(np.empty(room), np.empty(room, dtype=np.int32), waiting)
+    while waiting[0] < index_cases:
         person = int(rng.random() * size)
         if exposed[person] > 0:
             exposed[person] = 0.0
-            heapq.heappush(queue, (0.0, person))
+            push(queue, 0.0, person)
     if background[0] > 0:
         for person in range(size):
             time = rng.standard_exponential() / background[0]
             if time < min(background[1], exposed[person]):
                 exposed[person] = time
-                heapq.heappush(queue, (time, person))
-    from_outside, steps = queue.copy(), control.shape[1]
+                push(queue, time, person)
+    from_outside = queue.moment[: waiting[0]].copy(), queue.person[: waiting[0]].copy()
+    steps = control.shape[1]
     starts, due = np.full(steps, np.inf), [(np.inf, 0)]
     onsets, onsets_past, awaited = [np.inf], 0, 0
     for step in range(steps):
@@ -142,11 +146,12 @@ def spread(
             starts[step] = control[1, step]
             heapq.heappush(due, (starts[step], step))
     cases = 0
-    while len(queue) + len(onsets) + len(due) > 2:  # The last two end in infinity.
-        now = min(onsets[0], due[0][0])
-        if queue:
-            now = min(now, queue[0][0])
-        if now == onsets[0]:
+    while waiting[0] + len(onsets) + len(due) > 2:  # The last two end in infinity.
+        now, is_onset, is_due = 0.0, False, False
+        if steps:
+            now = min(onsets[0], due[0][0], queue.moment[0] if waiting[0] else np.inf)
+            is_onset, is_due = now == onsets[0], now == due[0][0]
+        if is_onset:
             heapq.heappop(onsets)
             onsets_past += 1
             for step in range(steps):
@@ -154,19 +159,20 @@ def spread(
                     starts[step] = now + control[1, step]
                     heapq.heappush(due, (starts[step], step))
             continue
-        if now == due[0][0]:
+        if is_due:
             beta *= control[2, heapq.heappop(due)[1]]
-            while queue:
-                person = queue.pop()[1]
+            for person in queue.person[: waiting[0]]:
                 if times[1, person] == np.inf:
                     exposed[person], infector[person] = np.inf, -1
-            for time, person in from_outside:
+            waiting[0] = 0
+            for place in range(len(from_outside[0])):
+                time, person = from_outside[0][place], from_outside[1][place]
                 if times[1, person] == np.inf:
                     exposed[person] = time
-                    heapq.heappush(queue, (time, person))
+                    push(queue, time, person)
             sources = range(size)
         else:
-            person = heapq.heappop(queue)[1]
+            now, person = pop(queue)
             if times[1, person] < np.inf:  # An earlier exposure overtook this one.
                 continue
             cases += 1
@@ -187,5 +193,5 @@ def spread(
                     time = begin + rng.standard_exponential() / (beta * ratio)
                     if time < min(removal, exposed[contact]):
                         exposed[contact], infector[contact] = time, source
-                        heapq.heappush(queue, (time, int(contact)))
+                        push(queue, time, int(contact))
     return times, infector, cases, starts

@@ -51,7 +51,7 @@ class Outbreak:
     @functools.cached_property
     def cases(self) -> Ints:
         """The people who were infected."""
-        return np.flatnonzero(self.exposed < np.inf)
+        return (self.exposed < np.inf).nonzero()[0]
 
     def ill_by(self, time: float) -> Bools:
         """Whether each person has had their onset by `time`."""

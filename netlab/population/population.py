@@ -401,6 +401,8 @@ class Population(Brief):
 
     def _control(self, parameters: dict[str, float]) -> Floats:
         """The steps as `kernels.spread` takes them."""
+        if not self.control:
+            return np.empty((3, 0))
         steps = [(*step.wait, parameters[name]) for name, step in self._steps.items()]
         return np.array(steps, dtype=np.float64).reshape(-1, 3).T.copy()
 

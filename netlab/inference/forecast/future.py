@@ -12,10 +12,10 @@ import numpy as np
 
 from netlab._base.arrays import Floats
 from netlab._base.compiled import entry_point, inlined, kernel
+from netlab._base.queue import Queue, pop, push
 from netlab._base.references import by_reference
 from netlab.inference.forecast import seats
 from netlab.inference.forecast.present import draw_onset, incubating_chance
-from netlab.inference.forecast.queue import Queue, pop, push
 from netlab.inference.forecast.seats import (
     PERSON,
     SEAT,
@@ -158,7 +158,7 @@ def _run(
     if data.times.has_incubating:
         followed = _start_incubating(data, future, state, cache, room, row, infected, rng)
     _from_outside(future, state, room, rng)
-    while 0 < queue.length[0] <= len(queue.seat) and followed <= room.most:
+    while 0 < queue.length[0] <= len(queue.person) and followed <= room.most:
         now, seat = pop(queue)
         if not seating.infected[seat]:
             latent = gamma_variate(rng, *latent_law(state)) if data.times.has_latent else 0.0
