@@ -90,6 +90,7 @@ def main() -> None:
     options = parser.parse_args()
     other = checkout(options.commit)
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
     sides = [
         subprocess.Popen([sys.executable, "-c", SERVE], cwd=folder, **pipes)
         for folder in (other, ROOT)

@@ -30,6 +30,7 @@ from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
 from netlab._base.errors import InputError
 from netlab._base.files import unsealed, write_sealed
@@ -73,8 +74,8 @@ class Cache(NullCache):  # type: ignore[misc]
             yield
 
     def load_overload(self, sig: tuple[Any, ...], target_context: Any) -> Any:
-        """What Numba asks before it compiles."""
-        target_context.refresh()
+        """What Numba asks before it compiles. Machine code needs its runtime, and no compiler."""
+        rtsys.initialize(target_context)
         content = self.read(sig)
         return content and CompileResult._rebuild(target_context, *pickle.loads(content))
 

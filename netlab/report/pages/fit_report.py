@@ -26,6 +26,7 @@ from netlab.report.pages.fit_findings import Findings
 from netlab.report.pages.page import Page, Picture
 
 _SMALL, _WIDE = (3.0, 1.7), (5.4, 2.8)
+_FOLLOWING = ("serial_interval", "dispersion", "top_fifth_share")
 
 
 def write_fit_report(posterior: Posterior, folder: Path) -> Path:
@@ -162,24 +163,32 @@ def _predictions(page: Page, prediction: Prediction) -> dict[str, Any]:
 
 
 def _draws(page: Page, posterior: Posterior, summary: pd.DataFrame) -> dict[str, list[Picture]]:
-    """Densities of what was estimated, and traces of the same. Hyperparameters are left out."""
+    """Densities of what was estimated, and traces of all but what follows from the rest."""
     drawn = words.worth_showing(summary, posterior.model.classes)
+    traced = [name for name in drawn if name not in _FOLLOWING]
     kinds = {
-        "densities": (fit_plots.density, (0.15, 0.3, 0.15, 0.3)),
-        "traces": (fit_plots.trace, (0.6, 0.3, 0.15, 0.3)),
+        "densities": (fit_plots.density, drawn, (0.15, 0.3, 0.15, 0.3)),
+        "traces": (fit_plots.trace, traced, (0.6, 0.3, 0.15, 0.3)),
     }
+
+    def small(plot: Callable[..., Axes], name: str, ax: Axes) -> Axes:
+        plot(posterior, name, ax=ax).locator_params(
+            "y" if plot is fit_plots.trace else "x", nbins=3
+        )
+        return ax
+
     return {
         kind: [
             page.figure(
                 f"{plot.__name__}-{name}",
                 f"{words.parameter_label(name)}: {plot.__name__}",
-                partial(plot, posterior, name),
+                partial(small, plot, name),
                 size=_SMALL,
                 margins=margins,
             )
-            for name in drawn
+            for name in names
         ]
-        for kind, (plot, margins) in kinds.items()
+        for kind, (plot, names, margins) in kinds.items()
     }
 
 
