@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Lists:
-    """The respondents, and for everyone how many `names` they gave and whether those were cut.
+    """The respondents, how many `names` each person gave or counted, and whether those were cut.
 
     Attributes:
         recall: Its draws, or the one value that it has.
@@ -35,14 +35,15 @@ class Lists:
         fixed = model.priors.recall if isinstance(model.priors.recall, float) else 1.0
         recall = np.ravel(posterior.parameters().get("recall", fixed))
         most = model.most_contacts or data.size
-        names = np.bincount(data.naming()[:, 0], minlength=data.size)
-        is_cut = names == most
-        is_uncut = np.isin(np.arange(data.size), data.interviewed) & ~is_cut
+        names, is_counted = data.reported_degrees(), np.isin(np.arange(data.size), data.counted)
+        is_cut = (names == most) & ~is_counted
+        is_uncut = np.isin(np.arange(data.size), data.interviewed) & ~is_cut & ~is_counted
         if recall.min() == 1:
             names[is_uncut] = np.bincount(data.contacts.ravel(), minlength=data.size)[is_uncut]
         sources = is_uncut.astype(np.int64)
         sources[np.setdiff1d(data.cases, data.untraced)] += data.traced is not None
-        return cls(np.flatnonzero(is_uncut | is_cut), names, is_cut, sources, recall, most)
+        respondents = np.flatnonzero(is_uncut | is_cut | is_counted)
+        return cls(respondents, names, is_cut, sources, recall, most)
 
     @property
     def are_partial(self) -> bool:

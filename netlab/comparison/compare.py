@@ -129,6 +129,11 @@ def compare(
             stacklevel=2,
         )
 
+    if not keep_contacts and any(model.sampled_by for model in named.values()):
+        raise InputError(
+            "sampled_by describes the whole sample, and a cut-off keeps only the lists of those "
+            f"who were ill by then. If the survey came first, use {option('keep_contacts')}."
+        )
     times, planned = as_days(windows.cutoffs, whole.origin, ending=True), []
     for cutoff, time in zip(windows.cutoffs, times, strict=True):  # Errors come before any fit.
         known = read_until(cases, reading, whole, cutoff)

@@ -104,6 +104,7 @@ def without_lists(data: ObservedData, held: Ints) -> ObservedData:
         named=None if data.named is None else named,
         contacts=np.concatenate([named, untouched]),
         sample=None,
+        counts=None if data.counts is None else data.counts[~np.isin(data.counted, held)],
     )
 
 

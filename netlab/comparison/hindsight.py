@@ -48,6 +48,8 @@ def without_later_contacts(data: ObservedData) -> ObservedData:
         named=None if data.named is None else named,
         traced=None,
         untraced=(),
+        counts=None if data.counts is None else data.counts[ill[data.counted]],
+        recruitment=None,
         contacts=np.concatenate([named, among]),
         non_contacts=data.non_contacts[ill[data.non_contacts].all(axis=1)],
     )

@@ -2,6 +2,7 @@ from .built_in.capped import Capped as Capped
 from .built_in.case_control import CaseControl as CaseControl
 from .built_in.cluster_sample import ClusterSample as ClusterSample
 from .built_in.contact_tracing import ContactTracing as ContactTracing
+from .built_in.counts_only import CountsOnly as CountsOnly
 from .built_in.degree_biased import DegreeBiased as DegreeBiased
 from .built_in.ego import Ego as Ego
 from .built_in.forgetting import Forgetting as Forgetting

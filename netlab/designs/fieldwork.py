@@ -5,7 +5,7 @@ import dataclasses
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -16,14 +16,14 @@ from netlab._base.errors import suggest
 from netlab._base.streams import stream
 from netlab.designs import supervision
 from netlab.designs.memory import Memory
+from netlab.designs.record import DAY, EXACT, Moment, Record, in_order
 from netlab.designs.supervision import Stop, validate
 from netlab.observation.data import EVENTS, ObservedData
-from netlab.observation.mask import Mask, Naming
+from netlab.observation.mask import Mask
 from netlab.observation.sample import Sample
 from netlab.population.outbreak import Outbreak
 
 FIELDS = (*EVENTS, "infector", "contacts")
-_DAY, _EXACT = 1, 2
 
 
 class Design(Protocol):
@@ -35,72 +35,6 @@ class Design(Protocol):
 
     def collect(self, field: "Fieldwork", rng: np.random.Generator) -> None:
         """Ask `field` for what is to be recorded, with `rng` as the only source of chance."""
-
-
-class _Moment(NamedTuple):
-    """How far into the outbreak a design sees, on its clock, and whether that ends a day."""
-
-    time: float = math.inf
-    ends_a_day: bool = False
-
-
-class _Record:
-    """A mask in the making."""
-
-    def __init__(self, size: int) -> None:
-        self.status = np.zeros(size, dtype=np.bool_)
-        self.times = np.zeros((size, 3), dtype=np.int8)  # The sum of _DAY and _EXACT, as recorded.
-        self.infector = np.zeros(size, dtype=np.bool_)
-        self.interviewed: set[int] = set()
-        self.forgetful: set[int] = set()
-        self.named: set[tuple[int, int]] = set()  # In lists that need not be whole.
-        self.traced: set[tuple[int, int]] | None = None
-        self.tracers: set[int] = set()
-        self.namings: set[Naming] = set()
-        self.samples: list[Sample] = []
-        self.memory_key: int | None = None
-        self.enrolled: set[int] = set()
-        self.pairs: set[tuple[int, int]] = set()
-        self.phase: float | None = None
-        self.moments: set[_Moment] = set()  # At which a status was asked for.
-        self.unasked = _Moment()  # What stands in for those if there are none.
-        self.counted = 0  # The finest precision of the onsets that a stop went by.
-
-    def mask(self, outbreak: Outbreak) -> Mask:
-        now, phase = max(self.moments, default=self.unasked), self.phase or 0.0
-        as_of = float(round(now.time + phase)) if now.ends_a_day else now.time + phase
-        ill = outbreak.ill_by(now.time)
-        counted = self.status.all() and (self.times[ill, 1] >= self.counted).all()
-        named = {row for row in self.named if row[0] not in self.interviewed}
-        said = {(min(row), max(row)) for row in named} | (self.traced or set())
-        false = {pair for pair in said & self.pairs if not outbreak.network.in_contact(*pair)}
-        pairs = {pair for pair in self.pairs - false if self.interviewed.isdisjoint(pair)}
-        listed, forgetful = self.interviewed | self.forgetful, self.forgetful - self.interviewed
-        exposed, infectious, removed = self.times.T > 0
-        return Mask(
-            self.status,
-            exposed,
-            infectious,
-            removed,
-            self.infector,
-            interviewed=_in_order(listed),
-            pairs=_in_order(pairs).reshape(-1, 2),
-            partly_interviewed=_in_order(self.enrolled - listed),
-            dated=None if self.phase is None else self.times == _DAY,
-            phase=phase,
-            as_of=as_of if as_of < math.inf else None,
-            blind_stop=not counted if self.counted else None,
-            forgetful=_in_order(forgetful),
-            named=_in_order(named).reshape(-1, 2) if named or forgetful else None,
-            traced=None if self.traced is None else _in_order(self.traced).reshape(-1, 2),
-            tracers=_in_order(self.tracers),
-            namings=frozenset(self.namings),
-            sample=self.samples[0] if len(self.samples) == 1 else None,
-        )
-
-
-def _in_order(items: set[Any]) -> Ints:
-    return np.array(sorted(items), dtype=np.int64)
 
 
 class Fieldwork:
@@ -125,16 +59,17 @@ class Fieldwork:
     def __init__(self, outbreak: Outbreak) -> None:
         self.size = outbreak.size
         self._outbreak = outbreak
-        self._record = _Record(self.size)
+        self._record = Record(self.size)
         self._calls = supervision.Calls(
             supervision.MOST_CALLS + supervision.MORE_CALLS_PER_PERSON * self.size
         )
         self._name = "field"
         self._lost: dict[str, Bools] = {}
         self._memory = Memory()
-        self._precision = _EXACT
+        self._counts_only = False
+        self._precision = EXACT
         self._stops: tuple[tuple[int, float], ...] = ()
-        self._now = _Moment()
+        self._now = Moment()
         self._foresees = False
         self._budgets: list[tuple[float, set[int]]] = []
         self._peek: Fieldwork | None = None
@@ -180,7 +115,7 @@ class Fieldwork:
                 found[place] = getattr(self._outbreak, event).item(person)
                 if found[place] > self._now.time and not self._foresees:
                     found[place] = math.inf
-                elif self._precision == _DAY:
+                elif self._precision == DAY:
                     found[place] = (found[place] + self._record.phase) // 1  # type: ignore[operator]
         return found[0], found[1], found[2]
 
@@ -190,7 +125,7 @@ class Fieldwork:
         Nobody forgets except within a design that is run with a `recall`, and `peek` never does.
         """
         self._call("contacts", person)
-        if not self._take_part(person):
+        if not self._gives_names(person):
             return np.empty(0, dtype=np.int64)
         self._record.namings.add(self._memory.naming())
         return self._list(person, self._memory.names(self._outbreak.network, person))
@@ -201,11 +136,8 @@ class Fieldwork:
         The chance of those names depends on how many there were, so the design must set `peeks`.
         """
         self._call("capped_contacts", person)
-        if self._peek is None:
-            raise Stop("a cap goes by contacts that are not recorded. Set peeks = True.")
-        if not (isinstance(most, int | np.integer) and most >= 1):
-            raise Stop("most is a whole number of names, from 1.")
-        if not self._take_part(person):
+        self._check_choice("a cap goes", most)
+        if not self._gives_names(person):
             return np.empty(0, dtype=np.int64)
         self._record.namings.add(self._memory.naming(most=int(most)))
         names = self._memory.names(self._outbreak.network, person)
@@ -217,12 +149,46 @@ class Fieldwork:
         self._record.pairs.update((min(row), max(row)) for row in rows)
         return np.sort(names)
 
+    def count(self, person: int) -> int | None:
+        """How many contacts `person` remembers, or None if they refuse. Records that number."""
+        self._call("count", person)
+        if not self._take_part(person):
+            return None
+        count = len(self._memory.names(self._outbreak.network, person))
+        self._record.namings.add(self._memory.naming(unnamed=True))
+        self._record.counts.add(int(person))
+        if self._memory.naming().errs:
+            self._record.miscounts.add((int(person), count))
+        return count
+
+    def recruits(self, person: int, most: int, free: Bools, rng: np.random.Generator) -> Ints:
+        """Up to `most`, at random, of the contacts whom `person` remembers and who are `free`.
+
+        Records those pairs. Their chance depends on the others, so the design must set `peeks`.
+        """
+        self._call("recruits", person)
+        self._check_choice("recruiting goes", most)
+        if np.shape(free) != (self.size,):
+            raise Stop(f"free takes a truth value for each of the {self.size} people.")
+        if not self._take_part(person):
+            return np.empty(0, dtype=np.int64)
+        network = self._outbreak.network
+        self._record.namings.add(self._memory.naming(unnamed=True))
+        names = self._memory.names(network, person)
+        names = names[np.asarray(free, dtype=np.bool_)[names]]
+        names = names[rng.choice(len(names), min(most, len(names)), replace=False)]
+        met = (name for name in names.tolist() if network.in_contact(person, name))
+        self._record.pairs.update((min(int(person), name), max(int(person), name)) for name in met)
+        return names
+
     def trace(self, rng: np.random.Generator, recall: float = 1.0) -> Ints:
         """Find each contact of each case with chance `recall`. Returns and records those pairs.
 
         They have no direction. Everyone's status is recorded, and each case is an interview.
         """
         self._call("trace")
+        if self._counts_only:
+            raise Stop("tracing needs names. Take it out of the design that has counts only.")
         record, memory = self._record, self._memory.worse(self._memory_key(rng), recall, 0, 0)
         found = set()
         for case in filter(self._take_part, self.cases().tolist()):
@@ -231,7 +197,7 @@ class Fieldwork:
             found |= {(min(case, name), max(case, name)) for name in names}
         record.namings.add(memory.naming(traced=True))
         record.traced = found | (record.traced or set())
-        return _in_order(found).reshape(-1, 2)
+        return in_order(found).reshape(-1, 2)
 
     def pair(self, person: int, other: int) -> bool:
         """Whether `person` says that they are in contact with `other`. Records that pair."""
@@ -300,6 +266,7 @@ class Fieldwork:
         recall: float | None = None,
         false_names: float = 0.0,
         brief: float = 0.0,
+        counts_only: bool = False,
     ) -> None:
         """Carry out another design as part of this one.
 
@@ -307,12 +274,13 @@ class Fieldwork:
         per person: where it is true, `design` gets a blank answer and nothing is recorded. With
         `whole_days`, `design` gets and records only the day of each time. With `stop` as
         (n, delay), it sees the outbreak as it stood that long after the nth onset. `recall`,
-        `false_names` and `brief` are those of `netlab.designs.Forgetting`.
+        `false_names` and `brief` are those of `netlab.designs.Forgetting`. With `counts_only`, a
+        question about someone's contacts records their `count`, and gets no names.
         """
         part = copy.copy(self)
         part._peek = self.peek if supervision.peeks(design) else None
         part._budgets = [*self._budgets, (supervision.budget_of(design), set())]
-        part._lost = dict(self._lost)
+        part._lost, part._counts_only = dict(self._lost), self._counts_only or counts_only
         for name, people in (lost or {}).items():
             if name not in FIELDS or np.shape(people) != (self.size,):
                 raise Stop(f"lost takes a value per person for any of {', '.join(FIELDS)}.")
@@ -321,7 +289,7 @@ class Fieldwork:
             chance = 1.0 if recall is None else recall
             part._memory = self._memory.worse(self._memory_key(rng), chance, false_names, brief)
         if whole_days:
-            part._precision = _DAY
+            part._precision = DAY
             self._record.phase = rng.random() if self._record.phase is None else self._record.phase
         if stop is not None:
             if not (isinstance(stop[0], int | np.integer) and stop[0] >= 1 and stop[1] >= 0):
@@ -339,23 +307,23 @@ class Fieldwork:
 
     def _allow_peeking(self) -> Self:
         self._peek = peek = copy.copy(self)
-        peek._record, peek._name, peek._peek = _Record(self.size), "field.peek", peek
+        peek._record, peek._name, peek._peek = Record(self.size), "field.peek", peek
         peek._foresees = True
         return self
 
     def _stop_the_clock(self) -> None:
         """Go by the earliest stop. Whoever knows only days counts in days, and sees a day out."""
         onsets, phase = np.sort(self._outbreak.infectious[self._outbreak.cases]), self._record.phase
-        moments = [_Moment()]
+        moments = [Moment()]
         for onset, delay in (
             (onsets[n - 1], delay) for n, delay in self._stops if n <= len(onsets)
         ):
-            if self._precision == _DAY and phase is not None:
-                moments.append(_Moment((onset + phase) // 1 + delay // 1 + 1 - phase, True))
+            if self._precision == DAY and phase is not None:
+                moments.append(Moment((onset + phase) // 1 + delay // 1 + 1 - phase, True))
             else:
-                moments.append(_Moment(float(onset + delay)))
+                moments.append(Moment(float(onset + delay)))
         self._now = self._record.unasked = min(moments)
-        self._record.counted = self._record.counted or _DAY
+        self._record.counted = self._record.counted or DAY
         if self._peek is not None:
             self._peek = peek = copy.copy(self._peek)
             peek._now, peek._stops, peek._peek = self._now, self._stops, peek
@@ -385,6 +353,17 @@ class Fieldwork:
         if self._record.memory_key is None:
             self._record.memory_key = int(rng.integers(2**63))
         return self._record.memory_key
+
+    def _check_choice(self, what: str, most: int) -> None:
+        if self._peek is None:
+            raise Stop(f"{what} by contacts that are not recorded. Set peeks = True.")
+        if not (isinstance(most, int | np.integer) and most >= 1):
+            raise Stop("most is a whole number of names, from 1.")
+
+    def _gives_names(self, person: int) -> bool:
+        if self._counts_only:
+            self.count(person)
+        return not self._counts_only and self._take_part(person)
 
     def _list(self, person: int, names: Ints) -> Ints:
         """Record all that `person` remembers."""

@@ -29,9 +29,11 @@ class Memory:
             raise Stop("recall is above 0 and at most 1, and false_names and brief are 0 or more.")
         return Memory(key, self.recall * recall, self.false_names + false_names, self.brief + brief)
 
-    def naming(self, *, most: int | None = None, traced: bool = False) -> Naming:
+    def naming(
+        self, *, most: int | None = None, traced: bool = False, unnamed: bool = False
+    ) -> Naming:
         """How a list comes about under this memory."""
-        return Naming(self.recall, most, traced, bool(self.false_names), bool(self.brief))
+        return Naming(self.recall, most, traced, bool(self.false_names), bool(self.brief), unnamed)
 
     def names(self, network: Network, person: int, *, traced: bool = False) -> Ints:
         """The people whom `person` would name, in ascending order."""

@@ -48,6 +48,8 @@ class Model(Settings):
         most_contacts: Lists of contacts were cut at this many names, chosen at random.
         horizon: How many days, or units of time, the forecast of an unfinished outbreak covers.
         communities: Whether people fall into latent communities, whose number is learnt.
+        sampled_by: "degree" if the respondents were drawn in proportion to their numbers of
+            contacts, or "recruitment" if they recruited each other from lists that are not known.
 
     >>> import netlab
     >>> model = netlab.Model(classes=2, priors={"beta": netlab.Uniform(lower=0.1, upper=8)})
@@ -68,6 +70,7 @@ class Model(Settings):
     most_contacts: pydantic.PositiveInt | None = None
     horizon: int = pydantic.Field(default=21, ge=14, le=1000)
     communities: bool = False
+    sampled_by: Literal["degree", "recruitment"] | None = None
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> Self:

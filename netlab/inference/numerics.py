@@ -25,10 +25,9 @@ def plain(constant: int) -> int:
 @inlined
 def multiply(log_part: float, product: float, factor: float) -> tuple[float, float]:
     """Multiply exp(log_part) × product by a factor, taking a logarithm only to avoid underflow."""
-    product *= factor
-    if not 1e-100 < product < 1e100:
-        return log_part + math.log(product), 1.0
-    return log_part, product
+    if not 1e-100 < product * factor < 1e100:
+        return log_part + math.log(product) + math.log(factor), 1.0
+    return log_part, product * factor
 
 
 @inlined

@@ -26,6 +26,8 @@ class State(NamedTuple):
     infectious: Floats
     removed: Floats
     beyond: Floats  # For each list that was cut, the u of `likelihood/lists.py`.
+    race: Floats  # For a sample drawn by degree, one number: the V of that file.
+    named: Ints  # [blank]: whom each of `Counts` stands for.
     community: Ints  # Each person's, if the model has latent ones,
     evenness: Floats  # and one number: the α of `moves/communities.py`.
     first_case: Ints  # One number: the index case, or -1 if all introductions are imported.

@@ -33,7 +33,13 @@ _ARRAYS = {
     "contacts": ("contact", "side"),
     "non_contacts": ("non_contact", "side"),
 }
-_OPTIONAL = {"named": ("naming", "side"), "traced": ("tracing", "side"), "untraced": ("case",)}
+_OPTIONAL = {
+    "named": ("naming", "side"),
+    "traced": ("tracing", "side"),
+    "untraced": ("case",),
+    "counts": ("counter", "side"),
+    "recruitment": ("respondent", "column"),
+}
 
 
 def write(fields: Mapping[str, Any], path: str | os.PathLike[str], overwrite: bool) -> None:

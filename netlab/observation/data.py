@@ -51,6 +51,11 @@ class ObservedData:
             These and the `named` are added to `contacts`.
         untraced: The cases whose contacts were not traced, if the others' were.
         sample: How the respondents were chosen, if a design said so. `fit` makes no use of it.
+        counts: Rows (respondent, how many contacts they said that they have). Any whom they named
+            are taken to be a random choice among those.
+        recruitment: Rows (respondent, their recruiter or -1, how many coupons they held). Seeds
+            take their turns first, and then the recruits of each in turn. Each is added to
+            `contacts` with their recruiter.
 
     >>> import netlab
     >>> times = [[0.0, 1.0, 3.0], [2.0, 2.5, 4.0]]
@@ -75,6 +80,8 @@ class ObservedData:
     traced: Ints | None = None
     untraced: Ints = dataclasses.field(default_factory=_none)
     sample: "Sample | Any | None" = None  # Any lets stored arrays be passed by keyword.
+    counts: Ints | None = None
+    recruitment: Ints | None = None
 
     def __post_init__(self) -> None:
         if not np.isin(self.status, (UNKNOWN, ESCAPED, CASE)).all() or np.ndim(self.status) != 1:
@@ -87,10 +94,13 @@ class ObservedData:
         for name in ("imported", "interviewed", "untraced"):
             self._set(name, np.unique(self._people_in(name)))
         self._set("infectors", np.unique(self._people_in("infectors").reshape(-1, 2), axis=0))
+        self._check_counts()
+        recruited = self._check_recruitment()
         listed = [name for name in ("named", "traced") if getattr(self, name) is not None]
         for name in ("contacts", "non_contacts", *listed):
             parts = [name, *listed] if name == "contacts" else [name]
-            pairs = np.concatenate([self._people_in(part).reshape(-1, 2) for part in parts])
+            rows = [self._people_in(part).reshape(-1, 2) for part in parts]
+            pairs = np.concatenate(rows + [recruited] * (name == "contacts"))
             self._set(name, np.unique(pairs if name == "named" else np.sort(pairs), axis=0))
         self._check_people()
         self._check_times()
@@ -110,6 +120,18 @@ class ObservedData:
     def warnings(self) -> tuple[str, ...]:
         """The notes on what may make the estimates wrong, which start with "Warning: "."""
         return tuple(note.removeprefix(WARNING) for note in self.notes if note.startswith(WARNING))
+
+    @property
+    def counted(self) -> Ints:
+        """The people who said how many contacts they have."""
+        return _none() if self.counts is None else self.counts[:, 0]
+
+    def reported_degrees(self) -> Ints:
+        """For each person, their count of contacts, or else how many they named."""
+        degree = np.bincount(self.naming()[:, 0], minlength=self.size)
+        if self.counts is not None:
+            degree[self.counted] = self.counts[:, 1]
+        return degree
 
     def naming(self) -> Ints:
         """Rows (respondent, a contact whom they named)."""
@@ -142,8 +164,9 @@ class ObservedData:
             f"ObservedData({self.size} people, {len(cases)} cases, "
             + (f"{unknown} of unknown status, " if unknown else "")
             + f"{recorded.sum()} of {recorded.size} times recorded, "
-            f"{len(self.interviewed)} interviewed, {len(self.contacts)} contacts, "
-            f"{len(np.unique(self.infectors[:, 0]))} infectors"
+            f"{len(self.interviewed)} interviewed, "
+            + ("" if self.counts is None else f"{len(self.counts)} counts, ")
+            + f"{len(self.contacts)} contacts, {len(np.unique(self.infectors[:, 0]))} infectors"
             + (")" if self.as_of is None else f", as of {self.as_of:.6g})")
         )
 
@@ -163,6 +186,52 @@ class ObservedData:
     def _refuse(self, people: Ints, problem: str) -> None:
         if len(people):
             raise InputError(problem.format(some(map(self.name, np.unique(people)))))
+
+    def _by_respondent(self, name: str, columns: int) -> Ints:
+        """Rows of whole numbers that each start with another person. With none, it is unset."""
+        rows = np.asarray(() if getattr(self, name) is None else getattr(self, name))
+        if not rows.size:
+            self._set(name, None)
+            return _none().reshape(0, columns)
+        is_table = rows.dtype.kind in "iu" and rows.shape[1:] == (columns,)
+        if not (is_table and rows[:, 0].min() >= 0 and rows[:, 0].max() < self.size):
+            raise InputError(
+                f"{name} needs rows of {columns} whole numbers, of which the first is a person's, "
+                f"from 0 to {self.size - 1}."
+            )
+        twice = np.flatnonzero(np.bincount(rows[:, 0]) > 1)
+        self._refuse(twice, f"{{}} are in the {name} twice. Keep one row for each.")
+        return rows.astype(np.int64)
+
+    def _check_counts(self) -> None:
+        if len(rows := self._by_respondent("counts", 2)):
+            self._refuse(
+                rows[(rows[:, 1] < 0) | (rows[:, 1] >= self.size), 0],
+                f"The counts of {{}} are not from 0 to {self.size - 1:,}, the number of other "
+                "people. Count only contacts within the population, and check its size.",
+            )
+            self._set("counts", rows[rows[:, 0].argsort()])
+
+    def _check_recruitment(self) -> Ints:
+        """Put the rows in turn, and return the pairs."""
+        rows = self._by_respondent("recruitment", 3)
+        recruits: dict[int, list[int]] = {}
+        for row, recruiter in enumerate(rows[:, 1].tolist()):
+            recruits.setdefault(recruiter, []).append(row)
+        turns = list(recruits.get(-1, ()))
+        for row in turns:
+            turns += recruits.get(rows[row, 0], ())
+        self._refuse(
+            np.delete(rows[:, 0], turns),
+            "No chain of recruiters leads from a seed to {}. Correct their recruiters.",
+        )
+        used = [len(recruits.get(person, ())) for person in rows[:, 0].tolist()]
+        self._refuse(
+            rows[rows[:, 2] < used, 0],
+            "{} recruited more people than they held coupons. Correct either.",
+        )
+        self._set("recruitment", rows[turns] if turns else None)
+        return np.asarray(rows[rows[:, 1] >= 0, :2])
 
     def _check_people(self) -> None:
         if not 2 <= self.size <= MOST_PEOPLE:

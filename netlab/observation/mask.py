@@ -29,6 +29,7 @@ class Naming(NamedTuple):
     traced: bool = False
     false_names: bool = False
     by_duration: bool = False
+    unnamed: bool = False  # Whether only its length or its recruits were recorded.
 
     @property
     def errs(self) -> bool:
@@ -65,6 +66,8 @@ class Mask:
         tracers: The cases who were traced.
         namings: Each way in which lists were taken.
         sample: How the respondents were chosen, if just one part of the design said so.
+        counted: The people who said how many contacts they have, and gave no whole list.
+        miscounts: Rows (respondent, count) of those whose memory could fail.
 
     >>> import netlab
     >>> population = netlab.Population(
@@ -93,6 +96,8 @@ class Mask:
     tracers: Ints = dataclasses.field(default_factory=_nobody)
     namings: frozenset[Naming] = frozenset()
     sample: Sample | None = None
+    counted: Ints = dataclasses.field(default_factory=_nobody)
+    miscounts: Ints | None = None
 
     @property
     def size(self) -> int:
@@ -127,8 +132,16 @@ class Mask:
     @property
     def most_contacts(self) -> int | None:
         """The cap on names, if every respondent had the same."""
-        caps = {each.most for each in self.namings if not each.traced}
+        caps = {each.most for each in self.namings if not (each.traced or each.unnamed)}
         return caps.pop() if len(caps) == 1 else None
+
+    @property
+    def recruitment(self) -> Ints | None:
+        """That of `ObservedData`, if recruits came from lists that are not recorded."""
+        if self.sample is None or self.sample.coupons is None or not len(self.sample.people):
+            return None
+        assert self.sample.recruiters is not None
+        return np.column_stack([self.sample.people, self.sample.recruiters, self.sample.coupons])
 
     def beyond_any_model(self) -> Iterator[str]:
         """A sentence on each thing about the lists that no setting of a model allows for."""
@@ -191,6 +204,9 @@ class Mask:
         listed = np.column_stack([np.repeat(people, network.degree[people]), named])
         met = np.array([network.in_contact(*pair) for pair in self.pairs.tolist()], dtype=np.bool_)
         untraced = np.setdiff1d(np.flatnonzero(self.status & infected), self.tracers)
+        count = network.degree.astype(np.int64)
+        if self.miscounts is not None:
+            count[self.miscounts[:, 0]] = self.miscounts[:, 1]
         ids = tuple(map(str, network.labels or ()))
         return ObservedData(
             np.where(self.status, np.where(infected, CASE, ESCAPED), UNKNOWN),
@@ -207,6 +223,8 @@ class Mask:
             traced=self.traced,
             untraced=_nobody() if self.traced is None else untraced,
             sample=self.sample,
+            counts=np.column_stack([self.counted, count[self.counted]]),
+            recruitment=self.recruitment,
         )
 
     def __eq__(self, other: object) -> bool:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from netlab._base.arrays import Floats, Ints
 from netlab._base.errors import InputError
 
-_FOR_EACH = ("people", "probabilities", "strata", "clusters", "recruiters")
+_FOR_EACH = ("people", "probabilities", "strata", "clusters", "recruiters", "coupons")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -24,6 +24,8 @@ class Sample:
         strata: Labels of the parts of the population that were sampled apart.
         clusters: Labels of the groups that were chosen first, each with `cluster_probability`.
         recruiters: If people were reached by way of their contacts, who led to each, or -1.
+        coupons: If recruiters chose at random among those of their contacts who had not yet taken
+            part, and those lists are not recorded, the most that each could recruit.
         seeds: If these are a simple random sample and all of its contacts, the size of that sample.
 
     >>> import netlab
@@ -39,6 +41,7 @@ class Sample:
     clusters: NDArray[Any] | None = None
     cluster_probability: float | None = None
     recruiters: Ints | None = None
+    coupons: Ints | None = None
     seeds: int | None = None
 
     def __post_init__(self) -> None:
@@ -58,6 +61,8 @@ class Sample:
                     )
         if (self.clusters is None) != (self.cluster_probability is None):
             raise InputError("A sample's clusters and cluster_probability go together. Give both.")
+        if self.coupons is not None and self.recruiters is None:
+            raise InputError("A sample's coupons need its recruiters. Give both.")
         most = 1 if self.cluster_probability is None else min(self.cluster_probability, 1)
         chance = self.probabilities
         if chance is not None and not ((chance > 0) & (chance <= most)).all():

@@ -26,6 +26,8 @@ def instruction(design: Design) -> str:
             return "; and also ".join(map(instruction, design["designs"]))
         case "whole_days":
             return f"{instruction(design['design'])}, by the day only"
+        case "counts_only":
+            return f"{instruction(design['design'])}, asking for numbers of contacts and no names"
         case "non_response":
             return f"{instruction(design['design'])}, with {percent(design['rate'])} refusing"
         case "lost_fields":
@@ -62,13 +64,20 @@ def _interviews(design: Design) -> str:
         case "ego":
             return f"interview {_seeds(design)}"
         case "capped":
-            return f"ask {_seeds(design)} to name at most {count(design['k'], 'contact')} each"
+            most = f"at most {count(design['k'], 'contact')} each"
+            return f"ask {_seeds(design)} to name {most}" + " and count them all" * bool(
+                design.get("count")
+            )
         case "link_tracing":
             share = "" if design["follow"] == 1 else f"{percent(design['follow'])} of "
             waves = f" and then {share}their contacts, for {count(design['waves'], 'wave')}"
             return f"interview {_seeds(design)}{waves * bool(design['waves'])}{limit}"
         case "respondent_driven":
-            asked = "their contacts" if design["record"] == "contacts" else "only whom they recruit"
+            asked = {
+                "contacts": "their contacts",
+                "recruitment": "only whom they recruit",
+                "counts": "whom they recruit and how many contacts they have",
+            }[design["record"]]
             return (
                 f"start from {_seeds(design)} and let each respondent recruit up to "
                 f"{count(design['coupons'], 'contact')}{limit}, asking {asked}"

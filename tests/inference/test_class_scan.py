@@ -15,7 +15,19 @@ from netlab.observation.data import CASE, UNKNOWN
 
 @pytest.mark.parametrize(
     "name",
-    ["ego", "reported_infectors", "groups", "covariates", "control", "effects", "forgetting"],
+    [
+        "ego",
+        "reported_infectors",
+        "groups",
+        "covariates",
+        "control",
+        "effects",
+        "forgetting",
+        "degree_biased",
+        "recruited",
+        "counts",
+        "counts_forgotten",
+    ],
 )
 def test_chances_are_in_proportion_to_the_likelihood(name):
     rng, scenario = np.random.default_rng(0), SCENARIOS[name]

@@ -260,6 +260,8 @@ def test_compiled_likelihood_equals_the_plain_one(
         np.zeros((len(laid_out.pools.cohort_size), classes)),
         *times[problem.tracked].T.copy(),
         u[problem.tracked[laid_out.lists.person[: len(laid_out.lists.cut_off)]]],
+        np.zeros(0),
+        np.zeros(0, np.int64),
         community[problem.tracked] if latent else community,
         np.ones(1),
         np.array([-1]),

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from netlab._base.compiled import kernel
-from netlab.inference.numerics import exp, sort_by
+from netlab.inference.numerics import exp, multiply, sort_by
 
 
 @numba.njit
@@ -40,3 +40,8 @@ def test_a_constant_index_may_count_from_the_end():
         return table[row, -1] + table[-1, row] + table[row][-2]
 
     assert numba.njit(lambda table: last(table, 0))(np.arange(6).reshape(2, 3)) == 2 + 3 + 10
+
+
+def test_a_product_survives_a_factor_that_would_take_it_below_the_smallest_number():
+    log_part, product = multiply.py_func(0.0, 1e-90, 1e-290)
+    assert log_part + np.log(product) == pytest.approx(-380 * np.log(10))

@@ -156,7 +156,9 @@ DESIGNS = [
     (designs.CaseControl(n=5), {}),
     (designs.ClusterSample(n=3, by="home"), {}),
     (designs.ContactTracing(recall=0.6, infectors=True), {}),
-    (designs.DegreeBiased(n=10), {}),
+    (designs.CountsOnly(design=ONSETS), {}),
+    (designs.CountsOnly(design=designs.Ego(n=40)), {}),
+    (designs.DegreeBiased(n=10), {"sampled_by": "degree"}),
     (designs.Ego(n=10, times="sampled", status="sampled"), {}),
     (designs.Forgetting(design=ONSETS, recall=0.5), {"priors": {"recall": 0.5}}),
     (designs.Hospital(threshold=0.9), {"selection": {"threshold": 0.9}}),
@@ -168,6 +170,10 @@ DESIGNS = [
         {},
     ),
     (designs.RespondentDriven(n=3, budget=15), {}),
+    *(
+        (designs.RespondentDriven(n=3, budget=30, record=record), {"sampled_by": "recruitment"})
+        for record in ("recruitment", "counts")
+    ),
     (designs.Stopped(design=ONSETS, after_case=8), {}),
     (designs.Union(designs=[designs.Ego(n=5), designs.CaseControl(n=2)]), {}),
     (ONSETS, {}),

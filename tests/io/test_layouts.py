@@ -96,7 +96,7 @@ def test_lists_in_other_shapes(save, content, columns):
 )
 def test_respondents_are_in_contact_with_their_recruiters(save, content):
     with pytest.warns(DataWarning):
-        data = read_outbreak(CASES, pairs=save(content))
+        data = read_outbreak(CASES, population=20, pairs=save(content))
     assert (data.contacts.tolist(), len(data.interviewed)) == ([[0, 1], [0, 2], [1, 3]], 0)
     assert "may be biased" in data.warnings[-1]
     with pytest.raises(InputError, match="--pairs"):

@@ -1,4 +1,4 @@
-"""A study's model can take its recall, cap and selection from each design."""
+"""A study's model can take the corrections that it needs from each design."""
 
 import pytest
 
@@ -17,6 +17,8 @@ POPULATION = {
 EGO, CAPPED = {"kind": "ego", "n": 20}, {"kind": "capped", "n": 20, "k": 3}
 HOSPITAL = {"kind": "hospital", "threshold": 0.9, "interview": True}
 TRACING = {"kind": "contact_tracing", "recall": 0.5}
+BIASED = {"kind": "degree_biased", "n": 20}
+COUPONS = {"kind": "respondent_driven", "n": 3, "budget": 20, "record": "recruitment"}
 PRIOR = netlab.Uniform(lower=0.1, upper=1)
 
 
@@ -38,6 +40,13 @@ def told(design, **model):
         (forgetting(EGO), {"priors": {"recall": 0.5}}),
         (CAPPED, {"most_contacts": 3}),
         (forgetting(CAPPED), {"most_contacts": 3, "priors": {"recall": 0.5}}),
+        (BIASED, {"sampled_by": "degree"}),
+        ({"kind": "counts_only", "design": BIASED}, {"sampled_by": "degree"}),
+        (COUPONS, {"sampled_by": "recruitment"}),
+        (
+            forgetting(COUPONS | {"record": "counts"}),
+            {"sampled_by": "recruitment", "priors": {"recall": 0.5}},
+        ),
         (HOSPITAL, {"selection": {"threshold": 0.9}}),
         (forgetting(HOSPITAL), {"selection": {"threshold": 0.9}, "priors": {"recall": 0.5}}),
     ],
@@ -63,13 +72,21 @@ def test_a_model_keeps_what_it_sets_itself():
     "design",
     [
         forgetting(EGO, false_names=1),
-        forgetting({"kind": "degree_biased", "n": 20}),
+        forgetting(BIASED),
+        BIASED | {"power": 2},
+        {"kind": "non_response", "design": BIASED, "rate": 0.2},
+        {"kind": "union", "designs": [COUPONS, HOSPITAL]},
         {"kind": "union", "designs": [CAPPED, EGO]},
     ],
     ids=str,
 )
 def test_what_no_model_matches_is_not_called_corrected(design):
     assert not told(design, match_design=True)[1].corrects
+
+
+def test_a_count_beside_a_cut_list_leaves_nothing_to_correct():
+    model, found = told(CAPPED | {"count": True}, match_design=True)
+    assert (model, found.corrects) == (netlab.Model(), True)
 
 
 def test_tracing_only_some_cases_needs_no_more_than_recall():

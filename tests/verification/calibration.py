@@ -59,6 +59,10 @@ def ignoring_selection(world, rng):
     return sampler_draws(world, rng, selection=None)
 
 
+def ignoring_the_sample(world, rng):
+    return sampler_draws(world, rng, sampled_by=None)
+
+
 def stopped_by_the_rule(world, rng):
     return sampler_draws(world, rng, AS_IN_A_STUDY)
 
@@ -130,6 +134,11 @@ CHECKS = {
         "traced",
         "capped",
         "communities",
+        "degree_biased",
+        "recruited",
+        "counts",
+        "counts_recruited",
+        "counts_forgotten",
     )
 } | {
     "stopping_rule_ego": Check(worlds.SCENARIOS["ego"], stopped_by_the_rule, intervals=True),
@@ -144,6 +153,8 @@ CHECKS = {
     "control_ignored_communities": Check(
         worlds.SCENARIOS["communities"], ignoring_communities, False
     ),
+    "control_ignored_degree": Check(worlds.SCENARIOS["degree_biased"], ignoring_the_sample, False),
+    "control_ignored_recruitment": Check(worlds.SCENARIOS["recruited"], ignoring_the_sample, False),
     "right_move": Check(_WIDE_BETA, lambda world, rng: own_beta_move(world, rng, True)),
     "control_wrong_move": Check(
         _WIDE_BETA, lambda world, rng: own_beta_move(world, rng, False), False

@@ -84,6 +84,16 @@ MOVE_CHECKS = [
     ("timelines", "groups_by_network"),
     ("unseen_cases", "background_unseen_by_network"),
     ("unseen_cases", "running_effects_by_network"),
+    ("unseen_cases", "most_unseen_by_network"),
+    ("lists", "degree_biased"),
+    ("lists", "recruited"),
+    ("classes", "recruited"),
+    ("timelines", "running_recruited"),
+    ("counts", "counts"),
+    ("counts", "counts_of_most"),
+    ("counts", "counts_recruited"),
+    ("counts", "counts_forgotten"),
+    ("counts", "running_counts_by_degree"),
 ]
 """Each move, with a scenario that puts it to work."""
 
@@ -117,6 +127,8 @@ def chain_in(world, scenario, rng):
         infectious=infectious,
         removed=removed,
         beyond=np.array([world.beyond[person] for person in problem.tracked[cut]]),
+        race=np.array([world.race] * (len(problem.data.lists.drawn) > 0), float),
+        named=true_names(world, problem),
         community=np.unique(world.community[problem.tracked], return_inverse=True)[1]
         if world.model.communities
         else np.zeros(0, dtype=np.int64),
@@ -124,6 +136,15 @@ def chain_in(world, scenario, rng):
         first_case=np.array([-1]),
     )
     return Chain(problem, state, rng, audit=True)
+
+
+def true_names(world, problem):
+    """Those whom each respondent counted, and who are not known to be in their count."""
+    said, names = problem.said, []
+    for person in np.unique(problem.data.counts.owner):
+        counted = problem.unit[world.remembered[problem.tracked[person]]]
+        names += np.setdiff1d(counted, said.named[said.named[:, 0] == person, 1]).tolist()
+    return np.array(names, np.int64)
 
 
 def arbitrary_tuning(problem, moves, rng):
@@ -188,6 +209,23 @@ def statistics(chain, tuning):
         "beyond": state.beyond.sum(),
         "beyond_by_theta": state.beyond @ theta[problem.data.lists.person[: len(state.beyond)]],
     }
+    found["race"] = np.log(state.race).sum()
+    if problem.observed.counts is not None:
+        owner, named, counts = problem.data.counts.owner, state.named, problem.data.counts
+        found |= {
+            "named_theta": theta[named].sum(),
+            "named_cases": case[named].sum(),
+            "named_alike": (case[named] == case[owner]).sum(),
+            "named_respondents": np.isin(named, owner).sum(),
+            "named_mutually": np.isin(owner * 100 + named, named * 100 + owner).sum(),
+            "named_people": len(np.unique(named)),
+            "named_free": (counts.arrival[named] >= counts.turn[owner]).sum(),
+            "named_live": (
+                (state.infectious[named] < state.exposed[owner])
+                & (state.exposed[owner] < state.removed[named])
+            ).sum(),
+            "known_kinds": chain.data.pairs.contact_count[1:].sum(),
+        }
     if len(state.community):
         together, pairs = state.community[:, None] == state.community, problem.observed.contacts
         is_linked = (state.infectious[:, None] < state.exposed) & (

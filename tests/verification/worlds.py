@@ -62,6 +62,8 @@ class World:
     data: netlab.ObservedData
     model: netlab.Model
     beyond: np.ndarray | None = None  # For each person whose list was cut, a draw of their u.
+    race: float | None = None  # When a sample that was drawn by degree was complete.
+    remembered: dict | None = None  # Each respondent's contacts, as they remember them.
 
     @property
     def community(self):
@@ -94,6 +96,7 @@ class Scenario:
     by_series: bool = False  # Whether to take the path of large outbreaks.
     by_network: bool = False  # Whether times move given a drawn network, as theirs do.
     traced: bool = False  # Whether the cases' contacts are traced.
+    counted: bool = False  # Whether respondents say how many contacts they have.
     running: bool = False  # Whether it is seen at a random time, and not when it is over.
 
     @property
@@ -111,28 +114,54 @@ class Scenario:
                     return self._as_remembered(dataclasses.replace(world, data=data), rng)
 
     def _as_remembered(self, world, rng):
-        """Let people forget, cut their lists, and trace the cases, as far as the model says."""
-        data, network = world.data, world.outbreak.network
+        """Choose the respondents, let them forget, cut or count their lists, and trace the cases.
+
+        That is as far as the model says. The design only sets how many respondents there are.
+        """
+        data, network, way = world.data, world.outbreak.network, self.model.sampled_by
         recall, most = world.values.get("recall", 1), self.model.most_contacts
-        if recall == 1 and not most:
+        if recall == 1 and not (most or way or self.counted):
             return world
 
         def recalled(person):
-            contacts = rng.permutation(network.contacts(person))
-            return [(person, other) for other in contacts if rng.random() < recall]
+            return [
+                other
+                for other in rng.permutation(network.contacts(person))
+                if rng.random() < recall
+            ]
 
-        named, beyond = [], np.zeros(data.size)
-        for person in data.interviewed:
-            names = recalled(person)
-            named += names[:most]
+        asked, race, rows = data.interviewed.tolist(), None, []
+        if way == "degree":
+            with np.errstate(divide="ignore"):
+                finish = rng.exponential(size=data.size) / network.degree
+            asked = np.lexsort([rng.random(data.size), finish])[: len(asked)].tolist()
+            race = finish[asked].max()
+        remembered, beyond = {}, np.zeros(data.size)
+        recruiter = dict.fromkeys(asked, -1)
+        for person in asked:  # Recruits join the list.
+            names = remembered[person] = recalled(person)
+            if way == "recruitment":
+                names, most = [each for each in names if each not in asked], min(2, 7 - len(asked))
+                rows.append((person, recruiter[person], most))
+                asked += names[:most]
+                recruiter |= dict.fromkeys(names[:most], person)
             beyond[person] = rng.beta(1 + len(names[most:]), most) if most else 0
-        traced = [pair for case in data.cases for pair in recalled(case)]
+        listed = [] if rows or (self.counted and not most) else asked
+        traced = [(case, other) for case in data.cases for other in recalled(case)]
+        counts = [(person, len(remembered[person])) for person in asked]
         data = data.replace(
+            interviewed=listed,
             contacts=[],
-            named=np.array(named, int),
+            named=np.array(
+                [(one, other) for one in listed for other in remembered[one][:most]], int
+            ),
             traced=np.array(traced, int) if self.traced else None,
+            counts=np.array(counts, int) if self.counted else None,
+            recruitment=np.array(rows, int),
         )
-        return dataclasses.replace(world, data=data, beyond=beyond)
+        return dataclasses.replace(
+            world, data=data, beyond=beyond, race=race, remembered=remembered
+        )
 
     def _any_world(self, size, rng):
         model = self.model
@@ -318,7 +347,7 @@ COMMUNITIES = {
     "same_community": netlab.Normal(mean=2.5, sd=0.7),
     "base_mean": netlab.Normal(mean=-1.5, sd=0.3),
 }
-FOUR = always(designs.Ego(n=4))
+TWO, FOUR = always(designs.Ego(n=2)), always(designs.Ego(n=4))
 
 SCENARIOS = {
     "no_contacts": Scenario(model(3), always(designs.Ego(n=0)), fewest_cases=3),
@@ -439,6 +468,44 @@ SCENARIOS = {
         size=21,
         running=True,
     ),
+    "degree_biased": Scenario(model(sampled_by="degree"), FOUR, hide(0.5, 0.1, 0.1), 3, size=12),
+    "recruited": Scenario(model(sampled_by="recruitment"), TWO, hide(0.5, 0.1, 0.1), 3, size=12),
+    "running_recruited": Scenario(
+        HOUSEHOLDS.replace(priors=HOUSEHOLDS.priors.replace(**RECALL), sampled_by="recruitment"),
+        TWO,
+        hide(0.5, 0.1, 0.3),
+        3,
+        size=12,
+        running=True,
+    ),
+    "counts": Scenario(model(), FOUR, hide(0.5, 0.1, 0.1), 3, size=12, counted=True),
+    "counts_of_most": Scenario(
+        GROUPS.replace(effects=EFFECTS, infector_reports=0.7, most_contacts=1),
+        always(designs.Ego(n=7)),
+        report(0.7, hide(0.8, 0.2, 0.2), 0.3),
+        3,
+        counted=True,
+    ),
+    "counts_recruited": Scenario(
+        model(sampled_by="recruitment"),
+        TWO,
+        report(1.0, hide(0.5, 0.1, 0.1), 0.3),
+        3,
+        size=12,
+        counted=True,
+    ),
+    "counts_forgotten": Scenario(
+        model(priors=RECALL, sampled_by="recruitment"), TWO, hide(0.5, 0.1, 0.1), 3, counted=True
+    ),
+    "running_counts_by_degree": Scenario(
+        model(2, COMMUNITIES, communities=True, sampled_by="degree"),
+        FOUR,
+        hide(0.5, 0.1, 0.3),
+        3,
+        size=12,
+        counted=True,
+        running=True,
+    ),
     "communities": Scenario(
         model(2, COMMUNITIES, communities=True), EGO, hide(0.5, 0.1, 0.1), 3, size=15
     ),
@@ -480,6 +547,12 @@ SCENARIOS |= {
         "sir",
     )
 }
+SCENARIOS["most_unseen_by_network"] = Scenario(
+    model(priors=BACKGROUND),
+    always(designs.Ego(n=3, times="sampled", status="sampled")),
+    size=14,
+    by_network=True,
+)
 
 GROWING = Scenario(
     model(

@@ -38,7 +38,9 @@ def check_clustering(posterior: "Posterior", rng: np.random.Generator) -> Check:
     if len(first) < FEWEST_PAIRS:
         why = "Too few respondents name one another to show shared contacts."
         why += " Lists that were cut short cannot be used." * bool(lists.is_cut.any())
-        return Check("clustering", "not-checked", why if len(asked) else _NOBODY)
+        return Check(
+            "clustering", "not-checked", why if len(asked) + len(data.counted) else _NOBODY
+        )
     closed, chance = known[first, second].sum(), chance_of_contact(posterior, first, second)
     chance = chance * lists.chance_found(first, second)
     expected, seen = chance.sum(), "known to be " * lists.are_partial
@@ -98,7 +100,8 @@ def check_naming(posterior: "Posterior") -> Check:
     people were interviewed because they were named. Anything between the two passes.
     """
     data, lists = posterior.data, Lists.of(posterior)
-    either, both = data.mutual_naming(np.setdiff1d(data.interviewed, np.flatnonzero(lists.is_cut)))
+    short = np.append(np.flatnonzero(lists.is_cut), data.counted)
+    either, both = data.mutual_naming(np.setdiff1d(data.interviewed, short))
     if not either:
         why = "No respondent names another" + ", but for cut lists" * bool(lists.is_cut.any())
         return Check("naming", "not-checked", f"{why}." if len(lists.respondents) else _NOBODY)

@@ -65,7 +65,7 @@ def check_priors(posterior: "Posterior") -> tuple[Check, tuple[str, ...]]:
     doubtful += [f"R_{name}" for name in mostly if name.startswith("control[")]
     if {"latent_mean", "infectious_mean"}.intersection(doubtful):
         doubtful.append("serial_interval")
-    has_lists = len(data.naming()) or len(data.interviewed) or data.traced is not None
+    has_lists = data.reported_degrees().any() or len(data.interviewed) or data.traced is not None
     if not (has_lists or len(data.infectors)):  # Nothing shows who spreads most.
         doubtful += ["dispersion", "top_fifth_share"]
     if unknowable:

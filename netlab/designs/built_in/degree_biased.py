@@ -14,7 +14,8 @@ class DegreeBiased(Survey):
     """Interview n people, drawn one by one with probability proportional to degree ** power.
 
     People without contacts are drawn last. The design cannot be ignored, as the chance of a sample
-    depends on the degrees of the people who were left out.
+    depends on the degrees of the people who were left out. At power 1, a model with
+    `sampled_by="degree"` allows for that.
 
     >>> import netlab
     >>> netlab.designs.DegreeBiased(n=50, power=2)

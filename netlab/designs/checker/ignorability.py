@@ -45,6 +45,10 @@ BY_RECALL = "A model with priors.recall, as a number or a prior, allows for forg
 BY_DEFAULT = (
     "A fit of traced pairs estimates recall, unless priors.recall is 1, and so allows for it."
 )
+RECRUITING = (
+    "Who is recruited depends on contacts that are not recorded. A model with "
+    'sampled_by = "recruitment" allows for that.'
+)
 ASSUMPTION = (
     "Ignoring a design also assumes that its settings are distinct from the model's parameters and "
     "independent of them beforehand. No mask can show that. Nor may it pick people by a roster "
@@ -213,8 +217,10 @@ def _with_the_lists(first: Trial, verdict: Verdict) -> Verdict:
     advice = []
     if mask.forgets:
         advice.append(FORGETTING + (BY_RECALL if mask.traced is None else BY_DEFAULT))
+    if mask.recruitment is not None and mask.recruitment[:, 2].any():
+        advice.append(RECRUITING)
     advice += mask.beyond_any_model()
-    if (accused or advice) and mask.most_contacts:
+    if (accused or advice) and mask.most_contacts and not len(mask.counted):
         advice.append(f"A model with most_contacts = {mask.most_contacts} allows for the cap.")
     if accused:
         return dataclasses.replace(verdict, evidence=" ".join([verdict.evidence, *advice]))

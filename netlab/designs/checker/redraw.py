@@ -57,7 +57,8 @@ def redraw(
     network, parameters = outbreak.network, outbreak.parameters
     contact, known = np.zeros((2, outbreak.size, outbreak.size), dtype=np.bool_)
     contact[np.repeat(np.arange(outbreak.size), network.degree), network.indices] = True
-    asked = np.append(mask.interviewed, mask.tracers)  # Held, even where memory hides a contact.
+    # These people's pairs are held, even where memory or a count hides which are contacts.
+    asked = np.concatenate([mask.interviewed, mask.tracers, mask.counted])
     known[asked] = known[:, asked] = True
     known[*mask.pairs.T] = known[*mask.pairs.T[::-1]] = True
     np.fill_diagonal(known, True)

@@ -40,6 +40,7 @@ from netlab.inference.likelihood.pair import (
     highest_odds,
     is_observed,
     kind_of,
+    pair_multiplier,
 )
 from netlab.inference.likelihood.periods import infectious_law, latent_law
 from netlab.inference.likelihood.refresh import pool_everyone, refresh
@@ -252,7 +253,7 @@ def _fall_ill(
     own, is_tracked = type_at(future, state, roll, seat), seat < len(state.member)
     source = Source(
         partner_of(roll, seating, plain(SEAT), seat, rng),
-        cache.odds.of_person[seat] if is_tracked else cache.odds.activity[own],
+        cache.odds.activity[own],
         start,
         cumulative_hazard(future, state, onset, start),
         cumulative_hazard(future, state, start, min(removal, _horizon(room))),
@@ -322,7 +323,11 @@ def _offer(
         kind = kind_of(future, source.person, target)
     elif first_term(kind) != term:
         return
-    odds = cache.odds.of_kind[kind] * (cache.odds.multiplier[target] if target < tracked else 1.0)
+    odds = cache.odds.of_kind[kind]
+    if max(source.person, target) < tracked:
+        odds *= pair_multiplier(future, cache, source.person, target)
+    elif min(source.person, target) < tracked:
+        odds *= cache.odds.multiplier[min(source.person, target)]
     _transmit(future, state, cache, room, source, seat, odds, bound, rng)
 
 

@@ -6,7 +6,7 @@
 | `data`, `cache` | What is fixed, and what is derived from the state |
 | `clock`, `pair`, `hazard`, `periods` | Time; one pair; one infection; one illness |
 | `strata`, `lists`, `incubation` | Effects; lists that leave people out; those not yet ill |
-| `communities` | Groups whose labels are latent |
+| `communities`, `counts` | Groups whose labels are latent; lists whose names are |
 | `network` | The same given a draw of the contacts, for the times of large outbreaks |
 | `builds` | What the smaller builds know beforehand |
 | `crowd`, `series` | Sums over many pairs |

@@ -23,6 +23,7 @@ def for_smallest_build(data: Data) -> Data:
         or data.pools.long_run >= 0
         or data.circles.room
         or data.pairs.irregular.any()
+        or len(data.counts.owner)
         or len(data.strata.on)
         or len(data.clock.step)
         or data.clock.stop < math.inf

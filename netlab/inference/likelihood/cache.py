@@ -57,7 +57,8 @@ class Odds(NamedTuple):
     by_gamma: Ints  # The classes in ascending order of γ.
     multiplier: Floats  # [person]: the chance that they leave a contact unnamed.
     of_person: Floats  # Activity × multiplier.
-    of_source: Floats  # [slot]: the same.
+    bare: Floats  # [person]: with partial lists, their activity unless they gave a whole one.
+    of_source: Floats  # [slot]: activity × multiplier.
     of_kind: Floats
     highest: Floats  # [level]: the highest odds of any kind among its layers.
     with_source: Floats  # [slot]: for one target, the odds of each pair but for their own part.
@@ -81,7 +82,7 @@ class Census(NamedTuple):
     log_apart: Floats  # [level, type, type]: log(1 - p), over the level's layers.
     apart_from_tracked: Floats  # [pool, type]
     apart_from_interviewed: Floats
-    unnamed: Floats  # What partial lists add to that, for someone anonymous.
+    unnamed: Floats  # What partial lists add to that, for someone who was not asked.
 
 
 class Series(NamedTuple):
@@ -237,6 +238,7 @@ def allocate(data: Data, state: State) -> Cache:
             by_gamma=np.arange(classes),
             multiplier=np.where(data.pairs.interviewed, 0.0, 1.0),
             of_person=zeros(people),
+            bare=zeros(people),
             of_source=zeros(slots),
             of_kind=np.ones(len(data.kinds.values)),
             highest=np.ones(levels),

@@ -35,7 +35,7 @@ from netlab.inference.likelihood.network import (
     spare_contacts,
 )
 from netlab.inference.likelihood.order import locate, slots_of
-from netlab.inference.likelihood.pair import kind_odds, level_escape
+from netlab.inference.likelihood.pair import activity_of, level_escape, list_targets
 from netlab.inference.likelihood.periods import Timeline, set_times, times_of
 from netlab.inference.likelihood.refresh import fall_at, note_times
 from netlab.inference.likelihood.strata import decay_for, is_unequal, strength
@@ -120,10 +120,8 @@ def _spare_tracked(data: Data, state: State, cache: Cache, person: int, term: Fl
     odds, fall, growth, least = cache.odds.of_person, decays.fall, decays.growth[slot], survival
     if is_irregular(data, person) or level_count(data) > 1:
         odds = cache.odds.with_target
-        for target in range(len(state.member)):
-            odds[target] = cache.odds.of_person[target] * kind_odds(data, cache, person, target)
-        for position in range(pairs.start[person], pairs.start[person + 1]):
-            odds[pairs.other[position]] = 0.0
+        activity = activity_of(data, state, cache, person) if onset < math.inf else 0.0
+        list_targets(data, state, cache, person)
     if not decays.factorises[0]:
         fall, growth, least = decays.to_target, 1.0, 0.0
         for target in range(len(state.member)):

@@ -10,7 +10,8 @@ from netlab._base.arrays import Floats, Ints
 from netlab._base.compiled import inlined, kernel, nothing, optional
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.data import Data
-from netlab.inference.likelihood.pair import kind_of, withstood_between
+from netlab.inference.likelihood.observed import count_kinds
+from netlab.inference.likelihood.pair import kind_of, pair_multiplier, withstood_between
 from netlab.inference.likelihood.strata import type_of
 from netlab.inference.state import State
 
@@ -18,7 +19,7 @@ from netlab.inference.state import State
 @optional(nothing)
 def regroup(data: Data, state: State, cache: Cache) -> None:
     """Call this after communities have changed, and then `order_events`."""
-    people, pools, pairs, cell = len(state.community), data.pools, data.pairs, cache.cell
+    people, pools, cell = len(state.community), data.pools, cache.cell
     if not people:
         return
     known = len(pools.first_twin)
@@ -35,12 +36,7 @@ def regroup(data: Data, state: State, cache: Cache) -> None:
     _lay_slots(data, cache)
     for person in range(people):
         data.kinds.group[person, -1] = state.community[person]
-    for kind in range(len(pairs.contact_count)):
-        pairs.contact_count[kind] = 0.0
-    for person in range(people):
-        for position in range(pairs.start[person], pairs.start[person + 1]):
-            if pairs.in_contact[position]:
-                pairs.contact_count[kind_of(data, person, pairs.other[position])] += 0.5
+    count_kinds(data)
 
 
 @inlined
@@ -88,7 +84,7 @@ def tabulate_gains(
         for later in range(rank + 1, people):
             target = cache.order.by_exposure[later]
             r = _odds_apart(data, state, cache, source, target)
-            unnamed = odds.multiplier[source] * odds.multiplier[target]
+            unnamed = pair_multiplier(data, cache, source, target)
             hazard = withstood_between(data, state, cache, source, target) if unnamed else 0.0
             k = 2 * type_of(data, target, state.member[target]) + (unnamed < 1)
             if latest[k, 0] != r or latest[k, 1] != unnamed or latest[k, 2] != hazard:

@@ -19,11 +19,12 @@ from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.hazard import background_hazard, background_rate
 from netlab.inference.likelihood.order import find_window, slots_of
 from netlab.inference.likelihood.pair import (
+    activity_of,
     find_pair,
     is_observed,
-    kind_odds,
     layer_odds,
     layers_of,
+    open_odds,
 )
 from netlab.inference.likelihood.refresh import fall_at
 from netlab.inference.likelihood.strata import (
@@ -36,7 +37,7 @@ from netlab.inference.likelihood.strata import (
 from netlab.inference.numerics import exp
 from netlab.inference.state import State
 
-SUMS = 3 * STRETCH
+SUMS, FEW_OPEN = 3 * STRETCH, 0.1
 
 
 class Course(NamedTuple):
@@ -162,15 +163,15 @@ def _meet_named(
     data: Data, state: State, cache: Cache, course: Course, person: int, first: int
 ) -> None:
     """Put in `Course.part` what reported infectors add to Σ φq, beyond the φ of other sources."""
-    sources, odds = data.sources, cache.odds
+    sources = data.sources
     weight = sources.named_weight[person] - sources.other_weight[person]
     _clear(course.part, 1.0)
     for position in range(sources.start[person], sources.start[person + 1]):
         source = sources.named[position]
         force, slot = strength(data, cache, source, person), cache.order.slot[source, 0]
         if not is_observed(data, person, source):
-            both = odds.of_person[person] * odds.of_person[source]
-            pair = both * kind_odds(data, cache, person, source), force, weight
+            odds = activity_of(data, state, cache, person)
+            pair = odds * open_odds(data, state, cache, person, source), force, weight
             _meet_source(data, state, cache, course, slot, pair, first)
             continue
         known = find_pair(data, person, source)
@@ -199,6 +200,8 @@ def own_density(
     """
     k, first, own = type_of(data, person, state.member[person]), stretch * STRETCH, course.own
     share, other = cache.odds.multiplier[person], data.sources.other_weight[person]
+    if share == 0 and not data.pairs.interviewed[person]:  # A recruiter's exempt pairs are open.
+        share = FEW_OPEN
     _clear(own, 1.0)
     for level in range(level_count(data) if share > 0 else 0):
         pool = _shared_pool(data, person, level)

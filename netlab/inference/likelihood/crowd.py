@@ -128,3 +128,26 @@ def reweigh_targets(
         rx = r * decay[target]
         log_weight += math.log((rest[target] * (1 + rx) + share[target] * rx) / (1 + r))
     return log_weight, 1.0
+
+
+@vectorised
+def scale(result: Floats, odds: Floats, multiplier: float) -> None:
+    """Fill in `result` with the first of the odds, multiplied."""
+    for place in range(len(result)):
+        result[place] = multiplier * odds[place]
+
+
+@vectorised
+def leave_unnamed(activity: float, multiplier: float, bare: Floats, odds: Floats) -> float:
+    """For one person: Σ log((1 + rμμ) / (1 + r)), from others' activities without and with μ."""
+    unnamed, total = 1.0, 1.0
+    for other in range(len(bare)):
+        unnamed *= 1 + activity * multiplier * odds[other]
+        total *= 1 + activity * bare[other]
+    if total < LARGE:
+        return math.log(unnamed / total)
+    log_unnamed = 0.0
+    for other in range(len(bare)):
+        ratio = (1 + activity * multiplier * odds[other]) / (1 + activity * bare[other])
+        log_unnamed += math.log(ratio)
+    return log_unnamed

@@ -1,6 +1,7 @@
 """What the likelihood reads, by subject. `setup/problem.py` fills it in.
 
-It never changes, but for the groups and pools of latent communities: each chain has its own.
+It never changes, but for the groups and pools of latent communities, and the pairs that fill up
+people's counts of contacts: each chain has its own.
 
 A pair that was not observed has the odds of contact
 
@@ -78,7 +79,29 @@ class Lists(NamedTuple):
     either: float  # one at least of two traced cases named the other,
     missed: float  # and a list that was not cut lacks a known contact.
     cut_off: Floats  # [place]: the known contacts that a cut list lacks.
-    most: int  # Where lists were cut.
+    most: Ints  # [place]: where it was cut.
+    imputed: Ints  # [person]: what the filling of counts adds to the contacts that they left out.
+    arrival: Ints  # [person]: their place among those recruited, or else how many are tracked.
+    turn: Ints  # [person]: how many had arrived when they recruited. Empty if nobody did.
+    drawn: Floats  # The degrees of a sample that was drawn in proportion to them,
+    outward: float  # and the sum of everyone else's known contacts.
+
+
+class Counts(NamedTuple):
+    """Counts of contacts. Each has a *blank* for each contact that is not known by name."""
+
+    start: Ints  # [person]: their first blank.
+    owner: Ints  # [blank]
+    is_mutual: bool  # Whether nobody forgets, so that a contact counts for both.
+    known_start: Ints  # `Pairs` as they were observed,
+    known_other: Ints
+    known_contact: Bools
+    is_barred: Bools  # and whether a blank cannot stand for each.
+    arrival: Ints  # As in `Lists`, for those who recruited among the contacts that they counted.
+    turn: Ints
+    recruits: Ints  # [person]
+    has_spare: Bools  # [person]: whether they were left with a coupon.
+    passed_over: Ints  # [person]: those known by name whom they could have recruited, and did not.
 
 
 class Kinds(NamedTuple):
@@ -146,6 +169,7 @@ class Data(NamedTuple):
     sources: Sources
     pairs: Pairs
     lists: Lists
+    counts: Counts
     kinds: Kinds
     strata: Effects
     pools: Pools

@@ -11,7 +11,7 @@ from netlab.inference.likelihood.builds import (
 )
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import cumulative_hazard, hazard_over
-from netlab.inference.likelihood.crowd import LANES, escape_sources
+from netlab.inference.likelihood.crowd import LANES, escape_sources, scale
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.hazard import total_hazard
 from netlab.inference.likelihood.observed import from_contacts
@@ -19,9 +19,10 @@ from netlab.inference.likelihood.pair import (
     contact_chance,
     escape_chance,
     is_observed,
-    kind_odds,
+    is_product,
     layer_odds,
     layers_of,
+    open_odds,
     source_weight,
 )
 from netlab.inference.likelihood.refresh import pool_removed
@@ -150,12 +151,14 @@ def _escape_series(
 
 
 @optional(nothing)
-def _list_sources(data: Data, cache: Cache, person: int, last: int) -> None:
+def _list_sources(data: Data, state: State, cache: Cache, person: int, last: int) -> None:
     """Fill in `Odds.with_source` for an irregular person."""
     odds, pairs, order = cache.odds, data.pairs, cache.order
-    for slot in range(last):
-        kind = kind_odds(data, cache, person, order.person[slot])
-        odds.with_source[slot] = odds.of_source[slot] * kind * cache.odds.multiplier[person]
+    if is_product(data, person):
+        scale(odds.with_source[:last], odds.of_source, odds.multiplier[person])
+    else:
+        for slot in range(last):
+            odds.with_source[slot] = open_odds(data, state, cache, person, order.person[slot])
     for position in range(pairs.start[person], pairs.start[person + 1]):
         if pairs.other[position] < data.possible_cases:
             odds.with_source[order.slot[pairs.other[position], 0]] = 0.0
@@ -195,10 +198,10 @@ def _meet_level(
         False,
         False,
     )
-    if cache.odds.multiplier[person] == 0:
+    if data.pairs.interviewed[person]:
         first, last = 0, 0
     elif is_irregular(data, person):
-        _list_sources(data, cache, person, last)
+        _list_sources(data, state, cache, person, last)
         first, odds = 0, cache.odds.with_source
     elif in_turn:
         pool_removed(data, cache, level, pool, first)
@@ -245,13 +248,9 @@ def weigh_fate(
     The slots in the person's windows are taken one by one, and those before them must have been
     pooled. In a pass in order of exposure, `in_turn` sees to that, and brings in the series.
     """
-    exposed, _pairs, weights = state.exposed[person], data.pairs, cache.weights
+    exposed, weights = state.exposed[person], cache.weights
     _meet_level(data, state, cache, person, plain(0), classes, in_turn)
-    if (
-        level_count(data) > 1
-        and cache.odds.multiplier[person] > 0
-        and not is_irregular(data, person)
-    ):
+    if level_count(data) > 1 and not (data.pairs.interviewed[person] or is_irregular(data, person)):
         _meet_groups(data, state, cache, person, classes, in_turn)
     elapsed, live_contacts = cache.contacts[person, 0], cache.contacts[person, 1]
     if not in_turn:

@@ -6,6 +6,13 @@ give it (1 + rμμx) / (1 + rμμ), and this one the rest of its factor, (1 + r�
 
 With recall ρ, μ is 1 - ρ. A list that is cut at k of d names has the chance 1 / C(d, k), which is
 the mean of u^(d - k) over a Beta(1, k) law. So it has a u of its own, and μ = 1 - ρ + ρu.
+
+Recruits are such a list, cut at the coupons held, of the contacts who had not yet taken part.
+Toward the others, who are *exempt*, the recruiter's μ is 1.
+
+A sample drawn in proportion to degree is the first to finish in a race, where each person's time
+is exponential with their degree as its rate. Given the time V at which it ended, each of the
+others had not finished with chance e^(-V × degree). So they all have μ = e^(-V).
 """
 
 import math
@@ -14,16 +21,23 @@ from netlab._base.arrays import Floats, Ints
 from netlab._base.compiled import inlined, kernel, nothing, optional, zero
 from netlab.inference.likelihood.cache import NODES, Cache
 from netlab.inference.likelihood.clock import cumulative_hazard
+from netlab.inference.likelihood.crowd import leave_unnamed
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.pair import (
+    activity_of,
+    is_exempt,
     is_observed,
+    is_product,
     kind_odds,
     layer_odds,
     layers_of,
+    may_be_exempt,
+    multiplier_toward,
+    pair_multiplier,
     withstood_between,
 )
 from netlab.inference.likelihood.strata import INFECTIVITY, decay_for, factor_of, type_of
-from netlab.inference.numerics import multiply
+from netlab.inference.numerics import multiply, plain
 from netlab.inference.parameters import RECALL
 from netlab.inference.state import State
 
@@ -43,6 +57,8 @@ def left_out(state: State, u: float) -> float:
 @kernel
 def multiplier_at(data: Data, state: State, place: int, u: float) -> float:
     """The μ of the person at a place among those with partial lists. Only a cut list reads u."""
+    if len(state.race):
+        return math.exp(-state.race[0])
     forgets = max(1 - recall_of(state), 0.0) ** data.lists.uncut[place]
     return float(forgets * (left_out(state, u) if place < len(state.beyond) else 1.0))
 
@@ -55,7 +71,7 @@ def refresh_multipliers(data: Data, state: State, cache: Cache) -> None:
 
 
 @optional(zero)
-def log_naming(data: Data, state: State) -> float:
+def log_naming(data: Data, state: State, cache: Cache) -> float:
     """The log chance that known contacts were named, or not, as they were."""
     lists, recall = data.lists, recall_of(state)
     if recall > 1:
@@ -65,63 +81,95 @@ def log_naming(data: Data, state: State) -> float:
     for place in range(len(state.beyond)):
         if lists.cut_off[place]:
             total += lists.cut_off[place] * math.log(left_out(state, state.beyond[place]))
-    return float(total)
+    for person in lists.person if len(state.named) else lists.person[:0]:
+        if lists.imputed[person]:
+            total += lists.imputed[person] * math.log(cache.odds.multiplier[person])
+    return float(total - lists.outward * state.race[0] if len(state.race) else total)
+
+
+@kernel
+def log_race(data: Data, end: float) -> float:
+    """The log density of the time at which the last of a sample drawn by degree finished."""
+    total, rate = 0.0, 0.0
+    for degree in data.lists.drawn:
+        total += math.log(-math.expm1(-degree * end))
+        rate += degree / math.expm1(degree * end)
+    return total + math.log(rate)
 
 
 @inlined
 def _unnamed(data: Data, state: State, cache: Cache, person: int, own: int, other: int) -> float:
     """(1 + rμμ) / (1 + r) for two tracked people, the first of whom has the `own` type."""
-    odds = cache.odds
-    r = odds.activity[own] * odds.activity[type_of(data, other, state.member[other])]
+    r = cache.odds.activity[own] * activity_of(data, state, cache, other)
     r *= kind_odds(data, cache, person, other)
-    return float((1 + r * odds.multiplier[person] * odds.multiplier[other]) / (1 + r))
+    return float((1 + r * pair_multiplier(data, cache, person, other)) / (1 + r))
 
 
 @optional(zero)
 def log_unnamed_of(data: Data, state: State, cache: Cache, person: int, k: int) -> float:
-    """The rest of the factors of someone's open pairs with tracked people, in class k."""
-    lists, pairs, own = data.lists, data.pairs, type_of(data, person, k)
+    """The rest of the factors of someone's pairs with tracked people, in class k, were all open."""
+    lists, pairs, own, odds = data.lists, data.pairs, type_of(data, person, k), cache.odds
     total, product, is_partial = 0.0, 1.0, lists.is_partial[person]
     if pairs.interviewed[person]:
         return 0.0
+    if is_partial and is_product(data, person):
+        total = leave_unnamed(
+            odds.activity[own], odds.multiplier[person], odds.bare, odds.of_person
+        )
+        return total - math.log(_unnamed(data, state, cache, person, own, person))
+    if not (is_partial or data.kinds.is_dense or may_be_exempt(data, person)):
+        for level in range(data.pools.of.shape[1]):
+            pool = data.pools.of[person, level]
+            total += cache.census.unnamed[pool, own] if pool >= 0 else 0.0
+        return total
     for entry in range(len(state.member) if is_partial else len(lists.person)):
         other = entry if is_partial else lists.person[entry]
         if other != person and not pairs.interviewed[other]:
             factor = _unnamed(data, state, cache, person, own, other)
             total, product = multiply(total, product, factor)
-    for position in range(pairs.start[person], pairs.start[person + 1]):
-        if not pairs.interviewed[pairs.other[position]]:
-            factor = _unnamed(data, state, cache, person, own, pairs.other[position])
-            total, product = multiply(total, product, 1 / factor)
     return total + math.log(product)
 
 
-@kernel
-def _log_unnamed_in(data: Data, cache: Cache, person: int, own: int, level: int, c: int) -> float:
-    """A level's part in the same for one anonymous person of type c."""
+@inlined
+def _unnamed_in(data: Data, cache: Cache, person: int, own: int, level: int, c: int) -> float:
+    """A level's factor in the same for one person of type c who was not asked."""
     factor, odds = 1.0, cache.odds
     for layer in range(*layers_of(data, level)):
         kind, sign = layer_odds(data, cache, layer)
         r = odds.activity[own] * odds.activity[c] * kind
         unnamed = (1 + r * odds.multiplier[person]) / (1 + r)
         factor *= unnamed if sign > 0 else 1 / unnamed
-    return math.log(factor)
+    return factor
 
 
 @optional(nothing)
 def tabulate_unnamed(data: Data, state: State, cache: Cache) -> None:
     """Fill in `Census.unnamed`."""
     unnamed = cache.census.unnamed
-    for c in range(unnamed.shape[1]):
+    for c in range(unnamed.shape[1] if len(data.lists.person) else 0):
         for pool in range(len(unnamed)):
             unnamed[pool, c] = 0.0
-        for place in range(len(data.lists.person)):
-            person = data.lists.person[place]
+        total, product = 0.0, 1.0
+        for person in data.lists.person:
             own = type_of(data, person, state.member[person])
-            for level in range(data.pools.of.shape[1]):
+            factor = _unnamed_in(data, cache, person, own, plain(0), c)
+            total, product = multiply(total, product, factor)
+            for level in range(1, data.pools.of.shape[1]):
                 pool = data.pools.of[person, level]
                 if pool >= 0:
-                    unnamed[pool, c] += _log_unnamed_in(data, cache, person, own, level, c)
+                    unnamed[pool, c] += math.log(_unnamed_in(data, cache, person, own, level, c))
+        unnamed[0, c] = total + math.log(product)
+
+
+@optional(nothing, inline=True)
+def reclass_unnamed(data: Data, cache: Cache, person: int, old: int, new: int) -> None:
+    """Keep that true as a person changes type."""
+    for level in range(data.pools.of.shape[1] if data.lists.is_partial[person] else 0):
+        pool = data.pools.of[person, level]
+        for c in range(len(cache.odds.activity) if pool >= 0 else 0):
+            before = _unnamed_in(data, cache, person, old, level, c)
+            after = _unnamed_in(data, cache, person, new, level, c)
+            cache.census.unnamed[pool, c] += math.log(after / before)
 
 
 @optional(zero)
@@ -131,7 +179,7 @@ def log_unnamed_anonymous(data: Data, cache: Cache, person: int, k: int) -> floa
     for level in range(data.pools.of.shape[1]):
         pool = data.pools.of[person, level]
         for c in range(anonymous.shape[1] if pool >= 0 else 0):
-            total += anonymous[pool, c] * _log_unnamed_in(data, cache, person, own, level, c)
+            total += anonymous[pool, c] * math.log(_unnamed_in(data, cache, person, own, level, c))
     return total
 
 
@@ -143,10 +191,10 @@ def list_levers(
 
     Fills in rows of a lever and its power, and returns how many there are, and the links.
     """
-    odds, count, links, possible = cache.odds, 0, 0, data.possible_cases
+    odds, count, links, possible = cache.odds, 0, data.lists.imputed[person], data.possible_cases
     activity = odds.activity[type_of(data, person, state.member[person])]
     for other in range(len(state.member)):
-        if other == person or is_observed(data, person, other):
+        if other == person or is_observed(data, person, other) or is_exempt(data, person, other):
             continue
         if max(person, other) < possible and (
             infector[person] == other or infector[other] == person
@@ -155,8 +203,10 @@ def list_levers(
             continue
         hazard = withstood_between(data, state, cache, person, other)
         hazard += withstood_between(data, state, cache, other, person)
-        lever = activity * odds.activity[type_of(data, other, state.member[other])]
-        lever *= odds.multiplier[other] * kind_odds(data, cache, person, other)
+        lever = activity * activity_of(data, state, cache, other)
+        lever *= multiplier_toward(data, cache, other, person) * kind_odds(
+            data, cache, person, other
+        )
         levers[count, 0], levers[count, 1] = lever * (math.exp(-hazard) if hazard else 1.0), 1.0
         count += 1
     onset, nodes = state.infectious[person], cache.incubation

@@ -14,7 +14,13 @@ from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import elapsed_between
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.lists import log_naming, log_unnamed_of
-from netlab.inference.likelihood.pair import is_observed, kind_odds
+from netlab.inference.likelihood.pair import (
+    activity_of,
+    is_observed,
+    kind_odds,
+    kind_of,
+    pair_multiplier,
+)
 from netlab.inference.likelihood.strata import strength, type_of
 from netlab.inference.numerics import multiply
 from netlab.inference.state import State
@@ -43,7 +49,10 @@ def from_contacts(
 
 @optional(zero)
 def _log_apart_one_by_one(data: Data, state: State, cache: Cache, person: int, k: int) -> float:
-    """Σ log(1 - p) over those of a person's observed pairs that no census covers."""
+    """Σ log(1 - p) over a person's observed pairs that no census covers, less `log_unnamed_of`.
+
+    That takes every pair without a whole list as open.
+    """
     total, product, pairs, activity = 0.0, 1.0, data.pairs, cache.odds.activity
     start = pairs.start[person]
     for entry in range(len(state.member) if is_dense(data) else pairs.start[person + 1] - start):
@@ -53,13 +62,11 @@ def _log_apart_one_by_one(data: Data, state: State, cache: Cache, person: int, k
         else:
             counts = not pairs.interviewed[other]
         if counts:
-            odds = (
-                activity[type_of(data, person, k)]
-                * activity[type_of(data, other, state.member[other])]
-            )
-            total, product = multiply(
-                total, product, 1 + odds * kind_odds(data, cache, person, other)
-            )
+            odds = activity[type_of(data, person, k)] * activity_of(data, state, cache, other)
+            odds *= kind_odds(data, cache, person, other)
+            if not (pairs.interviewed[person] or pairs.interviewed[other]):
+                odds *= pair_multiplier(data, cache, person, other)
+            total, product = multiply(total, product, 1 + odds)
     return -total - math.log(product)
 
 
@@ -120,12 +127,25 @@ def log_apart_from_anonymous(data: Data, cache: Cache, person: int, k: int) -> f
 @kernel
 def log_observed_pairs(data: Data, state: State, cache: Cache) -> float:
     """The log probability of all observed pairs among tracked people."""
-    total, pairs = log_naming(data, state), data.pairs
+    total, pairs = log_naming(data, state, cache), data.pairs
     for person in range(len(state.member) if pairs.any_observed else 0):
         k = state.member[person]
         total += pairs.degree[person] * cache.odds.log_activity[type_of(data, person, k)]
         total += 0.5 * log_own_pairs(data, state, cache, person, k)
     for entry in range(len(pairs.contact_kind)):
-        odds = cache.odds.of_kind[pairs.contact_kind[entry]]
-        total += pairs.contact_count[entry] * math.log(odds)
+        if pairs.contact_count[entry]:
+            odds = cache.odds.of_kind[pairs.contact_kind[entry]]
+            total += pairs.contact_count[entry] * math.log(odds)
     return total
+
+
+@kernel
+def count_kinds(data: Data) -> None:
+    """Count the contacts of each kind afresh, in a chain whose pairs or groups change."""
+    pairs = data.pairs
+    for kind in range(len(pairs.contact_count)):
+        pairs.contact_count[kind] = 0.0
+    for person in range(len(pairs.degree)):
+        for position in range(pairs.start[person], pairs.start[person + 1]):
+            if pairs.in_contact[position]:
+                pairs.contact_count[kind_of(data, person, pairs.other[position])] += 0.5

@@ -33,10 +33,11 @@ from netlab.inference.likelihood.pair import (
     contact_chance,
     decay_between,
     is_observed,
-    kind_odds,
     layer_odds,
     layers_of,
     level_escape,
+    list_targets,
+    open_odds,
 )
 from netlab.inference.likelihood.refresh import assign_class, refresh
 from netlab.inference.likelihood.series import spare_by_series, sum_later_cases
@@ -200,13 +201,6 @@ def _weigh_by_pool(
             weights.log[k] += sign * spare_by_series(cache, pool, activity, places, decays)
 
 
-@inlined
-def _open_odds(data: Data, cache: Cache, source: int, target: int) -> float:
-    """An unobserved pair's odds, but for the activity of the source's class."""
-    kind = kind_odds(data, cache, source, target)
-    return float(cache.odds.multiplier[source] * cache.odds.of_person[target] * kind)
-
-
 @kernel
 def _list_targets(
     data: Data, state: State, cache: Cache, source: int, first: int, beyond: int
@@ -214,11 +208,15 @@ def _list_targets(
     """List the source's unobserved pairs in a range of ranks, and return their number."""
     onward, slot, listed = cache.onward, cache.order.slot[source, 0], 0
     activity = cache.odds.activity[type_of(data, source, state.member[source])]
+    is_listed = is_irregular(data, source)
+    if is_listed:
+        list_targets(data, state, cache, source)
     for rank in range(first, beyond):
         target = cache.order.by_exposure[rank]
-        if is_observed(data, source, target):
+        odds, exposed = cache.odds.with_target[target], state.exposed[target]
+        odds = odds if is_listed else open_odds(data, state, cache, source, target)
+        if odds == 0:
             continue
-        odds, exposed = _open_odds(data, cache, source, target), state.exposed[target]
         share, rest = 0.0, 1.0
         if exposed >= state.removed[source]:
             decay = decay_for(data, cache, cache.decays.survival[slot], type_of(data, target, 0))
@@ -244,7 +242,7 @@ def _weigh_by_children(data: Data, state: State, cache: Cache, source: int) -> N
     while child >= 0:
         if not is_observed(data, source, child):
             decay = decay_between(data, state, cache, cache.order.slot[source, 0], child)
-            lever = _open_odds(data, cache, source, child) * decay
+            lever = open_odds(data, state, cache, source, child) * decay
             for k in range(len(state.gamma)):
                 weights.log[k], weights.factor[k] = multiply(
                     weights.log[k],

@@ -4,10 +4,11 @@ With odds r = p / (1 - p) and decay x = e^(-H), an unobserved pair has m = (1 + 
 q = rx / (1 + rx).
 """
 
-from netlab._base.compiled import inlined, kernel, optional
+from netlab._base.compiled import inlined, kernel, nothing, optional
 from netlab.inference.likelihood.builds import has_single
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import cumulative_hazard
+from netlab.inference.likelihood.crowd import scale
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.strata import strength, type_of
 from netlab.inference.numerics import exp
@@ -70,6 +71,64 @@ def kind_of(data: Data, one: int, other: int) -> int:
 def kind_odds(data: Data, cache: Cache, one: int, other: int) -> float:
     """What covariates multiply a pair's odds of contact by."""
     return float(cache.odds.of_kind[kind_of(data, one, other)])
+
+
+@optional(lambda data, one, other: False, inline=True)
+def is_exempt(data: Data, one: int, other: int) -> bool:
+    """Whether `one` recruited after the other had taken part, and so says nothing of them."""
+    lists = data.lists
+    return bool(len(lists.turn) and lists.arrival[other] < lists.turn[one])
+
+
+@inlined
+def may_be_exempt(data: Data, person: int) -> bool:
+    """Whether that can hold of any of a person's pairs."""
+    return bool(len(data.lists.turn) and data.lists.arrival[person] < len(data.lists.arrival))
+
+
+@inlined
+def is_product(data: Data, person: int) -> bool:
+    """Whether all of a person's open pairs have odds that are just a part for each of the two."""
+    return not (data.kinds.values.size or may_be_exempt(data, person))
+
+
+@inlined
+def multiplier_toward(data: Data, cache: Cache, one: int, other: int) -> float:
+    """The chance that `one` would leave a contact with the other unnamed."""
+    return 1.0 if is_exempt(data, one, other) else float(cache.odds.multiplier[one])
+
+
+@inlined
+def pair_multiplier(data: Data, cache: Cache, one: int, other: int) -> float:
+    """The chance that both would."""
+    return multiplier_toward(data, cache, one, other) * multiplier_toward(data, cache, other, one)
+
+
+@inlined
+def activity_of(data: Data, state: State, cache: Cache, person: int) -> float:
+    return float(cache.odds.activity[type_of(data, person, state.member[person])])
+
+
+@inlined
+def open_odds(data: Data, state: State, cache: Cache, one: int, other: int) -> float:
+    """An unobserved pair's odds, but for the activity of the first."""
+    odds = cache.odds.multiplier[one] * cache.odds.of_person[other]
+    if is_exempt(data, one, other) or is_exempt(data, other, one):
+        odds = pair_multiplier(data, cache, one, other) * activity_of(data, state, cache, other)
+    return float(odds * kind_odds(data, cache, one, other))
+
+
+@optional(nothing)
+def list_targets(data: Data, state: State, cache: Cache, source: int) -> None:
+    """Fill in `Odds.with_target`, which is 0 for an observed pair."""
+    odds, pairs = cache.odds, data.pairs
+    if is_product(data, source):
+        scale(odds.with_target, odds.of_person, odds.multiplier[source])
+    else:
+        for target in range(len(state.member)):
+            odds.with_target[target] = open_odds(data, state, cache, source, target)
+    for position in range(pairs.start[source], pairs.start[source + 1]):
+        odds.with_target[pairs.other[position]] = 0.0
 
 
 @inlined
@@ -142,7 +201,7 @@ def source_weight(
     if is_observed(data, target, source):
         position = find_pair(data, target, source)
         return force if position >= 0 and data.pairs.in_contact[position] else 0.0
-    activity = cache.odds.activity[type_of(data, target, k)] * cache.odds.multiplier[target]
-    odds = activity * cache.odds.of_person[source]
+    odds = cache.odds.activity[type_of(data, target, k)]
+    odds *= open_odds(data, state, cache, target, source)
     decay = exp(-force * cumulative_hazard(data, state, state.infectious[source], exposed))
-    return force * contact_chance(odds * kind_odds(data, cache, target, source) * decay)
+    return force * contact_chance(odds * decay)

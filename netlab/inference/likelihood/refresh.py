@@ -4,6 +4,7 @@ import math
 
 from netlab._base.compiled import inlined, kernel, nothing, optional
 from netlab.inference.likelihood.builds import (
+    has_lists,
     level_count,
     level_of,
     pool_count,
@@ -12,7 +13,7 @@ from netlab.inference.likelihood.builds import (
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import cumulative_hazard
 from netlab.inference.likelihood.data import Data
-from netlab.inference.likelihood.lists import refresh_multipliers
+from netlab.inference.likelihood.lists import reclass_unnamed, refresh_multipliers, tabulate_unnamed
 from netlab.inference.likelihood.observed import from_contacts
 from netlab.inference.likelihood.order import slots_of
 from netlab.inference.likelihood.pair import layer_odds, layers_of, level_escape
@@ -57,6 +58,7 @@ def refresh(data: Data, state: State, cache: Cache) -> None:
     refresh_multipliers(data, state, cache)
     _refresh_classes(data, state, cache)
     _refresh_census(data, state, cache)
+    tabulate_unnamed(data, state, cache)
     for pool in range(pool_count(data)):
         cache.pooled.reached[pool] = data.pools.start[pool]
         start_series(data, cache, pool)
@@ -141,7 +143,7 @@ def _refresh_classes(data: Data, state: State, cache: Cache) -> None:
 
 @inlined
 def _refresh_census(data: Data, state: State, cache: Cache) -> None:
-    census, _pools, types = cache.census, data.pools, len(cache.odds.activity)
+    census, types = cache.census, len(cache.odds.activity)
     for pool in range(pool_count(data)):
         for k in range(types):
             census.tracked[pool, k] = census.interviewed[pool, k] = 0.0
@@ -167,6 +169,8 @@ def _refresh_census(data: Data, state: State, cache: Cache) -> None:
 @inlined
 def _note_activity(data: Data, cache: Cache, person: int, level: int, k: int) -> None:
     activity = cache.odds.of_person[person] = cache.odds.activity[k] * cache.odds.multiplier[person]
+    if has_lists(data) and not data.pairs.interviewed[person]:
+        cache.odds.bare[person] = cache.odds.activity[k]
     if person < data.possible_cases:
         cache.odds.of_source[cache.order.slot[person, level]] = activity
 
@@ -177,6 +181,8 @@ def assign_class(data: Data, state: State, cache: Cache, person: int, member: in
     previous, k = type_of(data, person, state.member[person]), type_of(data, person, member)
     census, interviewed = cache.census, data.pairs.interviewed[person]
     state.member[person] = member
+    if k != previous:
+        reclass_unnamed(data, cache, person, previous, k)
     for level in range(level_count(data) if k != previous else 0):
         pool = pool_of(data, person, level)
         if pool < 0:

@@ -11,7 +11,6 @@ from netlab._base.arrays import Floats
 from netlab._base.compiled import inlined, kernel
 from netlab.inference.likelihood.builds import (
     has_incubating,
-    has_lists,
 )
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.classes import (
@@ -25,7 +24,6 @@ from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.fate import weigh_fate
 from netlab.inference.likelihood.hazard import infection_factor, log_background_escape
 from netlab.inference.likelihood.incubation import tabulate_nodes
-from netlab.inference.likelihood.lists import tabulate_unnamed
 from netlab.inference.likelihood.observed import log_observed_of, log_observed_pairs
 from netlab.inference.likelihood.refresh import assign_class, pool_everyone, refresh
 from netlab.inference.numerics import multiply, plain
@@ -73,8 +71,9 @@ def log_density(data: Data, state: State, cache: Cache, mode: int, quantile: Flo
             bool(plain(1)),
         )
         if held:
+            infection = infection_factor(data, state, person, weights.hazard[k])
             log_part = weights.log[k] + state.log_weight[k]
-            factor = weights.factor[k] * infection_factor(data, state, person, weights.hazard[k])
+            log_part, factor = multiply(log_part, weights.factor[k], infection)
         else:
             weigh_past(data, state, cache, person)
             log_part, factor = normalise(cache)
@@ -90,8 +89,6 @@ def log_density(data: Data, state: State, cache: Cache, mode: int, quantile: Flo
     total += math.log(product) + log_observed_pairs(data, state, cache)
     if data.anonymous:
         pool_everyone(data, cache)
-        if has_lists(data):
-            tabulate_unnamed(data, state, cache)
         total += log_anonymous(data, state, cache)
     return total + log_background_escape(data, state)
 

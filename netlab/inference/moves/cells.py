@@ -41,6 +41,7 @@ def allocate(data: Data) -> tuple[Cells, int]:
     people, pools = data.possible_cases, data.pools.of[: data.possible_cases, 1:]
     grouped = ((pools >= 0) & (np.diff(data.pools.start)[pools] > 2)).any(axis=1)
     stands_out = grouped | (data.pairs.degree[:people] > 0) | (data.pools.most_communities > 0)
+    stands_out |= len(data.counts.owner) > 0
     is_held = data.sources.imported[:people] | (data.times.earliest[:people, EXPOSED] > -np.inf)
     is_held |= data.times.latest[:people, EXPOSED] < np.inf
     needs_breaks = stands_out | (np.diff(data.sources.start)[:people] > 0)

@@ -90,8 +90,9 @@ def _peers(data: Data) -> Ints:
     reports, interviewed = np.diff(sources.start)[people], data.pairs.interviewed[people]
     infector = np.where(reports > 0, np.append(sources.named, 0)[sources.start[people]], -1)
     uncut = np.zeros(len(lists.is_partial))
-    uncut[lists.person] = lists.uncut
-    alone = (reports > 1) | ((reports > 0) & (np.diff(data.pairs.start)[people] > 0))
+    uncut[lists.person] = 1 + lists.uncut
+    has_pairs = (np.diff(data.pairs.start)[people] > 0) | (len(data.counts.owner) > 0)
+    alone = (reports > 1) | ((reports > 0) & has_pairs)
     alone |= np.isin(people, lists.person[: len(lists.cut_off)]) | (data.pools.most_communities > 0)
     pools = data.pools.of[people, 1:]
     shared = (pools >= 0) & (np.diff(data.pools.start)[pools] > 2) & ~interviewed[:, None]

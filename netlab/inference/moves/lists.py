@@ -1,4 +1,4 @@
-"""How much each list that was cut at the most names leaves out: the u of `likelihood/lists.py`."""
+"""How much the lists leave out: the u and the V of `likelihood/lists.py`."""
 
 import math
 from typing import NamedTuple
@@ -9,10 +9,16 @@ from netlab._base.arrays import Floats, Ints
 from netlab._base.compiled import kernel, nothing, optional
 from netlab.inference.likelihood.cache import NODES, Cache, whole
 from netlab.inference.likelihood.data import Data
-from netlab.inference.likelihood.lists import left_out, list_levers, log_levers, multiplier_at
+from netlab.inference.likelihood.lists import (
+    left_out,
+    list_levers,
+    log_levers,
+    log_race,
+    multiplier_at,
+)
 from netlab.inference.likelihood.total import log_likelihood
 from netlab.inference.likelihood.tree import draw_tree
-from netlab.inference.numerics import uniform
+from netlab.inference.numerics import accept, normal, uniform
 from netlab.inference.state import State
 
 
@@ -33,9 +39,21 @@ def allocate(data: Data, state: State) -> Scratch:
 def _log_conditional(
     data: Data, state: State, levers: Floats, listed: tuple[int, int], place: int, u: float
 ) -> float:
-    total = (data.lists.most - 1) * math.log(1 - u)
+    total = (data.lists.most[place] - 1) * math.log(1 - u)
     total += data.lists.cut_off[place] * math.log(left_out(state, u))
     return float(total + log_levers(levers, *listed, multiplier_at(data, state, place, u)))
+
+
+@kernel
+def _update_race(data: Data, state: State, cache: Cache, rng: np.random.Generator) -> None:
+    """A random walk on log V, whose spread is about one over the root of the sample's size."""
+    now, step = state.race[0], 2 * normal(rng) / math.sqrt(len(data.lists.drawn))
+    log_ratio = step - log_likelihood(data, state, cache) - log_race(data, now)
+    state.race[0] = now * math.exp(step)
+    log_ratio += log_likelihood(data, state, cache) + log_race(data, state.race[0])
+    if not accept(rng, log_ratio):
+        state.race[0] = now
+        log_likelihood(data, state, cache)
 
 
 @optional(nothing)
@@ -43,6 +61,9 @@ def update_lists(
     data: Data, state: State, cache: Cache, scratch: Scratch, rng: np.random.Generator
 ) -> None:
     """Slice-sample each u from all of (0, 1), given a tree. The cache is true, and stays so."""
+    if len(state.race):
+        _update_race(data, state, cache, rng)
+        return
     draw_tree(data, state, cache, scratch.infector, rng)
     for place in range(len(state.beyond)):
         person, now, low, high = data.lists.person[place], state.beyond[place], 0.0, 1.0

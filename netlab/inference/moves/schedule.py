@@ -23,10 +23,11 @@ MOVES = (
     "classes",
     "lists",
     "communities",
+    "counts",
 )
 EXPOSURES, TIMELINES, UNSEEN_CASES, INDEX_SWAP, BRANCHES, WAITS, PERIODS, RATES = range(8)
 CLASS_GAMMA, LATENT, JOINT, RESHAPE, WEIGHTS, HYPERPARAMETERS, CLASSES, LISTS = range(8, 16)
-COMMUNITIES = 16
+COMMUNITIES, COUNTS = range(16, 18)
 
 
 class Schedule(NamedTuple):

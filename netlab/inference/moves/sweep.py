@@ -12,6 +12,7 @@ from netlab.inference.likelihood.builds import (
 )
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.communities import regroup
+from netlab.inference.likelihood.counts import relist
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.network import (
     draw_network,
@@ -23,10 +24,11 @@ from netlab.inference.likelihood.network import (
 from netlab.inference.likelihood.order import order_events
 from netlab.inference.likelihood.total import log_likelihood
 from netlab.inference.likelihood.tree import draw_tree
-from netlab.inference.moves import branches, classes, communities, lists, record, steps
+from netlab.inference.moves import branches, classes, communities, counts, lists, record, steps
 from netlab.inference.moves.branches import update_branches
 from netlab.inference.moves.classes import draw_anonymous, scan_classes
 from netlab.inference.moves.communities import update_communities
+from netlab.inference.moves.counts import update_counts
 from netlab.inference.moves.incubation import update_latent_law
 from netlab.inference.moves.lists import update_lists
 from netlab.inference.moves.record import Record, write_draw
@@ -34,6 +36,7 @@ from netlab.inference.moves.scalars import update_hyperparameters, update_period
 from netlab.inference.moves.schedule import (
     CLASSES,
     COMMUNITIES,
+    COUNTS,
     EXPOSURES,
     HYPERPARAMETERS,
     LISTS,
@@ -65,6 +68,7 @@ class Scratch(NamedTuple):
     classes: classes.Scratch
     lists: lists.Scratch
     communities: communities.Scratch
+    counts: counts.Scratch
     record: record.Scratch
     audit: Audit
 
@@ -76,6 +80,7 @@ def allocate(data: Data, state: State, audit: bool) -> Scratch:
         classes.allocate(data, state),
         lists.allocate(data, state),
         communities.allocate(data, state),
+        counts.allocate(state),
         record.allocate(data, state),
         Audit(np.zeros(len(state.member) * audit), np.zeros(1)),
     )
@@ -120,6 +125,7 @@ def _run(
     rng: np.random.Generator,
 ) -> float:
     regroup(data, state, cache)
+    relist(data, state, cache)
     order_events(data, state, cache)
     start = log_likelihood(data, state, cache)
     draw_anonymous(data, state, cache, scratch.classes, rng)
@@ -148,6 +154,10 @@ def _sweep(
 ) -> None:
     """Make every scheduled move. The cache is up to date before and after."""
     repeats = schedule.repeats
+    for _ in range(repeats[COUNTS]):
+        update_counts(data, state, cache, scratch.counts, rng)
+        _audit(data, state, cache, scratch.audit)
+        log_likelihood(data, state, cache)
     for _ in range(repeats[LISTS]):
         update_lists(data, state, cache, scratch.lists, rng)
     for _ in range(repeats[COMMUNITIES]):

@@ -22,7 +22,7 @@ def likely_cause(slowest: Iterable[str], data: ObservedData, model: Model) -> st
 
 def _cause(name: str, data: ObservedData, model: Model) -> str | None:
     timed = np.isfinite(data.latest[data.cases] - data.earliest[data.cases]).mean(axis=0) > 0.5
-    has_lists = len(data.interviewed) or len(data.contacts)
+    has_lists = len(data.interviewed) or len(data.contacts) or len(data.counted)
     period, is_of_network = name.partition("_")[0], name in _OF_THE_NETWORK
     lacks = {"latent": "an exposure" * (not timed[0]), "infectious": "a removal" * (not timed[2])}
     if (data.status == UNKNOWN).any() and model.unseen_cases and name in ("final_size", "R0"):

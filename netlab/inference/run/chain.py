@@ -1,5 +1,7 @@
 """One Markov chain: its arrays, and runs of the compiled sweep."""
 
+from typing import Any
+
 import numpy as np
 
 from netlab.inference.forecast import future
@@ -11,7 +13,6 @@ from netlab.inference.moves import sweep
 from netlab.inference.moves.record import PERSON_FIELDS, Record, empty_record
 from netlab.inference.moves.schedule import MOVES, Schedule
 from netlab.inference.run.tuning import Tuning
-from netlab.inference.setup.communities import for_one_chain
 from netlab.inference.setup.problem import Problem
 from netlab.inference.state import State
 
@@ -24,7 +25,7 @@ class Chain:
     ) -> None:
         self.problem, self.state, self.rng = problem, state, rng
         self.priors = problem.priors  # Scouting narrows them for a while.
-        self.data = for_smallest_build(for_one_chain(problem.data))
+        self.data = for_smallest_build(_for_one_chain(problem.data))
         self.cache = cache.allocate(self.data, state)
         self.scratch = sweep.allocate(self.data, state, audit)
         self.tried, self.accepted = np.zeros((2, len(MOVES)))
@@ -90,3 +91,19 @@ class Chain:
     def _record(self, draws: int, trees: int) -> Record:
         columns = len(self.scratch.steps.step)
         return empty_record(self.data, self.state, columns, draws, trees)
+
+
+def _for_one_chain(data: Data) -> Data:
+    """The data, with a copy of whatever follows the communities, or the names behind counts."""
+
+    def copied(part: Any, *names: str) -> Any:
+        return part._replace(**{name: getattr(part, name).copy() for name in names})
+
+    if not (data.pools.most_communities or len(data.counts.owner)):
+        return data
+    return data._replace(
+        pools=copied(data.pools, "of", "start"),
+        pairs=copied(data.pairs, "start", "other", "in_contact", "degree", "contact_count"),
+        lists=copied(data.lists, "imputed"),
+        kinds=copied(data.kinds, "group"),
+    )

@@ -68,10 +68,13 @@ class Tuning:
         scouting found, which may be a minor mode that the chains have since left.
         """
         points = _spread_over(features, MOST_POINTS)
-        fitted = [fit_mixture(points[:, c], points[:, :0], self.classes, rng) for c in self.columns]
-        pivots = self.candidates[:0]
-        if self.repeats[schedule.LATENT]:
-            fitted[schedule.LATENT], pivots = self._with_pivots(points, rng)
+        fitted, pivots = [], self.candidates[:0]
+        for move, columns in enumerate(self.columns):
+            if move == schedule.LATENT and self.repeats[move]:
+                mixture, pivots = self._with_pivots(points, rng)
+            else:
+                mixture = fit_mixture(points[:, columns], points[:, :0], self.classes, rng)
+            fitted.append(mixture)
         rate = (accepted + ACCEPTANCE) / (tried + 1)
         scale = np.clip(self.scale * np.clip(rate / ACCEPTANCE, 0.25, 3), 0.01, 3)
         if self.mixtures.walk_share == 1:  # So far, steps were in absolute units.
@@ -177,6 +180,7 @@ def _repeats(problem: Problem, columns: tuple[Ints, ...]) -> Ints:
     repeats[schedule.WEIGHTS] = priors.free_weights
     repeats[schedule.HYPERPARAMETERS] = 1
     repeats[schedule.CLASSES] = classes > 1
-    repeats[schedule.LISTS] = len(data.lists.cut_off) > 0
+    repeats[schedule.LISTS] = len(data.lists.cut_off) + len(data.lists.drawn) > 0
+    repeats[schedule.COUNTS] = len(data.counts.owner) > 0
     repeats[schedule.COMMUNITIES] = data.pools.most_communities > 0
     return repeats

@@ -63,14 +63,3 @@ def with_twins(data: Data) -> Data:
             anonymous=np.pad(data.strata.anonymous, [(0, room.sum()), (0, 0)])
         ),
     )
-
-
-def for_one_chain(data: Data) -> Data:
-    """The data, with its own copy of whatever follows the communities."""
-    if not data.pools.most_communities:
-        return data
-    return data._replace(
-        pools=data.pools._replace(of=data.pools.of.copy(), start=data.pools.start.copy()),
-        pairs=data.pairs._replace(contact_count=data.pairs.contact_count.copy()),
-        kinds=data.kinds._replace(group=data.kinds.group.copy()),
-    )

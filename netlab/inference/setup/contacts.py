@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from netlab._base.arrays import Bools, Ints
+from netlab._base.arrays import Ints
 from netlab._base.covariates import PairTerms
 from netlab._base.effects import Strata
 from netlab._base.groups import Groups, Level, mates
 from netlab.inference.likelihood import cache
-from netlab.inference.likelihood.data import Circles, Effects, Kinds, Pairs, Pools
+from netlab.inference.likelihood.data import Circles, Effects, Kinds, Lists, Pairs, Pools
 from netlab.inference.likelihood.pair import EVERYONE
 from netlab.inference.likelihood.strata import CONTACTS
-from netlab.observation.data import ObservedData
+from netlab.inference.setup.respondents import Respondents
 
 MANY_CASES, LONG_RUN = 800, 64
 """From this many possible cases on, runs of this many sources or more are summed by series."""
@@ -37,14 +37,13 @@ def kinds_of(terms: PairTerms, tracked: Ints) -> Kinds:
     return Kinds(np.ascontiguousarray(np.pad(values, ((1, 0), (0, 0)))), group, True, listed)
 
 
-def pairs_of(
-    observed: ObservedData, number: Ints, kinds: Kinds, whole: Ints, partial: Bools
-) -> Pairs:
-    """The observed pairs, from each one's `number` among the tracked, and who gave which list."""
+def pairs_of(said: Respondents, kinds: Kinds, whole: Ints, lists: Lists) -> Pairs:
+    """The observed pairs, given who gave `whole` lists."""
+    observed, number, partial = said.observed, said.number, lists.is_partial
     count, interviewed = len(partial), np.isin(np.arange(len(partial)), whole)
-    asked = interviewed | partial
+    asked, is_listed = interviewed | partial, interviewed & (said.blanks == 0)
     contacts, non_contacts = number[observed.contacts], number[observed.non_contacts]
-    pairs = np.concatenate([contacts, non_contacts[~interviewed[non_contacts].any(axis=1)]])
+    pairs = np.concatenate([contacts, non_contacts[~is_listed[non_contacts].any(axis=1)]])
     start, other, order = sparse_rows(np.concatenate([pairs, pairs[:, ::-1]]), count)
     has_single = np.isin(np.arange(count), pairs[~interviewed[pairs].any(axis=1)])
     kind = kinds.listed[*contacts.T] if kinds.is_dense else Groups(kinds.group).kind_of(*contacts.T)
@@ -58,7 +57,10 @@ def pairs_of(
         any_observed=bool(len(pairs) or asked.any()),
         has_single=has_single,
         held=asked | np.isin(np.arange(count), pairs[~asked[pairs].any(axis=1)]),
-        irregular=has_single | partial | kinds.is_dense,
+        irregular=has_single
+        | partial
+        | kinds.is_dense
+        | (lists.arrival < lists.turn.max(initial=0)),
         contact_kind=contact_kind.astype(np.int64),
         contact_count=contact_count.astype(np.float64),
     )

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from netlab._base.arrays import Floats, Ints
+from netlab._base.arrays import Bools, Floats, Ints
 from netlab._base.errors import InputError
 from netlab.inference.moves.communities import USUAL_EVENNESS
 from netlab.inference.parameters import (
@@ -22,6 +22,7 @@ from netlab.inference.parameters import (
     PriorTable,
     laws_of,
 )
+from netlab.inference.setup.counts import first_names
 from netlab.inference.setup.problem import Problem, tightened
 from netlab.inference.setup.skeleton import Skeleton
 from netlab.inference.state import EXPOSED, INFECTIOUS, REMOVED, State
@@ -54,17 +55,17 @@ def initial_state(
     if data.times.has_selection and data.times.softness == 0:
         _respect_threshold(problem, times, value, rng)
 
-    size, asked = problem.observed.size, data.pairs.interviewed | data.lists.is_partial
+    size, (counts, asked) = problem.observed.size, _reported(problem)
     shape, scale = laws_of(value, INFECTIOUS_LAW)
     escape = float((1 + value[BETA] * scale) ** -shape)
-    degree = data.pairs.degree[asked].mean() + 0.1 if asked.any() else 2 / max(1 - escape, 0.05)
+    degree = counts[asked].mean() + 0.1 if asked.any() else 2 / max(1 - escape, 0.05)
     level = special.logit(min(degree / (size - 1), 0.7)) / 2
     community = np.zeros(0, dtype=np.int64)
     if most := data.pools.most_communities:
         count = min(round(math.sqrt(size) * rng.uniform(0.5, 1.5)), most, size)
         community = rng.permutation(size) % count
         level -= math.log1p(math.expm1(value[data.clock.first_factor - 1]) / count) / 2
-    offsets, weights, member = _initial_classes(problem, rng)
+    (offsets, weights, member), drawn = _initial_classes(problem, rng), data.lists.drawn
     gamma, weights = level + offsets, np.array(priors.weights or weights)
     return State(
         value=value,
@@ -76,11 +77,21 @@ def initial_state(
         exposed=times[0].copy(),
         infectious=times[1].copy(),
         removed=times[2].copy(),
-        beyond=rng.beta(2, data.lists.most or 1, len(data.lists.cut_off)),
+        beyond=rng.beta(2, data.lists.most),
+        race=np.full(min(len(drawn), 1), len(drawn) / (size * degree)),
+        named=first_names(problem.said, data, rng),
         community=community,
         evenness=np.array([USUAL_EVENNESS]),
         first_case=np.array([-1]),
     )
+
+
+def _reported(problem: Problem) -> tuple[Floats, Bools]:
+    """Everyone's contacts, named or counted, and who was asked for them."""
+    data, said = problem.data, problem.said
+    is_asked = data.lists.is_partial & ((said.turn == 0) | (said.count >= 0))
+    is_asked = data.pairs.interviewed | (is_asked & (not len(data.lists.drawn)))
+    return data.pairs.degree + said.blanks, is_asked
 
 
 def _initial_classes(problem: Problem, rng: np.random.Generator) -> tuple[Floats, Floats, Ints]:
@@ -90,7 +101,7 @@ def _initial_classes(problem: Problem, rng: np.random.Generator) -> tuple[Floats
     random, two may settle on the same people, and a chain takes long to part them.
     """
     data, classes = problem.data, problem.model.classes
-    count, asked = data.pairs.degree, data.pairs.interviewed | data.lists.is_partial
+    count, asked = _reported(problem)
     if not asked.any():
         count = np.bincount(data.sources.named, minlength=len(count)).astype(np.float64)
         asked = np.arange(len(count)) < data.known_cases

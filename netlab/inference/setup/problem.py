@@ -30,7 +30,9 @@ from netlab.inference.setup.contacts import (
     pools_of,
     sparse_rows,
 )
+from netlab.inference.setup.counts import counts_of, with_blanks
 from netlab.inference.setup.lists import lists_of
+from netlab.inference.setup.respondents import Respondents, with_counted_links
 from netlab.inference.state import EXPOSED, INFECTIOUS, REMOVED
 from netlab.observation.data import CASE, ESCAPED, UNKNOWN, ObservedData
 
@@ -46,6 +48,7 @@ class Problem:
     model: Model
     tracked: Ints  # The number in `observed` of each tracked person.
     unit: Ints  # For each person in `observed`: their number among the tracked, or their cohort's.
+    said: Respondents
     mixing: Mixing
     strata: Strata
     roll: Roll | None  # For the forecast of a running outbreak.
@@ -77,6 +80,7 @@ def pose(observed: ObservedData, model: Model) -> Problem:
     if not model.unseen_cases:
         observed = observed.replace(status=np.where(observed.status == CASE, CASE, ESCAPED))
     model = model.spelt_out(observed)
+    observed = with_counted_links(observed, model)
     strata = Strata.by(model.effects, observed.attributes, observed.size)
     if len(strata.has) * model.classes > MOST_CLASSES:
         raise InputError(
@@ -87,7 +91,8 @@ def pose(observed: ObservedData, model: Model) -> Problem:
     declared = declarations(model.parts())
     terms = PairTerms.of(model.covariates, observed.attributes, observed.size)
     terms = with_blank_grouping(terms) if model.communities else terms
-    tracked = _tracked(observed, terms, everyone=terms.dense is not None or model.communities)
+    everyone = terms.dense is not None or model.communities or model.sampled_by == "degree"
+    tracked = _tracked(observed, terms, everyone or observed.counts is not None)
     if len(tracked) * model.classes > MOST_CLASS_ENTRIES:
         raise InputError(
             f"{model.classes} classes for each of {len(tracked):,} people are too many: the limit "
@@ -110,11 +115,13 @@ def pose(observed: ObservedData, model: Model) -> Problem:
     possible = len(tracked) if _may_incubate(observed, model) else may_be_ill
     pools, unit = pools_of(terms, strata, tracked, possible)
     kinds = kinds_of(terms, tracked)
-    lists, whole = lists_of(observed, model, tracked, unit)
+    said = Respondents.of(observed, model, tracked, unit)
+    lists, whole = lists_of(said, model)
     times, sources = _histories(observed, model, tracked, unit, may_be_ill)
     running = observed.as_of is not None
-    pairs = pairs_of(observed, unit, kinds, whole, lists.is_partial)
+    pairs = pairs_of(said, kinds, whole, lists)
     is_large = possible >= MANY_CASES and times.effort[:possible].any() and not model.communities
+    is_large = is_large and not len(lists.turn)  # A drawn network knows of no exempt pairs.
     data = Data(
         extras=True,
         uncertain=True,
@@ -132,17 +139,30 @@ def pose(observed: ObservedData, model: Model) -> Problem:
         sources=sources,
         pairs=pairs,
         lists=lists,
+        counts=counts_of(said, pairs),
         kinds=kinds,
         strata=effects_of(strata, pools, unit, model.classes, len(declared) - len(model.effects)),
         pools=pools,
         circles=circles_of(kinds, pairs, bool(is_large)),
     )
     data = with_twins(data) if model.communities else data
+    data = with_blanks(data) if len(data.counts.owner) else data
     labels = terms.groups.labels[:, : 0 if kinds.is_dense else None]
     roll = call_roll(unit, len(pools.of), labels) if running else None
     mixing = Mixing.of(terms, strata)
     return Problem(
-        observed, model, tracked, unit, mixing, strata, roll, data, priors, parameters, position
+        observed,
+        model,
+        tracked,
+        unit,
+        said,
+        mixing,
+        strata,
+        roll,
+        data,
+        priors,
+        parameters,
+        position,
     )
 
 
@@ -164,6 +184,8 @@ def _tracked(observed: ObservedData, terms: PairTerms, everyone: bool) -> Ints:
     named = np.full(observed.size, everyone) | (status == CASE) | (status == UNKNOWN)
     for people in (observed.interviewed, observed.contacts, observed.non_contacts):
         named[people] = True
+    if observed.recruitment is not None:
+        named[observed.recruitment[:, 0]] = True
     people = np.flatnonzero(named)
     kind = np.select([status[people] == CASE, status[people] == UNKNOWN], [0, 1], 2)
     exposed_by = observed.latest[people].min(axis=1)

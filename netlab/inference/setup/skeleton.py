@@ -7,7 +7,6 @@ import numpy as np
 
 from netlab._base.arrays import Bools, Floats, Ints
 from netlab._base.errors import InputError
-from netlab.inference.likelihood.data import Data
 from netlab.inference.setup.contacts import sparse_rows
 from netlab.inference.setup.problem import Problem, tightened
 from netlab.inference.state import EXPOSED, INFECTIOUS, REMOVED
@@ -112,11 +111,11 @@ def _grow(problem: Problem, low: Floats, high: Floats, roots: Bools) -> tuple[Sk
     An earlier onset never rules out a transmission, so this reaches every case that any tree does.
     Among equally early infectors it takes one that fell ill shortly before.
     """
-    data, cases, known = problem.data, len(roots), problem.data.known_cases
+    _data, cases, known = problem.data, len(roots), problem.data.known_cases
     onset = np.where(roots, low[:, INFECTIOUS], np.inf)
     parent, waiting = np.full(cases, -1), np.ones(cases, dtype=bool)
     queue = sorted((onset[root], int(root)) for root in np.flatnonzero(roots))
-    reach, order, left, is_spent = _Reach(data, cases), [], known, False
+    reach, order, left, is_spent = _Reach(problem, cases), [], known, False
     while queue and left:
         source = heapq.heappop(queue)[1]
         if not waiting[source]:
@@ -125,9 +124,7 @@ def _grow(problem: Problem, low: Floats, high: Floats, roots: Bools) -> tuple[Sk
         order.append(source)
         # Once someone of unknown status has met all open pairs, no other can do better.
         target = reach.of(source, open_pairs=source < known or not is_spent)
-        is_spent |= source >= known and not (
-            data.pairs.interviewed[source] or data.pairs.has_single[source]
-        )
+        is_spent |= source >= known and reach.meets_all[source]
         target = target[waiting[target] & ~roots[target] & (onset[source] < high[source, REMOVED])]
         target = target[onset[source] < high[target, EXPOSED]]
         target = target[low[target, EXPOSED] < high[source, REMOVED]]
@@ -150,14 +147,17 @@ def _grow(problem: Problem, low: Floats, high: Floats, roots: Bools) -> tuple[Sk
 class _Reach:
     """Whom each of the first so many people can have infected, going by contacts and reports."""
 
-    def __init__(self, data: Data, people: int) -> None:
-        self._data, self._people, sources = data, people, data.sources
+    def __init__(self, problem: Problem, people: int) -> None:
+        data, said = problem.data, problem.said
+        self._data, self._said, self._people, sources = data, said, people, data.sources
+        self._is_listed = data.pairs.interviewed & (said.blanks == 0)
+        self._has_spare = said.has_spare.any()
+        has_apart = np.isin(np.arange(len(said.count)), said.number[said.observed.non_contacts])
+        self.meets_all = ~(self._is_listed | has_apart | self._has_spare)
         reporter = np.repeat(np.arange(len(data.pairs.degree)), np.diff(sources.start))
         reports = np.column_stack([sources.named, reporter])
         self._start, self._reporter, _ = sparse_rows(reports, len(data.pairs.degree))
-        self._open = np.flatnonzero(
-            ~data.pairs.interviewed[:people] & (sources.other_weight[:people] > 0)
-        )
+        self._open = np.flatnonzero(~self._is_listed[:people] & (sources.other_weight[:people] > 0))
 
     def of(self, source: int, open_pairs: bool) -> Ints:
         """Without `open_pairs`, only their known contacts and those who name them."""
@@ -173,8 +173,13 @@ class _Reach:
         met = met[met < self._people]
         found = [met[self._data.sources.other_weight[met] > 0]]
         if len(named_by):
-            is_open = ~(pairs.interviewed[named_by] | pairs.interviewed[source])
+            is_open = ~(self._is_listed[named_by] | self._is_listed[source])
             found.append(named_by[is_open | np.isin(named_by, met)])
-        if open_pairs and not pairs.interviewed[source]:
+        if open_pairs and not self._is_listed[source]:
             found.append(self._open)
-        return np.setdiff1d(np.concatenate(found), apart) if len(apart) else np.concatenate(found)
+        reached = (
+            np.setdiff1d(np.concatenate(found), apart) if len(apart) else np.concatenate(found)
+        )
+        if not self._has_spare:
+            return reached
+        return reached[self._said.may_meet(source, reached) | np.isin(reached, met)]

@@ -4,7 +4,14 @@ import numpy as np
 
 from netlab._base.arrays import Ints
 from netlab._base.errors import InputError
-from netlab.inference.moves.schedule import CLASSES, EXPOSURES, INDEX_SWAP, TIMELINES, UNSEEN_CASES
+from netlab.inference.moves.schedule import (
+    CLASSES,
+    COUNTS,
+    EXPOSURES,
+    INDEX_SWAP,
+    TIMELINES,
+    UNSEEN_CASES,
+)
 from netlab.inference.parameters import INFECTIOUS_LAW, LATENT_LAW
 from netlab.inference.run.chain import Chain
 from netlab.inference.run.tuning import Tuning
@@ -22,16 +29,17 @@ def start_chain(
 ) -> Chain | InputError:
     """A chain at a valid state, or why none was found. `place`, from 0 to 1, spreads chains' β."""
     data = problem.data
-    times_only = tuning.only(EXPOSURES, TIMELINES, UNSEEN_CASES, INDEX_SWAP, CLASSES)
-    # The skeleton knows nothing of a limit on infectious periods.
-    searching = data.times.has_selection and data.times.softness == 0
+    times_only = tuning.only(EXPOSURES, TIMELINES, UNSEEN_CASES, INDEX_SWAP, CLASSES, COUNTS)
+    # The skeleton knows nothing of a limit on infectious periods, or on someone's contacts.
+    searching = (data.times.has_selection and data.times.softness == 0) or len(data.counts.owner)
+    can_move = times_only.repeats[TIMELINES] or times_only.repeats[COUNTS]
     failures = []
     for attempt in range(ATTEMPTS):
         chain = Chain(problem, initial_state(problem, skeleton, rng, place, attempt > 0), rng)
-        if (searching or data.may_be_ill > data.known_cases) and times_only.repeats[TIMELINES]:
+        if (searching or data.may_be_ill > data.known_cases) and can_move:
             _adopt_orphans(chain, times_only, attempt)
         if np.isfinite(chain.log_likelihood(tuning)):
-            if times_only.repeats[TIMELINES]:  # Let times settle before parameters follow them.
+            if can_move:  # Let times and names settle before parameters follow them.
                 chain.advance(times_only, draws=1, thin=SWEEPS)
             return chain
         failures.append(_orphans(chain))

@@ -87,6 +87,11 @@ CONTACTS: Roles = {
     "coupon": ("own coupon",),
     "coupons": (),
     "recruiter": ("recruiter id",),
+    "coupons_held": (),
+    "degree": (
+        "contacts counted/number of contacts/no of contacts/n contacts/num contacts/contact count/"
+        "total contacts/network size/personal network size",
+    ),
 }
 LINKS: Roles = {
     "from": ("source/infector/infected by/source id/source uuid/source visual id",),

@@ -244,9 +244,10 @@ class Table:
                 )
         return flags
 
-    def whole_numbers(self, column: int, what: str, least: int) -> Ints:
-        """A column of counts, in which 1,250 and 1.250 can only be thousands."""
-        cells, counts = self.columns[column], {}
+    def whole_numbers(self, column: int, what: str, least: int, *, blanks: bool = False) -> Ints:
+        """A column of counts, in which 1,250 and 1.250 can only be thousands. `blanks` give -1."""
+        cells = self.columns[column]
+        counts: dict[Cell, int] = {None: -1} if blanks else {}
         for cell in set(cells):
             grouped = re.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+", text(cell))
             mark = self.reading.spelling.decimal or ("," if "," in text(cell) else ".")

@@ -27,6 +27,7 @@ class Allowance:
 
     forgets: bool = False
     most: int | None = None
+    recruits: bool = False  # Whether the model allows for recruiters' choices.
 
     @classmethod
     def of(cls, model: object, *, traced: bool) -> Self:
@@ -40,7 +41,8 @@ class Allowance:
         if not isinstance(model, Model):
             raise InputError("model must be a netlab.Model, or the path of a model file.")
         recall = model.priors.recall
-        return cls(traced if recall is None else recall != 1, model.most_contacts)
+        forgets = traced if recall is None else recall != 1
+        return cls(forgets, model.most_contacts, model.sampled_by == "recruitment")
 
     def whole(self, interviewed: set[int], named: Iterable[Pair]) -> set[int]:
         """Those of the interviewed who cannot have left anyone out."""

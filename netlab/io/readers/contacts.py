@@ -8,7 +8,15 @@ from netlab._base.errors import some
 from netlab.io.parsing.problems import Reading, option
 from netlab.io.parsing.table import Table
 from netlab.io.readers.allowance import RECALL_REMEDY, Allowance
-from netlab.io.readers.durations import Pair, ordered
+from netlab.io.readers.coupons import has_coupons, recruitment_rows
+from netlab.io.readers.degrees import (
+    add_counts,
+    degree_column,
+    has_names,
+    query_counts,
+    respondents,
+)
+from netlab.io.readers.durations import Entry, Pair, ordered
 from netlab.io.readers.pair_tables import listed_pairs
 from netlab.io.readers.roster import Roster
 from netlab.io.readers.tracing import Traced, traced_pairs
@@ -36,11 +44,17 @@ class Survey:
     traced: set[Pair] | None = None
     tracers: Set[int] = frozenset()
     is_edge_list: bool = False
+    counts: dict[int, int] = dataclasses.field(default_factory=dict)
+    recruitment: list[tuple[int, int, int]] = dataclasses.field(default_factory=list)
 
     def add_interviews(
         self, table: Table, roster: Roster, within: Table | None, conflicts: Conflicts
     ) -> None:
-        """Read people's lists of contacts. A sensor log is that of everyone in it."""
+        """Read people's lists of contacts, or counts. A sensor log is that of everyone in it."""
+        counted = degree_column(table)
+        if counted is not None and not (has_names(table) or has_coupons(table)):
+            add_counts(table, counted, respondents(table, roster, within), self.counts)
+            return
         entries, layout = listed_pairs(table, roster, within, lists=True)
         if layout == "coupons":
             table.problem(
@@ -48,6 +62,10 @@ class Survey:
                 f"Give the file as {option('pairs')}."
             )
             return
+        if counted is not None:
+            add_counts(table, counted, {each.row: each.person for each in entries}, self.counts)
+            entries = [e for e in entries if e.contact is not None or e.person not in self.counts]
+        query_counts(table)
         blank, unsure = set(), set()
         for row, person, contact, met in entries:
             self.interviewed.add(person)
@@ -83,8 +101,8 @@ class Survey:
                 )
             )
         if conflicts != "keep":
-            respondents = dict.fromkeys(each.person for each in entries)
-            self._query_direction(table, {person: k for k, person in enumerate(respondents)})
+            asked = dict.fromkeys(each.person for each in entries)
+            self._query_direction(table, {person: k for k, person in enumerate(asked)})
 
     def _query_direction(self, table: Table, place: dict[int, int]) -> None:
         """An edge list has each pair once, and would pass for lists that are never mutual."""
@@ -112,10 +130,7 @@ class Survey:
         """Read pairs that are known, one by one, to be in contact or not."""
         entries, layout = listed_pairs(table, roster, within, lists=False)
         if layout == "coupons":
-            table.warn(
-                "recruiters choose among contacts that the file does not list, which the model "
-                "does not allow for. So the estimates of the network may be biased."
-            )
+            self._add_recruitment(table, entries)
         named = table.flags(table.find("named", table.is_flags))
         for row, person, contact, met in entries:
             if contact is None:
@@ -126,6 +141,16 @@ class Survey:
                 self.contacts.setdefault(ordered(person, contact), (table, row))
             else:
                 self.non_contacts.add(ordered(person, contact))
+
+    def _add_recruitment(self, table: Table, entries: list[Entry]) -> None:
+        self.recruitment = recruitment_rows(table, entries)
+        if (counted := degree_column(table)) is not None:
+            add_counts(table, counted, {each.row: each.person for each in entries}, self.counts)
+        if not self.allowance.recruits:
+            table.warn(
+                "recruiters choose among contacts that the file does not list, so the estimates of "
+                'the network may be biased. Give the model sampled_by = "recruitment".'
+            )
 
     def query_sensors(self, size: int) -> None:
         """Warn if a log is taken as whole lists, though some of `size` people are not in it."""
@@ -149,7 +174,10 @@ class Survey:
         self, infectors: list[Pair], conflicts: Conflicts, ids: list[str], reading: Reading
     ) -> tuple[list[Pair], list[Pair]]:
         """The contacts and non-contacts, with contradictions refused or settled for a contact."""
-        disputed, whole = [], self.allowance.whole(self.interviewed, self.named)
+        disputed, whole = (
+            [],
+            self.allowance.whole(self.interviewed - self.counts.keys(), self.named),
+        )
         fully_traced = frozenset() if self.allowance.forgets else self.tracers
         for pair, (table, row) in self.contacts.items():
             silent = [

@@ -1,12 +1,14 @@
 """Respondent-driven samples: who recruited whom, from the numbers of their coupons."""
 
 import re
+from collections import Counter
 
 from netlab._base.errors import some
 from netlab.io.parsing.cells import loosely
 from netlab.io.parsing.problems import column_option
-from netlab.io.parsing.roles import gist, plain, ranked_names
+from netlab.io.parsing.roles import plain
 from netlab.io.parsing.table import Table
+from netlab.io.readers.degrees import has_names
 from netlab.io.readers.durations import Entry
 from netlab.io.readers.roster import Roster
 
@@ -25,9 +27,7 @@ _NO_COUPON = re.compile(r"|0|-\d+|seed")
 
 def recruitments(table: Table, roster: Roster, within: Table | None) -> list[Entry] | None:
     """An entry for each respondent, with their recruiter as contact. None for other layouts."""
-    contact = set().union(*ranked_names("contact", table.roles))
-    has_contacts = "contact" in table.chosen or any(gist(name) in contact for name in table.header)
-    if has_contacts and not any(map(table.chosen.get, _NAMES)):
+    if has_names(table) and not any(map(table.chosen.get, _NAMES)):
         return None
     found = {role: _columns(table, role) for role in _NAMES}
     if not found["coupon"] and not found["recruiter"]:
@@ -78,6 +78,26 @@ def recruitments(table: Table, roster: Roster, within: Table | None) -> list[Ent
             f"no respondent recruited {some(strays)}, who were taken for seeds."
         )
     return entries
+
+
+def has_coupons(table: Table) -> bool:
+    """Whether any column tells of recruitment."""
+    return any(_columns(table, role) for role in _NAMES)
+
+
+def recruitment_rows(table: Table, entries: list[Entry]) -> list[tuple[int, int, int]]:
+    """Those of `ObservedData.recruitment`. Unused coupons count only if the file says so."""
+    used, column = Counter(entry.contact for entry in entries), table.find("coupons_held")
+    if column is None:
+        held = {entry.row: used[entry.person] for entry in entries}
+    else:
+        held = dict(enumerate(table.whole_numbers(column, "a number of coupons", least=0).tolist()))
+    rows = {}
+    for row, person, recruiter, _ in entries:
+        if person in rows:
+            table.problem("this respondent has an earlier row too. Keep one.", row)
+        rows[person] = person, -1 if recruiter is None else recruiter, held[row]
+    return list(rows.values())
 
 
 def _columns(table: Table, role: str) -> list[int]:

@@ -94,6 +94,7 @@ def read_outbreak(
             A column `infected` marks those who are not cases; with a `count`, a row is so many.
         population: How many people there are in all. By default, those who are named.
         contacts: People's lists of contacts, in `person` and `contact`, or a sensor log.
+            Or how many contacts each has, in `person` and `degree`.
         pairs: Single pairs, in `person` and `contact`, with `in_contact` yes (the default) or no.
             Or respondents, with the `coupon` that each brought and the `coupons` handed out.
         people: A row for each person: `id`, perhaps `infected`, and columns for covariates.
@@ -171,7 +172,9 @@ def outbreak_from(cases: Source, options: OutbreakOptions, reading: Reading) -> 
     ill = _cases_in(known)
     who = None if options.traced is None else Traced.of(table, ever_ill, ill)
     survey = _survey(options, chosen, reading, roster, everyone, who)
-    if early := sorted(survey.interviewed & {table.people[row] for row in later}):
+    if early := sorted(
+        {*survey.interviewed, *survey.counts} & {table.people[row] for row in later}
+    ):
         reading.warn(
             f"{some(roster.ids[person] for person in early)} were interviewed, and fell ill after "
             f"{option('as_of')}. If they were interviewed as cases, leave their lists out."
@@ -212,6 +215,8 @@ def outbreak_from(cases: Source, options: OutbreakOptions, reading: Reading) -> 
         named=None if (named := survey.naming(in_contact)) is None else np.array(named),
         traced=None if survey.traced is None else np.array(list(survey.traced)),
         untraced=np.array([] if who is None else list(ill & who.untraced)),
+        counts=np.array(list(survey.counts.items())),
+        recruitment=np.array(survey.recruitment),
     )
     if everyone is not None:
         table.note_unused()
@@ -315,7 +320,9 @@ def _survey(
 def _names_any(survey: Survey, people: int) -> bool:
     """Whether the contact data name any of the first `people`."""
     pairs = [*survey.contacts, *survey.non_contacts]
-    return min([*survey.interviewed, *(pair[0] for pair in pairs)], default=0) < people
+    return (
+        min([*survey.interviewed, *survey.counts, *(pair[0] for pair in pairs)], default=0) < people
+    )
 
 
 def _population_size(options: OutbreakOptions, named: int, cases: int, reading: Reading) -> int:

@@ -122,6 +122,10 @@ def _of_lists(data: ObservedData) -> dict[str, int]:
     counts = {} if data.traced is None else {"Pairs found by tracing": len(data.traced)}
     if len(data.untraced):
         counts["Cases not traced"] = len(data.untraced)
+    if data.counts is not None:
+        counts["People who counted their contacts"] = len(data.counts)
+    if data.recruitment is not None:
+        counts["Respondents in chains of recruitment"] = len(data.recruitment)
     if data.named is None:
         return counts
     between, mutual = data.mutual_naming()

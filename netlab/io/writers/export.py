@@ -14,6 +14,7 @@ from netlab.io.parsing.cells import FORMULA, clean
 from netlab.io.parsing.disguises import lack_a_year
 from netlab.io.parsing.roles import gist, plain
 from netlab.io.readers.contacts import unexplained_cases
+from netlab.io.readers.degrees import BESIDE_NAMES
 from netlab.io.writers.results import write_csv
 from netlab.observation.data import CASE, ESCAPED, EVENTS, UNKNOWN, ObservedData
 
@@ -96,7 +97,9 @@ def _options(data: ObservedData) -> dict[str, str]:
 def _names(data: ObservedData) -> Any:
     """The ids of those who need a row. The nameless need none if nothing sets them apart."""
     named = len(data.ids)
-    involved = np.concatenate([data.interviewed, data.contacts.ravel(), data.non_contacts.ravel()])
+    recruited = data.counted if data.recruitment is None else data.recruitment[:, 0]
+    pairs = np.append(data.contacts, data.non_contacts)
+    involved = np.concatenate([data.interviewed, data.counted, recruited, pairs])
     usual = UNKNOWN if UNKNOWN in data.status else ESCAPED
     if (
         not named
@@ -176,11 +179,26 @@ def _contact_tables(data: ObservedData, names: Any) -> dict[str, pd.DataFrame]:
     naming, as_number = data.naming(), np.array([data.size, 1])
     is_listed = np.isin(naming[:, 0], data.interviewed)
     lists, cut = naming[is_listed], naming[~is_listed]
-    lists = _with_blanks(lists, data.interviewed, lists[:, 0])
+    lists = _with_blanks(lists, np.union1d(data.interviewed, data.counted), lists[:, 0])
     written = np.sort(naming if data.traced is None else np.concatenate([naming, data.traced]))
+    if data.recruitment is not None:
+        written = np.concatenate([written, np.sort(data.recruitment[:, :2])])
     single = data.contacts[~np.isin(data.contacts @ as_number, written @ as_number)]
     pairs = _pair_table(np.concatenate([cut, single, data.non_contacts]), names)
     pairs["in_contact"] = np.where(pairs.index < len(cut) + len(single), "yes", "no")
     if len(cut):
         pairs["named"] = np.where(pairs.index < len(cut), "yes", "no")
-    return {"contacts": _pair_table(np.unique(lists, axis=0), names), "pairs": pairs}
+    lists = np.unique(lists, axis=0)
+    contacts = _pair_table(lists, names)
+    if data.counts is not None:
+        counts = pd.Series(data.counts[:, 1], data.counted, dtype="Int64")
+        contacts[BESIDE_NAMES] = counts.reindex(lists[:, 0]).array
+    if data.recruitment is not None:
+        if len(pairs):
+            raise InputError(
+                "One file cannot hold both the recruitment and other single pairs. Write the data "
+                "without either, as in data.replace(recruitment=None)."
+            )
+        pairs = _pair_table(data.recruitment[:, :2], names).rename(columns={"contact": "recruiter"})
+        pairs["coupons held"] = data.recruitment[:, 2]
+    return {"contacts": contacts, "pairs": pairs}

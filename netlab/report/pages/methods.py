@@ -247,8 +247,9 @@ def _model(model: Table) -> str:
     parts += [f"{count(len(steps), 'step')} of control" for steps in _given(model, "control")]
     parts += ["a correction for the selection of cases" for _ in _given(model, "selection")]
     parts += [f"lists cut at {count(most, 'name')}" for most in _given(model, "most_contacts")]
+    parts += [f"a correction for sampling by {way}" for way in _given(model, "sampled_by")]
     parts += ["forgotten contacts"] * isinstance(model["priors"].get("recall"), Mapping)
-    parts += ["the design's own recall, cap and selection" for _ in _given(model, "match_design")]
+    parts += ["the corrections that the design calls for" for _ in _given(model, "match_design")]
     parts += [
         f"{in_sentence(name)} fixed at {value:g}"
         for name, value in model["priors"].items()

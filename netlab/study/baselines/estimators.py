@@ -41,7 +41,7 @@ class Baseline:
 
     def survey(self, data: ObservedData, rng: np.random.Generator) -> Survey:
         """The weighted respondents. It raises `InputError` where the estimator does not apply."""
-        respondents = np.union1d(data.interviewed, data.naming()[:, 0])
+        respondents = np.union1d(data.interviewed, np.append(data.naming()[:, 0], data.counted))
         if not len(respondents):
             raise InputError(NO_LISTS)
         if self.name == "sample_mean":
@@ -97,7 +97,7 @@ def _by_degree(data: ObservedData, rng: np.random.Generator) -> Survey:
             "respondent_driven, link_tracing and degree_biased, and for a design that gives "
             "recruiters to field.declare."
         )
-    degree = np.bincount(data.naming()[:, 0], minlength=data.size)
+    degree = data.reported_degrees()
     sample = data.sample.among(np.flatnonzero(degree))
     if not len(sample.people):
         raise InputError("Nobody in the sample named a contact.")

@@ -49,13 +49,14 @@ class Survey:
             if data.as_of is None and (data.status == UNKNOWN).any():
                 found["final_size"] = {key: data.size * each for key, each in rate.items()}
         is_timed = (data.earliest[data.cases] == data.latest[data.cases]).all()
-        if is_timed and data.as_of is None and (data.status != UNKNOWN).all():
+        is_named = not np.isin(self.people, data.counted).any()
+        if is_timed and is_named and data.as_of is None and (data.status != UNKNOWN).all():
             found |= self._transmission()
         return found
 
     @functools.cached_property
     def _degree(self) -> Floats:
-        return self._by_respondent(np.ones(len(self._naming)))
+        return self.data.reported_degrees()[self.people].astype(np.float64)
 
     @functools.cached_property
     def _naming(self) -> Ints:

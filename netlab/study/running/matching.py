@@ -4,9 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from netlab.designs.built_in.capped import Capped
+from netlab.designs.built_in.counts_only import CountsOnly
+from netlab.designs.built_in.degree_biased import DegreeBiased
 from netlab.designs.built_in.forgetting import Forgetting
 from netlab.designs.built_in.hospital import Hospital
+from netlab.designs.built_in.lost_fields import LostFields
 from netlab.designs.built_in.parts import Wrapper
+from netlab.designs.built_in.stopped import Stopped
 from netlab.designs.built_in.union import Union
 from netlab.designs.built_in.whole_days import WholeDays
 from netlab.designs.supervision import peeks
@@ -26,7 +30,9 @@ def model_for(condition: Condition, mask: Mask | None) -> Model:
         model = model.replace(selection=selection)
     if mask is None:
         return model
-    if model.most_contacts is None and mask.most_contacts:
+    if model.sampled_by is None and (way := sampled_by(condition.arm.design, mask)):
+        model = model.replace(sampled_by=way)
+    if model.most_contacts is None and mask.most_contacts and not len(mask.counted):
         model = model.replace(most_contacts=mask.most_contacts)
     if model.priors.recall is None and (mask.forgets or mask.traced is not None):
         model = model.replace(priors=model.priors.replace(recall=mask.recall or TRACING_RECALL))
@@ -42,13 +48,29 @@ def selecting(design: Any) -> Hospital | None:
     )
 
 
-def peeks_beyond_a_cap(design: Any) -> bool:
-    """Whether any part of the design peeks for another purpose than to cut a list short."""
-    if isinstance(design, Wrapper):
-        return peeks_beyond_a_cap(design.design)
-    if isinstance(design, Union):
-        return any(map(peeks_beyond_a_cap, design.designs))
-    return peeks(design) and not isinstance(design, Capped)
+def sampled_by(design: Any, mask: Mask) -> str | None:
+    """The `sampled_by` of a model that describes how all the respondents were found, if any."""
+    if mask.recruitment is not None and mask.traced is None:
+        return "recruitment"
+    while isinstance(design, WholeDays | Stopped | CountsOnly) or (
+        isinstance(design, LostFields) and "contacts" not in design.fields
+    ):
+        design = design.design
+    return "degree" if isinstance(design, DegreeBiased) and design.power == 1 else None
+
+
+def peekers(design: Any) -> int:
+    """How many parts of the design peek for another purpose than to cut a list short."""
+    return sum(peeks(part) and not isinstance(part, Capped) for part in _parts(design))
+
+
+def _parts(design: Any) -> Iterator[Any]:
+    """The innermost designs."""
+    if isinstance(design, Wrapper | Union):
+        for inner in design.designs if isinstance(design, Union) else [design.design]:
+            yield from _parts(inner)
+    else:
+        yield design
 
 
 def lists_ignored(model: Model, mask: Mask) -> Iterator[str]:
@@ -60,6 +82,6 @@ def lists_ignored(model: Model, mask: Mask) -> Iterator[str]:
             "Contacts are forgotten, and the model takes each list to be whole. "
             f"Give it priors.recall, {remedy}"
         )
-    if mask.most_contacts not in (None, model.most_contacts):
+    if mask.most_contacts not in (None, model.most_contacts) and not len(mask.counted):
         yield f"Lists are cut short. Give the model most_contacts = {mask.most_contacts}, {remedy}"
     yield from mask.beyond_any_model()

@@ -179,8 +179,10 @@ def _is_at_odds(prior: Prior, value: float) -> bool:
 
 
 def _corrects(model: Model, design: Any, mask: Mask | None) -> bool:
-    """Whether nothing but the lists, or the model's very selection, is to be allowed for."""
-    if not matching.peeks_beyond_a_cap(design):
+    """Whether nothing is to be allowed for but the lists, or what the model says of the design."""
+    if mask and model.sampled_by and model.sampled_by == matching.sampled_by(design, mask):
+        return not mask.blind_stop and matching.peekers(design) == 1
+    if not matching.peekers(design):
         return mask is not None and bool(mask.forgets or mask.most_contacts) and not mask.blind_stop
     design = matching.selecting(design)
     if model.selection is None or design is None:

@@ -14,7 +14,7 @@ MOST_PEOPLE, MOST_CONTACTS = 2_000, 50_000
 """Beyond these, a picture shows nothing."""
 
 _FLAGS = ("status", *EVENTS, "infector")
-_PEOPLE, _ROWS = ("forgetful", "tracers"), ("named", "traced")
+_PEOPLE, _ROWS = ("forgetful", "tracers", "counted"), ("named", "traced", "miscounts")
 
 
 def can_be_pictured(outbreak: Outbreak) -> bool:

@@ -1,0 +1,85 @@
+"""What fieldwork has recorded so far, and the mask that this makes."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netlab._base.arrays import Ints
+from netlab.observation.mask import Mask, Naming
+from netlab.observation.sample import Sample
+from netlab.population.outbreak import Outbreak
+
+DAY, EXACT = 1, 2
+
+
+class Moment(NamedTuple):
+    """How far into the outbreak a design sees, on its clock, and whether that ends a day."""
+
+    time: float = math.inf
+    ends_a_day: bool = False
+
+
+class Record:
+    """A mask in the making."""
+
+    def __init__(self, size: int) -> None:
+        self.status = np.zeros(size, dtype=np.bool_)
+        self.times = np.zeros((size, 3), dtype=np.int8)  # The sum of DAY and EXACT, as recorded.
+        self.infector = np.zeros(size, dtype=np.bool_)
+        self.interviewed: set[int] = set()
+        self.forgetful: set[int] = set()
+        self.named: set[tuple[int, int]] = set()  # In lists that need not be whole.
+        self.traced: set[tuple[int, int]] | None = None
+        self.tracers: set[int] = set()
+        self.counts: set[int] = set()  # Who gave one,
+        self.miscounts: set[tuple[int, int]] = set()  # and what they said if they could err.
+        self.namings: set[Naming] = set()
+        self.samples: list[Sample] = []
+        self.memory_key: int | None = None
+        self.enrolled: set[int] = set()
+        self.pairs: set[tuple[int, int]] = set()
+        self.phase: float | None = None
+        self.moments: set[Moment] = set()  # At which a status was asked for.
+        self.unasked = Moment()  # What stands in for those if there are none.
+        self.counted = 0  # The finest precision of the onsets that a stop went by.
+
+    def mask(self, outbreak: Outbreak) -> Mask:
+        """Of the outbreak that was asked about."""
+        now, phase = max(self.moments, default=self.unasked), self.phase or 0.0
+        as_of = float(round(now.time + phase)) if now.ends_a_day else now.time + phase
+        ill = outbreak.ill_by(now.time)
+        counted = self.status.all() and (self.times[ill, 1] >= self.counted).all()
+        named = {row for row in self.named if row[0] not in self.interviewed}
+        said = {(min(row), max(row)) for row in named} | (self.traced or set())
+        false = {pair for pair in said & self.pairs if not outbreak.network.in_contact(*pair)}
+        pairs = {pair for pair in self.pairs - false if self.interviewed.isdisjoint(pair)}
+        listed, forgetful = self.interviewed | self.forgetful, self.forgetful - self.interviewed
+        exposed, infectious, removed = self.times.T > 0
+        return Mask(
+            self.status,
+            exposed,
+            infectious,
+            removed,
+            self.infector,
+            interviewed=in_order(listed),
+            pairs=in_order(pairs).reshape(-1, 2),
+            partly_interviewed=in_order(self.enrolled - listed),
+            dated=None if self.phase is None else self.times == DAY,
+            phase=phase,
+            as_of=as_of if as_of < math.inf else None,
+            blind_stop=not counted if self.counted else None,
+            forgetful=in_order(forgetful),
+            named=in_order(named).reshape(-1, 2) if named or forgetful else None,
+            traced=None if self.traced is None else in_order(self.traced).reshape(-1, 2),
+            tracers=in_order(self.tracers),
+            namings=frozenset(self.namings),
+            sample=self.samples[0] if len(self.samples) == 1 else None,
+            counted=in_order(self.counts - listed),
+            miscounts=in_order(self.miscounts) if self.miscounts else None,
+        )
+
+
+def in_order(items: set[Any]) -> Ints:
+    """People, or pairs of them, as a sorted array."""
+    return np.array(sorted(items), dtype=np.int64)
