@@ -67,10 +67,16 @@ def checkout(commit: str) -> Path:
 
 
 def both(sides: list[subprocess.Popen[str]], call: list[Any]) -> list[dict[str, float]]:
-    """One piece of work on each side."""
-    for side in sides:
-        print(json.dumps(call), file=side.stdin, flush=True)
-    return [json.loads(side.stdout.readline()) for side in sides if side.stdout]
+    """One piece of work on each side.
+
+    A busy core slows the other, so work with several timed parts is done by one side at a time.
+    """
+    results = []
+    for batch in [[side] for side in sides] if call[0] == "start_up" else [sides]:
+        for side in batch:
+            print(json.dumps(call), file=side.stdin, flush=True)
+        results += [json.loads(side.stdout.readline()) for side in batch if side.stdout]
+    return results
 
 
 def swap_cores(sides: list[subprocess.Popen[str]], turn: int) -> None:

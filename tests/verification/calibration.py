@@ -105,6 +105,12 @@ class Check:
 
 
 _WIDE_BETA = worlds.Scenario(worlds.model(1, {"beta": worlds.about(1.5, 1.0)}), worlds.EGO)
+_FEW_CONTACTS = worlds.Scenario(
+    worlds.model(2, {"base_mean": netlab.Normal(mean=-1.5, sd=0.3)}, sampled_by="degree"),
+    worlds.always(netlab.designs.Ego(n=10)),
+    fewest_cases=2,
+)
+"""The fewer contacts people have, the more does a sample by degree overstate them."""
 CHECKS = {
     name: Check(worlds.SCENARIOS[name])
     for name in (
@@ -134,7 +140,6 @@ CHECKS = {
         "traced",
         "capped",
         "communities",
-        "degree_biased",
         "recruited",
         "counts",
         "counts_recruited",
@@ -153,7 +158,8 @@ CHECKS = {
     "control_ignored_communities": Check(
         worlds.SCENARIOS["communities"], ignoring_communities, False
     ),
-    "control_ignored_degree": Check(worlds.SCENARIOS["degree_biased"], ignoring_the_sample, False),
+    "degree_biased": Check(_FEW_CONTACTS, size=30),
+    "control_ignored_degree": Check(_FEW_CONTACTS, ignoring_the_sample, False, size=30),
     "control_ignored_recruitment": Check(worlds.SCENARIOS["recruited"], ignoring_the_sample, False),
     "right_move": Check(_WIDE_BETA, lambda world, rng: own_beta_move(world, rng, True)),
     "control_wrong_move": Check(
