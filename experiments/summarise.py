@@ -23,6 +23,7 @@ PANELS = {  # Each figure's parameters across, its measures down, and its horizo
     "running": (["beta", "R0", "forecast[14]"], ["rmse", "coverage"], "n"),
     "hospital_selection": (["beta", "infectious_shape"], ["bias", "coverage"], None),
     "forgetting": (["beta", "mean_degree", "R0"], ["bias", "coverage"], None),
+    "samples": (["beta", "mean_degree", "R0"], ["bias", "coverage"], None),
 }
 MEASURES = ["bias", "mse_mean", "mse_median", "coverage", "width"]
 
@@ -31,7 +32,8 @@ def study(name: str, folder: Path) -> tuple[pd.DataFrame, Figure]:
     results = netlab.Results.open(folder)
     parameters, measures, against = PANELS[name]
     width = max(3.4 * len(parameters), 11)
-    figure = Figure(figsize=(width, 3.6 * len(measures)), layout="constrained")
+    height = 3.6 if against else max(3.6, 0.6 * len(results.conditions))
+    figure = Figure(figsize=(width, height * len(measures)), layout="constrained")
     grid = figure.subplots(len(measures), len(parameters), squeeze=False)
     for (row, column), ax in np.ndenumerate(grid):
         netlab.plots.performance(results, parameters[column], measures[row], against=against, ax=ax)

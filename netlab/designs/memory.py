@@ -49,6 +49,8 @@ class Memory:
             lengths = network.durations[network.indptr[person] : network.indptr[person + 1]]
             chance = chance * lengths / (lengths + self.brief)
         named = contacts[rng.random(len(contacts)) < chance]
+        if not self.false_names:
+            return named
         known = np.sort(np.append(contacts, person))
         strangers = network.size - len(known)
         ranks = rng.choice(strangers, min(rng.poisson(self.false_names), strangers), replace=False)

@@ -30,7 +30,8 @@ def test_a_sensor_log_as_whole_lists_or_as_pairs(save):
     with pytest.warns(DataWarning, match="the 6 people who are not in the log"):
         read_outbreak(CASES, contacts=save(LOG), population=10)
     single = read_outbreak(CASES, pairs=save(LOG), min_duration=40, population=10)
-    assert (len(single.interviewed), single.non_contacts.tolist()) == (0, [[1, 2]])
+    assert not len(single.interviewed)
+    assert single.non_contacts.tolist() == [[0, 2], [0, 3], [1, 2], [1, 3]]
 
 
 @pytest.mark.parametrize(
@@ -98,7 +99,7 @@ def test_respondents_are_in_contact_with_their_recruiters(save, content):
     with pytest.warns(DataWarning):
         data = read_outbreak(CASES, population=20, pairs=save(content))
     assert (data.contacts.tolist(), len(data.interviewed)) == ([[0, 1], [0, 2], [1, 3]], 0)
-    assert "may be biased" in data.warnings[-1]
+    assert "too many contacts" in data.warnings[-1]
     with pytest.raises(InputError, match="--pairs"):
         read_outbreak(CASES, contacts=save(content))
 

@@ -156,7 +156,7 @@ def test_tracing_that_may_mislead_is_warned_of():
     chain = pd.DataFrame({"from": range(1, 21), "to": range(2, 22)})
     cases = pd.DataFrame({"id": range(1, 22), "onset": range(21)})
     with pytest.warns(netlab.DataWarning, match="All 20 reported infectors"):
-        netlab.read_outbreak(cases, population=50, links=chain, traced=chain)
+        netlab.read_outbreak(cases, population=30, links=chain, traced=chain)
 
 
 def test_a_case_who_is_not_yet_ill_has_not_been_traced():
@@ -225,3 +225,22 @@ def test_a_network_keeps_its_durations_on_request(save):
         names = [(network.labels[a] + network.labels[b]).upper() for a, b in ends]
         expected = {"AB": 15, "BA": 15, "BC": 20, "CB": 20}
         assert dict(zip(names, network.durations, strict=True)) == expected
+
+
+def test_tracing_that_found_only_cases_is_queried(save):
+    cases = save("id,onset\n" + "".join(f"c{k},{k}\n" for k in range(21)))
+    pairs = "person,contact\n" + "".join(f"c{k},c{k + 1}\n" for k in range(20))
+    with pytest.warns(netlab.DataWarning, match="All 20 traced pairs are between two cases"):
+        netlab.read_outbreak(cases, population=100, traced=save(pairs, "traced.csv"))
+    data = netlab.read_outbreak(
+        cases, population=100, traced=save(pairs + "c0,well\n", "traced.csv")
+    )
+    assert not data.warnings
+
+
+def test_single_pairs_that_all_met_are_queried(save):
+    cases = save("id,onset\n" + "".join(f"c{k},{k}\n" for k in range(21)))
+    pairs = "person,contact,met\n" + "".join(f"c{k},c{k + 1},yes\n" for k in range(20))
+    with pytest.warns(netlab.DataWarning, match="every pair is a contact"):
+        netlab.read_outbreak(cases, pairs=save(pairs, "pairs.csv"))
+    assert not netlab.read_outbreak(cases, pairs=save(pairs + "c0,c5,no\n", "pairs.csv")).warnings

@@ -1,6 +1,7 @@
 """Contact lists and single pairs, and what to do where they contradict each other."""
 
 import dataclasses
+import itertools
 from collections.abc import Container, Iterable, Set
 from typing import Literal, TypeAlias
 
@@ -28,7 +29,7 @@ DOUBTFUL, IN_ORDER, UNLIKELY = 5, 10, 30
 it out if the earlier respondent always names the later; and rule it out in any order. At a recall
 of 0.3, real lists have 30 such pairs and no mutual one 0.3% of the time.
 """
-MANY_LINKS = 20
+MANY_LINKS, MOST_WEARERS = 20, 1_000
 
 
 @dataclasses.dataclass
@@ -141,6 +142,31 @@ class Survey:
                 self.contacts.setdefault(ordered(person, contact), (table, row))
             else:
                 self.non_contacts.add(ordered(person, contact))
+        if layout == "sensors":
+            self._add_unlogged(table, entries)
+        elif (
+            layout == "rows"
+            and len(entries) >= MANY_LINKS
+            and not self.non_contacts
+            and not any(named)
+        ):
+            table.warn(
+                "every pair is a contact. The fit takes pairs to have been asked about whatever "
+                "the answer, so it will find too many contacts, perhaps by far. Add those who did "
+                f"not meet, or give the file as {option('traced')} or {option('contacts')}."
+            )
+
+    def _add_unlogged(self, table: Table, entries: list[Entry]) -> None:
+        """Two people who both wore a sensor, and are never logged together, did not meet."""
+        ends = {end for each in entries for end in (each.person, each.contact) if end is not None}
+        if len(ends) > MOST_WEARERS:
+            table.problem(
+                f"a log of over {MOST_WEARERS:,} people has too many pairs. Take them for the whole "
+                f"population, and give it as {option('contacts')}."
+            )
+            return
+        self.non_contacts |= set(itertools.combinations(sorted(ends), 2)) - self.contacts.keys()
+        table.note(f"the other pairs among its {len(ends):,} people were taken not to have met.")
 
     def _add_recruitment(self, table: Table, entries: list[Entry]) -> None:
         self.recruitment = recruitment_rows(table, entries)
@@ -148,8 +174,8 @@ class Survey:
             add_counts(table, counted, {each.row: each.person for each in entries}, self.counts)
         if not self.allowance.recruits:
             table.warn(
-                "recruiters choose among contacts that the file does not list, so the estimates of "
-                'the network may be biased. Give the model sampled_by = "recruitment".'
+                "recruiters choose among contacts that the file does not list, so the fit will find "
+                'too many contacts, perhaps by far. Give the model sampled_by = "recruitment".'
             )
 
     def query_sensors(self, size: int) -> None:
@@ -168,6 +194,16 @@ class Survey:
                 f"All {len(links):,} reported infectors are among the traced pairs, which suggests "
                 "a recall near 1. If infectors were found by tracing, or added to that file, the "
                 'fit will find too few contacts. Then set infector_reports = "ignored".'
+            )
+
+    def query_escapes(self, cases: set[int], size: int, reading: Reading) -> None:
+        """Warn if tracing found only cases, as in a file from which the others were left out."""
+        pairs = self.traced or set()
+        if len(pairs) >= MANY_LINKS and 2 * len(cases) < size and all(map(cases.issuperset, pairs)):
+            reading.warn(
+                f"All {len(pairs):,} traced pairs are between two cases, so the fit takes it that "
+                "no contact escaped. If those who stayed well were left out, add them. Otherwise "
+                "beta will be too high, the contacts too few, and the infectors too sure."
             )
 
     def reconcile(

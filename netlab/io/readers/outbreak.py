@@ -190,6 +190,7 @@ def outbreak_from(cases: Source, options: OutbreakOptions, reading: Reading) -> 
     if groups is not None and size > held:
         reading.notes.append(f"The other {size - held:,} people are in no group.")
     survey.query_sensors(size)
+    survey.query_escapes(ill, size, reading)
     survey.query_infectors(reports.pairs, reading)
 
     status = np.full(size, UNKNOWN if options.unlisted == "unknown" else ESCAPED, dtype=np.int8)

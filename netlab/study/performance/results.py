@@ -77,6 +77,7 @@ class Results:
         self._stored = dict(zip(self._settings["condition"], header.conditions, strict=True))
         mismatches = {label: Mismatch.restore(each) for label, each in self._stored.items()}
         self.faults = {label: each.faults for label, each in mismatches.items() if each.faults}
+        self._corrected = [label for label, each in mismatches.items() if each.corrects]
 
         fits, estimates = map(self._current, _tables(store))
         any_new = (estimates["format"] >= SINCE_FORMAT).any()

@@ -37,8 +37,9 @@ class Plan:
             with the 95% interval `n_lower` to `n_upper`, its `cost` and its `expected` measure
             there, and the probabilities `p_meets` and `p_cheapest`. `measure`, `coverage` and
             `failed` are of the fits at the nearest value tried, `n_tried`. A value that no n
-            reaches is infinite. A power adds `false_alarms`. With a budget, `n` is the most that it
-            buys, beside `p_overspend`, `n_safe` and `p_best`.
+            reaches is infinite. `corrected` says whether the model allows for a design that is not
+            ignorable. A power adds `false_alarms`. With a budget, `n` is the most that it buys,
+            beside `p_overspend`, `n_safe` and `p_best`.
         curve: A row per design, target and n tried, with the `measure` in the fits there and the
             `expected` one from all fits, each with its standard error.
         results: All the fits.
@@ -167,8 +168,8 @@ def _doubts(row: _Row) -> Iterator[str]:
             yield f"{fits} near there {what}, and are left out"
     if undercovers(row):
         yield f"Its 95% intervals cover the truth in only {row['near_coverage']:.0%}"
-    if row["verdict"] == "non-ignorable":
-        yield "The design is non-ignorable"
+    if row["verdict"] == "non-ignorable" and not row.get("corrected"):
+        yield "The design is non-ignorable, and the analysis does not allow for that"
 
 
 def _measure(target: Target, row: _Row, named: bool) -> str:

@@ -34,6 +34,7 @@ def points(target: Target, results: Results, candidate: Candidate, fits: pd.Data
     """A row for each n at which the candidate has `fits`, from those fits alone."""
     effort = results.recovery.set_index("condition")[["unconverged", "sample_size", "cost"]]
     described = results.conditions.set_index("condition")[["verdict"]].join(effort)
+    described["corrected"] = described.index.isin(results._corrected)
     rows = []
     for size, there in fits.groupby("size"):
         label, losses = there["condition"].iloc[0], there["loss"].dropna()
