@@ -161,8 +161,8 @@ class Survey:
         ends = {end for each in entries for end in (each.person, each.contact) if end is not None}
         if len(ends) > MOST_WEARERS:
             table.problem(
-                f"a log of over {MOST_WEARERS:,} people has too many pairs. Take them for the whole "
-                f"population, and give it as {option('contacts')}."
+                f"a log of over {MOST_WEARERS:,} people has too many pairs. Take them for the "
+                f"whole population, and give it as {option('contacts')}."
             )
             return
         self.non_contacts |= set(itertools.combinations(sorted(ends), 2)) - self.contacts.keys()
@@ -174,8 +174,8 @@ class Survey:
             add_counts(table, counted, {each.row: each.person for each in entries}, self.counts)
         if not self.allowance.recruits:
             table.warn(
-                "recruiters choose among contacts that the file does not list, so the fit will find "
-                'too many contacts, perhaps by far. Give the model sampled_by = "recruitment".'
+                "recruiters choose among contacts that the file does not list, so the fit will "
+                'find too many contacts, perhaps by far. Give the model sampled_by = "recruitment".'
             )
 
     def query_sensors(self, size: int) -> None:
