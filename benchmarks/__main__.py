@@ -132,6 +132,13 @@ class Bench:
         yield "Whole days and no exposures. " + self._scaling("dates", 2_500, repeats=1)
         yield "Nine in ten of unknown status. " + self._scaling("unknown", 11_000, repeats=1)
 
+    def corrections(self) -> Iterator[str]:
+        kinds, seeds = list(work.CORRECTED), range(max(self.options.fits // 5, 1))
+        fits = [self._each(work.corrected, kinds, [seed] * len(kinds)) for seed in seeds]
+        seconds = np.median([[fit["seconds"] for fit in row] for row in fits], axis=0)
+        for kind, each in zip(kinds, seconds, strict=True):
+            yield f"A fit, {kind}: {each:.2g} s, which is {each / seconds[0]:.1f} × a plain one"
+
     def checks(self) -> Iterator[str]:
         for kind in work.CHECKED:
             times = pd.DataFrame(self._each(work.checks, [kind] * 4, list(range(4)))).mean()

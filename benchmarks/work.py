@@ -159,6 +159,33 @@ def sweep(size: int, seed: int, kind: str = "plain") -> dict[str, float]:
     return {"seconds": (time.process_time() - start) / sweeps, "cases": len(data.cases)}
 
 
+_EGO, _FORGETS = netlab.designs.Ego(n=50), {"recall": netlab.Uniform(lower=0.2, upper=1)}
+_COUPONS = netlab.designs.RespondentDriven(n=5, budget=50, record="recruitment")
+CORRECTED: dict[str, tuple[Any, dict[str, Any]]] = {
+    "plain": (_EGO, {}),
+    "recall": (netlab.designs.Forgetting(design=_EGO, recall=0.6), {"priors": _FORGETS}),
+    "a cap of 5": (netlab.designs.Capped(n=50, k=5), {"most_contacts": 5}),
+    "counts": (netlab.designs.CountsOnly(design=_EGO), {}),
+    "by degree": (netlab.designs.DegreeBiased(n=50), {"sampled_by": "degree"}),
+    "recruits": (_COUPONS, {"sampled_by": "recruitment"}),
+    "communities": (_EGO, {"communities": True}),
+}
+
+
+def corrected(kind: str, seed: int) -> dict[str, float]:
+    """A study's fit of 50 interviews among 187. For communities, there are groups to find."""
+    groups = [{"name": "class", "size": 17, "p": 0.3}] * (kind == "communities")
+    population = netlab.Population(
+        network=NETWORKS["7.2"], groups=groups, beta=2 - len(groups), min_cases=10, **PERIODS
+    )
+    design, model = CORRECTED[kind]
+    data = netlab.observe(netlab.simulate(population, seed=seed), design, seed=seed)
+    brief = netlab.Sampling(chains=1, draws=8)
+    _timed_fit(data, netlab.Model(**model), sampling=brief)  # A process's first fit imports more.
+    sampling = netlab.Sampling(ess=100, r_hat=1.05, max_sweeps=5_000)
+    return _timed_fit(data, netlab.Model(**model), sampling=sampling, seed=seed)
+
+
 CHECKED = ("three classes", "one class", "2,000 people", "traced pairs", "households")
 
 

@@ -22,7 +22,7 @@ QUICK = {
     ("classes", "sparse"),
     ("latent", "open_removals"),
     ("periods", "running"),
-    ("unseen_cases", "background_unseen_by_network"),
+    ("unseen_cases", "most_unseen_by_network"),
     ("timelines", "imported_index"),
 }
 

@@ -548,10 +548,7 @@ SCENARIOS |= {
     )
 }
 SCENARIOS["most_unseen_by_network"] = Scenario(
-    model(priors=BACKGROUND),
-    always(designs.Ego(n=3, times="sampled", status="sampled")),
-    size=14,
-    by_network=True,
+    model(), always(designs.Ego(n=3, times="sampled", status="sampled")), size=14, by_network=True
 )
 
 GROWING = Scenario(
