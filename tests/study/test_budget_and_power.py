@@ -4,6 +4,7 @@ from scipy import stats
 
 import netlab
 from netlab import InputError
+from netlab.study.planning.candidates import furthest
 from netlab.study.planning.null import null_study
 from netlab.study.planning.targets import Target
 
@@ -126,3 +127,9 @@ def test_under_the_null_the_truth_is_the_null(parameter, null):
     changed = null_study(study, Target("power", 0.8, parameter, null=null))
     truth = netlab.simulate(changed.conditions[0].scenario.population).truth()
     assert truth[parameter] == pytest.approx(null, rel=1e-3)
+
+
+@pytest.mark.parametrize("near", [None, 0, 16, 17, 18, 60, 100, 500])
+def test_a_search_finds_the_same_from_any_start(near):
+    assert furthest(lambda n: n <= 17, -1, 101, near) == 17
+    assert furthest(lambda n: n >= 17, 101, -1, near) == 17

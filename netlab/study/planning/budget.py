@@ -17,8 +17,10 @@ from netlab.study.planning.curve import MOST_FAILED
 from netlab.study.planning.targets import Target
 from netlab.study.running.runner import Run, Wanted
 
-PRICED, PEOPLE_PRICED = 400, 200_000
+PRICED, PEOPLE_PRICED = 200, 200_000
 """Costs are from this many outbreaks, or fewer large ones, but no fewer than the replicates."""
+ROUGH = 20
+"""So many tell where the search should start."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,7 +45,12 @@ def purchases(
     study = candidates[0].study
     few = min(PRICED, PEOPLE_PRICED // study.conditions[0].scenario.population.size)
     costs = Costs(study, max(study.replicates, few))
-    found = [_purchase(each, *each.span(between), costs, target) for each in candidates]
+    rough = Costs(study, min(ROUGH, few))
+    found = []
+    for each in candidates:
+        span = each.span(between)
+        guess = _purchase(each, *span, rough, target)
+        found.append(_purchase(each, *span, costs, target, guess))
     if all(each.size is None for each in found):
         least = min(found, key=lambda each: each.costs.mean())
         remedy = "Raise it" if target.risk is None else "Raise it or the risk"
@@ -55,25 +62,32 @@ def purchases(
     return found
 
 
-def _purchase(candidate: Candidate, low: int, high: int, costs: Costs, target: Target) -> Purchase:
+def _purchase(
+    candidate: Candidate,
+    low: int,
+    high: int,
+    costs: Costs,
+    target: Target,
+    guess: Purchase | None = None,
+) -> Purchase:
     def spent(size: int) -> Floats:
         [each] = costs.of([candidate.at(size)])
         return np.array([np.inf]) if np.isnan(each).all() else each[~np.isnan(each)]
 
-    def most(risk: float | None) -> int | None:
+    def most(risk: float | None, near: int | None) -> int | None:
         def affords(size: int) -> bool:
             if risk is None:
                 return not _exceeds(spent(size).mean(), target)
             return bool(_exceeds(spent(size), target).mean() <= risk)
 
-        size = furthest(affords, low - 1, high + 1)
+        size = furthest(affords, low - 1, high + 1, near)
         if size == high > low and spent(low).mean() < (full := spent(high).mean()):
             # It may run out of people to ask, and then a smaller n collects just the same.
             size = furthest(lambda smaller: spent(smaller).mean() >= full, high, low)
         return size if size >= low else None
 
-    size = most(target.risk)
-    safe = most(min(SAFE, target.risk or SAFE))
+    size = most(target.risk, guess.size if guess else None)
+    safe = most(min(SAFE, target.risk or SAFE), guess.safe if guess else None)
     safe = None if size is None or safe is None else min(safe, size)
     return Purchase(candidate, size, safe, spent(low if size is None else size))
 

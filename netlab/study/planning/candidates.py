@@ -62,11 +62,19 @@ class Candidate:
         return True
 
 
-def furthest(holds: Callable[[int], bool], good: int, bad: int) -> int:
-    """By bisection, the last value on the way from `good` to `bad` at which something `holds`."""
+def furthest(holds: Callable[[int], bool], good: int, bad: int, near: int | None = None) -> int:
+    """By bisection, the last value on the way from `good` to `bad` at which something `holds`.
+
+    Given a value that it is `near`, ever longer steps from there bracket it first.
+    """
+    step = 1 if bad > good else -1
     while abs(bad - good) > 1:
-        middle = (good + bad) // 2
+        if near is not None and not min(good, bad) < near < max(good, bad):
+            near = None
+        middle = (good + bad) // 2 if near is None else near
         good, bad = (middle, bad) if holds(middle) else (good, middle)
+        if near is not None:
+            near, step = near + (step if good == middle else -step), 2 * step
     return good
 
 
