@@ -10,14 +10,17 @@ settings.load_profile("netlab")
 # Every core runs tests, and idle BLAS threads spin, in each process that a test starts too.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-COMPILES_THE_SAMPLER = "tests/inference/test_fit.py"
+COMPILE_THE_SAMPLER = ("tests/inference/test_exact_running.py", "tests/inference/test_fit.py")
 NEED_NO_SAMPLER = ("tests/designs/", "tests/io/", "tests/population/")
 
 
 def pytest_collection_modifyitems(items):
     """While one worker compiles the sampler, give the others tests that need not wait for it."""
-    first = next((item for item in items if item.nodeid.startswith(COMPILES_THE_SAMPLER)), None)
-    items.sort(key=lambda item: (item is not first, not item.nodeid.startswith(NEED_NO_SAMPLER)))
+    first = [
+        next((item for item in items if item.nodeid.startswith(file)), None)
+        for file in COMPILE_THE_SAMPLER
+    ]
+    items.sort(key=lambda item: (item not in first, not item.nodeid.startswith(NEED_NO_SAMPLER)))
 
 
 @pytest.fixture(scope="session")

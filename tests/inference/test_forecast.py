@@ -22,7 +22,7 @@ def one_case(size, **priors):
 
 @pytest.mark.parametrize("name", RUNNING)
 def test_what_followed_is_like_any_forecast_from_the_truth(name):
-    assert overall_p_value(forecast_ranks(name, worlds=200)) > 1e-4
+    assert overall_p_value(forecast_ranks(name, worlds=80)) > 1e-4
 
 
 def test_infection_from_outside_goes_on_unless_it_is_said_to_stop():

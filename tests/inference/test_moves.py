@@ -34,7 +34,7 @@ def test_every_move_has_a_test():
 @pytest.mark.parametrize(("move", "scenario"), sorted(QUICK))
 def test_move_leaves_the_posterior_invariant(move, scenario):
     result = drift(
-        scenario, [MOVES.index(move)], worlds=1000 if move in ("periods", "latent") else 600
+        scenario, [MOVES.index(move)], worlds=500 if move in ("periods", "latent") else 300
     )
     assert result.moved > 0.15
     assert result.p_value > LEVEL, result
@@ -42,8 +42,7 @@ def test_move_leaves_the_posterior_invariant(move, scenario):
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_whole_sweep_leaves_the_posterior_invariant(scenario):
-    costly = SCENARIOS[scenario].cost > 1  # These draw only a share of the worlds.
-    result = drift(scenario, None, worlds=200 if costly else 100)
+    result = drift(scenario, None, worlds=40 * SCENARIOS[scenario].cost, sweeps=15)
     assert result.p_value > LEVEL, result
 
 

@@ -32,6 +32,7 @@ SAID = [
     (EGO | {"kind": "cluster_sample", "by": "home"}, "everyone in each of 40 groups by home"),
     ({"kind": "hospital", "threshold": 2}, "admit the cases who are infectious for over 2 days"),
     ({"kind": "union", "designs": [EGO, EGO]}, f"{PLAIN}; and also {PLAIN}"),
+    ({"kind": "counts_only", "design": EGO}, "numbers of contacts and no names"),
     ({"kind": "whole_days", "design": EGO}, f"{PLAIN}, by the day only"),
     ({"kind": "non_response", "design": EGO, "rate": 0.2}, "with 20% refusing"),
     ({"kind": "lost_fields", "design": EGO, "rate": 0.1, "fields": "removed"}, "10% of the rec"),
