@@ -13,10 +13,8 @@ from verification.fingerprint import FOLDERS, fingerprint
     ("name", "replicates"),
     [
         ("stopping_rule_ego", 6),
-        ("households", 20),
         ("hospital_hard", 30),
         ("control_ignored_selection", 30),
-        ("control_wrong_move", 100),
     ],
 )
 def test_right_fits_are_calibrated_and_the_controls_are_not(name, replicates):

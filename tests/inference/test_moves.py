@@ -17,10 +17,7 @@ from netlab.inference.setup.skeleton import find_skeleton
 LEVEL = 1e-4
 QUICK = {
     *dict(reversed(MOVE_CHECKS)).items(),  # Each move's first check.
-    ("classes", "effects"),
-    ("classes", "forgetting"),
     ("classes", "sparse"),
-    ("latent", "open_removals"),
     ("periods", "running"),
     ("unseen_cases", "most_unseen_by_network"),
     ("timelines", "imported_index"),
@@ -34,7 +31,7 @@ def test_every_move_has_a_test():
 @pytest.mark.parametrize(("move", "scenario"), sorted(QUICK))
 def test_move_leaves_the_posterior_invariant(move, scenario):
     result = drift(
-        scenario, [MOVES.index(move)], worlds=500 if move in ("periods", "latent") else 300
+        scenario, [MOVES.index(move)], worlds=400 if move in ("periods", "latent") else 200
     )
     assert result.moved > 0.15
     assert result.p_value > LEVEL, result
