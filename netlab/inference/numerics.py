@@ -175,6 +175,15 @@ def accept(rng: np.random.Generator, log_ratio: float) -> bool:
     return log_ratio >= 0 or uniform(rng) < math.exp(log_ratio)
 
 
+@inlined
+def position_in(entries: Ints, start: Ints, row: int, wanted: int) -> int:
+    """Where a row of a ragged table has this entry, or -1."""
+    for position in range(start[row], start[row + 1]):
+        if entries[position] == wanted:
+            return position
+    return -1
+
+
 @kernel
 def sort_by(order: Ints, keys: Floats, count: int) -> None:
     """Sort the first `count` entries of `order` by their keys. Linear if they are nearly sorted.

@@ -228,12 +228,18 @@ def changes_index(state: State, cache: Cache) -> bool:
 
 
 @inlined
-def keep_times(state: State, cache: Cache) -> None:
-    """Accept the last `change_times`."""
+def keep_hazards(cache: Cache) -> None:
+    """Accept the hazards that are noted in `Cache.change`."""
     change = cache.change
     for entry in range(change.changes[0]):
         cache.hazard[change.person[entry]] = change.hazard[entry]
-    state.first_case[0], change.start[0] = change.first_case[0], change.start[1]
+
+
+@inlined
+def keep_times(state: State, cache: Cache) -> None:
+    """Accept the last `change_times`."""
+    keep_hazards(cache)
+    state.first_case[0], cache.change.start[0] = cache.change.first_case[0], cache.change.start[1]
 
 
 @kernel

@@ -22,7 +22,7 @@ from netlab.inference.likelihood.pair import (
     withstood_between,
 )
 from netlab.inference.likelihood.strata import strength
-from netlab.inference.numerics import exp, plain, remainder
+from netlab.inference.numerics import exp, plain, position_in, remainder
 from netlab.inference.parameters import ELAPSED
 from netlab.inference.state import State
 
@@ -32,19 +32,13 @@ NOBODY = -1
 @inlined
 def blank_for(data: Data, state: State, one: int, other: int) -> int:
     """The blank of `one` that stands for the other, or -1."""
-    for blank in range(data.counts.start[one], data.counts.start[one + 1]):
-        if state.named[blank] == other:
-            return blank
-    return -1
+    return position_in(state.named, data.counts.start, one, other)
 
 
 @inlined
 def _known_at(data: Data, one: int, other: int) -> int:
     """The position of a pair that was observed, or -1."""
-    for position in range(data.counts.known_start[one], data.counts.known_start[one + 1]):
-        if data.counts.known_other[position] == other:
-            return position
-    return -1
+    return position_in(data.counts.known_other, data.counts.known_start, one, other)
 
 
 @inlined
@@ -164,10 +158,3 @@ def log_hazard_ratio(data: Data, state: State, cache: Cache) -> float:
         if not is_introduced(data, state, change.person[entry]):
             ratio *= change.hazard[entry] / cache.hazard[change.person[entry]]
     return math.log(ratio)
-
-
-@inlined
-def keep_hazards(cache: Cache) -> None:
-    """Accept the hazards that were noted."""
-    for entry in range(cache.change.changes[0]):
-        cache.hazard[cache.change.person[entry]] = cache.change.hazard[entry]

@@ -11,7 +11,7 @@ from netlab.inference.likelihood.clock import cumulative_hazard
 from netlab.inference.likelihood.crowd import scale
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.strata import strength, type_of
-from netlab.inference.numerics import exp
+from netlab.inference.numerics import exp, position_in
 from netlab.inference.state import State
 
 EVERYONE = -1
@@ -153,10 +153,7 @@ def highest_odds(data: Data, cache: Cache, term: int) -> float:
 @inlined
 def find_pair(data: Data, one: int, other: int) -> int:
     """The pair's position in the lists of observed pairs, or -1."""
-    for position in range(data.pairs.start[one], data.pairs.start[one + 1]):
-        if data.pairs.other[position] == other:
-            return position
-    return -1
+    return position_in(data.pairs.other, data.pairs.start, one, other)
 
 
 @inlined

@@ -19,12 +19,12 @@ import numpy as np
 from netlab._base.arrays import Floats, Ints
 from netlab._base.compiled import inlined, kernel, nothing, optional
 from netlab.inference.likelihood.cache import Cache, whole
+from netlab.inference.likelihood.change import keep_hazards
 from netlab.inference.likelihood.counts import (
     NOBODY,
     blank_for,
     can_name,
     forget_hazards,
-    keep_hazards,
     log_hazard_ratio,
     relist,
     weigh_name,
@@ -107,9 +107,8 @@ def _propose(
     mate = _mate(data, state, one)
     if choice < RENAME:
         name = _draw(scratch, rng)
-        return 0 if mate >= 0 else _plan(scratch, none, one, name), chance[named[one]] / chance[
-            name
-        ]
+        count = 0 if mate >= 0 else _plan(scratch, none, one, name)
+        return count, chance[named[one]] / chance[name]
     regroups = choice < RENAME + JOIN_OR_SPLIT and data.counts.is_mutual
     if regroups and mate >= 0:
         first, second = _draw(scratch, rng), _draw(scratch, rng)

@@ -1,6 +1,7 @@
 """What each tracked person said of their contacts, and what a model takes that to rule out."""
 
 import dataclasses
+import functools
 from typing import Self
 
 import numpy as np
@@ -80,22 +81,22 @@ class Respondents:
         found._check()
         return found
 
-    @property
+    @functools.cached_property
     def names(self) -> Ints:
         """How many each is known to have named."""
         return np.bincount(self.named[:, 0], minlength=len(self.count))
 
-    @property
+    @functools.cached_property
     def blanks(self) -> Ints:
         """How many more each counted."""
         return np.asarray(np.maximum(self.count - self.names, 0))
 
-    @property
+    @functools.cached_property
     def degree(self) -> Ints:
         """Each one's known contacts."""
         return np.bincount(self.number[self.observed.contacts].ravel(), minlength=len(self.count))
 
-    @property
+    @functools.cached_property
     def passed_over(self) -> Ints:
         """For a recruiter, the known contacts who were still free, and whom they did not recruit.
 

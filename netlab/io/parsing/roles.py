@@ -100,6 +100,8 @@ LINKS: Roles = {
 GROUPS: Roles = {"size": ("group size", "members/residents/people/persons/population/n/count")}
 
 _FILLERS = {"date", "dt", "time", "datetime", "day", "days", "of", "the", "on", "at"}
+CONTACT_HEADING = re.compile(r"((?:contact|alter|friend|partner)(?:id|name)?)(\d*)(id|name)?")
+"""The plain heading of one of several columns of contacts: its stem, any number, and its end."""
 
 
 def plain(name: object) -> str:

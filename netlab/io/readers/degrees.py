@@ -1,16 +1,13 @@
 """Answers to "how many people did you meet?", alone or beside names."""
 
-import re
-
 from netlab.io.parsing.problems import column_option
-from netlab.io.parsing.roles import gist, plain, ranked_names
+from netlab.io.parsing.roles import CONTACT_HEADING, gist, plain, ranked_names
 from netlab.io.parsing.table import Table
 from netlab.io.readers.roster import Roster
 
 BESIDE_NAMES = "contacts counted"
 """The one heading that is read as a count even in a file that has names."""
 FEWEST_DOUBTFUL = 5
-_NUMBERED = re.compile(r"(?:contact|alter|friend|partner)(?:id|name)?\d+(?:id|name)?")
 
 
 def has_names(table: Table) -> bool:
@@ -18,7 +15,9 @@ def has_names(table: Table) -> bool:
     names = set().union(*ranked_names("contact", table.roles))
     taken = {c for name in table.chosen.get("degree", ()) for c in table.named(name)}
     free = [name for column, name in enumerate(table.header) if column not in taken]
-    is_named = any(gist(name) in names or _NUMBERED.fullmatch(plain(name)) for name in free)
+    headings = (CONTACT_HEADING.fullmatch(plain(name)) for name in free)
+    is_numbered = any(found and found[2] for found in headings)
+    is_named = is_numbered or any(gist(name) in names for name in free)
     return bool(table.chosen["contact"]) if "contact" in table.chosen else is_named
 
 

@@ -7,13 +7,12 @@ from typing import Literal, NamedTuple
 from netlab._base.errors import InputError, some
 from netlab.io.parsing.cells import Cell, number, text
 from netlab.io.parsing.problems import column_option
-from netlab.io.parsing.roles import gist, plain, ranked_names
+from netlab.io.parsing.roles import CONTACT_HEADING, gist, plain, ranked_names
 from netlab.io.parsing.table import Table
 from netlab.io.readers.coupons import recruitments
 from netlab.io.readers.durations import Entry, mark_brief_rows
 from netlab.io.readers.roster import Roster
 
-_NUMBERED = re.compile(r"((?:contact|alter|friend|partner)(?:id|name)?)(\d*)(id|name)?")
 _SENSOR_ENDS = re.compile(r"i|(id|node|tag|badge|sensor)[1ai]")
 
 
@@ -110,7 +109,7 @@ def _numbered_contacts(table: Table) -> list[int]:
     families: dict[str, list[int]] = {}
     numbered = set()
     for column in table.unused():
-        if found := _NUMBERED.fullmatch(plain(table.header[column])):
+        if found := CONTACT_HEADING.fullmatch(plain(table.header[column])):
             family = found[1] + (found[3] or "")
             families.setdefault(family, []).append(column)
             if found[2]:
