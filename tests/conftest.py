@@ -12,6 +12,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 COMPILE_THE_SAMPLER = ("tests/inference/test_exact_running.py", "tests/inference/test_fit.py")
 NEED_NO_SAMPLER = ("tests/designs/", "tests/io/", "tests/population/")
+EXCEPT = "tests/io/test_lists.py"
 
 
 def pytest_collection_modifyitems(items):
@@ -20,7 +21,11 @@ def pytest_collection_modifyitems(items):
         next((item for item in items if item.nodeid.startswith(file)), None)
         for file in COMPILE_THE_SAMPLER
     ]
-    items.sort(key=lambda item: (item not in first, not item.nodeid.startswith(NEED_NO_SAMPLER)))
+
+    def waits(item):
+        return item.nodeid.startswith(EXCEPT) or not item.nodeid.startswith(NEED_NO_SAMPLER)
+
+    items.sort(key=lambda item: (item not in first, waits(item)))
 
 
 @pytest.fixture(scope="session")

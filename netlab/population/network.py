@@ -94,6 +94,7 @@ class Network:
     _traits: Traits | None = None
     hidden: pd.DataFrame | None = None
     durations: Floats | None = None
+    _by_degree: bool = False  # Whether θ only serves to give degrees that the user stated.
 
     @classmethod
     def from_edges(

@@ -76,9 +76,10 @@ class Outbreak:
     def ranks(self) -> tuple[int, ...]:
         """Where `theta_q` reads the sorted θ, from 1: the middle of each class that has people.
 
-        Where θ was given person by person, these are the quartiles.
+        Where θ was given person by person, these are the quartiles. A network stated by its degrees
+        has none: nobody asked about θ, and its ranks are what a fit takes longest to settle.
         """
-        if self.network.theta is None:
+        if self.network.theta is None or self.network._by_degree:
             return ()
         if self.network.classes is None:
             return tuple(sorted({self.size * quarter // 4 + 1 for quarter in (1, 2, 3)}))
@@ -97,7 +98,7 @@ class Outbreak:
         if network.theta is not None:
             theta = network._traits.theta if network._traits else network.theta
             assert theta is not None
-            quantiles = np.sort(theta)[np.subtract(self.ranks(), 1)]
+            quantiles = np.sort(theta)[np.array(self.ranks(), dtype=int) - 1]
             gamma = () if network.gamma is None else network.gamma
             truth |= {f"gamma[{k}]": value for k, value in enumerate(gamma, start=1)}
             truth |= {f"theta_q[{k}]": value for k, value in enumerate(quantiles, start=1)}

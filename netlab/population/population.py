@@ -387,6 +387,7 @@ class Population(Brief):
         else:
             degrees, covariates, traits, parameters, hidden = self._model(rng, self._solved)
             network = degrees.connect(rng, covariates)
+            network = dataclasses.replace(network, _by_degree=isinstance(self.network, ByDegree))
         for name, table in (("attributes", self._people.table), ("hidden", hidden)):
             if table is not None:
                 moved: dict[str, Any] = {

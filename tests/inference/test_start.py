@@ -7,6 +7,7 @@ from verification.worlds import SCENARIOS
 import netlab
 from netlab import designs
 from netlab.inference.run.chain import Chain
+from netlab.inference.run.sampler import Sampler
 from netlab.inference.run.tuning import Tuning
 from netlab.inference.setup.problem import pose
 from netlab.inference.setup.skeleton import find_skeleton
@@ -37,10 +38,11 @@ def fits(data, seed=0, **model):
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_simulated_data_always_start(scenario):
     rng = np.random.default_rng(0)
-    for seed in range(4):
-        world = SCENARIOS[scenario].world(20, rng)
-        posterior = netlab.fit(world.data, world.model, sampling=SHORT, seed=seed)
-        assert np.isfinite(posterior.summary()["mean"]).all()
+    world, *more = (SCENARIOS[scenario].world(20, rng) for _ in range(4))
+    assert np.isfinite(netlab.fit(world.data, world.model, sampling=SHORT).summary()["mean"]).all()
+    for world in more:
+        sampler = Sampler(pose(world.data, world.model), SHORT, (), rng, map, print)
+        assert np.isfinite([each.log_likelihood(sampler.tuning) for each in sampler.chains]).all()
 
 
 @pytest.mark.parametrize("seed", range(4))

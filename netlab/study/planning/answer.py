@@ -113,6 +113,8 @@ class Plan:
         if not math.isnan(row["expected"]):
             there = "There the" if row["meets"] else f"At {name} = {row['n_tried']:,.0f} the"
             yield f"{'The' if fixed else there} {_measure(target, row, len(self.targets) > 1)}"
+        if not fixed and row["meets"] and math.isinf(row["n_upper"]):
+            yield f"These fits leave it open whether any {name} is enough: raise replicates"
         if (fixed or not row["meets"]) and 0.025 < row["p_meets"] < 0.975:
             yield f"That is close: it meets it with probability {row['p_meets']:.2f}"
         for power in (each for each in self.targets if each.measure == "power" and row["meets"]):
