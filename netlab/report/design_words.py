@@ -25,7 +25,7 @@ def instruction(design: Design) -> str:
         case "union" if isinstance(design["designs"], list):
             return "; and also ".join(map(instruction, design["designs"]))
         case "whole_days":
-            return f"{instruction(design['design'])}, by the day only"
+            return f"{instruction(design['design'])}, noting dates without hours"
         case "counts_only":
             return f"{instruction(design['design'])}, asking for numbers of contacts and no names"
         case "non_response":

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 import netlab
 from netlab import cli
+from netlab.report.pages.findings import findings
 
 STUDY = """
 replicates = 4
@@ -218,5 +219,9 @@ def test_the_first_study_runs_as_it_is(netlab_):
     study = netlab.Study.read("study.toml").replace(sampling={"chains": 2, "draws": 8})
     results = netlab.run_study(study.replace(replicates=1), jobs=1, progress=False)
     assert results.fits["error"].isna().all()
+    assert not results.estimates["parameter"].str.startswith("theta_q").any()
+    said = " ".join(findings(results))
+    assert "allows for how the data come about under “ego” and “link_tracing”" in said
+    assert "Not ignorable" not in said
     ax = netlab.plots.recovery(results, "infector_hit_rate", ax=Figure().add_subplot())
     assert ax.lines[0].get_ydata() == pytest.approx(results.recovery["infector_hit_rate"][:3])

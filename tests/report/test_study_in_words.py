@@ -33,7 +33,7 @@ SAID = [
     ({"kind": "hospital", "threshold": 2}, "admit the cases who are infectious for over 2 days"),
     ({"kind": "union", "designs": [EGO, EGO]}, f"{PLAIN}; and also {PLAIN}"),
     ({"kind": "counts_only", "design": EGO}, "numbers of contacts and no names"),
-    ({"kind": "whole_days", "design": EGO}, f"{PLAIN}, by the day only"),
+    ({"kind": "whole_days", "design": EGO}, f"{PLAIN}, noting dates without hours"),
     ({"kind": "non_response", "design": EGO, "rate": 0.2}, "with 20% refusing"),
     ({"kind": "lost_fields", "design": EGO, "rate": 0.1, "fields": "removed"}, "10% of the rec"),
     ({"kind": "stopped", "design": EGO, "after_case": 20}, "at the onset of case 20"),

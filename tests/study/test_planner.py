@@ -38,6 +38,13 @@ def test_it_says_when_no_n_is_enough(population):
     assert "no n up to 12 is enough" in str(plan)
 
 
+def test_an_answer_without_an_upper_end_is_not_left_looking_settled(population):
+    plan = netlab.plan(study_of(population), parameter="beta", width=30, **QUIET)
+    assert "leave it open" not in str(plan)
+    plan.candidates["n_upper"] = np.inf
+    assert "leave it open whether any n is enough" in str(plan)
+
+
 def test_the_planned_n_meets_its_target_in_a_fresh_run_and_a_plan_resumes(desk):
     desk.edit('[[design]]\nkind = "mine.py:FirstFew"\nn = 5', "")
     desk.edit("replicates = 6", "replicates = 200")

@@ -35,7 +35,7 @@ def findings(results: "Results", *, ranking: bool = True) -> list[str]:
         ),
         _coverage(results.performance),
         *why_lost(results),
-        _ignorability(results.conditions),
+        _ignorability(results.conditions, results._corrected),
         _dropped(results.conditions),
         _superspreaders(results.recovery),
         _trouble(results.fits),
@@ -178,9 +178,16 @@ def checks(results: "Results") -> str:
     return f"Over the whole study, the checks would have warned a user in {warned(row)}."
 
 
-def _ignorability(conditions: pd.DataFrame) -> str:
+def _ignorability(conditions: pd.DataFrame, corrected: list[str]) -> str:
+    """A design counts as corrected only if it is in all of its non-ignorable conditions."""
+    needs_model = conditions["verdict"] == "non-ignorable"
+    left = conditions.loc[needs_model & ~conditions["condition"].isin(corrected), "design"]
+    verdicts = conditions["verdict"].mask(
+        needs_model & ~conditions["design"].isin(left), "corrected"
+    )
+
     def designs(verdict: str) -> str:
-        kinds = conditions.loc[conditions["verdict"] == verdict, "design"].unique()
+        kinds = conditions.loc[verdicts == verdict, "design"].unique()
         return words.listing([f"“{kind}”" for kind in kinds])
 
     if (conditions["verdict"] == "ignorable").all():
@@ -188,6 +195,7 @@ def _ignorability(conditions: pd.DataFrame) -> str:
     sentences = {
         "non-ignorable": "Not ignorable: {}. A fit that leaves out how the data were selected can "
         "be biased, even in a large study.",
+        "corrected": "The model allows for how the data come about under {}, as it must.",
         "no-violation-found": "No violation of ignorability was found for {}, which is no proof.",
         "not-checked": "Ignorability could not be checked for {}.",
     }

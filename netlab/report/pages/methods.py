@@ -69,7 +69,7 @@ def paragraph(
         f"The data were analysed with {numbered(models)}.",
         reported,
         f"Of {count(len(status), 'fit')}, {(status == 'failed').sum():,} failed and "
-        f"{(status == 'unconverged').sum():,} did not converge; none was redrawn.",
+        f"{(status == 'unconverged').sum():,} did not converge; no fit was replaced.",
     ]
     return " ".join(each for each in sentences if isinstance(each, str))
 

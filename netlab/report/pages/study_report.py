@@ -81,6 +81,7 @@ def write_study_report(results: Results, folder: Path, plan: Plan | None = None)
         recovery_figures=_recovery(page, results, panels),
         flagged_above=FLAGGED_ABOVE,
         verdicts=_verdicts(results),
+        corrected=results._corrected,
         assumption=ASSUMPTION,
         errors=errors["replicate"].agg(["size", "min"]).reset_index().to_dict("records"),
         most_errors=MOST_ERRORS,
