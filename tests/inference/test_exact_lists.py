@@ -35,6 +35,25 @@ def chance_of_a_list(degree, names, recall, most):
     return (ways * recall ** (names + more) * (1 - recall) ** (degree - names - more)).sum(axis=0)
 
 
+def assert_gamma_and_recall(data, forgets, chance_of_data, **settings):
+    """`chance_of_data` takes a network that has the known contacts, and some values of recall."""
+    recall, log_width = nodes([0.2, 1], 12) if forgets else (np.ones(1), np.zeros(1))
+    gamma, weight = special.roots_hermitenorm(40)
+    posterior = np.zeros((len(gamma), len(recall)))
+    for contact, density in networks():
+        if density and contact[tuple(data.contacts.T)].all():
+            said = density * np.exp(log_width) * chance_of_data(contact, recall)
+            edges, p = contact.sum() // 2, special.expit(2 * gamma)
+            posterior += np.outer(weight * p**edges * (1 - p) ** (len(PAIRS) - edges), said)
+    posterior /= posterior.sum()
+    priors = BASE | {"recall": netlab.Uniform(lower=0.2, upper=1) if forgets else None}
+    model = netlab.Model(classes=1, priors=priors, **settings)
+    draws = netlab.fit(data, model, sampling=netlab.Sampling(draws=4000)).parameters()
+    assert_mean(draws["gamma[1]"], posterior.sum(axis=1) @ gamma)
+    if forgets:
+        assert_mean(draws["recall"], posterior.sum(axis=0) @ recall)
+
+
 @pytest.mark.parametrize(
     ("forgets", "most", "traced"),
     [(True, None, None), (False, 1, None), (True, 1, [(0, 2), (3, 4)])],
@@ -42,28 +61,18 @@ def chance_of_a_list(degree, names, recall, most):
 def test_recall_and_gamma(forgets, most, traced):
     named = np.array([(0, 1), (1, 4)])
     data = five_people(interviewed=[0, 1] + [2] * forgets, named=named, traced=traced)
-    recall, log_width = nodes([0.2, 1], 12) if forgets else (np.ones(1), np.zeros(1))
-    gamma, weight = special.roots_hermitenorm(40)
-    posterior = np.zeros((len(gamma), len(recall)))
-    for contact, density in networks():
-        if not contact[tuple(data.contacts.T)].all():
-            continue
-        said = np.exp(log_width)
+
+    def chance_of_data(contact, recall):
+        said = 1.0
         for person in data.interviewed:
             names = (named[:, 0] == person).sum()
             said = said * chance_of_a_list(contact[person].sum(), names, recall, most)
         for pair in PAIRS if traced else ():
             missed = (1 - recall) ** ((1 + (pair[1] < 4)) * contact[pair])
             said = said * (1 - missed if pair in traced else missed)
-        edges, p = contact.sum() // 2, special.expit(2 * gamma)
-        posterior += density * np.outer(weight * p**edges * (1 - p) ** (len(PAIRS) - edges), said)
-    posterior /= posterior.sum()
-    priors = BASE | {"recall": netlab.Uniform(lower=0.2, upper=1) if forgets else None}
-    model = netlab.Model(classes=1, priors=priors, most_contacts=most)
-    draws = netlab.fit(data, model, sampling=netlab.Sampling(draws=4000)).parameters()
-    assert_mean(draws["gamma[1]"], posterior.sum(axis=1) @ gamma)
-    if forgets:
-        assert_mean(draws["recall"], posterior.sum(axis=0) @ recall)
+        return said
+
+    assert_gamma_and_recall(data, forgets, chance_of_data, most_contacts=most)
 
 
 def test_tracing_estimates_recall_by_default_and_is_saved(tmp_path):

@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 import pytest
-from inference.test_exact import assert_mean, five_people, nodes
-from inference.test_exact_lists import BASE, PAIRS, networks
+from inference.test_exact import five_people
+from inference.test_exact_lists import assert_gamma_and_recall
 from scipy import special, stats
 
 import netlab
@@ -57,26 +57,17 @@ CHAIN = [(1, -1, 1), (2, 1, 1), (4, 2, 2)]
 )
 def test_gamma_and_recall(seen, way, forgets):
     data = five_people(**seen)
-    recall, log_width = nodes([0.2, 1], 12) if forgets else (np.ones(1), np.zeros(1))
-    gamma, weight = special.roots_hermitenorm(40)
-    posterior = np.zeros((len(gamma), len(recall)))
-    for contact, density in networks():
+
+    def chance_of_data(contact, recall):
         degree = contact.sum(axis=1)
-        is_whole = (degree == data.reported_degrees())[data.interviewed].all()
-        if not (density and is_whole and contact[tuple(data.contacts.T)].all()):
-            continue
-        said = np.exp(log_width) * chance_of_answers(data, contact, recall)
-        if way == "degree" and said.any():
+        if (degree != data.reported_degrees())[data.interviewed].any():
+            return 0.0
+        said = chance_of_answers(data, contact, recall)
+        if way == "degree" and np.any(said):
             said = said * chance_of_drawing(degree, [*data.interviewed, *data.counted])
-        edges, p = degree.sum() // 2, special.expit(2 * gamma)
-        posterior += density * np.outer(weight * p**edges * (1 - p) ** (len(PAIRS) - edges), said)
-    posterior /= posterior.sum()
-    priors = BASE | {"recall": netlab.Uniform(lower=0.2, upper=1) if forgets else None}
-    model = netlab.Model(classes=1, priors=priors, sampled_by=way)
-    draws = netlab.fit(data, model, sampling=netlab.Sampling(draws=4000)).parameters()
-    assert_mean(draws["gamma[1]"], posterior.sum(axis=1) @ gamma)
-    if forgets:
-        assert_mean(draws["recall"], posterior.sum(axis=0) @ recall)
+        return said
+
+    assert_gamma_and_recall(data, forgets, chance_of_data, sampled_by=way)
 
 
 def test_counts_and_recruitment_are_saved(tmp_path):
