@@ -27,7 +27,8 @@ import json, runpy, sys
 from benchmarks import work
 from netlab.inference.fit import compile_sampler
 compile_sampler()
-work.study_fit = runpy.run_path({studies.__file__!r})["study_fit"]
+ours = runpy.run_path({studies.__file__!r})
+work.study_fit, work.command = ours["study_fit"], ours["command"]
 for line in sys.stdin:
     name, *arguments = json.loads(line)
     print(json.dumps(getattr(work, name)(*arguments), default=float), flush=True)
@@ -52,6 +53,8 @@ def rows(options: argparse.Namespace) -> Iterator[tuple[str, str, list[list[Any]
     for size, outbreaks in ((100_000, 4), (1_000_000, 2)):
         yield "scaling", f"N = {size:,}", [["sweep", size, seed] for seed in range(outbreaks)]
     yield "start_up", "", [["start_up"]]
+    yield "commands", "--help", [["command", "help"]] * 31
+    yield "commands", "fit", [["command", "fit"]] * 11
     yield "million", "", [["large_fit", 1_000_000]]
 
 
@@ -69,10 +72,11 @@ def checkout(commit: str) -> Path:
 def both(sides: list[subprocess.Popen[str]], call: list[Any]) -> list[dict[str, float]]:
     """One piece of work on each side.
 
-    A busy core slows the other, so work with several timed parts is done by one side at a time.
+    A busy core slows the other, so commands are run by one side at a time. `start_up` leaves a
+    minute between the sides, so only `commands` can compare the short ones.
     """
     results = []
-    for batch in [[side] for side in sides] if call[0] == "start_up" else [sides]:
+    for batch in [[side] for side in sides] if call[0] in ("start_up", "command") else [sides]:
         for side in batch:
             print(json.dumps(call), file=side.stdin, flush=True)
         results += [json.loads(side.stdout.readline()) for side in batch if side.stdout]

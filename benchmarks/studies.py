@@ -1,6 +1,9 @@
-"""A study's fits, timed through public names alone, so that any release can run this file."""
+"""A study's fits and some commands, timed through public names, so any release can run this."""
 
 import functools
+import subprocess
+import sys
+import tempfile
 import time
 import tomllib
 import warnings
@@ -33,6 +36,18 @@ def study_fit(name: str, n: int, classes: int, dates: bool, replicate: int) -> d
         start = time.process_time()
         posterior = netlab.replay(study, {}, replicate).posterior
     return {"seconds": time.process_time() - start, "converged": float(posterior.converged)}
+
+
+def command(name: str) -> dict[str, float]:
+    """Wall seconds of the help, or of a small fit with its report, in the checkout that is here."""
+    with tempfile.TemporaryDirectory() as folder:
+        fit = ["fit", "benchmarks/bernoulli187.csv", "--model", "benchmarks/bernoulli187.toml"]
+        arguments = {"help": ["--help"], "fit": [*fit, "--population", "187", "--out", folder]}
+        start = time.perf_counter()
+        subprocess.run(
+            [sys.executable, "-m", "netlab", *arguments[name]], capture_output=True, check=True
+        )
+        return {"seconds": time.perf_counter() - start}
 
 
 ROWS = {

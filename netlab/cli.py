@@ -9,7 +9,6 @@ import gc
 import io
 import json
 import sys
-import tomllib
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -442,6 +441,8 @@ def execute(arguments: list[str]) -> None:
 
 def _value(text: str) -> Any:
     """A value as a study file would have it. A bare word needs no quotes."""
+    import tomllib
+
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:

@@ -9,7 +9,6 @@
 'ego, n=10'
 """
 
-import importlib.resources
 import os
 import sys
 import tempfile
@@ -269,6 +268,8 @@ def init(path: _Path = "study.toml", *, overwrite: bool = False) -> Path:
     path = Path(path, "study.toml") if is_folder else Path(path)
     _refuse_to_replace(path.parent, [path.name], overwrite)
     _make_folder(path.parent)
+    import importlib.resources
+
     template = importlib.resources.files("netlab.report") / "templates" / "study.toml"
     write_text(path, template.read_text(encoding="utf-8"))
     return path

@@ -227,8 +227,11 @@ class Draws(_BetaModel):
         return self
 
     def _columns(self, name: str) -> list[str]:
-        count = sum(bool(re.fullmatch(r"gamma\[\d+]", str(column))) for column in self.table)
-        return [f"{name}[{k + 1}]" for k in range(max(count, 1))]
+        return [f"{name}[{k + 1}]" for k in range(max(self._classes, 1))]
+
+    @functools.cached_property
+    def _classes(self) -> int:
+        return sum(bool(re.fullmatch(r"gamma\[\d+]", str(column))) for column in self.table)
 
     @functools.cached_property
     def parameters(self) -> pd.DataFrame:
