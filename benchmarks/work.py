@@ -38,7 +38,7 @@ def _timed_fit(
     with warnings.catch_warnings(action="ignore", category=netlab.ConvergenceWarning):
         posterior = netlab.fit(data, model, jobs=threads, **options)
     seconds, summary = time.process_time() - start, posterior.summary()
-    summary = summary[[is_monitored(name) for name in summary.index]]
+    summary = summary[[is_monitored(name, model.communities) for name in summary.index]]
     return {"seconds": seconds, "ess": summary["ess_bulk"].min(), "r_hat": summary["r_hat"].max()}
 
 

@@ -46,7 +46,7 @@ class SmallGroups:
 
     def kept(self, r0: Floats) -> Floats:
         """The share of `within` that depletion leaves, if generations grow by `r0`."""
-        kept = self._alone(self.within, self._log_left, r0)
+        kept = self._alone(self.within, self._left, r0)
         for rank in self.by_rank[-2::-1]:
             outer = rank[..., None, :] * self.is_small.swapaxes(1, 2)
             inside = (self.inside * outer)[..., None]  # [draw, inner, outer, 1]
@@ -59,7 +59,7 @@ class SmallGroups:
             restored = inside / np.maximum(1 - used * part, 1e-9)
             fed = (restored * (self.members * self.within * kept)[:, :, None]).sum(axis=1)
             within = self.within + fed / self.members
-            whole = self._alone(within, _log_left(self.size, within, self.variation), r0)
+            whole = self._alone(within, _left(self.size, within, self.variation), r0)
             # Had the outer chain taken a case's mates before, they might have taken the case too.
             lost = (inside - restored * whole[:, None]) * (1 - used * (1 - part))
             kept = kept * (1 - lost.sum(axis=2))
@@ -67,22 +67,22 @@ class SmallGroups:
         return kept
 
     @functools.cached_property
-    def _log_left(self) -> Floats:
-        return _log_left(self.size, self.within, self.variation)
+    def _left(self) -> Floats:
+        return _left(self.size, self.within, self.variation)
 
-    def _alone(self, within: Floats, log_left: Floats, r0: Floats) -> Floats:
+    def _alone(self, within: Floats, left: Floats, r0: Floats) -> Floats:
         ratio = np.clip(within / r0[:, None, None], 1e-9, 1e9)
-        total = np.exp(log_left + np.log(ratio)[..., None] * np.arange(GENERATIONS)).sum(axis=3)
+        total = np.polynomial.polynomial.polyval(ratio, left, tensor=False)
         return np.where(self.is_small, total / (1 + total * ratio), 1)
 
 
-def _log_left(size: Ints, within: Floats, variation: Floats) -> Floats:
-    """[draw, setting, stratum, g - 1]: log(μ_g / within^g), if a case can infect `within` mates.
+def _left(size: Ints, within: Floats, variation: Floats) -> Floats:
+    """[g - 1, draw, setting, stratum]: μ_g / within^g, if a case can infect `within` mates.
 
     `variation` is the coefficient of variation between cases of that expected number.
     """
     if not within.size:
-        return np.zeros((*within.shape, GENERATIONS))
+        return np.ones((GENERATIONS, *within.shape))
     chance = np.clip(within / (size - 1), 0, 1 - 1e-9)
     correlation = np.minimum(chance * variation**2 / (1 - chance), 1 - 1e-9)
     tie = np.interp(-np.log1p(-correlation), TIES, np.arange(len(TIES)))
@@ -95,12 +95,12 @@ def _log_left(size: Ints, within: Floats, variation: Floats) -> Floats:
         table = np.stack([_generations(largest, *divmod(k, CHANCES)) for k in used.tolist()])
         weight = (1 - np.abs(tie - row_at)) * (1 - np.abs(place - column_at))
         found += weight[..., None] * table[used.searchsorted(corner), size - 1]
-    return found
+    return np.exp(np.moveaxis(found, -1, 0), order="C")
 
 
 @functools.cache
 def _generations(largest: int, tie: int, place: int) -> Floats:
-    """[mates, g - 1]: `_log_left` at one point of the grid of TIES and square roots of chances.
+    """[mates, g - 1]: log `_left` at one point of the grid of TIES and square roots of chances.
 
     The chance of escaping a generation varies with its cases' infectious periods. It is given the
     Beta law with its mean and variance, so each step is beta-binomial. Without ties this is the

@@ -10,23 +10,24 @@ A person's *type* is their stratum and their class, numbered stratum × classes 
 import dataclasses
 import functools
 import itertools
-from collections.abc import Sequence
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from netlab._base.arrays import Floats, Ints
+from netlab._base.communities import Latent, half_offset
 from netlab._base.covariates import PairTerms
 from netlab._base.depletion import SMALL_GROUP, SmallGroups
 from netlab._base.effects import Strata
-from netlab._base.groups import Groups, mates, numbered, signed
+from netlab._base.groups import Groups, mates, signed
 
 BINS = 32
 """Where every pair has its own odds, people are put in this many bins by expected degree."""
 LEAST_NESTED = 0.02
 """Groups count as crossing if under this share of the smaller's pairs is in one of the larger."""
-MOST_STEPS, TOLERANCE = 2_000, 1e-8
+MOST_STEPS, TOLERANCE, ROUGH = 2_000, 1e-8, 1e-4
 
 
 def transmissibility(beta: ArrayLike, shape: ArrayLike, scale: ArrayLike) -> Floats:
@@ -70,12 +71,15 @@ class Growth(NamedTuple):
 class Mixing:
     """Contacts by *setting*: the population at large, and each grouping's groups of about one size.
 
+    Latent communities are each a setting. Where they differ by draw, `terms` has a copy of everyone
+    for each draw, one after the other. Otherwise an axis of draws has length 1.
+
     Attributes:
         setting: [grouping, person]: theirs, or -1.
         finest_last: The groupings, from large groups to small. A pair that shares several adds in
             each what its chance of contact gains there.
-        size: [setting]: how many people a group has.
-        people: [stratum, setting, setting]: how many people are in both.
+        size: [draw, setting]: how many people a group has.
+        latent: The communities, if the last grouping is of those.
     """
 
     terms: PairTerms
@@ -83,48 +87,69 @@ class Mixing:
     setting: Ints
     finest_last: list[int]
     size: Ints
-    people: Floats
+    latent: Latent | None = None
 
     @classmethod
     def of(cls, terms: PairTerms, strata: Strata | None = None) -> Self:
         """The settings of a population with these covariates and effects."""
         everyone, groupings = terms.groups.labels.shape
         strata = strata or Strata.by((), None, everyone)
-        setting, sizes, typical = np.full((groupings, everyone), -1), [everyone], []
+        setting, sizes = np.full((groupings, everyone), -1), [everyone]
         for grouping, labels in enumerate(terms.groups.labels.T):
             size = mates(labels)[labels >= 0] + 1
             # Sizes up to a dozen get a setting each, and larger ones one for each step of 8%.
             band = np.unique(np.ceil(12 * np.log(size / SMALL_GROUP)), return_inverse=True)[1]
             setting[grouping, labels >= 0] = len(sizes) + band
             sizes += np.rint(np.bincount(band, size) / np.bincount(band)).tolist()
-            typical.append(size.mean() if len(size) else 0)
-        people = np.zeros((len(strata.has), len(sizes), len(sizes)))
-        rows = [np.zeros(everyone, dtype=np.int64), *setting]
-        for one in rows:
-            for other in rows:
-                entry = (strata.of * len(sizes) + one) * len(sizes) + other
-                both = entry[(one >= 0) & (other >= 0)]
-                people += np.bincount(both, minlength=people.size).reshape(people.shape)
-        order = np.argsort(np.negative(typical), kind="stable").tolist()
-        return cls(terms, strata, setting, order, np.array(sizes, dtype=np.int64), people)
+        order = _large_first(terms.groups.labels.T)
+        return cls(terms, strata, setting, order, np.array([sizes], dtype=np.int64))
 
-    def regrouped(self, labels: Ints) -> "Mixing":
-        """The same people, with these groups in their last grouping."""
-        labels = np.column_stack([self.terms.groups.labels[:, :-1], numbered(labels)])
-        return Mixing.of(dataclasses.replace(self.terms, groups=Groups(labels)), self.strata)
+    def with_communities(self, latent: Latent) -> "Mixing":
+        """The same people, with latent communities in their last grouping.
+
+        That grouping must have had no group. The draws must agree on `place_of`.
+        """
+        labels = latent.labels
+        (draws, everyone), count = labels.shape, labels.max() + 1
+        first = np.arange(draws)[:, None]
+        size = np.bincount((first * count + labels).ravel(), minlength=draws * count)
+        labels = np.where(size[first * count + labels] > 1, labels, -1)
+        each = np.tile(self.terms.groups.labels, (draws, 1, 1))
+        each[..., -1] = labels
+        groups = np.where(each >= 0, each + everyone * first[..., None], -1)
+        terms = PairTerms(Groups(groups.reshape(draws * everyone, -1)), self.terms.same)
+        setting = np.tile(self.setting, draws)
+        setting[-1] = np.where(labels >= 0, self.size.shape[1] + labels, -1).ravel()
+        sizes = np.hstack([np.tile(self.size, (draws, 1)), size.reshape(draws, -1).clip(2)])
+        return Mixing(terms, self.strata, setting, _large_first(each[0].T), sizes, latent)
+
+    def place_of(self, labels: Ints) -> Ints:
+        """For each draw of latent communities, how many known groupings have larger groups."""
+        known = [_usual_size(each) for each in self.terms.groups.labels.T[:-1]]
+        sizes = np.array([_usual_size(row) if known else 0 for row in labels])
+        return np.asarray((np.array(known) >= sizes[:, None]).sum(axis=1))
 
     def of_classes(
         self, gamma: Floats, sizes: Floats, coefficients: Floats, odds: Floats
     ) -> Contacts:
         """Contacts by draw under `same` terms. `odds` is each stratum's factor on them."""
-        offsets, (draws, strata, classes) = coefficients @ self.terms.groups.kinds.T, sizes.shape
-        theta = (np.log(odds)[:, :, None] + gamma[:, None]).reshape(draws, 1, -1)
-        by_kind = contact_probability(theta[..., None] + (theta + offsets[..., None])[:, :, None])
+        kinds, (draws, strata, classes) = self.terms.groups.kinds, sizes.shape
+        # Arrays are [draw, setting or 1, kind, type].
+        theta = (np.log(odds)[:, :, None] + gamma[:, None]).reshape(draws, 1, 1, -1)
+        known = len(kinds.T) - (self.latent is not None)
+        theta = theta + (coefficients[:, :known] @ kinds.T[:known])[:, None, :, None] / 2
+        if self.latent is not None:
+            parts = np.tile(gamma, strata)[:, None, None], self._closeness[..., None, None]
+            by_draw = (
+                each.reshape(-1, 1, 1, 1) for each in (self.latent.bridging, coefficients[:, -1])
+            )
+            theta = theta + half_offset(kinds[:, -1:], *parts, *by_draw)
+        by_kind = contact_probability(theta[..., None] + theta[..., None, :])
         stratum = np.repeat(np.arange(strata), classes)
         others = np.maximum(sizes.reshape(draws, 1, -1) - np.eye(strata * classes), 0)
         share = others / np.maximum(self._everyone - np.eye(strata), 1)[stratum][:, stratum]
         mates = self._mates[..., stratum, :][..., stratum]
-        return Contacts(np.einsum("...skij,...kij->...sij", mates, by_kind) * share[:, None], sizes)
+        return Contacts(np.einsum("...kij,...kij->...ij", mates, by_kind) * share[:, None], sizes)
 
     def of_people(self, theta: Floats, coefficients: Floats, odds: Floats) -> Contacts:
         """The contacts of one draw under dense terms, from everyone's θ before any effect."""
@@ -144,12 +169,12 @@ class Mixing:
         bins = max(min(BINS, 4 * BINS // len(odds)), 4)
         place = (bins * (1 - 1e-9) * degree / (np.max(degree) + 1e-300)).astype(np.int64)  # type: ignore[union-attr]
         place, types = self.strata.of * bins + place, len(odds) * bins
-        contacts = np.zeros((len(self.size), types, types))
+        contacts = np.zeros((self.size.shape[1], types, types))
         for setting, one, other, p in parts:
             entry = ((setting * types + place) * types)[one] + place[other]
             contacts += np.bincount(entry, p, contacts.size).reshape(contacts.shape)
         sizes = np.bincount(place, minlength=types).reshape(-1, bins).astype(np.float64)
-        people = (self._members / self._members[0])[..., None] * np.maximum(sizes, 1)
+        people = (self._members[0] / self._members[0, 0])[..., None] * np.maximum(sizes, 1)
         expected = (contacts + contacts.transpose(0, 2, 1)) / people.reshape(-1, types, 1)
         return Contacts(expected[None], sizes[None])
 
@@ -161,20 +186,20 @@ class Mixing:
         """
         sizes, classes = contacts.sizes, contacts.sizes.shape[2]
         infected = contacts.expected * chance.repeat(classes, 1).repeat(classes, 2)[:, None]
-        is_small = np.atleast_2d(self.size <= SMALL_GROUP)
+        is_small = self.size <= SMALL_GROUP
         small = 1 + np.flatnonzero(is_small[:, 1:].any(axis=0))
         within = _leading(infected[:, small], sizes)
         met = contacts.expected[:, small].reshape(*within.shape, classes, *sizes.shape[1:])
         met = np.einsum("dsakbl,dak->dsab", met, sizes)
         mean, varying = (np.abs((met * each[:, None]).sum(axis=3)) for each in (chance, sd))
         groups = SmallGroups(
-            size=np.atleast_2d(self.size)[:, small, None].clip(max=SMALL_GROUP),
+            size=self.size[:, small, None].clip(max=SMALL_GROUP),
             is_small=is_small[:, small, None],
             within=within,
             variation=varying / (mean + 1e-300),
             inside=self._inside[:, small][:, :, small],
-            members=np.maximum(self._headcount[:, small, None], 1),
-            by_rank=self._by_rank[..., small],
+            members=np.maximum(self._people[:, small].sum(axis=2, keepdims=True), 1),
+            by_rank=self.by_grouping[self.finest_last, None][..., small],
         )
         damping = 0.5 * (infected < 0).any()  # Groups that avoid each other take turns.
         worth = np.full((*infected.shape[:2], *sizes.shape[1:]), 1 / len(self.strata.of))
@@ -183,7 +208,7 @@ class Mixing:
             grown = (_onward(infected, worth) * kept[..., None]).swapaxes(1, 2)
             grown = (self.overlap @ grown).swapaxes(1, 2)
             previous, r0 = r0, np.maximum((grown[:, 0] * sizes).sum(axis=(1, 2)), 1e-300)
-            if (np.abs(r0 - previous) <= TOLERANCE * r0).all():
+            if (np.abs(r0 - previous) <= (ROUGH if self.is_rough else TOLERANCE) * r0).all():
                 break
             worth = damping * worth + (1 - damping) * grown / r0[:, None, None, None]
             if len(small):
@@ -192,48 +217,81 @@ class Mixing:
                 later[:, small] = groups.is_small * share / np.maximum(1 - share, 1e-12)
         return Growth(r0, infected, kept, later)
 
+    @property
+    def is_rough(self) -> bool:
+        """Whether there are many draws of communities, a few of which settle very slowly."""
+        return len(self.size) > 1
+
     @functools.cached_property
     def overlap(self) -> Floats:
-        """[stratum, setting, setting]: the share of the first's members who are in the second."""
-        return np.asarray(self.people / np.maximum(self.people.diagonal(0, -2, -1), 1)[..., None])
+        """[draw, stratum, setting, setting]: the share of the first's members in the second."""
+        (draws, count), strata = self.size.shape, len(self.strata.has)
+        people = np.zeros((draws, strata, count, count))
+        for one, other in itertools.product(self._rows, repeat=2):
+            entry = ((self._draw * strata + self._stratum) * count + one) * count + other
+            both = entry[(one >= 0) & (other >= 0)]
+            people += np.bincount(both, minlength=people.size).reshape(people.shape)
+        return np.asarray(people / np.maximum(people.diagonal(0, -2, -1), 1)[..., None])
 
     @functools.cached_property
     def by_grouping(self) -> Floats:
         """[grouping, setting]: 1 for its settings, of which a person is in at most one."""
-        count = len(self.size)
+        count = self.size.shape[1]
         found = [np.bincount(each + 1, minlength=count + 1)[1:] > 0 for each in self.setting]
         return np.array(found, dtype=np.float64).reshape(-1, count)
 
     @functools.cached_property
-    def _by_rank(self) -> Floats:
-        """[grouping, 1, setting]: `by_grouping`, from large groups to small."""
-        return self.by_grouping[self.finest_last, None]
+    def _rows(self) -> list[Ints]:
+        """Everyone's setting at large, and in each grouping."""
+        return [np.zeros(self.setting.shape[1], dtype=np.int64), *self.setting]
+
+    @functools.cached_property
+    def _draw(self) -> Ints:
+        return np.repeat(np.arange(len(self.size)), len(self.strata.of))
+
+    @functools.cached_property
+    def _stratum(self) -> Ints:
+        return np.tile(self.strata.of, len(self.size))
+
+    def _sum(self, setting: Ints, values: Floats | Ints | None = None) -> Floats:
+        """[draw, setting, stratum]: how many people there are, or the sum of their values."""
+        shape = *self.size.shape, len(self.strata.has)
+        entry = (self._draw * shape[1] + setting) * shape[2] + self._stratum
+        total = np.bincount((entry + 1) * (setting >= 0), values, math.prod(shape) + 1)
+        return total[1:].reshape(shape).astype(np.float64)
 
     @functools.cached_property
     def _inside(self) -> Floats:
-        """[1, inner, outer]: the share of a setting's pairs that also share a larger group."""
-        groups, count = self.terms.groups, len(self.size)
-        inside = np.zeros((count, count))
+        """[draw, inner, outer]: the share of a setting's pairs that also share a larger group."""
+        groups, (draws, count) = self.terms.groups, self.size.shape
+        inside = np.zeros((draws, count, count))
         for outer, inner in itertools.combinations(self.finest_last, 2):
             if (both := groups.sharing.get(1 << outer | 1 << inner)) is not None:
-                entry = (self.setting[inner] * count + self.setting[outer])[both >= 0]
-                shared = np.bincount(entry, mates(both)[both >= 0], count**2).reshape(count, count)
-                pairs = np.bincount(
-                    self.setting[inner] + 1, mates(groups.labels[:, inner]), count + 1
-                )
-                shares = shared / np.maximum(pairs[1:, None], 1)
-                inside += shares * (shares.sum(axis=1, keepdims=True) >= LEAST_NESTED)
-        return inside[None]
+                entry = (self._draw * count + self.setting[inner]) * count + self.setting[outer]
+                shared = np.bincount(entry[both >= 0], mates(both)[both >= 0], inside.size)
+                pairs = self._sum(self.setting[inner], mates(groups.labels[:, inner])).sum(axis=2)
+                shares = shared.reshape(inside.shape) / np.maximum(pairs[..., None], 1)
+                inside += shares * (shares.sum(axis=2, keepdims=True) >= LEAST_NESTED)
+        return inside
 
     @functools.cached_property
-    def _headcount(self) -> Floats:
-        """[draw or 1, setting]"""
-        return np.atleast_2d(self.people.diagonal(0, -2, -1).sum(axis=-2))
+    def _people(self) -> Floats:
+        """[draw, setting, stratum]"""
+        return np.asarray(np.sum([self._sum(row) for row in self._rows], axis=0))
 
     @functools.cached_property
     def _members(self) -> Floats:
-        """[setting, stratum]: how many people there are, but at least one, to divide by."""
-        return np.maximum(self.people.diagonal(axis1=1, axis2=2).T, 1)
+        """The same, but at least one, to divide by."""
+        return np.maximum(self._people, 1)
+
+    @functools.cached_property
+    def _closeness(self) -> Floats:
+        """[draw, setting]: the mean of its members' communities."""
+        assert self.latent is not None
+        total = np.sum(
+            [self._sum(row, self.latent.closeness.ravel()) for row in self._rows], axis=(0, 3)
+        )
+        return np.asarray(total / np.maximum(self._people.sum(axis=2), 1))
 
     @functools.cached_property
     def _everyone(self) -> Ints:
@@ -241,64 +299,33 @@ class Mixing:
 
     @functools.cached_property
     def _pairs(self) -> tuple[Ints, Ints]:
-        return np.triu_indices(self.size[0], 1)
+        return np.triu_indices(len(self.strata.of), 1)
 
     @functools.cached_property
     def _mates(self) -> Floats:
-        """[setting, kind, stratum, stratum]: each kind's weight in a member's contacts."""
-        groups, stratum, (settings, strata) = self.terms.groups, self.strata.of, self._members.shape
-        weights = np.zeros((settings, len(groups.kinds), strata, strata))
-        weights[0, 0] = self._members[0] - np.eye(strata)
+        """[draw, setting, kind, stratum, stratum]: each kind's weight in a member's contacts."""
+        groups, strata = self.terms.groups, len(self.strata.has)
+        weights = np.zeros((*self.size.shape, len(groups.kinds), strata, strata))
+        weights[:, 0, 0] = self._members[0, 0] - np.eye(strata)
         for kind, group in list(groups.sharing.items())[1:]:
             finest = [grouping for grouping in self.finest_last if kind >> grouping & 1][-1]
-            member = np.flatnonzero(group >= 0)
-            entry = (self.setting[finest] * strata + stratum)[member]
+            setting = np.where(group >= 0, self.setting[finest], -1)
             for other in range(strata):
-                theirs = stratum[member] == other
-                count = np.bincount(group[member], theirs)[group[member]] - theirs
-                total = np.bincount(entry, count, settings * strata).reshape(settings, strata)
+                theirs = self._stratum == other
+                total = self._sum(setting, np.bincount(group + 1, theirs)[group + 1] - theirs)
                 for subset, sign in signed(kind):
-                    weights[:, subset, :, other] += sign * total / self._members
+                    weights[:, :, subset, :, other] += sign * total / self._members
         return weights
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class MixingByDraw(Mixing):
-    """For groups that differ by draw. Arrays lead with the draw, and empty settings pad them."""
-
-    each: list[Mixing]
-
-    @classmethod
-    def among(cls, mixing: Mixing, labels: Ints) -> Self:
-        """`labels` has the last grouping's groups, by [draw, person]."""
-        each = [mixing.regrouped(row) for row in labels]
-        size, people = _stacked([one.size for one in each]), _stacked([one.people for one in each])
-        parts = mixing.terms, mixing.strata, mixing.setting, mixing.finest_last
-        return cls(*parts, np.maximum(size, 2).astype(np.int64), people, each)
-
-    @functools.cached_property
-    def by_grouping(self) -> Floats:
-        """[grouping, draw, 1, setting]"""
-        return _stacked([one.by_grouping for one in self.each]).swapaxes(0, 1)[:, :, None]
-
-    @functools.cached_property
-    def _by_rank(self) -> Floats:
-        return _stacked([one._by_rank[:, 0] for one in self.each]).swapaxes(0, 1)
-
-    @functools.cached_property
-    def _inside(self) -> Floats:
-        return _stacked([one._inside[0] for one in self.each])
-
-    @functools.cached_property
-    def _mates(self) -> Floats:
-        return _stacked([one._mates for one in self.each])
+def _usual_size(labels: Ints) -> float:
+    """The mean size of a person's group, among those who share one."""
+    size = np.bincount(labels + 1)[1:]
+    return float((size**2)[size > 1].sum() / max(size[size > 1].sum(), 1))
 
 
-def _stacked(arrays: Sequence[Floats | Ints]) -> Floats:
-    found = np.zeros((len(arrays), *np.max([each.shape for each in arrays], axis=0)))
-    for row, each in zip(found, arrays, strict=True):
-        row[tuple(map(slice, each.shape))] = each
-    return found
+def _large_first(groupings: Ints) -> list[int]:
+    return sorted(range(len(groupings)), key=lambda each: -_usual_size(groupings[each]))
 
 
 def _onward(infected: Floats, worth: Floats) -> Floats:

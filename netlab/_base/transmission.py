@@ -5,18 +5,20 @@ cases are not typical people: they have more contacts, and are more susceptible.
 """
 
 import functools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from netlab._base.arrays import Floats, Ints
+from netlab._base.communities import Latent
 from netlab._base.effects import Strata
 from netlab._base.reproduction import (
     MOST_STEPS,
+    ROUGH,
     Contacts,
     Growth,
     Mixing,
-    MixingByDraw,
     transmissibility,
 )
 
@@ -49,7 +51,7 @@ def in_model(
     gamma: Floats,
     sizes: Floats,
     coefficients: Floats,
-    labels: Ints | None = None,
+    latent: Latent | None = None,
 ) -> dict[str, Floats]:
     """R0, `R_control[k]`, `serial_interval`, `dispersion` and `top_fifth_share`, by draw.
 
@@ -59,23 +61,36 @@ def in_model(
         gamma: [draw, class], before any effect. Under dense terms, each person's: [draw, person].
         sizes: [draw, stratum, class]. Dense terms do not read it.
         coefficients: [draw, covariate]
-        labels: [draw, person]: the groups of the last grouping, if they differ by draw.
+        latent: Any latent communities.
     """
-    dense, strata = mixing.terms.dense is not None, len(mixing.strata.has)
-    layers = len(mixing.size) + len(mixing.terms.groups.kinds) + 30 * (labels is not None)
-    entries = layers * max(sizes[0].size ** 2, 30 * strata) + strata**3
-    step, found = 1 if dense else max(MOST_ENTRIES // entries, 1), []
-    for draws in (slice(start, start + step) for start in range(0, len(gamma), step)):
-        some = Disease(*(each[draws] for each in disease))
+    found, batches = [], list(_batches(mixing, sizes, latent and latent.labels))
+    for draws in batches:
+        some, own = Disease(*(each[draws] for each in disease)), mixing
         odds = mixing.strata.factors(some.ratios)[:, 2]
-        if labels is not None:
-            mixing = MixingByDraw.among(mixing, labels[draws])
-        if dense:
-            contacts = mixing.of_people(gamma[draws][0], coefficients[draws][0], odds[0])
+        if latent is not None:
+            own = mixing.with_communities(latent.take(draws))
+        if mixing.terms.dense is not None:
+            contacts = own.of_people(gamma[draws][0], coefficients[draws][0], odds[0])
         else:
-            contacts = mixing.of_classes(gamma[draws], sizes[draws], coefficients[draws], odds)
-        found.append(given_contacts(mixing, contacts, Along(some, mixing.strata)))
-    return {name: np.concatenate([each[name] for each in found]) for name in found[0]}
+            contacts = own.of_classes(gamma[draws], sizes[draws], coefficients[draws], odds)
+        found.append(given_contacts(own, contacts, Along(some, mixing.strata)))
+    order = np.argsort(np.concatenate(batches))
+    return {name: np.concatenate([each[name] for each in found])[order] for name in found[0]}
+
+
+def _batches(mixing: Mixing, sizes: Floats, labels: Ints | None) -> Iterator[Ints]:
+    """The draws, in sets that can be worked out together in little memory."""
+    strata, settings = len(mixing.strata.has), mixing.size.shape[1]
+    place: Ints = np.zeros(len(sizes), dtype=np.int64)
+    kinds, entries = len(mixing.terms.groups.kinds), strata**3
+    layers = settings + kinds
+    if labels is not None:
+        place, settings = mixing.place_of(labels), settings + labels.max() + 1
+        layers, entries = settings * kinds, entries + strata * settings**2 + kinds * labels.shape[1]
+    entries += layers * max(sizes[0].size ** 2, 30 * strata)
+    step = 1 if mixing.terms.dense is not None else max(MOST_ENTRIES // entries, 1)
+    for alike in (np.flatnonzero(place == each) for each in np.unique(place)):
+        yield from (alike[start : start + step] for start in range(0, len(alike), step))
 
 
 def on_network(first: Ints, second: Ints, strata: Strata, disease: Disease) -> dict[str, Floats]:
@@ -173,7 +188,7 @@ def given_contacts(mixing: Mixing, contacts: Contacts, along: Along) -> dict[str
         return np.asarray(mixing.overlap @ each - (1 - left**power) * each)
 
     square = mean**2 + sd**2
-    excess = total(sd) ** 2 - total(square / (mixing.size[..., None, :, None] - 1), 2)
+    excess = total(sd) ** 2 - total(square / (mixing.size[:, None, :, None] - 1), 2)
     for settings in mixing.by_grouping[..., None]:  # Groups differ in size.
         excess += total(square, 2, settings)
         excess -= total(mean, 1, settings) ** 2 + total(sd, 1, settings) ** 2
@@ -197,7 +212,7 @@ def _early_cases(mixing: Mixing, growth: Growth, sizes: Floats) -> Floats:
         new = new.reshape(sources.shape).swapaxes(1, 2)
         change = new / np.maximum(new.sum(axis=(1, 2, 3), keepdims=True), 1e-300) - cases
         cases += (1 - damping) * change
-        if np.abs(change).max() < 1e-6:
+        if np.abs(change).max() < (ROUGH if mixing.is_rough else 1e-6):
             break
     return cases
 

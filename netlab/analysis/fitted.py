@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from netlab._base.arrays import Floats, Ints
-from netlab._base.covariates import Term
+from netlab._base.communities import Latent, half_offset
+from netlab._base.covariates import COMMUNITY, Term
 from netlab._base.effects import TARGETS, Strata, Trait
+from netlab._base.errors import InputError
 from netlab._base.reproduction import contact_probability
 from netlab.analysis.spread import OUTSIDE
 from netlab.population.population import Population
@@ -23,9 +25,15 @@ MOST_SPLITS = 400
 """A population from a fit with communities keeps at most this many draws."""
 
 
-def communities_by_draw(posterior: "Posterior") -> Ints:
-    """[draw, person]: everyone's latent community."""
-    return posterior.draws["community"].sortby("person").to_numpy().reshape(-1, posterior.data.size)
+def communities_by_draw(posterior: "Posterior") -> Latent:
+    """The latent communities in each draw."""
+    if "closeness" not in posterior.draws:
+        raise InputError("This posterior has communities without their closeness. Fit it again.")
+    draws, shape = posterior.draws.sortby("person"), (-1, posterior.data.size)
+    labels, closeness = (
+        draws[name].to_numpy().reshape(shape) for name in ("community", "closeness")
+    )
+    return Latent(labels, closeness, draws["bridging"].to_numpy().ravel())
 
 
 def chance_of_contact(posterior: "Posterior", first: Ints, second: Ints) -> Floats:
@@ -40,17 +48,26 @@ def chance_of_contact(posterior: "Posterior", first: Ints, second: Ints) -> Floa
     theta = people["theta"].to_numpy() + np.log(member @ np.exp(gamma)) - member @ gamma
     strata = Strata.by(posterior.model.effects, data.attributes, data.size)
     ratios = np.array([draws[effect.name].mean() for effect in posterior.model.effects])
-    theta += np.log(strata.factors(ratios)[TARGETS.index("contacts"), strata.of])
-    log_odds = theta[first] + theta[second]
+    shifted = theta + np.log(strata.factors(ratios)[TARGETS.index("contacts"), strata.of])
+    log_odds = shifted[first] + shifted[second]
     for term in posterior.model.covariates:
         assert data.attributes is not None
         log_odds += draws[term.name].mean() * term.values(data.attributes, first, second)
     if not posterior.model.communities:
         return contact_probability(log_odds)
-    labels = communities_by_draw(posterior)
-    together = np.mean([row[first] == row[second] for row in labels[:: -(-len(labels) // 100)]], 0)
-    within = contact_probability(log_odds + draws["same_community"].mean())
-    return np.asarray(together * within + (1 - together) * contact_probability(log_odds))
+    (labels, closeness, bridging), total = communities_by_draw(posterior), np.zeros(len(first))
+    by_class = np.column_stack([draws[f"gamma[{k}]"].ravel() for k in classes])
+    for draw in (some := range(0, len(labels), -(-len(labels) // 100))):
+        together = labels[draw, first] == labels[draw, second]
+        # Closeness trades off against the level of θ, so that is taken from the same draw.
+        own = theta + member.mean(axis=0) @ (by_class[draw] - gamma)
+        rest = bridging[draw], draws[COMMUNITY.name].flat[draw]
+        added = sum(
+            (own - theta)[end] + half_offset(together, own[end], closeness[draw, end], *rest)
+            for end in (first, second)
+        )
+        total += contact_probability(log_odds + added)
+    return total / len(some)
 
 
 def fitted_population(posterior: "Posterior", size: int | None = None) -> dict[str, Any]:
@@ -61,8 +78,10 @@ def fitted_population(posterior: "Posterior", size: int | None = None) -> dict[s
     draws = pd.DataFrame({name: each.ravel() for name, each in posterior.parameters().items()})
     if posterior.model.communities:
         step = -(-len(draws) // MOST_SPLITS)
-        labels = pd.DataFrame(communities_by_draw(posterior)[::step], draws.index[::step])
-        draws = labels.add_prefix("community[").add_suffix("]").join(draws)
+        draws, latent = draws[::step], communities_by_draw(posterior)
+        for name, each in (("community", latent.labels), ("closeness", latent.closeness)):
+            by_person = pd.DataFrame(each[::step], draws.index)
+            draws = draws.join(by_person.add_prefix(f"{name}[").add_suffix("]"))
     settings: dict[str, Any] = {
         "network": {"kind": "draws", "table": draws} | ({"size": size} if size else {})
     }

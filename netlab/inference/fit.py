@@ -174,7 +174,8 @@ def _as_dataset(trace: Trace) -> xr.Dataset:
     if trace.keep_people:
         dataset["theta"] = ((*both, "person"), trace["theta"])
     if trace.problem.model.communities:
-        dataset["community"] = ((*both, "person"), trace["community"])
+        for name in ("community", "closeness"):
+            dataset[name] = ((*both, "person"), trace[name])
     if "person" in dataset.dims:
         tracked, data = trace.problem.tracked, trace.problem.data  # Cases first, each by number.
         kind = np.searchsorted([data.known_cases, data.may_be_ill], range(len(tracked)), "right")

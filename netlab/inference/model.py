@@ -9,6 +9,7 @@ import numpy as np
 import pydantic
 
 from netlab._base.arrays import Floats
+from netlab._base.communities import USUAL_SIZE
 from netlab._base.covariates import COMMUNITY
 from netlab._base.errors import InputError
 from netlab._base.settings import Settings, read_toml
@@ -21,14 +22,17 @@ from netlab.inference.parameters import (
     Selection,
     own_parameter,
 )
-from netlab.inference.priors import Normal, Prior, Uniform
+from netlab.inference.priors import LogNormal, Normal, Prior, Uniform
 from netlab.observation.data import ObservedData
 
 MOST_CLASSES = 500
 TRACING_RECALL = Uniform(lower=0.05, upper=1)
-SAME_COMMUNITY = Normal(mean=3, sd=1.5)
+BRIDGING = 0.0
+COMMUNITY_SD = LogNormal(log_mean=-0.9, log_sd=0.5)
 TYPICAL_DEGREE = 8
 """The default prior on `base_mean` is centred where people have this many contacts."""
+OUTSIDE_DEGREE = 2
+"""And that on `same_community` where they have this many outside their community."""
 
 
 class Model(Settings):
@@ -99,8 +103,9 @@ class Model(Settings):
                 "latent communities have the coefficient same_community. Rename your column "
                 "`community`, or remove communities"
             )
-        if self.priors.same_community is not None and not self.communities:
-            raise ValueError("priors.same_community needs communities = true. Add it")
+        for name in ("same_community", "bridging", "community_sd"):
+            if getattr(self.priors, name) is not None and not self.communities:
+                raise ValueError(f"priors.{name} needs communities = true. Add it")
         if len(self.parts()) < len(self.terms + self.control + self.effects):
             raise ValueError("a covariate or an effect is listed twice. Remove one")
         return self
@@ -110,8 +115,7 @@ class Model(Settings):
         """The covariates, and then that of any latent communities."""
         if not self.communities:
             return self.covariates
-        prior = SAME_COMMUNITY if self.priors.same_community is None else self.priors.same_community
-        return (*self.covariates, Covariate(**COMMUNITY.model_dump(), coefficient=prior))
+        return (*self.covariates, Covariate(**COMMUNITY.model_dump()))
 
     def spelt_out(self, data: ObservedData) -> Self:
         """This model with what depends on the data filled in.
@@ -138,6 +142,8 @@ class Model(Settings):
         """The prior of each scalar parameter that this model has, for `size` people."""
         density = min(TYPICAL_DEGREE / (size - 1), 0.5)
         default_mean = Normal(mean=math.log(density / (1 - density)) / 2, sd=1)
+        if self.communities:
+            default_mean = Normal(mean=math.log(TYPICAL_DEGREE / USUAL_SIZE) / 2, sd=1)
         unused = self._unused()
         priors = {
             name: default_mean if prior is None else prior
@@ -146,7 +152,14 @@ class Model(Settings):
         }
         if self.selection is not None:
             priors["threshold"] = self.selection.threshold
-        return priors | {name: own_parameter(part)[1] for name, part in self.parts().items()}
+        priors |= {name: own_parameter(part)[1] for name, part in self.parts().items()}
+        if self.communities:
+            usual = Normal(mean=math.log(size / OUTSIDE_DEGREE), sd=1.5)
+            defaults = {COMMUNITY.name: usual, "bridging": BRIDGING, "community_sd": COMMUNITY_SD}
+            for name, default in defaults.items():
+                given = getattr(self.priors, name)
+                priors[name] = default if given is None else given
+        return priors
 
     def parts(self) -> dict[str, Settings]:
         """The covariates, the steps of control and the effects, by their parameters' names."""

@@ -68,6 +68,8 @@ class Priors(Settings):
     infectious_sd: Annotated[PositivePrior | None, Declared("log", "own")] = None
     recall: Annotated[PositivePrior | None, Declared("log", "rates")] = None
     same_community: Prior | None = None  # That of a covariate: see `Model.terms`.
+    bridging: Annotated[Prior | None, Declared("linear", "rates")] = None
+    community_sd: Annotated[PositivePrior | None, Declared("log", "own")] = None
 
     @pydantic.field_validator("recall")
     @classmethod
@@ -75,6 +77,16 @@ class Priors(Settings):
         highest = prior.upper if isinstance(prior, Uniform) else prior
         if isinstance(highest, float) and highest > 1:
             raise ValueError("recall is a chance. Give a number or a range up to 1, such as 0.7")
+        return prior
+
+    @pydantic.field_validator("bridging")
+    @classmethod
+    def _a_share(cls, prior: Any) -> Any:
+        ends = (prior.lower, prior.upper) if isinstance(prior, Uniform) else (prior,)
+        if prior is not None and not all(isinstance(end, float) and 0 <= end <= 1 for end in ends):
+            raise ValueError(
+                "bridging is a share. Give a number or a range between 0 and 1"
+            )
         return prior
 
     @pydantic.model_validator(mode="after")
@@ -199,6 +211,7 @@ LATENT_LAW = tuple(_place(f"latent_{key}") for key in LAW)
 INFECTIOUS_LAW = tuple(_place(f"infectious_{key}") for key in LAW)
 CONCENTRATION, RECALL = _place("concentration"), _place("recall")
 BASE_MEAN, BASE_PRECISION = _place("base_mean"), _place("base_precision")
+BRIDGING, COMMUNITY_SD = _place("bridging"), _place("community_sd")
 FIRST_COEFFICIENT = len(_DECLARED)
 
 

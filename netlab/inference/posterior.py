@@ -165,7 +165,8 @@ class Posterior:
         found = {
             name: diagnose(draws)
             for name, draws in self.parameters().items()
-            if is_monitored(name) and (name in priors or name.partition("[")[0] in SUMMARIES)
+            if is_monitored(name, self.model.communities)
+            and (name in priors or name.partition("[")[0] in SUMMARIES)
         }
         for name, prior in priors.items():
             if name in found and not isinstance(prior, float) and np.isnan(found[name][1]):

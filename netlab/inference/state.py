@@ -29,5 +29,6 @@ class State(NamedTuple):
     race: Floats  # For a sample drawn by degree, one number: the V of that file.
     named: Ints  # [blank]: whom each of `Counts` stands for.
     community: Ints  # Each person's, if the model has latent ones,
-    evenness: Floats  # and one number: the α of `moves/communities.py`.
+    closeness: Floats  # [community]: what each adds to the log odds inside it,
+    evenness: Floats  # and one number: the α of `moves/partitions.py`.
     first_case: Ints  # One number: the index case, or -1 if all introductions are imported.

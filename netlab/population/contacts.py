@@ -98,14 +98,17 @@ class Degrees:
         and keeps those of the pairs that indeed do not.
         """
         groups, row = covariates.mixing.terms.groups, np.argsort(listed)
-        offsets, by_theta = groups.kinds @ covariates.coefficients, Groups(groups.labels[row])
+        by_theta = Groups(groups.labels[row])
         edges, expected = [], np.zeros(len(listed))
         for level in groups.levels:
             group, own = level.group[row], max(level.layers)[0]
             people = np.argsort(group, kind="stable")[np.count_nonzero(group < 0) :]
             starts = np.searchsorted(group[people], np.arange(group.max() + 2))
             for kind, sign in level.layers:
-                theta = self.theta[people] + offsets[kind] / 2
+                theta = self.theta[people] + covariates.half_of(kind, row[people])
+                if covariates.theta is not None:  # Effects may now give another order.
+                    order = np.lexsort([-theta, group[people]])
+                    people, theta = people[order], theta[order]
                 degree = _expected_within(theta, starts)
                 expected[people] += sign * degree
                 if kind == own:

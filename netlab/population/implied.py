@@ -23,7 +23,7 @@ class Structure(NamedTuple):
     @classmethod
     def of(cls, theta: Floats, covariates: Covariates | None, traits: Traits | None) -> Self:
         """From everyone's θ in the order of the user's list."""
-        mixing, coefficients = covariates or Covariates(
+        mixing, coefficients, _ = covariates or Covariates(
             Mixing.of(PairTerms.of((), None, len(theta)), traits.strata if traits else None),
             np.zeros(0),
         )

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from netlab._base.arrays import Floats, Ints
+from netlab._base.communities import half_offset
 from netlab._base.effects import Strata
 from netlab._base.errors import InputError
 from netlab._base.reproduction import Mixing, contact_probability
@@ -32,14 +33,25 @@ class Covariates(NamedTuple):
 
     mixing: Mixing
     coefficients: Floats
+    theta: Floats | None = None  # With latent communities, everyone's before any effect.
 
     def by_pair(self) -> Floats:
         """What they add to the log odds of each pair, in the order of `np.triu_indices`."""
         terms = self.mixing.terms
         if terms.dense is not None:
             return terms.dense @ self.coefficients
-        kind = terms.groups.kind_of(*np.triu_indices(len(terms.groups.labels), 1))
-        return np.asarray((terms.groups.kinds @ self.coefficients)[kind])
+        first, second = np.triu_indices(len(terms.groups.labels), 1)
+        kind = terms.groups.kind_of(first, second)
+        return self.half_of(kind, first) + self.half_of(kind, second)
+
+    def half_of(self, kind: Ints | int, rows: Ints) -> Floats:
+        """Some people's part in what they add for a kind of pair."""
+        kinds, latent = self.mixing.terms.groups.kinds, self.mixing.latent
+        if latent is None or self.theta is None:
+            return np.asarray((kinds @ self.coefficients)[kind] / 2)
+        own = self.theta[rows], latent.closeness[0, rows], latent.bridging, self.coefficients[-1]
+        known = (kinds[:, :-1] @ self.coefficients[:-1])[kind] / 2
+        return np.asarray(known + half_offset(kinds[kind, -1], *own))
 
 
 class Traits(NamedTuple):

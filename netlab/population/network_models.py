@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 import pydantic
 
-from netlab._base.arrays import Ints
+from netlab._base.arrays import Floats, Ints
+from netlab._base.communities import Latent
 from netlab._base.covariates import COMMUNITY, MOST_PEOPLE_WITH_COVARIATES, Term
 from netlab._base.errors import some
 from netlab._base.measures import MOST_PEOPLE
@@ -201,8 +202,8 @@ class Draws(_BetaModel):
 
     The columns are named as a posterior's parameters. `gamma[k]` and `class_size[k]` give the
     network, and the rest give whatever the population leaves out. With another `size`, the class
-    sizes serve as weights. Columns `community[i]` with `same_community` give each person's latent
-    community, and with another `size` its share of the people.
+    sizes serve as weights. Columns `community[i]` and `closeness[i]`, with `same_community` and
+    `bridging`, give each person's latent community. With another `size`, each keeps its share.
     """
 
     kind: Literal["draws"] = "draws"
@@ -223,6 +224,8 @@ class Draws(_BetaModel):
             raise ValueError("the class sizes in each row of table must add up to 2 or more")
         if self.terms and (self._communities.dtype.kind not in "iu" or self._communities.min() < 0):
             raise ValueError("table needs whole numbers from 0 up under community[i]")
+        if self.terms and not np.isfinite(self._of_communities).all():
+            raise ValueError("table needs numbers under bridging, and each person's closeness[i]")
         self.__dict__["size"] = self.size or int(sizes[0].sum())
         return self
 
@@ -235,8 +238,10 @@ class Draws(_BetaModel):
 
     @functools.cached_property
     def parameters(self) -> pd.DataFrame:
-        """The table, with a shape and a scale for a period that it gives by mean and sd."""
-        table = self.table
+        """The table, but for people's columns, with each period's shape and scale."""
+        table = self.table.drop(
+            columns=self.table.filter(regex=r"^(community|closeness)\[").columns
+        )
         for period in ("latent", "infectious"):
             mean, sd, shape, scale = (f"{period}_{key}" for key in ("mean", "sd", "shape", "scale"))
             if mean in table and sd in table and shape not in table and scale not in table:
@@ -248,6 +253,15 @@ class Draws(_BetaModel):
     @functools.cached_property
     def _communities(self) -> Ints:
         return self.table.filter(regex=r"^community\[\d+]$").to_numpy()
+
+    @functools.cached_property
+    def _of_communities(self) -> Floats:
+        """[draw]: everyone's closeness, and then `bridging`."""
+        people = self.table.filter(regex=r"^community\[\d+]$").columns
+        table = self.table.reindex(
+            columns=[*people.str.replace("community", "closeness"), "bridging"]
+        )
+        return np.asarray(table.apply(pd.to_numeric, errors="coerce"), dtype=np.float64)
 
     @property
     def terms(self) -> list[tuple[Term, float | None]]:
@@ -263,8 +277,10 @@ class Draws(_BetaModel):
         number = int(rng.integers(len(self.table)))
         row = self.parameters.iloc[number].to_dict()
         if self.terms:
-            labels = self._communities[number].astype(np.int64)
-            row["community"] = labels if len(labels) == self.size else rng.choice(labels, self.size)
+            labels, people = self._communities[number], self._communities.shape[1]
+            like = np.arange(people) if people == self.size else rng.choice(people, self.size)
+            labels, rest = np.unique(labels[like], return_inverse=True)[1], self._of_communities
+            row["latent"] = Latent(labels[None], rest[None, number, like], rest[number, -1:])
         sizes = np.array([int(row[column]) for column in self._columns("class_size")])
         if sizes.sum() != self.size:
             sizes = rng.multinomial(self.size, sizes / sizes.sum())

@@ -10,7 +10,7 @@ import pandas as pd
 import pydantic
 
 from netlab._base.arrays import Floats
-from netlab._base.covariates import PairTerms, Term
+from netlab._base.covariates import COMMUNITY, PairTerms, Term
 from netlab._base.effects import Strata
 from netlab._base.errors import InputError, some
 from netlab._base.reproduction import Mixing
@@ -276,6 +276,8 @@ class Population(Brief):
             hidden = pd.DataFrame(columns)
             with_hidden = hidden if table is None else table.assign(**columns)
         terms, degrees = PairTerms.of(self._terms, with_hidden, self.size), None
+        if isinstance(self.network, Draws) and hidden is not None and terms.dense is not None:
+            raise ValueError("latent communities go with no difference or distance. Remove that")
         if isinstance(self.network, Classes):
             classes = roster.classes_of(self.network, table)
             degrees = None if classes is None else self.network.of_rows(classes)
@@ -354,8 +356,8 @@ class Population(Brief):
             degrees, row = self.network.draw(rng)
             parameters |= {name: float(row[name]) for name in self._drawn}
             if mixing and hidden is not None:
-                hidden = hidden.assign(community=row["community"])
-                mixing = mixing.regrouped(row["community"])
+                hidden = hidden.assign(community=row["latent"].labels[0])
+                mixing, degrees = mixing.with_communities(row["latent"]), degrees.dealt(rng)
         elif solved.degrees is not None:
             degrees = solved.degrees
         else:
@@ -363,15 +365,18 @@ class Population(Brief):
             degrees = self.network.degrees(rng)
         if (traits := self._traits(parameters)) or (mixing and (self.R0 or self.dispersion)):
             degrees = degrees.dealt(rng)
+        own = degrees.listed if mixing and mixing.latent else None
         if traits:
             traits = traits._replace(theta=degrees.listed)
             if self._shifts_theta:
                 degrees = degrees.shifted(np.log(traits.factors()[2]))
         if self.groups:
             levels, (counts,) = theta_levels(degrees.theta)
+            if mixing and mixing.latent:  # Most of a group's pairs share no community.
+                levels = mixing.latent.bridging * levels - parameters[COMMUNITY.name] / 2
             groupings.coefficients(self.groups, levels, counts, parameters)
         coefficients = np.array([parameters[term.name] for term in self._terms])
-        covariates = Covariates(mixing, coefficients) if mixing else None
+        covariates = Covariates(mixing, coefficients, own) if mixing else None
         model = _Model(degrees, covariates, traits, parameters, hidden)
         if self.R0 is not None:
             parameters["beta"] = solving.beta_for(

@@ -19,6 +19,8 @@ _NAMES = {
     "final_size": "Number of cases",
     "incubating": "Number incubating",
     "communities": "Number of communities",
+    "community_sd": "Spread of closeness between communities",
+    "bridging": "Share of θ that acts between communities",
     "serial_interval": "Serial interval, mean",
     "dispersion": "Dispersion k",
     "top_fifth_share": "Share of transmission from the top fifth",

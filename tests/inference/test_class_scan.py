@@ -27,6 +27,9 @@ from netlab.observation.data import CASE, UNKNOWN
         "recruited",
         "counts",
         "counts_forgotten",
+        "communities",
+        "communities_groups",
+        "communities_lists",
     ],
 )
 def test_chances_are_in_proportion_to_the_likelihood(name):

@@ -1,5 +1,6 @@
 """Latent communities: an exact posterior, what follows from the labels, and what users see."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from scipy import special, stats
 
 import netlab
+from netlab._base.communities import Latent
 from netlab._base.covariates import PairTerms, Term
 from netlab._base.effects import Strata, Trait
 from netlab._base.reproduction import Mixing
@@ -23,10 +25,11 @@ INF = np.inf
 TIMES = np.array(
     [[0, 1, 4], [1.2, 1.8, 3.5], [2, 2.6, 3], [2.8, 3.3, 5], [INF, INF, INF], [INF, INF, INF]]
 )
+GAMMA, BRIDGING, SPREAD = -0.9, 0.3, 0.8
 
 
-def exact_posterior(data, coefficients):
-    """Every labelling with one to three communities, its shares and their evenness summed out."""
+def prior_of_splits():
+    """Every split into one to three communities, their shares and evenness summed out."""
     labels = np.array(list(itertools.product(range(3), repeat=6)))
     evenness = 4 * np.exp(stats.norm.ppf(np.arange(0.5, 400) / 400))[:, None]
     prior = np.zeros(len(labels))
@@ -37,17 +40,36 @@ def exact_posterior(data, coefficients):
         log -= count * special.gammaln(evenness)
         prior += np.exp(log).mean(axis=0) * (labels.max(axis=1) < count) / count
     together, split = np.unique(labels[:, :, None] == labels[:, None], axis=0, return_inverse=True)
-    values, first = LAWS | {"beta": 1.2}, TIMES[:, 0] == 0
-    likelihood = [
-        [
-            reference.log_likelihood(data, TIMES, c * each - 3, values, introduced=first)
-            for c in coefficients
-        ]
-        for each in together
-    ]
-    weight = np.exp(likelihood) * stats.norm.pdf(coefficients, 2.5, 1)
-    weight *= np.bincount(split.ravel(), prior)[:, None]
-    return together, weight / weight.sum()
+    return together, np.bincount(split.ravel(), prior)
+
+
+def exact_posterior(data, coefficients):
+    """Weights by [split, coefficient], and the mean closeness of the first person's community.
+
+    Each person's terms involve their own community alone, so the likelihood is a product.
+    """
+    nodes, heights = special.roots_hermitenorm(9)
+
+    def likelihood(members, closeness, coefficient):
+        inside, outside = 2 * GAMMA + closeness, 2 * GAMMA * BRIDGING - coefficient
+        log_odds = np.where(np.outer(members, members), inside, outside)
+        values, first = LAWS | {"beta": 1.2}, TIMES[:, 0] == 0
+        return np.exp(reference.log_likelihood(data, TIMES, log_odds, values, introduced=first))
+
+    apart = np.array([likelihood(np.zeros(6), 0, each) for each in coefficients])
+
+    @functools.cache
+    def gain(members):
+        closeness = np.log(20 / sum(members)) + SPREAD * nodes
+        found = np.array([[likelihood(members, u, c) for u in closeness] for c in coefficients])
+        found *= heights / heights.sum()
+        return found.sum(axis=1) / apart, found @ closeness / found.sum(axis=1)
+
+    together, prior = prior_of_splits()
+    weight = [np.prod([gain(each)[0] for each in set(map(tuple, split))], 0) for split in together]
+    weight = prior[:, None] * weight * apart * stats.norm.pdf(coefficients, 2.5, 1)
+    weight /= weight.sum()
+    return together, weight, (weight * [gain(tuple(split[0]))[1] for split in together]).sum()
 
 
 def test_a_fit_matches_the_sum_over_all_splits_of_six_people():
@@ -55,20 +77,22 @@ def test_a_fit_matches_the_sum_over_all_splits_of_six_people():
     earliest = np.where(case[:, None], TIMES, -INF)
     seen = {"interviewed": [1], "contacts": [(0, 1), (1, 4)], "non_contacts": [(2, 5)]}
     data = netlab.ObservedData(case.astype(int), earliest, TIMES, **seen)
-    priors = LAWS | {"beta": 1.2, "gamma": -1.5, "same_community": netlab.Normal(mean=2.5, sd=1)}
+    priors = LAWS | {"beta": 1.2, "gamma": GAMMA, "bridging": BRIDGING, "community_sd": SPREAD}
+    priors["same_community"] = netlab.Normal(mean=2.5, sd=1)
     model = netlab.Model(classes=1, communities=True, priors=priors)
     posterior = netlab.fit(data, model, sampling=netlab.Sampling(chains=2, draws=4000), jobs=1)
 
-    coefficients = np.linspace(-2, 7, 19)
-    together, weight = exact_posterior(data, coefficients)
-    labels, draws = communities_by_draw(posterior), posterior.parameters()
+    coefficients = np.linspace(-2, 7, 13)
+    together, weight, closeness = exact_posterior(data, coefficients)
+    latent, draws = communities_by_draw(posterior), posterior.parameters()
     counts = (1 / together.sum(axis=2)).sum(axis=1)
     compared = [
         (draws["same_community"], weight.sum(axis=0) @ coefficients),
         (draws["communities"], weight.sum(axis=1) @ counts),
+        (latent.closeness[:, 0], closeness),
     ]
     compared += [
-        (labels[:, i] == labels[:, j], weight.sum(axis=1) @ together[:, i, j])
+        (latent.labels[:, i] == latent.labels[:, j], weight.sum(axis=1) @ together[:, i, j])
         for i, j in itertools.combinations(range(6), 2)
     ]
     for found, exact in compared:
@@ -76,26 +100,52 @@ def test_a_fit_matches_the_sum_over_all_splits_of_six_people():
         assert abs(found.mean() - exact) < 4.2 * found.std() / ess**0.5
 
 
-def test_what_follows_from_groups_that_differ_by_draw_is_what_each_would_give_alone():
+def test_communities_that_are_alike_and_bridged_imply_what_known_groups_would():
     rng, size = np.random.default_rng(0), 300
     people = pd.DataFrame({"home": np.arange(size) // 4, "staff": rng.random(size) < 0.3})
     strata = Strata.by([Trait(on="infectivity", column="staff")], people, size)
     home, community = (Term(kind="same", columns=name) for name in ("home", "community"))
-    labels = np.array([rng.integers(count, size=size) for count in (1, 3, 12, 200)])
+    labels = np.array([rng.permutation(size) % count for count in (1, 3, 12, 150, 20)])
     ones = np.ones(len(labels))
     disease = Disease(
         0.4 * ones, 3 * ones, 0.3 * ones, ones, 0.5 * ones[:, None], 2 * ones[:, None]
     )
     sizes = np.bincount(strata.of)[:, None] * [0.8, 0.2]
-    rest = [np.array([each] * len(labels)) for each in ([-3.0, -2.0], sizes, [4.0, 2.0])]
+    gamma, *rest = (np.array([each] * len(labels)) for each in ([-3.0, -2.0], sizes, [4.0, 2.0]))
     blank = Mixing.of(with_blank_grouping(PairTerms.of([home], people, size)), strata)
-    found = in_model(blank, disease, *rest, labels)
+    found = in_model(blank, disease, gamma + 1, *rest, Latent(labels, 0.0 * labels, ones))
     for draw, row in enumerate(labels):
-        known = Mixing.of(
-            PairTerms.of([home, community], people.assign(community=row), size), strata
-        )
-        for name, alone in in_model(known, disease, *rest).items():
-            assert found[name][draw] == pytest.approx(alone[draw], rel=1e-4), name
+        terms = PairTerms.of([home, community], people.assign(community=row), size)
+        for name, alone in in_model(Mixing.of(terms, strata), disease, gamma, *rest).items():
+            assert found[name][draw] == pytest.approx(alone[draw], rel=3e-3), name
+
+
+def test_a_draw_is_simulated_with_each_pairs_own_odds():
+    labels, closeness, gamma = np.arange(9) // 3, np.repeat([1.0, -0.5, 0.3], 3), [-1.0, 0.6]
+    row = {"same_community": 1.5, "bridging": 0.25, "class_size[1]": 5, "class_size[2]": 4}
+    row |= {"gamma[1]": gamma[0], "gamma[2]": gamma[1]}
+    row |= {f"community[{i}]": each for i, each in enumerate(labels)}
+    row |= {f"closeness[{i}]": each for i, each in enumerate(closeness)}
+    population = netlab.Population(
+        network={"kind": "draws", "table": pd.DataFrame([row])},
+        attributes=pd.DataFrame({"staff": np.arange(9) % 2 == 0}),
+        effects=[{"on": "contacts", "column": "staff", "ratio": 6}],
+        beta=1,
+        infectious={"mean": 1, "sd": 0.5},
+    )
+    excess, variance = np.zeros((2, 2))
+    for seed in range(400):
+        network = netlab.simulate(population, seed=seed).network
+        theta, own = network.gamma[network.classes], network.hidden["community"].to_numpy()
+        inside, both = own == own[:, None], theta + theta[:, None]
+        shift = np.log(6) * network.attributes["staff"].to_numpy()
+        log_odds = np.where(inside, both + closeness[3 * own], 0.25 * both - 1.5)
+        chance = special.expit(log_odds + shift + shift[:, None]) * (1 - np.eye(9))
+        assert network.expected_degree == pytest.approx(chance.sum(axis=1))
+        excess += np.bincount(inside[*network.edges().T], minlength=2)
+        excess -= np.bincount(inside.ravel(), chance.ravel()) / 2
+        variance += np.bincount(inside.ravel(), (chance * (1 - chance)).ravel()) / 2
+    assert (np.abs(excess) < 4 * variance**0.5).all()
 
 
 @pytest.fixture(scope="module")
@@ -147,6 +197,8 @@ def test_they_are_saved_and_carried_into_simulations_of_any_size(fitted, tmp_pat
         (9, {"covariates": [{"kind": "difference", "columns": "age"}]}, "no difference"),
         (9, {"covariates": [{"kind": "same", "columns": "community"}]}, "Rename your column"),
         (9, {"communities": False, "priors": {"same_community": 2}}, "needs communities = true"),
+        (9, {"communities": False, "priors": {"bridging": 1}}, "needs communities = true"),
+        (9, {"priors": {"bridging": 2}}, "between 0 and 1"),
     ],
 )
 def test_what_cannot_be_fitted_is_refused(size, settings, message):

@@ -204,7 +204,8 @@ def test_compiled_likelihood_equals_the_plain_one(
         offsets += coefficient * (gap if name == "age" else gap == 0)
     latent, same_community = latent and "age" not in terms, rng.normal(0, spread)
     community = np.unique(rng.integers(3, size=size * latent), return_inverse=True)[1]
-    offsets += same_community * (community == community[:, None]) if latent else 0
+    closeness, bridging = rng.normal(0, spread, 200), rng.choice([0, 0.4, 1])
+    of_latent = {"same_community": same_community, "bridging": bridging} if latent else {}
     ratios = dict(zip(effects, rng.lognormal(size=3), strict=False))
     people[list(TARGETS)] = rng.random((size, 3)) < 0.5
     factor = {on: np.where(people[on], ratios.get(on, 1), 1) for on in TARGETS}
@@ -225,7 +226,7 @@ def test_compiled_likelihood_equals_the_plain_one(
         data, said = leave_some_out(data, recall, most, traced, u, rng)
     model = netlab.Model(
         classes=classes,
-        priors=values | {"recall": recall, "same_community": same_community if latent else None},
+        priors=values | {"recall": recall} | of_latent,
         communities=latent,
         most_contacts=most or None,
         infector_reports=right or "certain",
@@ -263,6 +264,7 @@ def test_compiled_likelihood_equals_the_plain_one(
         np.zeros(0),
         np.zeros(0, np.int64),
         community[problem.tracked] if latent else community,
+        closeness,
         np.ones(1),
         np.array([-1]),
     )
@@ -272,11 +274,14 @@ def test_compiled_likelihood_equals_the_plain_one(
     anonymous, sums = np.setdiff1d(np.arange(size), problem.tracked), []
     for assignment in itertools.product(range(classes), repeat=len(anonymous)):
         member[anonymous] = assignment
-        log_odds = gamma[member] + gamma[member, None] + offsets
+        log_odds = gamma[member] + gamma[member, None]
+        if latent:
+            inside, outside = log_odds + closeness[community], bridging * log_odds - same_community
+            log_odds = np.where(community == community[:, None], inside, outside)
         plain = reference.log_likelihood(
             data,
             times,
-            log_odds,
+            log_odds + offsets,
             values,
             introduced=introduced,
             report_weight=phi,

@@ -34,7 +34,7 @@ ASKED = {"interviewed": [0], "contacts": [(0, 1)]}
         (["mean_degree"], seen(), {}, "base_mean, or lower classes"),
         (["theta_q[2]"], seen(**ASKED), {}, "Lower classes"),
         (["final_size"], seen(last=-1), {}, "unseen_cases = false"),
-        (["same_community"], seen(**ASKED), {"communities": True}, "[[covariates]]"),
+        (["R0"], seen(**ASKED), {"communities": True}, "[[covariates]]"),
         (["recall"], seen(**ASKED), {}, "name each other"),
     ],
 )

@@ -11,6 +11,7 @@ from netlab.study.running import mismatch
 from netlab.study.running.fitting import Job
 
 EGO = {"kind": "ego", "n": 10}
+LATENT, LATENT_MODEL = ["gamma", "theta_q", "same_community"], {"communities": True, "classes": 40}
 TOWNS = {"kind": "communities", "size": 60, "communities": 6, "mean_degree": 6, "within": 0.8}
 HOMES = {"groups": [{"name": "home", "size": 4, "p": 0.8}]}
 SAME_HOME = {"covariates": [{"kind": "same", "columns": "home"}]}
@@ -60,12 +61,13 @@ def compared(population, model, design=EGO):
         ({"network": nx.barabasi_albert_graph(200, 4, seed=1)}, {}, None, []),
         ({"network": nx.barabasi_albert_graph(200, 4, seed=1)}, {"classes": 1}, "one degree", []),
         ({"network": TOWNS}, {}, "no clustering", ["gamma", "theta_q"]),
-        ({"network": TOWNS}, {"communities": True}, None, []),
+        ({"network": TOWNS}, {"communities": True}, None, LATENT),
+        ({"network": TOWNS | {"degree_sd": 4}}, LATENT_MODEL, "set bridging = 1", LATENT),
         (
             {"network": nx.circulant_graph(100, [1, 2])},
             {"communities": True},
-            "equally dense",
-            ["gamma", "theta_q"],
+            "between communities to be at random",
+            LATENT,
         ),
         ({"network": nx.circulant_graph(100, [1, 2])}, {}, "no clustering: 50% of the pairs", []),
     ],

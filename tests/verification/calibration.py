@@ -72,7 +72,7 @@ def ignoring_groups(world, rng):
 
 
 def ignoring_communities(world, rng):
-    priors = world.model.priors.replace(same_community=None)
+    priors = world.model.priors.replace(same_community=None, bridging=None)
     return sampler_draws(world, rng, communities=False, priors=priors)
 
 

@@ -18,6 +18,7 @@ from netlab.inference.parameters import (
     BASE_MEAN,
     BASE_PRECISION,
     BETA,
+    COMMUNITY_SD,
     LATENT_LAW,
     RECALL,
 )
@@ -78,6 +79,9 @@ MOVE_CHECKS = [
     ("communities", "communities"),
     ("communities", "communities_groups"),
     ("communities", "running_communities"),
+    ("classes", "communities"),
+    ("joint", "communities_groups"),
+    ("classes", "running_communities"),
     ("latent", "open_removals"),
     ("unseen_cases", "background_unseen"),
     ("exposures", "reported_infectors_by_network"),
@@ -116,6 +120,7 @@ def chain_in(world, scenario, rng):
     theta = world.theta[problem.tracked]
     exposed, infectious, removed = world.times[problem.tracked].T.copy()
     cut = problem.data.lists.person[: len(problem.data.lists.cut_off)]
+    latent = world.model.communities
     state = State(
         value=value,
         gamma=world.gamma.copy(),
@@ -129,9 +134,8 @@ def chain_in(world, scenario, rng):
         beyond=np.array([world.beyond[person] for person in problem.tracked[cut]]),
         race=np.array([world.race] * (len(problem.data.lists.drawn) > 0), float),
         named=true_names(world, problem),
-        community=np.unique(world.community[problem.tracked], return_inverse=True)[1]
-        if world.model.communities
-        else np.zeros(0, dtype=np.int64),
+        community=world.community[problem.tracked] if latent else np.zeros(0, dtype=np.int64),
+        closeness=world.closeness if latent else np.zeros(0),
         evenness=np.array([world.values.get("evenness", 1.0)]),
         first_case=np.array([-1]),
     )
@@ -228,12 +232,18 @@ def statistics(chain, tuning):
         }
     if len(state.community):
         together, pairs = state.community[:, None] == state.community, problem.observed.contacts
+        sizes = np.bincount(state.community)
+        excess = state.closeness[: len(sizes)] - np.log(20 / sizes)
         is_linked = (state.infectious[:, None] < state.exposed) & (
             state.exposed < state.removed[:, None]
         )
         found |= {
             "communities": state.community.max(),
             "evenness": np.log(state.evenness[0]),
+            "closeness": state.closeness[state.community].mean(),
+            "closeness_fit": np.square(excess / state.value[COMMUNITY_SD]).mean(),
+            "closeness_by_contacts": state.closeness[state.community] @ chain.data.pairs.degree,
+            "theta_by_size": theta @ sizes[state.community],
             "together": together.mean(),
             "largest_community": np.bincount(state.community).max(),
             "contacts_together": together[tuple(problem.unit[pairs].T)].sum(),

@@ -67,7 +67,15 @@ class World:
 
     @property
     def community(self):
-        return self.outbreak.network.attributes["community"].to_numpy()
+        return self.outbreak.network.hidden["community"].to_numpy()
+
+    @property
+    def closeness(self):
+        """By community, with room for more."""
+        latent = self.outbreak.network._covariates.mixing.latent
+        found = np.zeros(max(self.data.size // 3, 3) + 1)
+        found[latent.labels[0]] = latent.closeness[0]
+        return found
 
     @property
     def theta(self):
@@ -190,14 +198,22 @@ class Scenario:
             ]
             settings["covariates"] = [
                 {"kind": term.kind, "columns": term.columns, "coefficient": values[term.name]}
-                for term in model.terms
+                for term in model.covariates
             ]
+        network = {"kind": "beta", "theta": theta.tolist()}
         if model.communities:
             counts = np.arange(1, max(size // 3, 3) + 1)
             count = rng.choice(counts, p=1 / counts / (1 / counts).sum())
             values["evenness"] = rng.lognormal(np.log(4), 1)
             shares = rng.dirichlet(np.full(count, values["evenness"]))
-            settings["attributes"]["community"] = rng.choice(count, size, p=shares)
+            labels = np.unique(rng.choice(count, size, p=shares), return_inverse=True)[1]
+            closeness = rng.normal(np.log(20 / np.bincount(labels)), values["community_sd"])
+            row = {name: values[name] for name in ("same_community", "bridging")}
+            for k, each in enumerate(gamma, start=1):
+                row |= {f"gamma[{k}]": each, f"class_size[{k}]": (theta == each).sum()}
+            for person, label in enumerate(labels):
+                row |= {f"community[{person}]": label, f"closeness[{person}]": closeness[label]}
+            network = {"kind": "draws", "table": pd.DataFrame([row])}
         if "background_rate" in values or self.running or model.control:
             # The model's flat prior on the first exposure is a flat prior on how long it is from
             # then until anything that has a date.
@@ -211,7 +227,6 @@ class Scenario:
             ]
         if "background_rate" in values:
             settings |= {"background_rate": values["background_rate"], "background_until": until}
-        network = {"kind": "beta", "theta": theta.tolist()}
         population = netlab.Population(
             network=network, beta=values["beta"], index_cases=self.index_cases, **settings
         )
@@ -345,7 +360,8 @@ EFFECTS = [
 RECALL = {"recall": netlab.Uniform(lower=0.2, upper=1)}
 COMMUNITIES = {
     "same_community": netlab.Normal(mean=2.5, sd=0.7),
-    "base_mean": netlab.Normal(mean=-1.5, sd=0.3),
+    "base_mean": netlab.Normal(mean=-0.7, sd=0.3),
+    "bridging": netlab.Uniform(lower=0, upper=0.8),
 }
 TWO, FOUR = always(designs.Ego(n=2)), always(designs.Ego(n=4))
 
@@ -507,7 +523,11 @@ SCENARIOS = {
         running=True,
     ),
     "communities": Scenario(
-        model(2, COMMUNITIES, communities=True), EGO, hide(0.5, 0.1, 0.1), 3, size=15
+        model(2, COMMUNITIES | {"bridging": 0}, communities=True),
+        EGO,
+        hide(0.5, 0.1, 0.1),
+        3,
+        size=15,
     ),
     "communities_groups": Scenario(
         model(2, COMMUNITIES, communities=True, covariates=same(home=1, club=-0.5)),
@@ -515,6 +535,9 @@ SCENARIOS = {
         report(1.0, hide(0.8, 0.2, 0.2), 0.3),
         3,
         size=12,
+    ),
+    "communities_lists": Scenario(
+        model(2, COMMUNITIES | RECALL | {"bridging": 0}, communities=True), FOUR, size=12
     ),
     "communities_unseen": Scenario(model(2, COMMUNITIES, communities=True), FEW_SEEN, size=12),
     "running_communities": Scenario(

@@ -23,13 +23,13 @@ CONFLICT = 0.001
 """The data contradict a prior that gives this chance, or less, to lie beyond their median."""
 _GRID = (np.arange(4000) + 0.5) / 4000
 _PERIODS = ("latent", "infectious")
-_NUISANCE = ("concentration", "base_mean", "base_precision")
+_NUISANCE = ("concentration", "base_mean", "base_precision", "community_sd")
 
 
 def prior_draws(posterior: "Posterior") -> dict[str, Floats]:
     """Evenly spread draws from the prior of each free parameter, and of each period's mean."""
     priors = posterior.model.parameter_priors(posterior.data.size)
-    signed = {"base_mean", *(term.name for term in posterior.model.terms)}
+    signed = {"base_mean", "bridging", *(term.name for term in posterior.model.terms)}
     found = {name: _quantiles(prior, positive=name not in signed) for name, prior in priors.items()}
     shuffled = np.random.default_rng(0).permutation(len(_GRID))
     for period in _PERIODS:

@@ -157,6 +157,13 @@ def _stand_in(trial: Trial, size: int) -> Population:
             network._covariates.mixing.terms.groups.labels,
             network._covariates[1],
         )
+        if network._covariates.theta is not None:  # Latent communities, as one plain grouping.
+            everyone, inside = np.argsort(network._listed), 2 ** (len(coefficients) - 1)
+            apart, together = (network._covariates.half_of(kind, everyone) for kind in (0, inside))
+            theta, coefficients = (
+                theta + apart,
+                np.append(coefficients[:-1], 2 * np.mean(together - apart)),
+            )
         degree = expected_degrees(theta)
     rows = _some_rows(labels, size, trial.stream("stand-in"))
     people = network._listed[rows]

@@ -40,6 +40,7 @@ from netlab.inference.likelihood.pair import (
     highest_odds,
     is_observed,
     kind_of,
+    odds_of_kind,
     pair_multiplier,
 )
 from netlab.inference.likelihood.periods import infectious_law, latent_law
@@ -264,7 +265,7 @@ def _fall_ill(
             _transmit(future, state, cache, room, source, pairs.other[position], math.inf, 1.0, rng)
     if is_tracked and pairs.interviewed[seat]:
         return
-    highest = highest_odds(future, cache, plain(EVERYONE))
+    highest = highest_odds(future, cache, plain(EVERYONE), source.person)
     for each in range(len(seating.open)):
         bound = _chance(cache, source, each, highest)
         number = skip(bound, rng) - 1
@@ -275,7 +276,7 @@ def _fall_ill(
     for term in range(roll.group.shape[1]):
         group, highest, bound = (
             roll.group[source.person, term],
-            highest_odds(future, cache, term),
+            highest_odds(future, cache, term, source.person),
             0.0,
         )
         if group < 0:
@@ -323,7 +324,7 @@ def _offer(
         kind = kind_of(future, source.person, target)
     elif first_term(kind) != term:
         return
-    odds = cache.odds.of_kind[kind]
+    odds = odds_of_kind(future, cache, kind, source.person, target)
     if max(source.person, target) < tracked:
         odds *= pair_multiplier(future, cache, source.person, target)
     elif min(source.person, target) < tracked:

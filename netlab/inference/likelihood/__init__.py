@@ -7,6 +7,7 @@
 | `clock`, `pair`, `hazard`, `periods` | Time; one pair; one infection; one illness |
 | `strata`, `lists`, `incubation` | Effects; lists that leave people out; those not yet ill |
 | `communities`, `counts` | Groups whose labels are latent; lists whose names are |
+| `ties` | What sharing a latent community adds, for one person or for a set |
 | `network` | The same given a draw of the contacts, for the times of large outbreaks |
 | `builds` | What the smaller builds know beforehand |
 | `crowd`, `series` | Sums over many pairs |

@@ -12,7 +12,7 @@ that has no use for it.
 
 import math
 
-from netlab._base.compiled import optional
+from netlab._base.compiled import inlined, optional
 from netlab.inference.likelihood.data import Data
 
 
@@ -50,7 +50,23 @@ def pool_of(data: Data, unit: int, level: int) -> int:
 
 @optional(lambda data, pool: 0, inline=True)
 def level_of(data: Data, pool: int) -> int:
-    return int(data.pools.level[pool])
+    return int(data.pools.level[pool]) if pool else 0
+
+
+@optional(lambda data, pool: 0, inline=True)
+def table_of(data: Data, pool: int) -> int:
+    """Where a pool's terms for each two types are kept."""
+    return int(data.pools.table[pool])
+
+
+@optional(lambda data, table: (0, 0), inline=True)
+def source_of(data: Data, table: int) -> tuple[int, int]:
+    """The level and the pool that a table is worked out for. The level is -1 if none needs it."""
+    pools, levels = data.pools, data.pools.of.shape[1]
+    if table < levels:
+        return table, 0
+    pool = pools.first_twin[0] + table - levels
+    return pools.level[pool] if pools.example[pool] >= 0 else -1, pool
 
 
 @optional(lambda data, person: False, inline=True)
@@ -74,6 +90,17 @@ def is_dense(data: Data) -> bool:
 def has_lists(data: Data) -> bool:
     """Whether anyone gave a list that may leave contacts out."""
     return len(data.lists.person) > 0
+
+
+@optional(lambda data: False, inline=True)
+def has_communities(data: Data) -> bool:
+    return data.pools.most_communities > 0
+
+
+@inlined
+def coefficient_at(data: Data) -> int:
+    """Where their `same_community` is in `State.value`."""
+    return data.clock.first_factor - 1
 
 
 @optional(lambda data: False, inline=True)

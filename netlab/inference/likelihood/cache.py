@@ -65,6 +65,20 @@ class Odds(NamedTuple):
     with_target: Floats  # [person]: the same for one source.
 
 
+class Inside(NamedTuple):
+    """Further parts of the odds of a pair that shares a latent community. Empty without those."""
+
+    ease: Floats  # [type]: a member's factor,
+    log_ease: Floats
+    of_person: Floats  # and that of each person's type.
+    of_source: Floats  # [slot]: that times `Odds.of_source`.
+    closeness: Floats  # [person]: their community's factor.
+    contacts: Floats  # [person]: their known contacts in it.
+    log_closeness: Floats  # One number: the sum over all such contacts.
+    size: Floats  # [community]
+    excess: Floats  # One number: about how far the closeness that the data show is above the usual.
+
+
 class Pooled(NamedTuple):
     """A level's factor in escaping the whole periods of a pool's earlier slots."""
 
@@ -79,7 +93,7 @@ class Census(NamedTuple):
     tracked: Floats  # [pool, type]
     interviewed: Floats
     anonymous: Floats
-    log_apart: Floats  # [level, type, type]: log(1 - p), over the level's layers.
+    log_apart: Floats  # [table, type, type]: log(1 - p), over the level's layers.
     apart_from_tracked: Floats  # [pool, type]
     apart_from_interviewed: Floats
     unnamed: Floats  # What partial lists add to that, for someone who was not asked.
@@ -106,6 +120,7 @@ class Weights(NamedTuple):
     pressure: Floats  # Σ q over unobserved pairs,
     gross: Floats  # and the same without the signs of layers.
     hazard: Floats
+    observed: Floats  # The part of `log` that is due to observed pairs.
     chance: Floats  # The weights, scaled to add up to 1.
 
 
@@ -119,6 +134,7 @@ class Onward(NamedTuple):
     by_series: Bools  # [pool]
     target: Ints  # For one source, some of their targets,
     odds: Floats  # each pair's odds but for the source's activity,
+    ease: Floats  # (with this one number as the source's ease),
     decay: Floats
     share: Floats  # and the target's hazard relative to now, which is rest + share × q.
     rest: Floats
@@ -173,6 +189,7 @@ class Cache(NamedTuple):
     order: Order
     decays: Decays
     odds: Odds
+    inside: Inside
     pooled: Pooled
     census: Census
     series: Series
@@ -188,13 +205,17 @@ def whole(*shape: int) -> Ints:
     return np.zeros(shape, dtype=np.int64)
 
 
+def table_count(data: Data) -> int:
+    return max(data.pools.of.shape[1], int(data.pools.table.max()) + 1)
+
+
 def allocate(data: Data, state: State) -> Cache:
     """An empty cache. `order_events` and `log_likelihood` make it true."""
     people, possible, classes = len(state.member), data.possible_cases, len(state.gamma)
     pools, levels, slots = len(data.pools.level), data.pools.of.shape[1], data.pools.start[-1]
     types = len(data.strata.has) * classes
     summed, zeros = data.pools.long_run >= 0, np.zeros
-    drawn = people * (data.circles.room > 0)
+    drawn, latent = people * (data.circles.room > 0), data.pools.most_communities > 0
     by_node = pools * data.times.has_incubating, NODES, types
 
     def in_order(times: Floats) -> Ints:
@@ -245,12 +266,23 @@ def allocate(data: Data, state: State) -> Cache:
             with_source=zeros(possible),
             with_target=zeros(people),
         ),
+        inside=Inside(
+            ease=np.ones(types * latent),
+            log_ease=zeros(types * latent),
+            of_person=np.ones(people * latent),
+            of_source=zeros(slots * latent),
+            closeness=np.ones(people * latent),
+            contacts=zeros(people * latent),
+            log_closeness=zeros(1),
+            size=zeros(data.pools.most_communities),
+            excess=zeros(1),
+        ),
         pooled=Pooled(zeros((slots, types)), np.ones((slots, types)), whole(pools)),
         census=Census(
             tracked=zeros((pools, types)),
             interviewed=zeros((pools, types)),
             anonymous=zeros((pools, types)),
-            log_apart=zeros((levels, types, types)),
+            log_apart=zeros((table_count(data), types, types)),
             apart_from_tracked=zeros((pools, types)),
             apart_from_interviewed=zeros((pools, types)),
             unnamed=zeros((pools, types)),
@@ -274,6 +306,7 @@ def allocate(data: Data, state: State) -> Cache:
             by_series=zeros(pools, dtype=bool),
             target=whole(people),
             odds=zeros(people),
+            ease=np.ones(1),
             decay=zeros(people),
             share=zeros(people),
             rest=zeros(people),

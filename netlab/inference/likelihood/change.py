@@ -101,7 +101,7 @@ def _as_source(data: Data, state: State, cache: Cache, person: int, term: Floats
         pool = pool_of(data, person, level)
         for c in range(len(cache.odds.activity) if pool >= 0 else 0):
             decay = decay_for(data, cache, survival, c)
-            escape = level_escape(data, cache, level, activity * cache.odds.activity[c], decay)
+            escape = level_escape(data, cache, pool, activity * cache.odds.activity[c], 1.0, decay)
             total += cache.census.anonymous[pool, c] * math.log(escape)
     if has_incubating(data):
         total += log_reprieve(data, state, cache, person, activity)

@@ -24,7 +24,8 @@ def weigh_past(data: Data, state: State, cache: Cache, person: int) -> None:
     """After `weigh_fate`, add to each class's weight all that does not involve later people."""
     weights = cache.weights
     for k in range(len(state.gamma)):
-        weights.log[k] += state.log_weight[k] + log_observed_of(data, state, cache, person, k)
+        weights.observed[k] = log_observed_of(data, state, cache, person, k)
+        weights.log[k] += state.log_weight[k] + weights.observed[k]
         weights.factor[k] *= infection_factor(data, state, person, weights.hazard[k])
 
 

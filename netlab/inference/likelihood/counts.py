@@ -76,7 +76,7 @@ def relist(data: Data, state: State, cache: Cache) -> None:
             for person in range(1, people):
                 pairs.start[person] += pairs.start[person - 1]
             pairs.start[people] = pairs.start[people - 1]
-    count_kinds(data)
+    count_kinds(data, state, cache)
     cache.stale[0] |= ELAPSED
 
 

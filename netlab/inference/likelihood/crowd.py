@@ -131,6 +131,16 @@ def reweigh_targets(
 
 
 @vectorised
+def decay_both_ways(
+    own: tuple[float, float, float], growth: Floats, fall: Floats, survival: Floats, decay: Floats
+) -> None:
+    """For one person, of some growth, fall and survival: x with others, whichever came first."""
+    for other in range(len(decay)):
+        onward = _decay(own[0], fall[other], own[2])
+        decay[other] = onward * _decay(growth[other], own[1], survival[other])
+
+
+@vectorised
 def scale(result: Floats, odds: Floats, multiplier: float) -> None:
     """Fill in `result` with the first of the odds, multiplied."""
     for place in range(len(result)):

@@ -143,6 +143,8 @@ class Pools(NamedTuple):
     long_run: int  # Runs of this many sources are summed by `series.py`; or -1, if none are.
     first_twin: Ints  # [known level]: with latent communities, the first pool of its twin.
     most_communities: int
+    table: Ints  # [pool]: a level's pools have the same odds, and so one table. A twin has its own.
+    example: Ints  # [pool]: a member of a twin that is in use, or else -1.
 
 
 class Circles(NamedTuple):

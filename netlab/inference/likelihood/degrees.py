@@ -5,33 +5,42 @@ from netlab._base.compiled import inlined, kernel
 from netlab.inference.likelihood.builds import (
     is_dense,
     level_count,
-    level_of,
     pool_of,
+    source_of,
+    table_of,
 )
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.data import Data
-from netlab.inference.likelihood.pair import contact_chance, kind_odds, layer_odds, layers_of
+from netlab.inference.likelihood.pair import (
+    contact_chance,
+    ease_of,
+    kind_odds,
+    layer_odds,
+    layers_of,
+)
 from netlab.inference.likelihood.strata import type_of
 from netlab.inference.state import State
 
 
 @kernel
 def tabulate_degrees(data: Data, cache: Cache, chance: Floats, from_pool: Floats) -> None:
-    """Fill in p over each level's layers by [level, type, type], and its sum by [pool, type]."""
+    """Fill in p over each level's layers by [table, type, type], and its sum by [pool, type]."""
     _pools, odds, census, types = data.pools, cache.odds, cache.census, len(cache.odds.activity)
     for k in range(types):
-        for level in range(len(chance)):
-            for c in range(types):
+        for table in range(len(chance)):
+            level, pool = source_of(data, table)
+            for c in range(types if level >= 0 else 0):
                 total, plain = 0.0, odds.activity[k] * odds.activity[c]
+                ease = ease_of(data, cache, k) * ease_of(data, cache, c)
                 for layer in range(*layers_of(data, level)):
-                    kind, sign = layer_odds(data, cache, layer)
+                    kind, sign = layer_odds(data, cache, layer, pool, ease)
                     total += sign * contact_chance(plain * kind)
-                chance[level, k, c] = total
+                chance[table, k, c] = total
         for pool in range(len(from_pool)):
             from_pool[pool, k] = 0.0
             for c in range(types):
                 others = census.tracked[pool, c] + census.anonymous[pool, c] - (c == k)
-                from_pool[pool, k] += others * chance[level_of(data, pool), k, c]
+                from_pool[pool, k] += others * chance[table_of(data, pool), k, c]
 
 
 @inlined

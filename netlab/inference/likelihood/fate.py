@@ -3,10 +3,12 @@
 import math
 
 from netlab._base.arrays import Floats
-from netlab._base.compiled import inlined, kernel, nothing, optional
+from netlab._base.compiled import inlined, kernel, nothing, one, optional
 from netlab.inference.likelihood.builds import (
+    has_communities,
     is_irregular,
     level_count,
+    level_of,
     pool_of,
 )
 from netlab.inference.likelihood.cache import Cache
@@ -15,14 +17,18 @@ from netlab.inference.likelihood.crowd import LANES, escape_sources, scale
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.hazard import total_hazard
 from netlab.inference.likelihood.observed import from_contacts
+from netlab.inference.likelihood.order import slots_of
 from netlab.inference.likelihood.pair import (
     contact_chance,
+    ease_of,
     escape_chance,
     is_observed,
     is_product,
+    layer_is_inside,
     layer_odds,
     layers_of,
     open_odds,
+    own_ease,
     source_weight,
 )
 from netlab.inference.likelihood.refresh import pool_removed
@@ -35,6 +41,7 @@ from netlab.inference.likelihood.series import (
 from netlab.inference.likelihood.strata import (
     INFECTIVITY,
     SUSCEPTIBILITY,
+    decay_for,
     factor_of,
     is_unequal,
     type_of,
@@ -86,7 +93,7 @@ def escape_window(
     data: Data,
     state: State,
     cache: Cache,
-    level: int,
+    pool: int,
     own: int,
     odds: Floats,
     moment: tuple[float, float],
@@ -99,7 +106,7 @@ def escape_window(
     decays do not factorise they are worked out here, unless the last call `prepared` these ones.
     """
     (exposed, fall), (first, last), decays = moment, window, cache.decays
-    growth, activity = decays.growth, cache.odds.activity[own]
+    growth, activity, level = decays.growth, cache.odds.activity[own], level_of(data, pool)
     if not decays.factorises[0]:
         growth, fall = decays.from_source, 1.0
         if not (prepared or is_unequal(data)):
@@ -108,18 +115,19 @@ def escape_window(
         last = min(last + (first - last) % LANES, data.possible_cases)
     log_escape, escape, pressure, gross = 0.0, 1.0, 0.0, 0.0
     for layer in range(*layers_of(data, level)):
-        kind, sign = layer_odds(data, cache, layer)
+        kind, sign = layer_odds(data, cache, layer, pool, ease_of(data, cache, own))
+        sources = cache.inside.of_source if layer_is_inside(data, cache, layer) else odds
         if is_unequal(data):
             target = activity * kind, cache.effects[SUSCEPTIBILITY, own], exposed
             log_part, factor, part = _escape_unequal(
-                data, state, cache, target, odds, window, prepared
+                data, state, cache, target, sources, window, prepared
             )
         else:
             log_part, factor, part = escape_sources(
                 activity * kind,
                 fall,
                 exposed,
-                odds,
+                sources,
                 growth,
                 decays.survival,
                 cache.order.onset,
@@ -143,7 +151,7 @@ def _escape_series(
     """Like `escape_window`, for all of a pool's sources at the moment of its series."""
     log_escape, pressure, gross = 0.0, 0.0, 0.0
     for layer in range(*layers_of(data, level)):
-        kind, sign = layer_odds(data, cache, layer)
+        kind, sign = layer_odds(data, cache, layer, pool, 1.0)
         log_part, part = escape_by_series(cache, pool, activity * kind)
         log_escape += sign * log_part
         pressure, gross = pressure + sign * part, gross + part
@@ -151,17 +159,49 @@ def _escape_series(
 
 
 @optional(nothing)
-def _list_sources(data: Data, state: State, cache: Cache, person: int, last: int) -> None:
-    """Fill in `Odds.with_source` for an irregular person."""
+def _list_sources(
+    data: Data, state: State, cache: Cache, person: int, first: int, last: int
+) -> None:
+    """Fill in `Odds.with_source` over some slots, for an irregular person."""
     odds, pairs, order = cache.odds, data.pairs, cache.order
     if is_product(data, person):
-        scale(odds.with_source[:last], odds.of_source, odds.multiplier[person])
+        scale(odds.with_source[first:last], odds.of_source[first:], odds.multiplier[person])
     else:
-        for slot in range(last):
+        for slot in range(first, last):
             odds.with_source[slot] = open_odds(data, state, cache, person, order.person[slot])
     for position in range(pairs.start[person], pairs.start[person + 1]):
         if pairs.other[position] < data.possible_cases:
             odds.with_source[order.slot[pairs.other[position], 0]] = 0.0
+
+
+@optional(nothing)
+def _scale_mates(data: Data, cache: Cache, person: int, factor: float, last: int) -> None:
+    """Multiply what was listed for the sources in a person's latent community."""
+    order, pool = cache.order, data.pools.of[person, len(data.pools.first_twin)]
+    for slot in range(*slots_of(data, pool)):
+        if order.slot[order.person[slot], 0] < last:
+            cache.odds.with_source[order.slot[order.person[slot], 0]] *= factor
+
+
+@optional(one, inline=True)
+def _unpool_observed(data: Data, cache: Cache, person: int, own: int, first: int) -> float:
+    """What takes a person's observed pairs out of the pooled escape of the slots before `first`."""
+    pairs, factor = data.pairs, 1.0
+    for position in range(pairs.start[person], pairs.start[person + 1]):
+        source = pairs.other[position]
+        slot = cache.order.slot[source, 0] if source < data.possible_cases else first
+        if slot < first:
+            odds = cache.odds.activity[own] * cache.odds.of_source[slot]
+            factor /= escape_chance(odds, decay_for(data, cache, cache.decays.survival[slot], own))
+    return factor
+
+
+@inlined
+def _is_alike(data: Data, cache: Cache, person: int, own: int) -> bool:
+    """Whether a type meets those at large as the one before it does, for want of bridging."""
+    if not has_communities(data) or is_irregular(data, person):
+        return False
+    return bool(cache.odds.activity[own] == cache.odds.activity[own - 1])
 
 
 @kernel
@@ -201,23 +241,34 @@ def _meet_level(
     if data.pairs.interviewed[person]:
         first, last = 0, 0
     elif is_irregular(data, person):
-        _list_sources(data, state, cache, person, last)
-        first, odds = 0, cache.odds.with_source
+        first *= in_turn and is_product(data, person) and not data.lists.is_partial[person]
+        pool_removed(data, cache, pool, first)
+        _list_sources(data, state, cache, person, first, last)
+        odds = cache.odds.with_source
     elif in_turn:
-        pool_removed(data, cache, level, pool, first)
+        pool_removed(data, cache, pool, first)
         summed = is_long(data, first, last) and exposed < math.inf
         if summed:
             advance_series(data, state, cache, pool, exposed)
-    moment = exposed, cache.decays.fall[person]
+    moment, ease = (exposed, cache.decays.fall[person]), own_ease(data, cache, person)
     for k in range(*classes):
         own = type_of(data, person, k)
         activity = cache.odds.activity[own]
+        if level == 0 and k > classes[0] and _is_alike(data, cache, person, own):
+            weights.log[k], weights.factor[k] = weights.log[k - 1], weights.factor[k - 1]
+            weights.pressure[k], weights.gross[k] = weights.pressure[k - 1], weights.gross[k - 1]
+            continue
+        if has_communities(data) and is_irregular(data, person):
+            _scale_mates(data, cache, person, ease_of(data, cache, own) / ease, last)
+            ease = ease_of(data, cache, own)
         log, factor, pressure, gross = pooled.log[first, own], pooled.factor[first, own], 0.0, 0.0
+        if first and is_irregular(data, person):
+            log, factor = multiply(log, factor, _unpool_observed(data, cache, person, own, first))
         if summed and series_holds(cache, pool, activity * cache.odds.highest[level]):
             log, factor, pressure, gross = _escape_series(data, cache, level, pool, activity)
         elif first < last:
             log_part, part, pressure, gross = escape_window(
-                data, state, cache, level, own, odds, moment, (first, last), prepared
+                data, state, cache, pool, own, odds, moment, (first, last), prepared
             )
             (log, factor), prepared = multiply(log + log_part, factor, part), True
         if level:

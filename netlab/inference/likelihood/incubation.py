@@ -47,7 +47,7 @@ def _escape_pool(
     data: Data,
     state: State,
     cache: Cache,
-    level: int,
+    pool: int,
     k: int,
     moment: tuple[float, float],
     window: tuple[int, int],
@@ -61,7 +61,7 @@ def _escape_pool(
     if window[0] < window[1]:
         odds = cache.odds.of_source
         prepared &= not is_unequal(data) or k % len(state.gamma) > 0
-        part = escape_window(data, state, cache, level, k, odds, moment, window, prepared)
+        part = escape_window(data, state, cache, pool, k, odds, moment, window, prepared)
         log, factor = log + part[0], factor * part[1]
     return float(factor * (math.exp(log) if log else 1.0))
 
@@ -78,7 +78,7 @@ def tabulate_nodes(data: Data, state: State, cache: Cache) -> None:
     _place_nodes(data, state, cache)
     nodes, types = cache.incubation, len(cache.odds.activity)
     for pool in range(len(data.pools.level)):
-        level, was_quiet, prepared, slots = data.pools.level[pool], False, False, -1
+        was_quiet, prepared, slots = False, False, -1
         for node in range(NODES):
             moment = nodes.moment[node], nodes.fall[node]
             window = find_window(data, cache, pool, moment[0])
@@ -91,7 +91,7 @@ def tabulate_nodes(data: Data, state: State, cache: Cache) -> None:
                 if as_before:
                     nodes.escape[pool, node, k] = nodes.escape[pool, node - 1, k]
                 elif data.strata.anonymous[pool, k]:
-                    escape = _escape_pool(data, state, cache, level, k, moment, window, prepared)
+                    escape = _escape_pool(data, state, cache, pool, k, moment, window, prepared)
                     nodes.escape[pool, node, k], prepared = escape, True
     start = outbreak_start(data, state)
     for node in range(NODES if has_background(state) else 0):
@@ -105,9 +105,10 @@ def escape_until(data: Data, state: State, cache: Cache, unit: int, k: int, time
     """The chance that a cohort's type k escapes until any time, scaled as at the nodes."""
     moment, escape = (time, fall_at(data, state, cache, time)), 1.0
     for level in range(data.pools.of.shape[1]):
-        if data.pools.of[unit, level] >= 0:
-            window = find_window(data, cache, data.pools.of[unit, level], time)
-            escape *= _escape_pool(data, state, cache, level, k, moment, window, False)
+        pool = data.pools.of[unit, level]
+        if pool >= 0:
+            window = find_window(data, cache, pool, time)
+            escape *= _escape_pool(data, state, cache, pool, k, moment, window, False)
     start = state.exposed[cache.order.by_exposure[0]]
     return escape * math.exp(background_hazard(data, state, max(start, time), math.inf))
 
@@ -142,9 +143,11 @@ def log_reprieve(data: Data, state: State, cache: Cache, source: int, activity: 
             for c in range(len(cache.odds.activity) if pool >= 0 else 0):
                 if nodes.people[pool, node, c] > 0:
                     odds = activity * cache.odds.activity[c]
-                    early = level_escape(data, cache, level, odds, decay_for(data, cache, decay, c))
+                    early = level_escape(
+                        data, cache, pool, odds, 1.0, decay_for(data, cache, decay, c)
+                    )
                     whole = level_escape(
-                        data, cache, level, odds, decay_for(data, cache, survival, c)
+                        data, cache, pool, odds, 1.0, decay_for(data, cache, survival, c)
                     )
                     total += nodes.people[pool, node, c] * math.log(early / whole)
     return total

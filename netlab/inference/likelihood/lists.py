@@ -19,12 +19,15 @@ import math
 
 from netlab._base.arrays import Floats, Ints
 from netlab._base.compiled import inlined, kernel, nothing, optional, zero
+from netlab.inference.likelihood.builds import level_of
 from netlab.inference.likelihood.cache import NODES, Cache
 from netlab.inference.likelihood.clock import cumulative_hazard
 from netlab.inference.likelihood.crowd import leave_unnamed
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.pair import (
     activity_of,
+    change_of_ease,
+    ease_of,
     is_exempt,
     is_observed,
     is_product,
@@ -102,6 +105,7 @@ def _unnamed(data: Data, state: State, cache: Cache, person: int, own: int, othe
     """(1 + rμμ) / (1 + r) for two tracked people, the first of whom has the `own` type."""
     r = cache.odds.activity[own] * activity_of(data, state, cache, other)
     r *= kind_odds(data, cache, person, other)
+    r *= change_of_ease(data, state, cache, person, own, other)
     return float((1 + r * pair_multiplier(data, cache, person, other)) / (1 + r))
 
 
@@ -131,11 +135,11 @@ def log_unnamed_of(data: Data, state: State, cache: Cache, person: int, k: int) 
 
 
 @inlined
-def _unnamed_in(data: Data, cache: Cache, person: int, own: int, level: int, c: int) -> float:
-    """A level's factor in the same for one person of type c who was not asked."""
-    factor, odds = 1.0, cache.odds
-    for layer in range(*layers_of(data, level)):
-        kind, sign = layer_odds(data, cache, layer)
+def _unnamed_in(data: Data, cache: Cache, person: int, own: int, pool: int, c: int) -> float:
+    """A level's factor in the same for one person of type c in a pool, who was not asked."""
+    factor, odds, ease = 1.0, cache.odds, ease_of(data, cache, own) * ease_of(data, cache, c)
+    for layer in range(*layers_of(data, level_of(data, pool))):
+        kind, sign = layer_odds(data, cache, layer, pool, ease)
         r = odds.activity[own] * odds.activity[c] * kind
         unnamed = (1 + r * odds.multiplier[person]) / (1 + r)
         factor *= unnamed if sign > 0 else 1 / unnamed
@@ -157,7 +161,7 @@ def tabulate_unnamed(data: Data, state: State, cache: Cache) -> None:
             for level in range(1, data.pools.of.shape[1]):
                 pool = data.pools.of[person, level]
                 if pool >= 0:
-                    unnamed[pool, c] += math.log(_unnamed_in(data, cache, person, own, level, c))
+                    unnamed[pool, c] += math.log(_unnamed_in(data, cache, person, own, pool, c))
         unnamed[0, c] = total + math.log(product)
 
 
@@ -167,8 +171,8 @@ def reclass_unnamed(data: Data, cache: Cache, person: int, old: int, new: int) -
     for level in range(data.pools.of.shape[1] if data.lists.is_partial[person] else 0):
         pool = data.pools.of[person, level]
         for c in range(len(cache.odds.activity) if pool >= 0 else 0):
-            before = _unnamed_in(data, cache, person, old, level, c)
-            after = _unnamed_in(data, cache, person, new, level, c)
+            before = _unnamed_in(data, cache, person, old, pool, c)
+            after = _unnamed_in(data, cache, person, new, pool, c)
             cache.census.unnamed[pool, c] += math.log(after / before)
 
 
@@ -179,7 +183,7 @@ def log_unnamed_anonymous(data: Data, cache: Cache, person: int, k: int) -> floa
     for level in range(data.pools.of.shape[1]):
         pool = data.pools.of[person, level]
         for c in range(anonymous.shape[1] if pool >= 0 else 0):
-            total += anonymous[pool, c] * math.log(_unnamed_in(data, cache, person, own, level, c))
+            total += anonymous[pool, c] * math.log(_unnamed_in(data, cache, person, own, pool, c))
     return total
 
 
@@ -222,7 +226,7 @@ def list_levers(
                 people = cache.census.anonymous[pool, c]
                 people = nodes.people[pool, node, c] if data.times.has_incubating else people
                 for layer in range(*layers_of(data, level)) if people else range(0):
-                    kind, sign = layer_odds(data, cache, layer)
+                    kind, sign = layer_odds(data, cache, layer, pool, 1.0)
                     lever = activity * odds.activity[c] * kind * decay_for(data, cache, decay, c)
                     levers[count, 0], levers[count, 1] = lever, sign * people
                     count += 1

@@ -24,7 +24,7 @@ from netlab.inference.likelihood.pair import (
 )
 from netlab.inference.likelihood.strata import strength
 from netlab.inference.likelihood.tree import draw_tree
-from netlab.inference.numerics import exp, skip, sort_by, uniform
+from netlab.inference.numerics import exp, plain, skip, sort_by, uniform
 from netlab.inference.state import State
 
 
@@ -53,9 +53,8 @@ def has_room(data: Data, cache: Cache) -> bool:
         total, size = 0.0, circles.start[circle + 1] - circles.start[circle]
         for place in range(circles.start[circle], circles.start[circle + 1]):
             total += cache.odds.of_person[circles.member[place]]
-        expected += (
-            min(total * total * highest_odds(data, cache, circles.term[circle]), size**2) / 2
-        )
+        highest = highest_odds(data, cache, circles.term[circle], plain(-1))
+        expected += min(total * total * highest, size**2) / 2
     return bool(expected < 0.8 * circles.room)
 
 
@@ -112,7 +111,7 @@ def _draw_circle(
     """Along a row the bound on q only falls: skip ahead at the last one, and thin."""
     circles, activity, term = data.circles, cache.odds.of_person, data.circles.term[circle]
     member = cache.network.member[circles.start[circle] : circles.start[circle + 1]]
-    highest = highest_odds(data, cache, term)
+    highest = highest_odds(data, cache, term, plain(-1))
     sort_by(member, cache.network.rank, len(member))
     for row in range(len(member) - 1):
         one = member[row]

@@ -4,11 +4,13 @@ import math
 
 from netlab._base.compiled import inlined, kernel, optional, zero
 from netlab.inference.likelihood.builds import (
+    has_communities,
     has_lists,
     has_single,
     is_dense,
     level_count,
     pool_of,
+    table_of,
 )
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import elapsed_between
@@ -16,6 +18,7 @@ from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.lists import log_naming, log_unnamed_of
 from netlab.inference.likelihood.pair import (
     activity_of,
+    change_of_ease,
     is_observed,
     kind_odds,
     kind_of,
@@ -54,7 +57,7 @@ def _log_apart_one_by_one(data: Data, state: State, cache: Cache, person: int, k
     That takes every pair without a whole list as open.
     """
     total, product, pairs, activity = 0.0, 1.0, data.pairs, cache.odds.activity
-    start = pairs.start[person]
+    start, own = pairs.start[person], type_of(data, person, k)
     for entry in range(len(state.member) if is_dense(data) else pairs.start[person + 1] - start):
         other = entry if is_dense(data) else pairs.other[start + entry]
         if is_dense(data):
@@ -62,7 +65,8 @@ def _log_apart_one_by_one(data: Data, state: State, cache: Cache, person: int, k
         else:
             counts = not pairs.interviewed[other]
         if counts:
-            odds = activity[type_of(data, person, k)] * activity_of(data, state, cache, other)
+            odds = activity[own] * activity_of(data, state, cache, other)
+            odds *= change_of_ease(data, state, cache, person, own, other)
             odds *= kind_odds(data, cache, person, other)
             if not (pairs.interviewed[person] or pairs.interviewed[other]):
                 odds *= pair_multiplier(data, cache, person, other)
@@ -71,14 +75,14 @@ def _log_apart_one_by_one(data: Data, state: State, cache: Cache, person: int, k
 
 
 @inlined
-def _log_apart_in(
-    data: Data, state: State, cache: Cache, person: int, k: int, level: int, pool: int
-) -> float:
+def _log_apart_in(data: Data, state: State, cache: Cache, person: int, k: int, pool: int) -> float:
     """A level's term in Σ log(1 - p) over the pairs that interviews show."""
     census, own = cache.census, type_of(data, person, k)
     if not data.pairs.interviewed[person]:
         return float(census.apart_from_interviewed[pool, own])
-    with_self = census.log_apart[level, own, type_of(data, person, state.member[person])]
+    with_self = census.log_apart[
+        table_of(data, pool), own, type_of(data, person, state.member[person])
+    ]
     return float(census.apart_from_tracked[pool, own] - with_self)
 
 
@@ -91,24 +95,33 @@ def log_own_pairs(data: Data, state: State, cache: Cache, person: int, k: int) -
     """
     if not data.pairs.any_observed:
         return 0.0
-    total = 0.0 if is_dense(data) else _log_apart_in(data, state, cache, person, k, 0, 0)
+    total = 0.0 if is_dense(data) else _log_apart_in(data, state, cache, person, k, 0)
     if is_dense(data) or has_single(data, person):
         total += _log_apart_one_by_one(data, state, cache, person, k)
     if has_lists(data):
         total += log_unnamed_of(data, state, cache, person, k)
     for level in range(1, level_count(data)):
         if pool_of(data, person, level) >= 0:
-            total += _log_apart_in(
-                data, state, cache, person, k, level, pool_of(data, person, level)
-            )
+            total += _log_apart_in(data, state, cache, person, k, pool_of(data, person, level))
     return total
+
+
+@inlined
+def _log_own_odds(data: Data, cache: Cache, person: int, k: int) -> float:
+    """A person's part in the log odds of their known contacts."""
+    own = type_of(data, person, k)
+    total = data.pairs.degree[person] * cache.odds.log_activity[own]
+    if has_communities(data):
+        total += cache.inside.contacts[person] * cache.inside.log_ease[own]
+    return float(total)
 
 
 @inlined
 def log_observed_of(data: Data, state: State, cache: Cache, person: int, k: int) -> float:
     """All that depends on k in the log probability of a person's pairs with tracked people."""
-    contacts = data.pairs.degree[person] * cache.odds.log_activity[type_of(data, person, k)]
-    return float(contacts + log_own_pairs(data, state, cache, person, k))
+    return float(
+        _log_own_odds(data, cache, person, k) + log_own_pairs(data, state, cache, person, k)
+    )
 
 
 @inlined
@@ -119,7 +132,8 @@ def log_apart_from_anonymous(data: Data, cache: Cache, person: int, k: int) -> f
         pool = pool_of(data, person, level)
         for c in range(census.anonymous.shape[1] if pool >= 0 else 0):
             total += (
-                census.anonymous[pool, c] * census.log_apart[level, type_of(data, person, k), c]
+                census.anonymous[pool, c]
+                * census.log_apart[table_of(data, pool), type_of(data, person, k), c]
             )
     return total
 
@@ -127,25 +141,31 @@ def log_apart_from_anonymous(data: Data, cache: Cache, person: int, k: int) -> f
 @kernel
 def log_observed_pairs(data: Data, state: State, cache: Cache) -> float:
     """The log probability of all observed pairs among tracked people."""
-    total, pairs = log_naming(data, state, cache), data.pairs
+    total, pairs = log_naming(data, state, cache) + cache.inside.log_closeness[0], data.pairs
     for person in range(len(state.member) if pairs.any_observed else 0):
         k = state.member[person]
-        total += pairs.degree[person] * cache.odds.log_activity[type_of(data, person, k)]
+        total += _log_own_odds(data, cache, person, k)
         total += 0.5 * log_own_pairs(data, state, cache, person, k)
     for entry in range(len(pairs.contact_kind)):
         if pairs.contact_count[entry]:
             odds = cache.odds.of_kind[pairs.contact_kind[entry]]
             total += pairs.contact_count[entry] * math.log(odds)
-    return total
+    return float(total)
 
 
 @kernel
-def count_kinds(data: Data) -> None:
+def count_kinds(data: Data, state: State, cache: Cache) -> None:
     """Count the contacts of each kind afresh, in a chain whose pairs or groups change."""
-    pairs = data.pairs
+    pairs, community, closeness = data.pairs, state.community, 0.0
     for kind in range(len(pairs.contact_count)):
         pairs.contact_count[kind] = 0.0
+    for person in range(len(community)):
+        cache.inside.contacts[person] = 0.0
     for person in range(len(pairs.degree)):
         for position in range(pairs.start[person], pairs.start[person + 1]):
             if pairs.in_contact[position]:
                 pairs.contact_count[kind_of(data, person, pairs.other[position])] += 0.5
+                if len(community) and community[person] == community[pairs.other[position]]:
+                    closeness += 0.5 * state.closeness[community[person]]
+                    cache.inside.contacts[person] += 1
+    cache.inside.log_closeness[0] = closeness

@@ -10,6 +10,7 @@ import math
 from netlab._base.arrays import Ints
 from netlab._base.compiled import inlined, kernel, nothing, optional
 from netlab.inference.likelihood.builds import (
+    has_communities,
     has_incubating,
     has_lists,
     is_irregular,
@@ -32,12 +33,14 @@ from netlab.inference.likelihood.order import next_place, rewind, slots_of
 from netlab.inference.likelihood.pair import (
     contact_chance,
     decay_between,
+    ease_of,
     is_observed,
     layer_odds,
     layers_of,
     level_escape,
     list_targets,
     open_odds,
+    own_ease,
 )
 from netlab.inference.likelihood.refresh import assign_class, refresh
 from netlab.inference.likelihood.series import spare_by_series, sum_later_cases
@@ -109,6 +112,7 @@ def settle_class(data: Data, state: State, cache: Cache, person: int, k: int, li
     """Give the person just weighed class k, and keep all hazards true."""
     onward, activity = cache.onward, cache.odds.activity[type_of(data, person, k)]
     cache.hazard[person] = cache.weights.hazard[k]
+    _set_ease(data, state, cache, person, k, listed)
     for entry in range(listed if k != state.member[person] else 0):
         weight = contact_chance(activity * onward.odds[entry] * onward.decay[entry])
         cache.hazard[onward.target[entry]] *= onward.rest[entry] + onward.share[entry] * weight
@@ -156,12 +160,14 @@ def _weigh_by_later_people(data: Data, state: State, cache: Cache, source: int) 
             decay = decay_for(data, cache, cache.decays.survival[slot], c)
             for k in range(classes if count > 0 else 0):
                 odds = activity[own + k] * cache.odds.multiplier[source] * activity[c]
-                escape = level_escape(data, cache, level, odds, decay)
+                ease = ease_of(data, cache, own + k) * ease_of(data, cache, c)
+                escape = level_escape(data, cache, pool, odds, ease, decay)
                 weights.log[k] += count * math.log(escape)
     for k in range(classes if has_incubating(data) else 0):
         odds = activity[own + k] * cache.odds.multiplier[source]
         weights.log[k] += log_reprieve(data, state, cache, source, odds)
     for k in range(classes if listed else 0):
+        _set_ease(data, state, cache, source, k, listed)
         log, factor = reweigh_targets(
             activity[own + k], onward.odds, onward.decay, onward.share, onward.rest, listed
         )
@@ -169,6 +175,17 @@ def _weigh_by_later_people(data: Data, state: State, cache: Cache, source: int) 
             weights.log[k] + log, weights.factor[k], factor
         )
     return listed
+
+
+@optional(nothing, inline=True)
+def _set_ease(data: Data, state: State, cache: Cache, source: int, k: int, listed: int) -> None:
+    """Give the listed targets in the source's latent community their odds with it in class k."""
+    if has_communities(data) and listed:
+        onward, ease = cache.onward, cache.inside.ease[type_of(data, source, k)]
+        change, onward.ease[0] = ease / onward.ease[0], ease
+        for entry in range(listed):
+            if state.community[onward.target[entry]] == state.community[source]:
+                onward.odds[entry] *= change
 
 
 @optional(nothing)
@@ -185,7 +202,9 @@ def _weigh_by_pool(
             for k in range(len(state.gamma)):
                 pair = odds.activity[k] * odds.of_person[target]
                 weights.log[k], weights.factor[k] = multiply(
-                    weights.log[k], weights.factor[k], level_escape(data, cache, level, pair, decay)
+                    weights.log[k],
+                    weights.factor[k],
+                    level_escape(data, cache, pool, pair, 1.0, decay),
                 )
         return
     onset, is_last = cache.order.onset[slot], places[1] == slots_of(data, pool)[1]
@@ -195,7 +214,7 @@ def _weigh_by_pool(
         math.exp(-cumulative_hazard(data, state, onset, beyond)),
     )
     for layer in range(*layers_of(data, level)):
-        kind, sign = layer_odds(data, cache, layer)
+        kind, sign = layer_odds(data, cache, layer, pool, 1.0)
         for k in range(len(state.gamma)):
             activity = odds.activity[k] * kind
             weights.log[k] += sign * spare_by_series(cache, pool, activity, places, decays)
@@ -208,7 +227,7 @@ def _list_targets(
     """List the source's unobserved pairs in a range of ranks, and return their number."""
     onward, slot, listed = cache.onward, cache.order.slot[source, 0], 0
     activity = cache.odds.activity[type_of(data, source, state.member[source])]
-    is_listed = is_irregular(data, source)
+    is_listed, onward.ease[0] = is_irregular(data, source), own_ease(data, cache, source)
     if is_listed:
         list_targets(data, state, cache, source)
     for rank in range(first, beyond):

@@ -40,11 +40,12 @@ def locate(
         last += 1
     while last > start and order.onset[last - 1] >= moment:
         last -= 1
-    first = last - (max(last - first, 0) // LANES) * LANES
-    while first < last and order.reach[min(first + LANES, last) - 1] <= moment:
-        first += LANES
+    step = LANES if pool == 0 else 1  # A group's windows are too short to gain by whole lanes.
+    first = last - (max(last - first, 0) // LANES) * LANES if pool == 0 else min(first, last)
+    while first < last and order.reach[min(first + step, last) - 1] <= moment:
+        first += step
     while first > start and order.reach[first - 1] > moment:
-        first -= LANES
+        first -= step
     return max(first, start), last
 
 

@@ -5,7 +5,7 @@ q = rx / (1 + rx).
 """
 
 from netlab._base.compiled import inlined, kernel, nothing, optional
-from netlab.inference.likelihood.builds import has_single
+from netlab.inference.likelihood.builds import has_communities, has_single, level_of
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import cumulative_hazard
 from netlab.inference.likelihood.crowd import scale
@@ -36,20 +36,50 @@ def layers_of(data: Data, level: int) -> tuple[int, int]:
     return (data.pools.layer_start[level], data.pools.layer_start[level + 1]) if level else (0, 1)
 
 
-@optional(lambda data, cache, layer: (1.0, 1.0), inline=True)
-def layer_odds(data: Data, cache: Cache, layer: int) -> tuple[float, float]:
-    """What a layer multiplies the odds of contact by, and its sign."""
-    if layer == 0:
-        return 1.0, 1.0
-    return cache.odds.of_kind[data.pools.layer_kind[layer]], data.pools.layer_sign[layer]
+@inlined
+def is_inside(data: Data, cache: Cache, kind: int) -> bool:
+    """Whether pairs of a kind share a latent community."""
+    return has_communities(data) and 2 * kind >= len(cache.odds.of_kind)
 
 
 @inlined
-def level_escape(data: Data, cache: Cache, level: int, odds: float, decay: float) -> float:
+def layer_is_inside(data: Data, cache: Cache, layer: int) -> bool:
+    return layer > 0 and is_inside(data, cache, data.pools.layer_kind[layer])
+
+
+@inlined
+def ease_of(data: Data, cache: Cache, own: int) -> float:
+    """A type's further factor in the odds of a pair that shares a latent community."""
+    return float(cache.inside.ease[own]) if has_communities(data) else 1.0
+
+
+@inlined
+def own_ease(data: Data, cache: Cache, person: int) -> float:
+    return float(cache.inside.of_person[person]) if has_communities(data) else 1.0
+
+
+@optional(lambda data, cache, layer, pool, ease: (1.0, 1.0), inline=True)
+def layer_odds(data: Data, cache: Cache, layer: int, pool: int, ease: float) -> tuple[float, float]:
+    """What a layer multiplies the odds of contact in a pool by, and its sign.
+
+    `ease` is the product of the two people's. Nobody anonymous is in a latent community.
+    """
+    if layer == 0:
+        return 1.0, 1.0
+    pools, odds = data.pools, cache.odds.of_kind[data.pools.layer_kind[layer]]
+    if layer_is_inside(data, cache, layer) and pools.example[pool] >= 0:
+        odds *= ease * cache.inside.closeness[pools.example[pool]]
+    return odds, pools.layer_sign[layer]
+
+
+@inlined
+def level_escape(
+    data: Data, cache: Cache, pool: int, odds: float, ease: float, decay: float
+) -> float:
     """A level's factor in m for a pair in one of its pools. `odds` are those of kind 0."""
     factor = 1.0
-    for layer in range(*layers_of(data, level)):
-        kind, sign = layer_odds(data, cache, layer)
+    for layer in range(*layers_of(data, level_of(data, pool))):
+        kind, sign = layer_odds(data, cache, layer, pool, ease)
         escape = escape_chance(odds * kind, decay)
         factor *= escape if sign > 0 else 1 / escape
     return factor
@@ -67,10 +97,27 @@ def kind_of(data: Data, one: int, other: int) -> int:
     return kind
 
 
+@inlined
+def odds_of_kind(data: Data, cache: Cache, kind: int, one: int, other: int) -> float:
+    """What a pair's kind multiplies its odds of contact by."""
+    odds, inside = cache.odds.of_kind[kind], cache.inside
+    if is_inside(data, cache, kind):
+        odds *= inside.closeness[one] * inside.of_person[one] * inside.of_person[other]
+    return float(odds)
+
+
+@inlined
+def change_of_ease(data: Data, state: State, cache: Cache, one: int, own: int, other: int) -> float:
+    """How that would change, were the first of another type."""
+    if not (has_communities(data) and state.community[one] == state.community[other]):
+        return 1.0
+    return float(cache.inside.ease[own] / cache.inside.of_person[one])
+
+
 @optional(lambda data, cache, one, other: 1.0, inline=True)
 def kind_odds(data: Data, cache: Cache, one: int, other: int) -> float:
     """What covariates multiply a pair's odds of contact by."""
-    return float(cache.odds.of_kind[kind_of(data, one, other)])
+    return odds_of_kind(data, cache, kind_of(data, one, other), one, other)
 
 
 @optional(lambda data, one, other: False, inline=True)
@@ -141,12 +188,17 @@ def first_term(kind: int) -> int:
 
 
 @kernel
-def highest_odds(data: Data, cache: Cache, term: int) -> float:
-    """The most that covariates multiply the odds by, in a pair that is offered under a term."""
-    highest = 0.0
+def highest_odds(data: Data, cache: Cache, term: int, person: int) -> float:
+    """The most that covariates multiply the odds by, in a person's pairs under a term."""
+    highest, inside = 0.0, 0.0
+    for own in range(len(cache.inside.ease)):
+        inside = max(inside, cache.inside.ease[own])
+    if has_communities(data):
+        inside *= cache.inside.closeness[person] * cache.inside.of_person[person]
     for kind in range(len(cache.odds.of_kind)):
         if data.kinds.is_dense or first_term(kind) == term:
-            highest = max(highest, cache.odds.of_kind[kind])
+            odds = cache.odds.of_kind[kind]
+            highest = max(highest, odds * inside if is_inside(data, cache, kind) else odds)
     return highest
 
 
@@ -198,7 +250,8 @@ def source_weight(
     if is_observed(data, target, source):
         position = find_pair(data, target, source)
         return force if position >= 0 and data.pairs.in_contact[position] else 0.0
-    odds = cache.odds.activity[type_of(data, target, k)]
+    own = type_of(data, target, k)
+    odds = cache.odds.activity[own] * change_of_ease(data, state, cache, target, own, source)
     odds *= open_odds(data, state, cache, target, source)
     decay = exp(-force * cumulative_hazard(data, state, state.infectious[source], exposed))
     return force * contact_chance(odds * decay)

@@ -4,11 +4,14 @@ import math
 
 from netlab._base.compiled import inlined, kernel, nothing, optional
 from netlab.inference.likelihood.builds import (
+    coefficient_at,
+    has_communities,
     has_lists,
     level_count,
-    level_of,
     pool_count,
     pool_of,
+    source_of,
+    table_of,
 )
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import cumulative_hazard
@@ -16,7 +19,7 @@ from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.lists import reclass_unnamed, refresh_multipliers, tabulate_unnamed
 from netlab.inference.likelihood.observed import from_contacts
 from netlab.inference.likelihood.order import slots_of
-from netlab.inference.likelihood.pair import layer_odds, layers_of, level_escape
+from netlab.inference.likelihood.pair import ease_of, layer_odds, layers_of, level_escape, own_ease
 from netlab.inference.likelihood.series import start_series
 from netlab.inference.likelihood.strata import (
     CONTACTS,
@@ -28,7 +31,7 @@ from netlab.inference.likelihood.strata import (
     type_of,
 )
 from netlab.inference.numerics import MOST_EXPONENT, bounded_exp, exp, multiply, plain, sort_by
-from netlab.inference.parameters import DECAYS, ELAPSED, FIRST_COEFFICIENT, NOTHING, ODDS
+from netlab.inference.parameters import BRIDGING, DECAYS, ELAPSED, FIRST_COEFFICIENT, NOTHING, ODDS
 from netlab.inference.state import State
 
 MOST_LOG_ODDS = 80.0
@@ -120,25 +123,41 @@ def _refresh_kinds(data: Data, state: State, cache: Cache) -> None:
     for level in range(len(odds.highest)):
         odds.highest[level] = 0.0
         for layer in range(*layers_of(data, level)):
-            odds.highest[level] = max(odds.highest[level], layer_odds(data, cache, layer)[0])
+            odds.highest[level] = max(
+                odds.highest[level], layer_odds(data, cache, layer, 0, 1.0)[0]
+            )
+
+
+@inlined
+def _split_gamma(data: Data, state: State, cache: Cache, own: int) -> float:
+    """A type's γ toward those outside its latent community. The rest goes into its ease."""
+    gamma, inside = state.gamma[own % len(state.gamma)], cache.inside
+    if not has_communities(data):
+        return float(gamma)
+    outward = state.value[BRIDGING] * gamma
+    inside.log_ease[own] = min(max(gamma - outward, -MOST_LOG_ODDS), MOST_LOG_ODDS)
+    inside.ease[own] = math.exp(inside.log_ease[own])
+    return float(outward - state.value[coefficient_at(data)] / 2)
 
 
 @inlined
 def _refresh_classes(data: Data, state: State, cache: Cache) -> None:
     odds, log_apart = cache.odds, cache.census.log_apart
     for k in range(len(odds.activity)):
-        gamma = state.gamma[k % len(state.gamma)] + math.log(cache.effects[CONTACTS, k])
+        gamma = _split_gamma(data, state, cache, k) + math.log(cache.effects[CONTACTS, k])
         odds.log_activity[k] = min(max(gamma, -MOST_LOG_ODDS), MOST_LOG_ODDS)
         odds.activity[k] = math.exp(odds.log_activity[k])
     sort_by(odds.by_gamma, state.gamma, len(state.gamma))
-    for level in range(len(log_apart)):
-        for k in range(len(odds.activity)):
+    for table in range(len(log_apart)):
+        level, pool = source_of(data, table)
+        for k in range(len(odds.activity) if level >= 0 else 0):
             for c in range(k + 1):
                 total, pair = 0.0, odds.activity[k] * odds.activity[c]
+                ease = ease_of(data, cache, k) * ease_of(data, cache, c)
                 for layer in range(*layers_of(data, level)):
-                    kind, sign = layer_odds(data, cache, layer)
+                    kind, sign = layer_odds(data, cache, layer, pool, ease)
                     total -= sign * math.log1p(pair * kind)
-                log_apart[level, k, c] = log_apart[level, c, k] = total
+                log_apart[table, k, c] = log_apart[table, c, k] = total
 
 
 @inlined
@@ -156,12 +175,12 @@ def _refresh_census(data: Data, state: State, cache: Cache) -> None:
                     census.interviewed[pool, k] += 1
                 _note_activity(data, cache, person, level, k)
     for pool in range(pool_count(data)):
-        level = level_of(data, pool)
+        table = table_of(data, pool)
         for k in range(types):
             tracked, interviewed = 0.0, 0.0
             for c in range(types):
-                tracked += census.tracked[pool, c] * census.log_apart[level, k, c]
-                interviewed += census.interviewed[pool, c] * census.log_apart[level, k, c]
+                tracked += census.tracked[pool, c] * census.log_apart[table, k, c]
+                interviewed += census.interviewed[pool, c] * census.log_apart[table, k, c]
             census.apart_from_tracked[pool, k] = tracked
             census.apart_from_interviewed[pool, k] = interviewed
 
@@ -173,6 +192,10 @@ def _note_activity(data: Data, cache: Cache, person: int, level: int, k: int) ->
         cache.odds.bare[person] = cache.odds.activity[k]
     if person < data.possible_cases:
         cache.odds.of_source[cache.order.slot[person, level]] = activity
+    if has_communities(data):
+        ease = cache.inside.of_person[person] = cache.inside.ease[k]
+        if person < data.possible_cases:
+            cache.inside.of_source[cache.order.slot[person, level]] = activity * ease
 
 
 @inlined
@@ -192,8 +215,9 @@ def assign_class(data: Data, state: State, cache: Cache, person: int, member: in
         census.interviewed[pool, previous] -= interviewed
         census.interviewed[pool, k] += interviewed
         _note_activity(data, cache, person, level, k)
+        table = table_of(data, pool)
         for c in range(len(cache.odds.activity) if data.pairs.any_observed else 0):
-            change = census.log_apart[level, c, k] - census.log_apart[level, c, previous]
+            change = census.log_apart[table, c, k] - census.log_apart[table, c, previous]
             census.apart_from_tracked[pool, c] += change
             census.apart_from_interviewed[pool, c] += interviewed * change
 
@@ -223,15 +247,15 @@ def class_size(cache: Cache, k: int, anonymous: bool) -> float:
 
 
 @inlined
-def pool_removed(data: Data, cache: Cache, level: int, pool: int, up_to: int) -> None:
+def pool_removed(data: Data, cache: Cache, pool: int, up_to: int) -> None:
     """Extend a pool's pooled escapes to a slot. The classes of earlier slots must be final."""
     pooled, odds = cache.pooled, cache.odds
     for slot in range(pooled.reached[pool], up_to):
         for k in range(len(odds.activity)):
             pair = odds.activity[k] * odds.of_source[slot]
-            escape = level_escape(
-                data, cache, level, pair, decay_for(data, cache, cache.decays.survival[slot], k)
-            )
+            ease = ease_of(data, cache, k) * own_ease(data, cache, cache.order.person[slot])
+            decay = decay_for(data, cache, cache.decays.survival[slot], k)
+            escape = level_escape(data, cache, pool, pair, ease, decay)
             pooled.log[slot + 1, k], pooled.factor[slot + 1, k] = multiply(
                 pooled.log[slot, k], pooled.factor[slot, k], escape
             )
@@ -242,4 +266,4 @@ def pool_removed(data: Data, cache: Cache, level: int, pool: int, up_to: int) ->
 def pool_everyone(data: Data, cache: Cache) -> None:
     """Finish a pass, so that any window can be asked about."""
     for pool in range(pool_count(data)):
-        pool_removed(data, cache, level_of(data, pool), pool, slots_of(data, pool)[1])
+        pool_removed(data, cache, pool, slots_of(data, pool)[1])

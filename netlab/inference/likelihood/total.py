@@ -24,7 +24,7 @@ from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.fate import weigh_fate
 from netlab.inference.likelihood.hazard import infection_factor, log_background_escape
 from netlab.inference.likelihood.incubation import tabulate_nodes
-from netlab.inference.likelihood.observed import log_observed_of, log_observed_pairs
+from netlab.inference.likelihood.observed import log_observed_pairs
 from netlab.inference.likelihood.refresh import assign_class, pool_everyone, refresh
 from netlab.inference.numerics import multiply, plain
 from netlab.inference.state import State
@@ -83,7 +83,7 @@ def log_density(data: Data, state: State, cache: Cache, mode: int, quantile: Flo
                 k = class_at(cache, quantile[person])
                 assign_class(data, state, cache, person, k)
             # The weight included the person's observed pairs, which are added for everyone below.
-            log_part -= log_observed_of(data, state, cache, person, k)
+            log_part -= weights.observed[k]
         cache.hazard[person] = weights.hazard[k]
         total, product = multiply(total + log_part, product, factor)
     total += math.log(product) + log_observed_pairs(data, state, cache)

@@ -8,7 +8,7 @@ import numpy as np
 from netlab._base.arrays import Floats, Ints
 from netlab._base.compiled import kernel
 from netlab._base.measures import SUPERSPREADER_RATIO
-from netlab.inference.likelihood.cache import Cache
+from netlab.inference.likelihood.cache import Cache, table_count
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.degrees import expected_degree, tabulate_degrees
 from netlab.inference.numerics import copy
@@ -38,7 +38,8 @@ class Record(NamedTuple):
     coordinates: Floats  # [draw]: from which warm-up learns.
     probability: Floats  # [draw, unit, class]
     member: Ints  # [draw, person]
-    community: Ints  # [draw, person], with latent communities.
+    community: Ints  # [draw, person], with latent communities,
+    closeness: Floats  # and that of each one's.
     person: Floats  # [unit, field]: sums over the draws.
     infector: Ints  # [tree, person]: a tree for each of the first draws,
     onset: Floats  # and the onsets in it.
@@ -54,9 +55,9 @@ class Scratch(NamedTuple):
 
 
 def allocate(data: Data, state: State) -> Scratch:
-    (units, levels), classes = data.pools.of.shape, len(state.gamma)
+    units, classes = len(data.pools.of), len(state.gamma)
     types = classes * len(data.strata.has)
-    shapes = (levels, types, types), (len(data.pools.level), types), (units, classes)
+    shapes = (table_count(data), types, types), (len(data.pools.level), types), (units, classes)
     return Scratch._make(map(np.zeros, shapes))
 
 
@@ -74,6 +75,7 @@ def empty_record(data: Data, state: State, columns: int, draws: int, trees: int)
         probability=np.empty((draws, units, classes)),
         member=np.empty((draws, len(state.member)), dtype=np.int64),
         community=np.empty((draws, len(state.community)), dtype=np.int64),
+        closeness=np.empty((draws, len(state.community))),
         person=np.zeros((units, len(PERSON_FIELDS))),
         infector=np.empty((min(trees, draws), data.possible_cases), dtype=np.int64),
         onset=np.empty((min(trees, draws), data.possible_cases)),
@@ -91,7 +93,9 @@ def write_draw(
     copy(record.gamma[draw], state.gamma)
     copy(record.log_weight[draw], state.log_weight)
     copy(record.member[draw], state.member)
-    copy(record.community[draw], state.community)
+    for person in range(len(state.community)):
+        record.community[draw, person] = state.community[person]
+        record.closeness[draw, person] = state.closeness[state.community[person]]
     for k in range(len(cache.odds.activity)):
         record.type_size[draw, k] = cache.census.tracked[0, k] + cache.census.anonymous[0, k]
     tabulate_degrees(data, cache, scratch.chance, scratch.from_pool)

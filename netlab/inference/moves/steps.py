@@ -93,7 +93,8 @@ def coordinates(
     """Fill a row: `value`, on the log scale where positive; tracked people's mean θ; each γ in
     ascending order; in that order each log(π / the first π); and spreaders' log periods.
 
-    A value v with a ceiling c is log(v / (1 - v / c)), since draws may pile against that.
+    A value v with a ceiling c is log(v / (1 - v / c)), since draws may pile against that. θ and γ
+    take in half the excess closeness of latent communities, which they would trade off against.
     """
     values, classes = len(state.value), len(state.gamma)
     sort_by(cache.odds.by_gamma, state.gamma, classes)
@@ -102,11 +103,11 @@ def coordinates(
         if free and priors.positive[parameter]:
             value = math.log(value / (1 - value / priors.ceiling[parameter]))
         row[parameter] = value
-    row[values] = 0.0
+    row[values] = shift = cache.inside.excess[0] / 2
     for rank in range(classes):
         k = cache.odds.by_gamma[rank]
         row[values] += state.gamma[k] * class_size(cache, k, False) / len(state.member)
-        row[values + 1 + rank] = state.gamma[k]
+        row[values + 1 + rank] = state.gamma[k] + shift
         row[values + 1 + classes + rank] = (
             state.log_weight[k] - state.log_weight[cache.odds.by_gamma[0]]
         )

@@ -24,7 +24,15 @@ from netlab.inference.likelihood.network import (
 from netlab.inference.likelihood.order import order_events
 from netlab.inference.likelihood.total import log_likelihood
 from netlab.inference.likelihood.tree import draw_tree
-from netlab.inference.moves import branches, classes, communities, counts, lists, record, steps
+from netlab.inference.moves import (
+    branches,
+    classes,
+    counts,
+    lists,
+    record,
+    splits,
+    steps,
+)
 from netlab.inference.moves.branches import update_branches
 from netlab.inference.moves.classes import draw_anonymous, scan_classes
 from netlab.inference.moves.communities import update_communities
@@ -67,7 +75,7 @@ class Scratch(NamedTuple):
     steps: steps.Scratch
     classes: classes.Scratch
     lists: lists.Scratch
-    communities: communities.Scratch
+    communities: splits.Scratch
     counts: counts.Scratch
     record: record.Scratch
     audit: Audit
@@ -79,7 +87,7 @@ def allocate(data: Data, state: State, audit: bool) -> Scratch:
         steps.allocate(data, state),
         classes.allocate(data, state),
         lists.allocate(data, state),
-        communities.allocate(data, state),
+        splits.allocate(data, state),
         counts.allocate(state),
         record.allocate(data, state),
         Audit(np.zeros(len(state.member) * audit), np.zeros(1)),
@@ -161,7 +169,7 @@ def _sweep(
     for _ in range(repeats[LISTS]):
         update_lists(data, state, cache, scratch.lists, rng)
     for _ in range(repeats[COMMUNITIES]):
-        update_communities(data, state, cache, scratch.communities, rng)
+        update_communities(data, state, cache, scratch.communities, priors, rng)
     if repeats[EXPOSURES] or repeats[TIMELINES] or repeats[UNSEEN_CASES]:
         _update_people(data, state, cache, scratch.audit, schedule, rng)
     update_branches(data, state, cache, scratch.branches, priors, schedule, rng)

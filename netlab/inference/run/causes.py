@@ -39,10 +39,9 @@ def _cause(name: str, data: ObservedData, model: Model) -> str | None:
         )
     if name == "recall":
         return "few respondents name each other, which is what shows recall. Narrow its prior."
-    if model.communities and (is_of_network or name == "same_community"):
+    if model.communities and is_of_network:
         return (
-            "several splits into communities fit. Give any groups that are known as "
-            "[[covariates]], or narrow the prior of same_community."
+            "several splits into communities fit. Give any groups that are known as [[covariates]]."
         )
     if name == "beta" and not timed[0] and model.compartments == "SEIR":
         return (

@@ -102,7 +102,7 @@ def _for_one_chain(data: Data) -> Data:
     if not (data.pools.most_communities or len(data.counts.owner)):
         return data
     return data._replace(
-        pools=copied(data.pools, "of", "start"),
+        pools=copied(data.pools, "of", "start", "example"),
         pairs=copied(data.pairs, "start", "other", "in_contact", "degree", "contact_count"),
         lists=copied(data.lists, "imputed"),
         kinds=copied(data.kinds, "group"),

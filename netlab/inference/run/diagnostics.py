@@ -8,18 +8,24 @@ from arviz_stats.base import array_stats
 from scipy import special
 
 from netlab._base.arrays import Floats
+from netlab._base.covariates import COMMUNITY
 from netlab.inference.priors import Prior, Uniform
 
 CONVERGED_R_HAT = 1.05
 USABLE_ESS = 100
 SUMMARIES = ("R0", "mean_degree", "final_size", "incubating", "theta_q")
 """What is watched beside the parameters. All else follows from what is."""
-_HYPERPARAMETERS = ("concentration", "base_mean", "base_precision")
+_HYPERPARAMETERS = ("concentration", "base_mean", "base_precision", "community_sd")
 _BY_CLASS = ("gamma[", "weight[", "class_size[")
 
 
-def is_monitored(name: str) -> bool:
-    """Convergence is judged on what needs no class labels, the hyperparameters aside."""
+def is_monitored(name: str, communities: bool = False) -> bool:
+    """Convergence is judged on what needs no class labels, the hyperparameters aside.
+
+    With latent `communities`, what their coefficient means turns on how finely they are cut.
+    """
+    if communities and name == COMMUNITY.name:
+        return False
     return name not in _HYPERPARAMETERS and not name.startswith(_BY_CLASS)
 
 

@@ -266,7 +266,8 @@ class Sampler:
 
         What fell shortest last time is judged first. The rest wait for as long as it falls short.
         """
-        monitored = {name: draws for name, draws in trace.scalars().items() if is_monitored(name)}
+        scalars, latent = trace.scalars(), self.problem.model.communities
+        monitored = {name: each for name, each in scalars.items() if is_monitored(name, latent)}
         if self.ranks:
             thetas = np.moveaxis(trace.theta_at_ranks(), 2, 0)
             monitored |= {f"theta_q[{k}]": draws for k, draws in enumerate(thetas, start=1)}

@@ -7,11 +7,13 @@ import pandas as pd
 from scipy import sparse
 
 from netlab._base.arrays import Floats, Ints
+from netlab._base.communities import Latent
 from netlab._base.transmission import Disease, in_model
 from netlab.inference.likelihood.tree import NOT_A_CASE, OUTSIDE
 from netlab.inference.moves.record import PERSON_FIELDS, Record
 from netlab.inference.parameters import (
     BETA,
+    BRIDGING,
     FIRST_COEFFICIENT,
     INFECTIOUS_LAW,
     LATENT_LAW,
@@ -56,6 +58,7 @@ class Trace:
             batch["theta"] = np.stack([np.take_along_axis(r.gamma, r.member, 1) for r in records])
         if self.problem.model.communities:
             batch["community"] = np.stack([each.community for each in records], dtype=np.int16)
+            batch["closeness"] = np.stack([each.closeness for each in records], dtype=np.float32)
         shape, fixed = batch["gamma"].shape, not self.problem.priors.free_gamma
         if shape[2] > 1:
             probability = np.concatenate([record.probability for record in records])
@@ -160,9 +163,12 @@ class Trace:
             members = np.vstack([record.member for record in records])[:, problem.unit]
             gamma = np.take_along_axis(gamma, members, axis=1)
         coefficients = value[:, FIRST_COEFFICIENT:first_factor]
-        community = np.vstack([record.community for record in records])
-        labels = community[:, problem.unit] if problem.model.communities else None
-        found = in_model(problem.mixing, disease, gamma, sizes, coefficients, labels)
+        latent = None
+        if problem.model.communities:
+            labels = np.vstack([record.community for record in records])
+            closeness = np.vstack([record.closeness for record in records])
+            latent = Latent(labels[:, problem.unit], closeness[:, problem.unit], value[:, BRIDGING])
+        found = in_model(problem.mixing, disease, gamma, sizes, coefficients, latent)
         return {name: each.reshape(len(records), -1) for name, each in found.items()}
 
     def _class_order(self) -> Ints:

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from netlab._base.arrays import Floats, Ints
+from netlab._base.covariates import COMMUNITY
 from netlab.inference.moves import schedule
 from netlab.inference.moves.proposals import Mixtures
 from netlab.inference.moves.record import Record
@@ -123,6 +124,8 @@ def _columns(problem: Problem) -> tuple[tuple[Ints, ...], tuple[int, ...]]:
     data, priors, classes = problem.data, problem.priors, problem.model.classes
     values = len(priors.family)
     rates, latent = problem.free_in("rates"), problem.free_in("latent")
+    if problem.model.communities:  # Their own move steps `same_community`.
+        rates = [each for each in rates if each != problem.position[COMMUNITY.name]]
     level = [values] * priors.free_gamma
     gamma = [values + 1 + rank for rank in range(classes * priors.free_gamma)]
     weights = [values + 1 + classes + rank for rank in range(1, classes * priors.free_weights)]

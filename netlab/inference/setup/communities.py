@@ -55,6 +55,8 @@ def with_twins(data: Data) -> Data:
         long_run=-1,
         first_twin=first_twin,
         most_communities=most,
+        table=np.append(pools.level, 2 * known + np.arange(room.sum())),
+        example=np.full(len(level), -1),
     )
     return data._replace(
         pools=pools,

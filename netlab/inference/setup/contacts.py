@@ -111,6 +111,8 @@ def pools_of(terms: PairTerms, strata: Strata, tracked: Ints, possible: int) -> 
         long_run=LONG_RUN if possible >= MANY_CASES and not (is_dense or len(strata.on)) else -1,
         first_twin=np.zeros(0, dtype=np.int64),
         most_communities=0,
+        table=np.array(pool_level),
+        example=np.full(len(pool_level), -1),
     )
     return pools, unit
 

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import special
 
 from netlab._base.arrays import Bools, Floats, Ints
+from netlab._base.communities import USUAL_SIZE
 from netlab._base.errors import InputError
-from netlab.inference.moves.communities import USUAL_EVENNESS
+from netlab.inference.moves.partitions import USUAL_EVENNESS
 from netlab.inference.parameters import (
     BACKGROUND,
     BETA,
@@ -60,11 +61,12 @@ def initial_state(
     escape = float((1 + value[BETA] * scale) ** -shape)
     degree = counts[asked].mean() + 0.1 if asked.any() else 2 / max(1 - escape, 0.05)
     level = special.logit(min(degree / (size - 1), 0.7)) / 2
-    community = np.zeros(0, dtype=np.int64)
+    community, closeness = np.zeros(0, dtype=np.int64), np.zeros(0)
     if most := data.pools.most_communities:
         count = min(round(math.sqrt(size) * rng.uniform(0.5, 1.5)), most, size)
         community = rng.permutation(size) % count
-        level -= math.log1p(math.expm1(value[data.clock.first_factor - 1]) / count) / 2
+        closeness = np.full(most + 1, math.log(USUAL_SIZE * count / size))
+        level = (special.logit(min(degree * count / size, 0.7)) - closeness[0]) / 2
     (offsets, weights, member), drawn = _initial_classes(problem, rng), data.lists.drawn
     gamma, weights = level + offsets, np.array(priors.weights or weights)
     return State(
@@ -81,6 +83,7 @@ def initial_state(
         race=np.full(min(len(drawn), 1), len(drawn) / (size * degree)),
         named=first_names(problem.said, data, rng),
         community=community,
+        closeness=closeness,
         evenness=np.array([USUAL_EVENNESS]),
         first_case=np.array([-1]),
     )

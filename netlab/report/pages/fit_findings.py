@@ -98,10 +98,10 @@ class Findings:
         return self._stated(subjects, " days" * (self.posterior.data.origin is not None))
 
     def _spread(self) -> str:
-        if self.posterior.model.communities:  # Their sizes then stand in for how people differ.
+        if self.posterior.model.communities:
             return (
-                "Do not rely on the dispersion k or the top fifth's share: on a measured network, "
-                "latent communities made transmission look more uneven than it was."
+                "Do not rely on the dispersion k or the top fifth's share. With latent communities "
+                "they turn on whether sociable people also bridge them, which is assumed."
             )
         # Convergence is not judged on these, so no warning would go with a poor estimate.
         r_hat = self.summary["r_hat"].reindex(["dispersion", "top_fifth_share"])

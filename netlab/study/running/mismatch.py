@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netlab._base.covariates import Term
+from netlab._base.covariates import COMMUNITY, Term
 from netlab.inference.model import Model
 from netlab.inference.priors import Gamma, LogNormal, Normal, Prior, Uniform
 from netlab.observation.mask import Mask
@@ -71,14 +71,9 @@ def _network(model: Model, network: Network) -> Iterator[_Gap]:
             )
     elif model.classes == 1 and degree.var() > 1.5 * degree.mean():
         yield _Gap("has one degree class, though people's numbers of contacts differ widely")
-    has_communities = network.hidden is not None and "community" in network.hidden
-    if model.communities and not has_communities:
-        fault = None
-        if network.hidden is not None:
-            fault = "has communities, where people meet those near them"
-        elif network.theta is None:
-            fault = "takes all communities to be equally dense, which real ones need not be"
-        yield _Gap(fault, _DEGREES)
+    is_from_a_fit = network._covariates is not None and network._covariates.theta is not None
+    if model.communities and not is_from_a_fit:
+        yield _Gap(_fault_of_communities(model, network), (*_DEGREES, COMMUNITY.name))
     if not model.communities and (network.theta is None or network.hidden is not None):
         found = clustering(network)
         by_chance = (degree @ (degree - 1)) ** 2 / max(degree.sum(), 1) ** 3  # Given the degrees.
@@ -89,6 +84,18 @@ def _network(model: Model, network: Network) -> Iterator[_Gap]:
                 f"where degrees explain {by_chance:.0%}",
                 () if network.hidden is None else _DEGREES,
             )
+
+
+def _fault_of_communities(model: Model, network: Network) -> str | None:
+    if network.theta is None:
+        return "takes contacts between communities to be at random, which real ones need not be"
+    if network.hidden is None:
+        return None
+    if "community" not in network.hidden:
+        return "has communities, where people meet those near them"
+    if np.ptp(network.theta) and model.priors.bridging in (None, 0):
+        return "lets people differ only inside their communities: set bridging = 1 under its priors"
+    return None
 
 
 def _covariates(model: Model, population: Population, truth: dict[str, float]) -> Iterator[_Gap]:

@@ -1,0 +1,311 @@
+"""What sharing a latent community adds to the likelihood, for one person or for a set of people.
+
+Sharing one multiplies a pair's odds r by b: the community's *boost*, times both people's ease. A
+pair that is known to have *met* has the factor r / (1 + r), and any other has (1 + l) / (1 + r).
+The *lever* l is rμμx for an open pair, and 0 for an observed one. So sharing multiplies it by
+
+    b^met × (1 + lb) (1 + r) / ((1 + l) (1 + rb))
+
+Given a tree, its links have met, and that is all. With the tree summed out, hazards change too.
+"""
+
+import math
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from netlab._base.arrays import Floats, Ints
+from netlab._base.compiled import inlined, kernel, vectorised
+from netlab.inference.likelihood.cache import Cache, whole
+from netlab.inference.likelihood.clock import transmission_rate
+from netlab.inference.likelihood.crowd import LARGE, decay_both_ways, scale
+from netlab.inference.likelihood.data import Data
+from netlab.inference.likelihood.hazard import is_introduced, report_weight
+from netlab.inference.likelihood.pair import (
+    contact_chance,
+    kind_of,
+    may_be_exempt,
+    pair_multiplier,
+    withstood_between,
+)
+from netlab.inference.likelihood.strata import strength, type_of
+from netlab.inference.numerics import exp, multiply, plain, remainder
+from netlab.inference.state import State
+
+Listed: TypeAlias = tuple[int, float, float]
+"""A set's pairs, how many of them have met, and the sum of those ones' log ease."""
+
+
+class Line(NamedTuple):
+    """Some people side by side, so that one person's pairs with them all are one loop."""
+
+    person: Ints  # [place]
+    place: Ints  # [person]: theirs, if they are in the line.
+    infector: Ints  # [place]: in the tree that is held, or -1.
+    activity: Floats
+    ease: Floats
+    log_ease: Floats
+    multiplier: Floats
+    growth: Floats
+    fall: Floats
+    survival: Floats
+
+
+class Ties(NamedTuple):
+    """Room for these sums."""
+
+    line: Line
+    infector: Ints  # [person]: the tree that is held, or -1 throughout.
+    apart: Floats  # [pair]: r without a boost. They are one person's pairs, or all of a set.
+    lever: Floats
+    ease: Floats
+    met: Floats  # [place]: for one person's pairs.
+    factor: Floats
+    boost: Floats  # [person]: that of their community.
+    log: Floats  # [community]: one person's weight there is exp(log) × product,
+    product: Floats
+    extra: Floats  # and their hazard is so much higher.
+
+
+def allocate_ties(data: Data, state: State) -> Ties:
+    people, most = len(state.community), data.pools.most_communities
+    pairs = people * (people + 1) // 2
+    line = Line(whole(people), whole(people), whole(people), *np.zeros((7, people)))
+    sizes = pairs, pairs, pairs, people, people, people, most + 1, most + 1, most + 1
+    return Ties(line, whole(people), *map(np.zeros, sizes))
+
+
+@kernel
+def line_up(data: Data, state: State, cache: Cache, ties: Ties, count: int) -> None:
+    """Call this once so many are in `Line.person`."""
+    line, decays = ties.line, cache.decays
+    for place in range(count):
+        person, growth, survival = line.person[place], 0.0, 1.0
+        if person < data.possible_cases:
+            slot = cache.order.slot[person, 0]
+            growth, survival = decays.growth[slot], decays.survival[slot]
+        line.place[person], line.infector[place] = place, ties.infector[person]
+        own = type_of(data, person, state.member[person])
+        line.activity[place] = cache.odds.activity[own]
+        line.ease[place], line.log_ease[place] = cache.inside.ease[own], cache.inside.log_ease[own]
+        line.multiplier[place], line.fall[place] = (
+            cache.odds.multiplier[person],
+            decays.fall[person],
+        )
+        line.growth[place], line.survival[place] = growth, survival
+
+
+@vectorised
+def _fill_plain(line: Line, own: int, apart: Floats, lever: Floats, met: Floats) -> None:
+    """Where `lever` has x, fill in the pairs as if none were observed or shared a known group."""
+    person, infector, activity = line.person[own], line.infector[own], line.activity[own]
+    multiplier, others, infectors = line.multiplier[own], line.person, line.infector
+    for place in range(len(apart)):
+        met[place] = (others[place] == infector) | (infectors[place] == person)
+    activities, multipliers = line.activity, line.multiplier
+    for place in range(len(apart)):
+        apart[place] = odds = activity * activities[place]
+        lever[place] *= odds * multiplier * multipliers[place] * (1 - met[place])
+
+
+@kernel
+def list_pairs(
+    data: Data, state: State, cache: Cache, ties: Ties, own: int, count: int, start: int
+) -> tuple[float, float]:
+    """List the pairs of the person at a place with the first so many, from a `start` on.
+
+    Returns how many of them have met, and the sum of those pairs' log ease.
+    """
+    line, pairs, person = ties.line, data.pairs, ties.line.person[own]
+    apart, lever = ties.apart[start : start + count], ties.lever[start : start + count]
+    decays = line.growth[own], line.fall[own], line.survival[own]
+    decay_both_ways(decays, line.growth, line.fall, line.survival, lever)
+    _fill_plain(line, own, apart, lever, ties.met)
+    scale(ties.ease[start : start + count], line.ease, line.ease[own])
+    is_plain = cache.decays.factorises[0] and not may_be_exempt(data, person)
+    for place in range(0 if is_plain else count):
+        other = line.person[place]
+        odds = apart[place] * pair_multiplier(data, cache, person, other) * (1 - ties.met[place])
+        if odds > 0:
+            hazard = withstood_between(data, state, cache, person, other)
+            odds *= exp(-hazard - withstood_between(data, state, cache, other, person))
+        lever[place] = odds
+    known = len(cache.odds.of_kind) // 2 - 1
+    for place in range(count if known else 0):
+        odds = cache.odds.of_kind[kind_of(data, person, line.person[place]) & known]
+        apart[place], lever[place] = apart[place] * odds, lever[place] * odds
+    for position in range(pairs.start[person], pairs.start[person + 1]):
+        place = line.place[pairs.other[position]]
+        if place < count and line.person[place] == pairs.other[position]:
+            lever[place], ties.met[place] = 0.0, pairs.in_contact[position]
+    if own < count:
+        apart[own] = lever[own] = 0.0
+    return _count_met(ties.met[:count], line.log_ease, line.log_ease[own])
+
+
+@vectorised
+def _count_met(met: Floats, log_ease: Floats, own: float) -> tuple[float, float]:
+    count, total = 0.0, 0.0
+    for place in range(len(met)):
+        count, total = count + met[place], total + met[place] * log_ease[place]
+    return count, total + count * own
+
+
+@kernel
+def list_set(data: Data, state: State, cache: Cache, ties: Ties, count: int) -> Listed:
+    """Line up so many, and list all their pairs."""
+    line_up(data, state, cache, ties, count)
+    listed, met, log_ease = plain(0), 0.0, 0.0
+    for place in range(1, count):
+        more = list_pairs(data, state, cache, ties, place, place, listed)
+        listed, met, log_ease = listed + place, met + more[0], log_ease + more[1]
+    return listed, met, log_ease
+
+
+@vectorised
+def _gain_of(apart: Floats, lever: Floats, ease: Floats, boost: float) -> float:
+    above, below = 1.0, 1.0
+    for pair in range(len(apart)):
+        above *= (1 + lever[pair] * ease[pair] * boost) * (1 + apart[pair])
+        below *= (1 + apart[pair] * ease[pair] * boost) * (1 + lever[pair])
+    if above < LARGE and below < LARGE:
+        return math.log(above / below)
+    total = 0.0
+    for pair in range(len(apart)):
+        above = (1 + lever[pair] * ease[pair] * boost) * (1 + apart[pair])
+        total += math.log(above / ((1 + apart[pair] * ease[pair] * boost) * (1 + lever[pair])))
+    return total
+
+
+@kernel
+def log_gain(ties: Ties, listed: Listed, log_boost: float) -> float:
+    """Given a tree, what the set just listed adds to the log likelihood by being a community."""
+    (pairs, met, total), boost = listed, exp(log_boost)
+    total += met * log_boost
+    for start in range(0, pairs, 256):
+        end = min(start + 256, pairs)
+        total += _gain_of(ties.apart[start:end], ties.lever[start:end], ties.ease[start:end], boost)
+    return total
+
+
+@vectorised
+def gain_slopes(ties: Ties, listed: Listed, log_boost: float) -> tuple[float, float]:
+    """The slope of `log_gain`, and minus its curvature."""
+    (pairs, slope, _), boost, bend = listed, exp(log_boost), 0.0
+    apart, lever, ease = ties.apart, ties.lever, ties.ease
+    for pair in range(pairs):
+        odds, withstood = 1 + apart[pair] * ease[pair] * boost, 1 + lever[pair] * ease[pair] * boost
+        inverse = 1 / (odds * withstood)
+        neither, unnoticed = withstood * inverse, odds * inverse  # 1 - p and 1 - q.
+        slope -= unnoticed - neither
+        bend += (unnoticed - neither) * (neither + unnoticed - 1)
+    return slope, bend
+
+
+@vectorised
+def add_rough_gains(ties: Ties, own: int, log_boost: float, weight: float, total: Floats) -> None:
+    """Add a multiple of each of one person's listed pairs' log gains, near enough to propose by."""
+    whole, apart, lever, met, ease = exp(log_boost), ties.apart, ties.lever, ties.met, ties.ease
+    log_ease = ties.line.log_ease
+    for place in range(len(total)):
+        boost = whole * ease[place]
+        loss = (apart[place] - lever[place]) * (boost - 1)
+        loss /= 1 + 0.5 * (apart[place] + lever[place]) * (boost + 1)
+        total[place] += weight * (met[place] * (log_boost + log_ease[own] + log_ease[place]) - loss)
+
+
+@vectorised
+def _fill_factors(ties: Ties) -> None:
+    """For one person's pairs with everyone. Each one's ease is multiplied by the other's boost."""
+    apart, lever, boost, factor, theirs = ties.apart, ties.lever, ties.ease, ties.factor, ties.boost
+    for other in range(len(factor)):
+        boost[other] *= theirs[other]
+    for other in range(len(factor)):
+        above = (1 + lever[other] * boost[other]) * (1 + apart[other])
+        factor[other] = above / ((1 + apart[other] * boost[other]) * (1 + lever[other]))
+
+
+@inlined
+def _force(data: Data, state: State, cache: Cache, source: int, target: int) -> float:
+    """What multiplies a live pair's q in the target's hazard."""
+    if not state.infectious[source] < state.exposed[target] < state.removed[source]:
+        return 0.0
+    rate = transmission_rate(data, state, state.exposed[target])
+    return rate * strength(data, cache, source, target) * report_weight(data, source, target)
+
+
+@inlined
+def _weigh(ties: Ties, community: int, factor: float) -> None:
+    product = ties.product[community] * factor
+    if not 1e-100 < product < 1e100:
+        ties.log[community], product = multiply(ties.log[community], product, 1.0)
+    ties.product[community] = product
+
+
+@inlined
+def _meet_targets(data: Data, state: State, cache: Cache, ties: Ties, rank: int, to: int) -> None:
+    """Weigh communities by the hazards of a source's targets, or follow the source `to` one."""
+    order, community = cache.order, state.community
+    source = order.by_exposure[rank]
+    for later in range(rank + 1, order.cases[0]):
+        target = order.by_exposure[later]
+        if state.exposed[target] >= state.removed[source]:
+            break
+        lever = ties.lever[target]
+        force = _force(data, state, cache, source, target) if lever > 0 else 0.0
+        if force > 0:
+            near, far = contact_chance(lever * ties.ease[target]), contact_chance(lever)
+            now = near if community[target] == community[source] else far
+            rest = remainder(cache.hazard[target], force * now)
+            if to >= 0:
+                cache.hazard[target] = rest + force * (near if community[target] == to else far)
+            elif not is_introduced(data, state, target):
+                _weigh(ties, community[target], (rest + force * near) / (rest + force * far))
+
+
+@kernel
+def weigh_communities(
+    data: Data, state: State, cache: Cache, ties: Ties, rank: int, used: int
+) -> float:
+    """With the tree summed out, the likelihood with someone in each community, over that in none.
+
+    They are given by their rank in order of exposure. Everyone must be lined up in their own
+    place, with no tree held and with `Ties.boost` true. Returns their hazard in no community.
+    """
+    order, pairs, community = cache.order, data.pairs, state.community
+    person = order.by_exposure[rank]
+    list_pairs(data, state, cache, ties, person, len(community), plain(0))
+    _fill_factors(ties)
+    for each in range(used + 1):
+        ties.log[each], ties.product[each], ties.extra[each] = 0.0, 1.0, 0.0
+    for other in range(len(community)):
+        _weigh(ties, community[other], ties.factor[other])
+    for position in range(pairs.start[person], pairs.start[person + 1]):
+        if pairs.in_contact[position]:
+            _weigh(ties, community[pairs.other[position]], ties.ease[pairs.other[position]])
+    if state.exposed[person] == math.inf:
+        return 1.0
+    _meet_targets(data, state, cache, ties, rank, plain(-1))
+    least = 0.0
+    for slot in range(order.first[person, 0], order.last[person, 0]):
+        source = order.person[slot]
+        lever = ties.lever[source]
+        force = _force(data, state, cache, source, person) if lever > 0 else 0.0
+        if force > 0:
+            near, far = contact_chance(lever * ties.ease[source]), contact_chance(lever)
+            ties.extra[community[source]] += force * (near - far)
+            least += force * far
+    hazard = max(cache.hazard[person] - ties.extra[community[person]], least)
+    for each in range(0 if is_introduced(data, state, person) else used):
+        _weigh(ties, each, max(1 + ties.extra[each] / hazard, 1e-300))
+    return float(hazard)
+
+
+@kernel
+def follow_move(
+    data: Data, state: State, cache: Cache, ties: Ties, rank: int, to: int, hazard: float
+) -> None:
+    """Keep the hazards true, just before the person last weighed moves `to` another community."""
+    if state.exposed[cache.order.by_exposure[rank]] < math.inf:
+        _meet_targets(data, state, cache, ties, rank, to)
+        cache.hazard[cache.order.by_exposure[rank]] = hazard + ties.extra[to]
