@@ -187,6 +187,8 @@ class Mixing:
         sizes, classes = contacts.sizes, contacts.sizes.shape[2]
         infected = contacts.expected * chance.repeat(classes, 1).repeat(classes, 2)[:, None]
         is_small = self.size <= SMALL_GROUP
+        if self.latent is not None:  # A community of most people stands for everyone at large.
+            is_small &= (self.by_grouping[-1] == 0) | (2 * self.size <= len(self.strata.of))
         small = 1 + np.flatnonzero(is_small[:, 1:].any(axis=0))
         within = _leading(infected[:, small], sizes)
         met = contacts.expected[:, small].reshape(*within.shape, classes, *sizes.shape[1:])

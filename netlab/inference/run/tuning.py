@@ -185,5 +185,8 @@ def _repeats(problem: Problem, columns: tuple[Ints, ...]) -> Ints:
     repeats[schedule.CLASSES] = classes > 1
     repeats[schedule.LISTS] = len(data.lists.cut_off) + len(data.lists.drawn) > 0
     repeats[schedule.COUNTS] = len(data.counts.owner) > 0
-    repeats[schedule.COMMUNITIES] = data.pools.most_communities > 0
+    repeats[schedule.COMMUNITIES] = problem.model.communities
+    if problem.model.communities and data.pairs.any_observed:
+        # Inside small communities a class bears too hard on others to follow its quantile far.
+        repeats[[schedule.RATES, schedule.JOINT, schedule.RESHAPE]] *= 2, 0, 2
     return repeats
