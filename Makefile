@@ -1,4 +1,5 @@
 PYTHON ?= python3
+RELEASE ?= 5df8463
 BIN := .venv/bin
 READY := .venv/.installed
 
@@ -27,3 +28,4 @@ verify: $(READY)
 bench: $(READY)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[bench]"
 	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks.against $(RELEASE)

@@ -133,11 +133,13 @@ class Bench:
         yield "Nine in ten of unknown status. " + self._scaling("unknown", 11_000, repeats=1)
 
     def corrections(self) -> Iterator[str]:
-        kinds, seeds = list(work.CORRECTED), range(max(self.options.fits // 5, 1))
+        kinds, seeds = list(work.CORRECTED), range(max(self.options.fits // 3, 1))
         fits = [self._each(work.corrected, kinds, [seed] * len(kinds)) for seed in seeds]
         seconds = np.median([[fit["seconds"] for fit in row] for row in fits], axis=0)
+        plain = seconds[0]
         for kind, each in zip(kinds, seconds, strict=True):
-            yield f"A fit, {kind}: {each:.2g} s, which is {each / seconds[0]:.1f} × a plain one"
+            plain = each if kind.startswith("plain") else plain
+            yield f"A fit, {kind}: {each:.2g} s, which is {each / plain:.1f} × a plain one"
 
     def checks(self) -> Iterator[str]:
         for kind in work.CHECKED:

@@ -1,6 +1,7 @@
 """A study's fits and some commands, timed through public names, so any release can run this."""
 
 import functools
+import os
 import subprocess
 import sys
 import tempfile
@@ -38,15 +39,15 @@ def study_fit(name: str, n: int, classes: int, dates: bool, replicate: int) -> d
     return {"seconds": time.process_time() - start, "converged": float(posterior.converged)}
 
 
-def command(name: str) -> dict[str, float]:
+def command(name: str, cache: str | None = None) -> dict[str, float]:
     """Wall seconds of the help, or of a small fit with its report, in the checkout that is here."""
     with tempfile.TemporaryDirectory() as folder:
         fit = ["fit", "benchmarks/bernoulli187.csv", "--model", "benchmarks/bernoulli187.toml"]
         arguments = {"help": ["--help"], "fit": [*fit, "--population", "187", "--out", folder]}
+        words = [sys.executable, "-m", "netlab", *arguments[name]]
+        environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
         start = time.perf_counter()
-        subprocess.run(
-            [sys.executable, "-m", "netlab", *arguments[name]], capture_output=True, check=True
-        )
+        subprocess.run(words, env=environment, capture_output=True, check=True)
         return {"seconds": time.perf_counter() - start}
 
 

@@ -1,8 +1,6 @@
 """The pieces of work that are timed. Times are CPU seconds unless they say otherwise."""
 
-import os
 import resource
-import subprocess
 import sys
 import tempfile
 import time
@@ -14,7 +12,7 @@ import networkx as nx
 import numpy as np
 
 import netlab
-from benchmarks import peers
+from benchmarks import peers, studies
 from netlab.inference.fit import compile_sampler
 from netlab.inference.run.diagnostics import is_monitored
 from netlab.inference.run.sampler import Sampler
@@ -168,16 +166,18 @@ CORRECTED: dict[str, tuple[Any, dict[str, Any]]] = {
     "counts": (netlab.designs.CountsOnly(design=_EGO), {}),
     "by degree": (netlab.designs.DegreeBiased(n=50), {"sampled_by": "degree"}),
     "recruits": (_COUPONS, {"sampled_by": "recruitment"}),
+    "plain, if clustered": (_EGO, {}),
     "communities": (_EGO, {"communities": True}),
 }
+"""Each is set beside the last plain fit before it."""
+_CLUSTERED = {"size": 187, "communities": 9, "within": 0.75, "mean_degree": 8, "degree_sd": 4}
 
 
 def corrected(kind: str, seed: int) -> dict[str, float]:
-    """A study's fit of 50 interviews among 187. For communities, there are groups to find."""
-    groups = [{"name": "class", "size": 17, "p": 0.3}] * (kind == "communities")
-    population = netlab.Population(
-        network=NETWORKS["7.2"], groups=groups, beta=2 - len(groups), min_cases=10, **PERIODS
-    )
+    """A study's fit of 50 interviews among 187. The last two kinds have communities to find."""
+    population = netlab.Population(network=NETWORKS["7.2"], beta=2, min_cases=10, **PERIODS)
+    if kind in list(CORRECTED)[-2:]:
+        population = population.replace(network={"kind": "communities"} | _CLUSTERED, beta=0.5)
     design, model = CORRECTED[kind]
     data = netlab.observe(netlab.simulate(population, seed=seed), design, seed=seed)
     brief = netlab.Sampling(chains=1, draws=8)
@@ -226,20 +226,9 @@ def checks(kind: str, seed: int) -> dict[str, float]:
 def start_up() -> dict[str, float]:
     """Wall seconds of the command: its help, a small fit with an empty cache, and a warm one."""
 
-    def wall(*arguments: object) -> float:
-        start = time.perf_counter()
-        command = [sys.executable, "-m", "netlab", *map(str, arguments)]
-        subprocess.run(command, env=environment, capture_output=True, check=True)
-        return time.perf_counter() - start
+    def wall(name: str, repeats: int) -> float:
+        return float(np.median([studies.command(name, cache)["seconds"] for _ in range(repeats)]))
 
-    with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | {"NUMBA_CACHE_DIR": folder}
-        fit = ["fit", HERE / "bernoulli187.csv", "--model", HERE / "bernoulli187.toml"]
-        fit += ["--population", "187", "--out", Path(folder, "fit"), "--overwrite"]
-        cold = wall(*fit)
-        warm = float(np.median([wall(*fit) for _ in range(3)]))
-        return {
-            "help": float(np.median([wall("--help") for _ in range(5)])),
-            "warm": warm,
-            "compile": cold - warm,
-        }
+    with tempfile.TemporaryDirectory() as cache:
+        cold, warm = wall("fit", 1), wall("fit", 3)
+        return {"help": wall("help", 5), "warm": warm, "compile": cold - warm}

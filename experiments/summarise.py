@@ -25,6 +25,8 @@ PANELS = {  # Each figure's parameters across, its measures down, and its horizo
     "forgetting": (["beta", "mean_degree", "R0"], ["bias", "coverage"], None),
     "samples": (["beta", "mean_degree", "R0"], ["bias", "coverage"], None),
 }
+NAMES = (*PANELS, "real_networks", "paper_figure2")
+COUNTS = ["replicates", "failed", "unconverged", "cost"]
 MEASURES = ["bias", "mse_mean", "mse_median", "coverage", "width"]
 
 
@@ -37,9 +39,40 @@ def study(name: str, folder: Path) -> tuple[pd.DataFrame, Figure]:
     grid = figure.subplots(len(measures), len(parameters), squeeze=False)
     for (row, column), ax in np.ndenumerate(grid):
         netlab.plots.performance(results, parameters[column], measures[row], against=against, ax=ax)
-    counts = ["condition", "verdict", "parameter", "replicates", "failed", "unconverged", "cost"]
+    counts = ["condition", "verdict", "parameter", *COUNTS]
     columns = [column for measure in MEASURES for column in (measure, f"{measure}_mcse")]
     return results.performance[counts + columns], figure
+
+
+def real_networks(folder: Path) -> tuple[pd.DataFrame, Figure]:
+    """Too many conditions for a row each, so networks get columns and models colours."""
+    table = netlab.Results.open(folder).performance
+    table = table[table["parameter"].isin(["beta", "mean_degree", "dispersion", "attack_rate"])]
+    table = table.rename(columns={"population.network.name": "network"})
+    figure, models = Figure(figsize=(12, 10), layout="constrained"), table["model"].unique()
+    rows = [(name, each) for name in ("mean_degree", "beta") for each in ("rmse", "coverage")]
+    designs = list(dict.fromkeys(zip(table["design"], table["n"], strict=True)))
+    labels = [f"{n:g} at random" if kind == "ego" else f"Traced from {n:g}" for kind, n in designs]
+    for (row, column), ax in np.ndenumerate(figure.subplots(4, 3, sharex=True, sharey="row")):
+        (parameter, measure), network = rows[row], table["network"].unique()[column]
+        for place, model in enumerate(models):
+            own = table[
+                (table[["parameter", "network", "model"]] == [parameter, network, model]).all(
+                    axis=1
+                )
+            ]
+            x = [designs.index(each) for each in zip(own["design"], own["n"], strict=True)]
+            error, marker = 2 * own[f"{measure}_mcse"], "o" if place < 3 else "x"
+            ax.errorbar(np.add(x, place / 10 - 0.3), own[measure], error, fmt=marker, label=model)
+        if measure == "coverage":
+            ax.axhline(0.95, color="0.4", linestyle="--", linewidth=0.8)
+        ax.set(title=network * (row == 0), ylabel=f"{measure} of {parameter}" * (column == 0))
+        ax.set_xticks(range(len(labels)), labels, fontsize=8)
+        ax.spines[["top", "right"]].set_visible(False)
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=len(models))
+    counts = ["network", "design", "n", "model", "parameter", *COUNTS]
+    measures = ("bias", "rmse", "coverage", "width")
+    return table[counts + [name for each in measures for name in (each, f"{each}_mcse")]], figure
 
 
 def prior_degrees() -> tuple[pd.DataFrame, Figure]:
@@ -64,15 +97,17 @@ def prior_degrees() -> tuple[pd.DataFrame, Figure]:
 
 
 def main(name: str, folder: str | None = None) -> None:
-    table, figure = (
-        prior_degrees() if name == "paper_figure2" else study(name, Path(folder or f"out/{name}"))
-    )
+    results = Path(folder or f"out/{name}")
+    if name == "paper_figure2":
+        table, figure = prior_degrees()
+    else:
+        table, figure = real_networks(results) if name == "real_networks" else study(name, results)
     (HERE / "results").mkdir(exist_ok=True)
     table.to_csv(HERE / "results" / f"{name}.csv", index=False, float_format="%.4g")
     figure.savefig(HERE / "results" / f"{name}.png", dpi=90)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) not in (2, 3) or sys.argv[1] not in (*PANELS, "paper_figure2"):
-        sys.exit(f"{__doc__}\nNAME is paper_figure2 or one of: {', '.join(PANELS)}.")
+    if len(sys.argv) not in (2, 3) or sys.argv[1] not in NAMES:
+        sys.exit(f"{__doc__}\nNAME is one of: {', '.join(NAMES)}.")
     main(*sys.argv[1:])

@@ -9,6 +9,15 @@ from netlab._base.arrays import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from netlab.inference.posterior import Posterior
+    from netlab.observation.data import ObservedData
+
+
+def name_each_other(data: "ObservedData") -> bool:
+    """Whether respondents' contacts are respondents far more often than in a random sample."""
+    is_asked = np.isin(data.contacts, data.interviewed)
+    share = (len(data.interviewed) - 1) / max(data.size - 1, 1)
+    found, expected = 2 * is_asked.all(axis=1).sum(), is_asked.sum() * share
+    return bool(found > max(1.5 * expected, expected + 6 * np.sqrt(max(expected, 1))))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -84,9 +84,7 @@ class Priors(Settings):
     def _a_share(cls, prior: Any) -> Any:
         ends = (prior.lower, prior.upper) if isinstance(prior, Uniform) else (prior,)
         if prior is not None and not all(isinstance(end, float) and 0 <= end <= 1 for end in ends):
-            raise ValueError(
-                "bridging is a share. Give a number or a range between 0 and 1"
-            )
+            raise ValueError("bridging is a share. Give a number or a range between 0 and 1")
         return prior
 
     @pydantic.model_validator(mode="after")

@@ -1,5 +1,6 @@
 """Latent communities: an exact posterior, what follows from the labels, and what users see."""
 
+import dataclasses
 import functools
 import itertools
 
@@ -15,6 +16,7 @@ from netlab._base.effects import Strata, Trait
 from netlab._base.reproduction import Mixing
 from netlab._base.transmission import Disease, in_model
 from netlab.analysis.fitted import communities_by_draw, fitted_population
+from netlab.analysis.lists import name_each_other
 from netlab.inference.likelihood import reference
 from netlab.inference.run.diagnostics import diagnose
 from netlab.inference.setup.communities import with_blank_grouping
@@ -208,3 +210,29 @@ def test_what_cannot_be_fitted_is_refused(size, settings, message):
     data = netlab.ObservedData((np.arange(size) < 4) * 1, earliest, latest, attributes=people)
     with pytest.raises(netlab.InputError, match=message):
         netlab.fit(data, netlab.Model(**{"communities": True} | settings))
+
+
+def test_tracing_is_told_from_a_random_sample_and_gets_a_caveat(fitted):
+    network = {"kind": "communities", "size": 240, "communities": 10, "mean_degree": 8}
+    population = netlab.Population(
+        network=network | {"within": 0.75}, R0=2, infectious={"mean": 1, "sd": 0.5}
+    )
+    designs = netlab.designs.Ego(n=40), netlab.designs.LinkTracing(n=5, waves=1)
+    for seed in range(20):
+        samples = [netlab.observe(netlab.simulate(population, seed=seed), each) for each in designs]
+        assert list(map(name_each_other, samples)) == [False, True]
+    for data, has_caveat in zip(samples, (False, True), strict=True):
+        posterior = dataclasses.replace(fitted[1], data=data)
+        said = " ".join(Findings(posterior, fitted[1].summary(), ())._caveats())
+        assert ("as after tracing" in said) == has_caveat
+
+
+def test_one_community_of_everyone_has_the_r0_of_the_plain_model():
+    one, people = np.ones(1), 60
+    disease = Disease(0.4 * one, 3 * one, 0.3 * one, one, np.zeros((1, 0)), np.zeros((1, 0)))
+    terms, gamma, sizes = PairTerms.of([], None, people), np.array([[-1.5, -0.5]]), [[[40.0, 20]]]
+    plain = in_model(Mixing.of(terms), disease, gamma, np.array(sizes), np.zeros((1, 0)))
+    latent = Latent(np.zeros((1, people), int), np.zeros((1, people)), 0 * one)
+    mixing = Mixing.of(with_blank_grouping(terms))
+    found = in_model(mixing, disease, gamma, np.array(sizes), 3 * one[None], latent)
+    assert found["R0"] == pytest.approx(plain["R0"])

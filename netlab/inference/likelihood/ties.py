@@ -88,11 +88,9 @@ def line_up(data: Data, state: State, cache: Cache, ties: Ties, count: int) -> N
         own = type_of(data, person, state.member[person])
         line.activity[place] = cache.odds.activity[own]
         line.ease[place], line.log_ease[place] = cache.inside.ease[own], cache.inside.log_ease[own]
-        line.multiplier[place], line.fall[place] = (
-            cache.odds.multiplier[person],
-            decays.fall[person],
-        )
+        line.multiplier[place] = cache.odds.multiplier[person]
         line.growth[place], line.survival[place] = growth, survival
+        line.fall[place] = decays.fall[person]
 
 
 @vectorised
@@ -205,10 +203,10 @@ def gain_slopes(ties: Ties, listed: Listed, log_boost: float) -> tuple[float, fl
 @vectorised
 def add_rough_gains(ties: Ties, own: int, log_boost: float, weight: float, total: Floats) -> None:
     """Add a multiple of each of one person's listed pairs' log gains, near enough to propose by."""
-    whole, apart, lever, met, ease = exp(log_boost), ties.apart, ties.lever, ties.met, ties.ease
+    common, apart, lever, met, ease = exp(log_boost), ties.apart, ties.lever, ties.met, ties.ease
     log_ease = ties.line.log_ease
     for place in range(len(total)):
-        boost = whole * ease[place]
+        boost = common * ease[place]
         loss = (apart[place] - lever[place]) * (boost - 1)
         loss /= 1 + 0.5 * (apart[place] + lever[place]) * (boost + 1)
         total[place] += weight * (met[place] * (log_boost + log_ease[own] + log_ease[place]) - loss)

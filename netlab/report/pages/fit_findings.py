@@ -4,6 +4,7 @@ import dataclasses
 
 import pandas as pd
 
+from netlab.analysis.lists import name_each_other
 from netlab.analysis.prediction import Prediction
 from netlab.inference.posterior import Posterior
 from netlab.inference.run.diagnostics import CONVERGED_R_HAT
@@ -133,6 +134,13 @@ class Findings:
             found.append(
                 "Everyone in these data was infected. If others were at risk and escaped, the "
                 "estimates overstate the spread: count them in the population."
+            )
+        if self.posterior.model.terms and name_each_other(data):
+            found.append(
+                "The respondents name each other far more than a random sample would, as after "
+                "tracing. Any clustering that the model lacks then puts the mean number of "
+                "contacts too low: by about a tenth on two schools' networks, which is more than "
+                "its interval allows for."
             )
         if unknown := int((data.status == UNKNOWN).sum()):
             if not self.posterior.model.unseen_cases:

@@ -12,13 +12,13 @@ from netlab._base.errors import InputError
 from netlab._base.streams import stream
 from netlab.study.planning import tables
 from netlab.study.planning.answer import SAFE, Plan
-from netlab.study.planning.candidates import Candidate, Costs, furthest
+from netlab.study.planning.candidates import PRICED, Candidate, Costs, furthest
 from netlab.study.planning.curve import MOST_FAILED
 from netlab.study.planning.targets import Target
 from netlab.study.running.runner import Run, Wanted
 
-PRICED, PEOPLE_PRICED = 200, 200_000
-"""Costs are from this many outbreaks, or fewer large ones, but no fewer than the replicates."""
+PEOPLE_PRICED = 200_000
+"""Large outbreaks are priced up to this many people in all, but no fewer than the replicates."""
 ROUGH = 20
 """So many tell where the search should start."""
 

@@ -21,6 +21,8 @@ from netlab.study.specification.study import Study, cost_of
 
 PEOPLE_KEPT = 1_000_000
 """Outbreaks that add up to more people than this are simulated again when they are needed."""
+PRICED = 200
+"""A design's cost is usually averaged over this many outbreaks."""
 
 
 @dataclasses.dataclass(eq=False)

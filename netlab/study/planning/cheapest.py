@@ -14,7 +14,7 @@ from netlab._base.streams import stream
 from netlab.study.performance.results import Results
 from netlab.study.planning import tables
 from netlab.study.planning.answer import Plan, cries_wolf
-from netlab.study.planning.candidates import Candidate, Costs
+from netlab.study.planning.candidates import PRICED, Candidate, Costs
 from netlab.study.planning.curve import BAND, Curve
 from netlab.study.planning.null import false_alarms
 from netlab.study.planning.search import Search, crossing
@@ -25,8 +25,6 @@ from netlab.study.specification.study import Study
 
 NEAR = 1.5
 """Fits within this factor of the answer's n speak for its coverage and its failures."""
-PRICED = 200
-"""Costs are from this many outbreaks, or as many as the replicates if those are fewer."""
 _SHIFTS = special.ndtri(np.arange(0.5, 200) / 200)
 
 Searches = Mapping[Candidate, Search]
