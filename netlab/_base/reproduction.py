@@ -288,12 +288,15 @@ class Mixing:
 
     @functools.cached_property
     def _closeness(self) -> Floats:
-        """[draw, setting]: the mean of its members' communities."""
+        """[draw, setting]: the mean over its members' pairs that share a community."""
         assert self.latent is not None
-        total = np.sum(
-            [self._sum(row, self.latent.closeness.ravel()) for row in self._rows], axis=(0, 3)
-        )
-        return np.asarray(total / np.maximum(self._people.sum(axis=2), 1))
+        groups, (total, pairs) = self.terms.groups, np.zeros((2, *self.size.shape))
+        for grouping, setting in enumerate(self.setting):
+            both = groups.sharing.get(1 << grouping | 1 << len(self.setting) - 1)
+            if both is not None:
+                total += self._sum(setting, mates(both) * self.latent.closeness.ravel()).sum(axis=2)
+                pairs += self._sum(setting, mates(both)).sum(axis=2)
+        return np.asarray(total / np.maximum(pairs, 1))
 
     @functools.cached_property
     def _everyone(self) -> Ints:

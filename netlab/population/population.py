@@ -173,7 +173,8 @@ class Population(Brief):
         if isinstance(self.network, Draws):
             values = self.network.parameters[self._drawn].apply(pd.to_numeric, errors="coerce")
             for name in self._drawn:
-                usable = np.isfinite(values[name]) & ((values[name] > 0) | (name in names))
+                is_signed = name in (*names, "bridging")
+                usable = np.isfinite(values[name]) & ((values[name] > 0) | is_signed)
                 if not usable.all():
                     raise ValueError(f"the draws of {name} hold impossible values. Remove them")
         self._people  # noqa: B018 (refuses an unusable table now, and not in mid-study)
@@ -238,6 +239,7 @@ class Population(Brief):
             return []
         names = ["beta", *_PERIODS, *(each.name for each in self.covariates + self.effects)]
         names += [*self._steps, *(term.name for term, _ in self._hidden_terms)]
+        names += ["bridging"] * bool(self._hidden_terms)
         table = self.network.parameters
         if "background_rate" not in self.model_fields_set and np.any(table.get("background_rate")):
             names.append("background_rate")

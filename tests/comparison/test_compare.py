@@ -40,7 +40,7 @@ def test_the_command_finds_control_and_writes_its_tables(tmp_path, monkeypatch, 
     Path("=step.toml").write_text(PLAIN + "control = [{ from = 2020-03-10 }]")
     line = "compare cases.csv --population 2000 --model plain.toml --model =step.toml --out o"
     line += " --start 2020-03-08 --horizon 1 --as-of 2020-03-15 --chains 2 --draws 100 --jobs 1"
-    assert "'=step' forecast better than 'plain'" in run(line, capsys).out
+    said = run(line, capsys).out
 
     scores = pd.read_csv("o/scores.csv").pivot(index="cutoff", columns="model")
     assert list(scores.index) == [f"2020-03-{day:02}" for day in range(8, 15)]
@@ -50,6 +50,11 @@ def test_the_command_finds_control_and_writes_its_tables(tmp_path, monkeypatch, 
     assert list(differences == 0) == [True] * 2 + [False] * 5
     table = pd.read_csv("o/comparison.csv", index_col="model")
     assert table.loc["plain", "difference"] == pytest.approx(differences.iloc[2:].mean())
+    # Five cut-offs show the gain, and leave its interval's lower end within Monte Carlo error of 0.
+    plain = table.loc["plain"]
+    assert plain["difference"] > 4 * plain["difference_mcse"]
+    assert plain["verdict"] == ("worse" if plain["lower"] > 0 else "undecided")
+    assert ("'=step' forecast better than 'plain'" in said) == (plain["verdict"] == "worse")
     assert "--overwrite" in run(line, capsys, status=2).err
 
 

@@ -13,7 +13,7 @@ from netlab.inference.run.tuning import Tuning
 from netlab.inference.setup.problem import pose
 
 
-def town(size, design):
+def town(size, design, **priors):
     population = netlab.Population(
         network={"kind": "bernoulli", "size": size, "mean_degree": 6},
         R0=2,
@@ -21,7 +21,8 @@ def town(size, design):
         infectious={"mean": 4, "sd": 2},
         min_cases=size // 2,
     )
-    return pose(netlab.observe(netlab.simulate(population), design), netlab.Model(classes=1))
+    model = netlab.Model(classes=1, priors=priors)
+    return pose(netlab.observe(netlab.simulate(population), design), model)
 
 
 def started(problem):
@@ -33,7 +34,8 @@ def test_ten_times_the_cases_need_few_more_cells():
     design = netlab.designs.Ego(n=10, events=("infectious", "removed"))
     cells = []
     for size in (1500, 15_000):
-        sampler = started(town(size, design))
+        # The cells go by β and the latent period, which a start and a first step pick at random.
+        sampler = started(town(size, design, beta=0.11, latent_mean=5, latent_sd=2))
         chain = sampler.chains[0]
         chain.advance(sampler.tuning.only(LATENT), draws=1)
         assert chain.tried[LATENT] > 0

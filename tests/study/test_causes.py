@@ -174,3 +174,14 @@ def test_a_covariate_in_another_unit_is_right_but_not_scored(population):
     population |= {"covariates": [term | {"coefficient": -0.01}]}
     found = compared(population, {"covariates": [term | {"unit": 10}]})
     assert (found.faults, found.unscored) == ([], ["difference_age"])
+
+
+def test_a_population_from_a_fit_with_communities_has_a_true_bridging(population):
+    row = {"gamma[1]": -0.5, "class_size[1]": 40, "same_community": 3, "bridging": 1}
+    row |= {f"community[{i}]": i // 10 for i in range(40)} | {
+        f"closeness[{i}]": 0 for i in range(40)
+    }
+    drawn = population | {"network": {"kind": "draws", "table": pd.DataFrame([row])}}
+    found = compared(drawn, {"communities": True})
+    assert (found.faults, found.unscored) == (["fixes bridging at 0, and the truth is 1"], [])
+    assert not compared(drawn, {"communities": True, "priors": {"bridging": 1}}).faults

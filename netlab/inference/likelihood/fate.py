@@ -3,7 +3,7 @@
 import math
 
 from netlab._base.arrays import Floats
-from netlab._base.compiled import inlined, kernel, nothing, one, optional
+from netlab._base.compiled import inlined, kernel, nothing, optional
 from netlab.inference.likelihood.builds import (
     has_communities,
     is_irregular,
@@ -183,17 +183,20 @@ def _scale_mates(data: Data, cache: Cache, person: int, factor: float, last: int
             cache.odds.with_source[order.slot[order.person[slot], 0]] *= factor
 
 
-@optional(one, inline=True)
-def _unpool_observed(data: Data, cache: Cache, person: int, own: int, first: int) -> float:
-    """What takes a person's observed pairs out of the pooled escape of the slots before `first`."""
-    pairs, factor = data.pairs, 1.0
+@optional(lambda data, cache, person, own, first: (0.0, 1.0), inline=True)
+def _pooled_but_observed(
+    data: Data, cache: Cache, person: int, own: int, first: int
+) -> tuple[float, float]:
+    """The pooled escape of the slots before `first`, without a person's observed pairs."""
+    pairs, log, factor = data.pairs, cache.pooled.log[first, own], cache.pooled.factor[first, own]
     for position in range(pairs.start[person], pairs.start[person + 1]):
         source = pairs.other[position]
         slot = cache.order.slot[source, 0] if source < data.possible_cases else first
         if slot < first:
             odds = cache.odds.activity[own] * cache.odds.of_source[slot]
-            factor /= escape_chance(odds, decay_for(data, cache, cache.decays.survival[slot], own))
-    return factor
+            escape = escape_chance(odds, decay_for(data, cache, cache.decays.survival[slot], own))
+            log, factor = multiply(log, factor, 1 / escape)
+    return log, factor
 
 
 @inlined
@@ -263,7 +266,7 @@ def _meet_level(
             ease = ease_of(data, cache, own)
         log, factor, pressure, gross = pooled.log[first, own], pooled.factor[first, own], 0.0, 0.0
         if first and is_irregular(data, person):
-            log, factor = multiply(log, factor, _unpool_observed(data, cache, person, own, first))
+            log, factor = _pooled_but_observed(data, cache, person, own, first)
         if summed and series_holds(cache, pool, activity * cache.odds.highest[level]):
             log, factor, pressure, gross = _escape_series(data, cache, level, pool, activity)
         elif first < last:
