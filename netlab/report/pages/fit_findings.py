@@ -139,8 +139,8 @@ class Findings:
             found.append(
                 "The respondents name each other far more than a random sample would, as after "
                 "tracing. Any clustering that the model lacks then puts the mean number of "
-                "contacts too low: by about a tenth on two schools' networks, which is more than "
-                "its interval allows for."
+                "contacts too low, and its interval may miss. In two real schools it was about 11% "
+                "too low with the classes known, and 6% with latent communities."
             )
         if unknown := int((data.status == UNKNOWN).sum()):
             if not self.posterior.model.unseen_cases:
