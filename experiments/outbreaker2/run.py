@@ -46,14 +46,23 @@ def rscript(*arguments: object) -> str:
 def ours(puzzle: Puzzle, seed: int, sampling: netlab.Sampling | None = None) -> Answer:
     """A whole fit, with its start, warm-up and diagnostics."""
     size = len(puzzle.days)
-    onsets = pd.Timestamp("2020-01-01") + pd.to_timedelta(puzzle.days, "D")
+    model = netlab.Model(classes=1, priors=puzzle.priors, traced_among_cases=puzzle.only_cases)
+    if puzzle.window is None:
+        times = {"onset": (pd.Timestamp("2020-01-01") + pd.to_timedelta(puzzle.days, "D")).date}
+    else:
+        longest, shortest = puzzle.window
+        times = {
+            "exposed_earliest": puzzle.days - longest,
+            "exposed_latest": puzzle.days - shortest,
+        }
     with warnings.catch_warnings(action="ignore", category=netlab.DataWarning):
         data = netlab.read_outbreak(
-            pd.DataFrame({"id": range(1, size + 1), "onset": onsets.date, "traced": "yes"}),
+            pd.DataFrame({"id": range(1, size + 1), "traced": "yes"} | times),
             traced=pd.DataFrame(puzzle.traced, columns=["person", "contact"]),
             population=puzzle.population,
+            model=model,
         )
-    model, start = netlab.Model(classes=1, priors=puzzle.priors), time.process_time()
+    start = time.process_time()
     with warnings.catch_warnings(action="ignore", category=netlab.ConvergenceWarning):
         links = netlab.fit(data, model, seed=seed, sampling=sampling, jobs=1).infectors()
     seconds, chances = time.process_time() - start, np.zeros((size, size + 1))

@@ -31,6 +31,9 @@ class Puzzle(NamedTuple):
         priors: What netlab is told of the periods.
         population: How many were at risk. A thousand stand for the endless supply of a
             branching process.
+        only_cases: Whether tracing kept only the pairs of two cases.
+        window: Where symptoms do not mark the start of transmission, the longest and the shortest
+            time from exposure to them that netlab is told.
     """
 
     days: Ints
@@ -40,11 +43,13 @@ class Puzzle(NamedTuple):
     incubation: Floats
     priors: dict[str, float]
     population: int | None
+    only_cases: bool = False
+    window: tuple[float, float] | None = None
 
     def among_cases(self) -> "Puzzle":
         """What outbreaker2 can use, which is nothing about those who escaped."""
         kept = self.traced.max(axis=1) <= len(self.days)
-        return self._replace(traced=self.traced[kept], population=None)
+        return self._replace(traced=self.traced[kept], population=None, only_cases=False)
 
 
 def on_a_network(seed: int) -> Puzzle:
@@ -105,16 +110,19 @@ def tutorial(cases: pd.DataFrame, traced: pd.DataFrame, generation: pd.DataFrame
 def _with_delays(
     days: Ints, infectors: Ints, traced: Ints, generation: Floats, incubation: Floats
 ) -> Puzzle:
-    """Tell netlab periods that give the serial interval's mean and variance.
+    """Tell netlab periods with the generation time's mean and variance.
 
     A case is infectious for about a day, so transmission waits half a day, with a variance of a
-    twelfth. Knowing onsets only to the day adds a sixth.
+    twelfth. Where incubation varies, an onset gives a window of exposure with its mean and
+    variance. Where it does not, knowing onsets only to the day adds a sixth.
     """
     between, before = (
         stats.rv_discrete(values=(np.arange(len(each)) + 1, each / each.sum()))
         for each in (generation, incubation)
     )
-    variance = between.var() + 2 * before.var()
-    priors = {"latent_mean": between.mean() - 0.5, "latent_sd": math.sqrt(variance - 1 / 4)}
+    half = math.sqrt(3) * before.std()
+    window = (before.mean() + half, before.mean() - half) if half else None
+    variance = between.var() - (1 / 12 if half else 1 / 4)
+    priors = {"latent_mean": between.mean() - 0.5, "latent_sd": math.sqrt(variance)}
     priors |= {"infectious_mean": 1, "infectious_sd": 0.25}
-    return Puzzle(days, infectors, traced, generation, incubation, priors, 1000)
+    return Puzzle(days, infectors, traced, generation, incubation, priors, 1000, True, window)

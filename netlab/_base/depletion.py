@@ -107,23 +107,21 @@ def _generations(largest: int, tie: int, place: int) -> Floats:
     Reed–Frost chain.
     """
     counts, chance = np.arange(largest + 1), np.clip((place / (CHANCES - 1)) ** 2, 1e-6, 1 - 1e-6)
-    log_factorial = np.append(0, np.log(counts[1:]).cumsum())
     correlation = max(-np.expm1(-TIES[tie]), 1e-12)
     log_escape = np.maximum(counts[1:, None] * np.log1p(-chance), -300)
     escape, caught = np.exp(log_escape), -np.expm1(log_escape)
     excess = np.minimum(counts[1:, None] * np.log1p(correlation * chance / (1 - chance)), 600)
     shared = np.minimum(escape * np.expm1(excess) / caught, 1 - 1e-9)
-    # [infectious, n]: the logs of the rising factorials of the Beta law's a, b and a + b.
-    rise_a, rise_b, rise_all = (
-        np.pad(np.log(each + counts[:-1] * shared / (1 - shared)).cumsum(axis=1), [(0, 0), (1, 0)])
-        for each in (caught, escape, 1)
-    )
+    # [infectious, n]: the logs of the rising factorials of the Beta law's a, b and a + b, over n!.
+    terms = np.array([caught, escape, 0 * escape + 1]) + counts[:-1] * shared / (1 - shared)
+    rises = np.zeros((3, largest, largest + 1))
+    np.log(terms / counts[1:]).cumsum(axis=2, out=rises[..., 1:])
+    rise_a, rise_b, rise_all = rises
     cases = np.zeros((largest, largest + 1, GENERATIONS + 1))  # [susceptible, infectious, g]
     cases[:, :, 0] = counts
     for left in range(1, largest):
         new, rows = counts[1 : left + 1], slice(largest - left)
-        log_chance = log_factorial[left] - log_factorial[new] - log_factorial[left - new]
-        log_chance = log_chance + rise_a[rows, new] + rise_b[rows, left - new]
+        log_chance = rise_a[rows, 1 : left + 1] + rise_b[rows, left - 1 :: -1]
         step = np.exp(log_chance - rise_all[rows, left, None])
         cases[left, 1 : largest - left + 1, 1:] = step @ cases[left - new, new, :-1]
     unchecked = np.outer(np.log(counts[1:-1] * chance), np.arange(1, GENERATIONS + 1))

@@ -3,6 +3,7 @@
 - An index that is computed is never negative. A constant one may be, as in `row[-1]`.
 - Loops are short, or branch, unless the kernel is `vectorised`. Copies of them in SIMD form would
   cost more to enter, and to compile, than they save.
+- In one that is, no turn of a loop reads or writes memory that another turn writes.
 - Whole numbers and floats never share memory.
 """
 
@@ -12,6 +13,8 @@ from typing import Any
 from llvmlite import ir as llvm
 from numba import types
 from numba.core import compiler_machinery, ir, ir_utils
+
+_ONE = llvm.IntType(32)(1)
 
 
 @compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
@@ -50,12 +53,30 @@ def _counts_back(code: Any, index: Any) -> bool:
 
 def keep_loops_plain(function: Any) -> None:
     """Ask LLVM neither to vectorise a function's loops, nor to unroll those of unknown length."""
-    module, one = function.module, llvm.IntType(32)(1)
-    wishes = [
-        module.add_metadata(["llvm.loop.isvectorized", one]),
-        module.add_metadata(["llvm.loop.unroll.runtime.disable"]),
-    ]
-    loops = {}
+    _mark_loops(function, ["llvm.loop.isvectorized", _ONE])
+
+
+class _Accesses(llvm.MDValue):  # type: ignore[misc]
+    """LLVM's name for a set of loads and stores."""
+
+    def descr(self, text: list[str]) -> None:
+        text += ("distinct !{}", "\n")
+
+
+def keep_loops_lean(function: Any) -> None:
+    """Let LLVM vectorise a function's loops with no test for overlap, one vector to a turn."""
+    accesses = _Accesses(function.module, (), name=str(len(function.module.metadata)))
+    for block in function.blocks:
+        for access in block.instructions:
+            if isinstance(access, llvm.LoadInstr | llvm.StoreInstr | llvm.CallInstr):
+                access.set_metadata("llvm.access.group", accesses)
+    independent = ["llvm.loop.parallel_accesses", accesses]
+    _mark_loops(function, independent, ["llvm.loop.interleave.count", _ONE])
+
+
+def _mark_loops(function: Any, *marks: list[Any]) -> None:
+    module, loops = function.module, {}
+    wishes = [module.add_metadata(each) for each in (*marks, ["llvm.loop.unroll.runtime.disable"])]
     for branch, head in _back_edges(function.blocks[0]):
         if head not in loops:  # A loop is known by a node that starts with itself.
             loops[head] = llvm.MDValue(module, wishes, name=str(len(module.metadata)))

@@ -9,7 +9,7 @@ from typing import Any
 
 from numba.core import codegen, compiler, typed_passes, untyped_passes
 
-from netlab._base.hints import UnsignedIndices, keep_loops_plain, separate_kinds
+from netlab._base.hints import UnsignedIndices, keep_loops_lean, keep_loops_plain, separate_kinds
 
 LARGE = 600
 """A kernel of more instructions than this is called, and not copied, unless it is `inlined`."""
@@ -44,8 +44,7 @@ class _Unfinished(codegen.JITCodeLibrary):  # type: ignore[misc]
                 function.attributes.add("noinline")
             if function.blocks:
                 separate_kinds(function)
-            if function.blocks and not self.is_vectorised:
-                keep_loops_plain(function)
+                (keep_loops_lean if self.is_vectorised else keep_loops_plain)(function)
         super().add_ir_module(module)
 
     def get_pointer_to_function(self, name: str) -> int:

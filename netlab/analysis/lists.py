@@ -28,12 +28,15 @@ class Lists:
         recall: Its draws, or the one value that it has.
         most: The cap on names, or more than any list can hold.
         sources: For everyone, how many lists of theirs were not cut: an interview and tracing.
+        is_traced, may_trace: For everyone, whether they were traced, and whether they can be.
     """
 
     respondents: Ints
     names: Ints
     is_cut: Bools
     sources: Ints
+    is_traced: Bools
+    may_trace: Bools
     recall: Floats
     most: int
 
@@ -49,10 +52,13 @@ class Lists:
         is_uncut = np.isin(np.arange(data.size), data.interviewed) & ~is_cut & ~is_counted
         if recall.min() == 1:
             names[is_uncut] = np.bincount(data.contacts.ravel(), minlength=data.size)[is_uncut]
-        sources = is_uncut.astype(np.int64)
-        sources[np.setdiff1d(data.cases, data.untraced)] += data.traced is not None
+        is_case = np.isin(np.arange(data.size), data.cases)
+        is_traced = is_case & (data.traced is not None)
+        is_traced[data.untraced] = False
         respondents = np.flatnonzero(is_uncut | is_cut | is_counted)
-        return cls(respondents, names, is_cut, sources, recall, most)
+        sources = is_uncut.astype(np.int64) + is_traced
+        may_trace = is_case | (not model.traced_among_cases)
+        return cls(respondents, names, is_cut, sources, is_traced, may_trace, recall, most)
 
     @property
     def are_partial(self) -> bool:
@@ -61,6 +67,8 @@ class Lists:
 
     def chance_found(self, first: Ints, second: Ints) -> Floats:
         """The chance that the uncut lists of two people show a contact between them."""
-        return np.asarray(
-            1 - (1 - self.recall.mean()) ** (self.sources[first] + self.sources[second])
+        chances = sum(
+            self.sources[one] - (self.is_traced[one] & ~self.may_trace[other])
+            for one, other in ((first, second), (second, first))
         )
+        return np.asarray(1 - (1 - self.recall.mean()) ** chances)

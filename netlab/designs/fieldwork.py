@@ -181,21 +181,25 @@ class Fieldwork:
         self._record.pairs.update((min(int(person), name), max(int(person), name)) for name in met)
         return names
 
-    def trace(self, rng: np.random.Generator, recall: float = 1.0) -> Ints:
+    def trace(
+        self, rng: np.random.Generator, recall: float = 1.0, *, among_cases: bool = False
+    ) -> Ints:
         """Find each contact of each case with chance `recall`. Returns and records those pairs.
 
         They have no direction. Everyone's status is recorded, and each case is an interview.
+        With `among_cases`, only pairs of two cases are kept.
         """
         self._call("trace")
         if self._counts_only:
             raise Stop("tracing needs names. Take it out of the design that has counts only.")
         record, memory = self._record, self._memory.worse(self._memory_key(rng), recall, 0, 0)
-        found = set()
-        for case in filter(self._take_part, self.cases().tolist()):
+        found, cases = set(), self.cases()
+        for case in filter(self._take_part, cases.tolist()):
             record.tracers.add(case)
-            names = memory.names(self._outbreak.network, case, traced=True).tolist()
-            found |= {(min(case, name), max(case, name)) for name in names}
-        record.namings.add(memory.naming(traced=True))
+            names = memory.names(self._outbreak.network, case, traced=True)
+            names = names[np.isin(names, cases)] if among_cases else names
+            found |= {(min(case, name), max(case, name)) for name in names.tolist()}
+        record.namings.add(memory.naming(traced=True)._replace(among_cases=among_cases))
         record.traced = found | (record.traced or set())
         return in_order(found).reshape(-1, 2)
 

@@ -54,6 +54,8 @@ class Model(Settings):
         communities: Whether people fall into latent communities, whose number is learnt.
         sampled_by: "degree" if the respondents were drawn in proportion to their numbers of
             contacts, or "recruitment" if they recruited each other from lists that are not known.
+        traced_among_cases: Whether the traced pairs are only those between two cases, so that they
+            say nothing of anyone else's contacts.
 
     >>> import netlab
     >>> model = netlab.Model(classes=2, priors={"beta": netlab.Uniform(lower=0.1, upper=8)})
@@ -75,6 +77,7 @@ class Model(Settings):
     horizon: int = pydantic.Field(default=21, ge=14, le=1000)
     communities: bool = False
     sampled_by: Literal["degree", "recruitment"] | None = None
+    traced_among_cases: bool = False
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> Self:

@@ -30,6 +30,7 @@ class Naming(NamedTuple):
     false_names: bool = False
     by_duration: bool = False
     unnamed: bool = False  # Whether only its length or its recruits were recorded.
+    among_cases: bool = False  # Whether tracing kept only the pairs of two cases.
 
     @property
     def errs(self) -> bool:
@@ -112,8 +113,10 @@ class Mask:
     @property
     def cost(self) -> Cost:
         """How much fieldwork this took."""
-        asked = np.union1d(self.interviewed, self.tracers)
-        single = int(np.count_nonzero(~np.isin(self.pairs, asked).any(axis=1)))
+        asked = np.union1d(self.interviewed, self.tracers[: 0 if self.traced_among_cases else None])
+        among = np.setdiff1d(self.tracers, asked)
+        covered = np.isin(self.pairs, asked).any(axis=1) | np.isin(self.pairs, among).all(axis=1)
+        single = int(np.count_nonzero(~covered)) + len(among) * (len(among) - 1) // 2
         pairs = len(asked) * (self.size - 1) - len(asked) * (len(asked) - 1) // 2 + single
         cases = np.count_nonzero(self.exposed | self.infectious | self.removed | self.infector)
         return Cost(self.sample_size, pairs, int(cases))
@@ -136,6 +139,11 @@ class Mask:
         return caps.pop() if len(caps) == 1 else None
 
     @property
+    def traced_among_cases(self) -> bool:
+        """Whether cases were traced, and only ever to other cases."""
+        return {each.among_cases for each in self.namings if each.traced} == {True}
+
+    @property
     def recruitment(self) -> Ints | None:
         """That of `ObservedData`, if recruits came from lists that are not recorded."""
         if self.sample is None or self.sample.coupons is None or not len(self.sample.people):
@@ -151,6 +159,8 @@ class Mask:
             yield "No model allows for brief contacts being forgotten more than others."
         if len({each.recall for each in self.namings}) > 1:
             yield "Recall differs between the lists, and a model has only one."
+        if len({each.among_cases for each in self.namings if each.traced}) > 1:
+            yield "One tracing covers only cases and another everyone, and a model has only one."
         if self.most_contacts is None and any(each.most for each in self.namings):
             yield "The cap differs between the lists, and a model has only one."
 

@@ -84,7 +84,8 @@ def _interviews(design: Design) -> str:
             )
         case "contact_tracing":
             found = f", finding {percent(design['recall'])} of them" * (design["recall"] < 1)
-            return f"trace the contacts of every case{found}"
+            among = " to other cases" * design.get("among_cases", False)
+            return f"trace the contacts of every case{among}{found}"
         case "case_control":
             return f"interview every case and {_people(design['n'])} chosen at random from the rest"
         case "degree_biased":

@@ -46,7 +46,7 @@ def assert_gamma_and_recall(data, forgets, chance_of_data, **settings):
             edges, p = contact.sum() // 2, special.expit(2 * gamma)
             posterior += np.outer(weight * p**edges * (1 - p) ** (len(PAIRS) - edges), said)
     posterior /= posterior.sum()
-    priors = BASE | {"recall": netlab.Uniform(lower=0.2, upper=1) if forgets else None}
+    priors = BASE | {"recall": netlab.Uniform(lower=0.2, upper=1) if forgets else 1}
     model = netlab.Model(classes=1, priors=priors, **settings)
     draws = netlab.fit(data, model, sampling=netlab.Sampling(draws=4000)).parameters()
     assert_mean(draws["gamma[1]"], posterior.sum(axis=1) @ gamma)
@@ -73,6 +73,32 @@ def test_recall_and_gamma(forgets, most, traced):
         return said
 
     assert_gamma_and_recall(data, forgets, chance_of_data, most_contacts=most)
+
+
+@pytest.mark.parametrize(("forgets", "most"), [(True, None), (True, 1), (False, None)])
+def test_tracing_among_cases_says_nothing_of_anyone_else(forgets, most):
+    traced, named = [(0, 1), (0, 2), (1, 3)], np.array([(1, 4)] * forgets, int)
+    data = five_people(traced=traced, untraced=[3], interviewed=[1] * forgets, named=named)
+
+    def chance_of_data(contact, recall):
+        said = chance_of_a_list(contact[1].sum(), 1, recall, most) if forgets else 1.0
+        for pair in itertools.combinations(range(4), 2):
+            missed = (1 - recall) ** ((1 + (pair[1] < 3)) * contact[pair])
+            said = said * (1 - missed if pair in traced else missed)
+        return said
+
+    settings = {"most_contacts": most, "traced_among_cases": True}
+    assert_gamma_and_recall(data, forgets, chance_of_data, **settings)
+
+
+def test_data_that_contradict_tracing_among_cases_are_refused():
+    model = netlab.Model(traced_among_cases=True)
+    with pytest.raises(netlab.InputError, match="cases alone, but it also found 4"):
+        netlab.fit(five_people(traced=[(0, 1), (3, 4)]), model)
+    with pytest.raises(netlab.InputError, match="missed the contact between 0 and 2"):
+        netlab.fit(
+            five_people(traced=[(0, 1)], contacts=[(0, 2)]), model.replace(priors={"recall": 1})
+        )
 
 
 def test_tracing_estimates_recall_by_default_and_is_saved(tmp_path):

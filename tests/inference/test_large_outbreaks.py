@@ -68,7 +68,12 @@ def test_a_drawn_network_has_the_contacts_that_the_true_one_has_on_average():
 
 @pytest.mark.parametrize(
     ("scenario", "build"),
-    [("ego", (None, None)), ("known_infectors", (True, None)), ("households", (True, True))],
+    [
+        ("ego", (None, None)),
+        ("known_infectors", (True, None)),
+        ("capped", (True, None)),
+        ("households", (True, True)),
+    ],
 )
 def test_each_build_makes_the_draws_that_the_whole_one_does(scenario, build):
     values = []

@@ -232,6 +232,8 @@ def test_tracing_that_found_only_cases_is_queried(save):
     pairs = "person,contact\n" + "".join(f"c{k},c{k + 1}\n" for k in range(20))
     with pytest.warns(netlab.DataWarning, match="All 20 traced pairs are between two cases"):
         netlab.read_outbreak(cases, population=100, traced=save(pairs, "traced.csv"))
+    among = {"traced": save(pairs, "traced.csv"), "model": netlab.Model(traced_among_cases=True)}
+    assert not netlab.read_outbreak(cases, population=100, **among).warnings
     data = netlab.read_outbreak(
         cases, population=100, traced=save(pairs + "c0,well\n", "traced.csv")
     )

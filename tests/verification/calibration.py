@@ -138,6 +138,7 @@ CHECKS = {
         "running_unseen",
         "forgetting",
         "traced",
+        "traced_among_cases",
         "capped",
         "communities",
         "recruited",

@@ -156,6 +156,8 @@ class Scenario:
             beyond[person] = rng.beta(1 + len(names[most:]), most) if most else 0
         listed = [] if rows or (self.counted and not most) else asked
         traced = [(case, other) for case in data.cases for other in recalled(case)]
+        if self.model.traced_among_cases:
+            traced = [pair for pair in traced if pair[1] in data.cases]
         counts = [(person, len(remembered[person])) for person in asked]
         data = data.replace(
             interviewed=listed,
@@ -470,6 +472,20 @@ SCENARIOS = {
         model(priors=RECALL), FOUR, report(1.0, hide(0.8, 0.2, 0.2), 0.3), 3, size=12
     ),
     "traced": Scenario(model(priors=RECALL), ONE, hide(0.5, 0.1, 0.1), 3, size=12, traced=True),
+    "traced_among_cases": Scenario(
+        model(priors=RECALL, traced_among_cases=True), ONE, hide(0.8, 0.1, 0.1), 3, 14, traced=True
+    ),
+    "running_among_cases": Scenario(
+        HOUSEHOLDS.replace(
+            priors=HOUSEHOLDS.priors.replace(**RECALL), most_contacts=2, traced_among_cases=True
+        ),
+        FOUR,
+        hide(0.5, 0.1, 0.3),
+        3,
+        size=15,
+        traced=True,
+        running=True,
+    ),
     "traced_sparse": Scenario(
         model(3, SPARSE | RECALL), ONE, hide(0.2, 0.1, 0.1), 6, size=40, by_series=True, traced=True
     ),

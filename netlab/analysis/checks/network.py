@@ -33,8 +33,8 @@ def check_clustering(posterior: "Posterior", rng: np.random.Generator) -> Check:
     known = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(data.size,) * 2)
     asked = np.flatnonzero((lists.sources > 0) | lists.is_cut)
     first, second = _pairs_of_contacts(known, asked, rng)
-    is_uncut = ~(lists.is_cut[first] | lists.is_cut[second])
-    first, second = first[is_uncut], second[is_uncut]
+    shows = ~(lists.is_cut[first] | lists.is_cut[second]) & (lists.chance_found(first, second) > 0)
+    first, second = first[shows], second[shows]
     if len(first) < FEWEST_PAIRS:
         why = "Too few respondents name one another to show shared contacts."
         why += " Lists that were cut short cannot be used." * bool(lists.is_cut.any())

@@ -10,6 +10,7 @@ class ContactTracing(CaseNotes):
     """Record every case, and find each of their contacts with a probability, the recall.
 
     The data are pairs without direction. A contact between two cases has two chances to be found.
+    With `among_cases`, contacts who stayed well are left out, as in many line lists.
 
     >>> import netlab
     >>> netlab.designs.ContactTracing(recall=0.6, infectors=True)
@@ -17,7 +18,8 @@ class ContactTracing(CaseNotes):
     """
 
     recall: Recall = 1.0
+    among_cases: bool = False
 
     def collect(self, field: Fieldwork, rng: np.random.Generator) -> None:
         self._note(field, field.cases().tolist())
-        field.trace(rng, self.recall)
+        field.trace(rng, self.recall, among_cases=self.among_cases)

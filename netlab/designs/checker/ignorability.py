@@ -219,6 +219,8 @@ def _with_the_lists(first: Trial, verdict: Verdict) -> Verdict:
         advice.append(FORGETTING + (BY_RECALL if mask.traced is None else BY_DEFAULT))
     if mask.recruitment is not None and mask.recruitment[:, 2].any():
         advice.append(RECRUITING)
+    if mask.traced_among_cases:
+        advice.append("A model needs traced_among_cases = true, or it takes no contact to escape.")
     advice += mask.beyond_any_model()
     if (accused or advice) and mask.most_contacts and not len(mask.counted):
         advice.append(f"A model with most_contacts = {mask.most_contacts} allows for the cap.")

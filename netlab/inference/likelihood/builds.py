@@ -6,7 +6,7 @@ that has no use for it.
 | Build | `uncertain` | `extras` | Serves |
 |---|---|---|---|
 | Exact | None | None | One pool, whole lists, a finished outbreak and exact times |
-| Timed | True | None | The same, with any times and statuses |
+| Field | True | None | The same, with any times and statuses, partial lists and single pairs |
 | Whole | True | True | Everything |
 """
 
@@ -22,13 +22,14 @@ def for_smallest_build(data: Data) -> Data:
         data.kinds.values.size
         or data.pools.long_run >= 0
         or data.circles.room
-        or data.pairs.irregular.any()
         or len(data.counts.owner)
         or len(data.strata.on)
         or len(data.clock.step)
         or data.clock.stop < math.inf
     )
-    uncertain = extras or bool(data.times.effort[: data.possible_cases].any())
+    uncertain = extras or bool(
+        data.times.effort[: data.possible_cases].any() or data.pairs.irregular.any()
+    )
     return data._replace(extras=extras or None, uncertain=uncertain or None)
 
 
@@ -69,13 +70,13 @@ def source_of(data: Data, table: int) -> tuple[int, int]:
     return pools.level[pool] if pools.example[pool] >= 0 else -1, pool
 
 
-@optional(lambda data, person: False, inline=True)
+@optional(lambda data, person: False, inline=True, needs="uncertain")
 def is_irregular(data: Data, person: int) -> bool:
     """Whether a person has open pairs that no pool's sums cover."""
     return bool(data.pairs.irregular[person])
 
 
-@optional(lambda data, person: False, inline=True)
+@optional(lambda data, person: False, inline=True, needs="uncertain")
 def has_single(data: Data, person: int) -> bool:
     """Whether a person is in an observed pair of which neither was interviewed."""
     return bool(data.pairs.has_single[person])
@@ -86,7 +87,7 @@ def is_dense(data: Data) -> bool:
     return data.kinds.is_dense
 
 
-@optional(lambda data: False, inline=True)
+@optional(lambda data: False, inline=True, needs="uncertain")
 def has_lists(data: Data) -> bool:
     """Whether anyone gave a list that may leave contacts out."""
     return len(data.lists.person) > 0

@@ -56,6 +56,7 @@ class Odds(NamedTuple):
     log_activity: Floats  # [type]
     by_gamma: Ints  # The classes in ascending order of γ.
     multiplier: Floats  # [person]: the chance that they leave a contact unnamed.
+    to_cases: Floats  # [known case]: a further one toward each other, if tracing covers only them.
     of_person: Floats  # Activity × multiplier.
     bare: Floats  # [person]: with partial lists, their activity unless they gave a whole one.
     of_source: Floats  # [slot]: activity × multiplier.
@@ -120,7 +121,8 @@ class Weights(NamedTuple):
     pressure: Floats  # Σ q over unobserved pairs,
     gross: Floats  # and the same without the signs of layers.
     hazard: Floats
-    observed: Floats  # The part of `log` that is due to observed pairs.
+    log_observed: Floats  # The parts of `log` and of `factor` that are due to observed pairs.
+    observed: Floats
     chance: Floats  # The weights, scaled to add up to 1.
 
 
@@ -258,6 +260,7 @@ def allocate(data: Data, state: State) -> Cache:
             log_activity=zeros(types),
             by_gamma=np.arange(classes),
             multiplier=np.where(data.pairs.interviewed, 0.0, 1.0),
+            to_cases=np.ones(len(data.lists.among_cases)),
             of_person=zeros(people),
             bare=zeros(people),
             of_source=zeros(slots),

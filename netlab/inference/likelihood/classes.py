@@ -12,7 +12,7 @@ from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.hazard import infection_factor
 from netlab.inference.likelihood.incubation import weigh_nodes
-from netlab.inference.likelihood.observed import log_observed_of
+from netlab.inference.likelihood.observed import observed_of
 from netlab.inference.likelihood.order import slots_of
 from netlab.inference.likelihood.strata import type_of
 from netlab.inference.numerics import exp, multiply
@@ -24,9 +24,10 @@ def weigh_past(data: Data, state: State, cache: Cache, person: int) -> None:
     """After `weigh_fate`, add to each class's weight all that does not involve later people."""
     weights = cache.weights
     for k in range(len(state.gamma)):
-        weights.observed[k] = log_observed_of(data, state, cache, person, k)
-        weights.log[k] += state.log_weight[k] + weights.observed[k]
-        weights.factor[k] *= infection_factor(data, state, person, weights.hazard[k])
+        log, factor = observed_of(data, state, cache, person, k)
+        weights.log_observed[k], weights.observed[k] = log, factor
+        weights.log[k] += state.log_weight[k] + log
+        weights.factor[k] *= factor * infection_factor(data, state, person, weights.hazard[k])
 
 
 @inlined

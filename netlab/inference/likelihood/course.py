@@ -27,6 +27,7 @@ from netlab.inference.likelihood.pair import (
     layer_odds,
     layers_of,
     open_odds,
+    untraced,
 )
 from netlab.inference.likelihood.refresh import fall_at
 from netlab.inference.likelihood.strata import (
@@ -204,6 +205,7 @@ def own_density(
     """
     k, first, own = type_of(data, person, state.member[person]), stretch * STRETCH, course.own
     share, other = cache.odds.multiplier[person], data.sources.other_weight[person]
+    share *= untraced(data, cache, person, person) ** 2
     if share == 0 and not data.pairs.interviewed[person]:  # A recruiter's exempt pairs are open.
         share = FEW_OPEN
     _clear(own, 1.0)

@@ -13,7 +13,7 @@ import math
 from netlab._base.arrays import Floats
 from netlab._base.compiled import inlined, vectorised
 
-LANES = 8
+LANES = 4
 """Runs of a multiple of this length are fastest."""
 LARGE = 1e150
 STRETCH = 32
@@ -22,7 +22,8 @@ AFTER, BEFORE = STRETCH, 2 * STRETCH
 
 
 @inlined
-def _decay(growth: float, fall: float, survival: float) -> float:
+def decay_of(growth: float, fall: float, survival: float) -> float:
+    """x, which is 1 if the target was exposed before the source's onset."""
     decay = growth * fall
     decay = decay if decay > survival else survival
     return decay if decay < 1.0 else 1.0
@@ -45,7 +46,7 @@ def escape_sources(
     escaped, total, pressure = 1.0, 1.0, 0.0
     for source in range(first, last):
         r = activity * odds[source]
-        rx = r * _decay(growth[source], fall, survival[source])
+        rx = r * decay_of(growth[source], fall, survival[source])
         escaped, total = escaped * (1 + rx), total * (1 + r)
         live = (onset[source] < exposed) & (exposed < removal[source])
         pressure += (rx if live else 0.0) / (1 + rx)
@@ -54,7 +55,7 @@ def escape_sources(
     log_escape = 0.0
     for source in range(first, last):
         r = activity * odds[source]
-        log_escape += math.log((1 + r * _decay(growth[source], fall, survival[source])) / (1 + r))
+        log_escape += math.log((1 + r * decay_of(growth[source], fall, survival[source])) / (1 + r))
     return log_escape, 1.0, pressure
 
 
@@ -74,7 +75,7 @@ def escape_at_moments(
     """
     (growth, survival), (onset, removal), scale = decays, period, 1 / (1 + odds)
     for place in range(len(moment)):
-        rx, time = odds * _decay(growth, fall[place], survival), moment[place]
+        rx, time = odds * decay_of(growth, fall[place], survival), moment[place]
         term = weight * rx / (1 + rx)
         sums[place] *= (1 + rx) * scale
         sums[AFTER + place] += term if (onset <= time) & (time < removal) else 0.0
@@ -97,7 +98,7 @@ def spare_targets(
     escaped, total = 1.0, 1.0
     for target in range(len(exposed)):
         r = activity * odds[target]
-        rx = r * _decay(growth, fall[target], survival)
+        rx = r * decay_of(growth, fall[target], survival)
         escaped, total = escaped * (1 + rx), total * (1 + r)
         live = (onset < exposed[target]) & (exposed[target] < removal)
         weight[target] = (rx if live else 0.0) / (1 + rx)
@@ -106,7 +107,7 @@ def spare_targets(
     log_escape = 0.0
     for target in range(len(exposed)):
         r = activity * odds[target]
-        log_escape += math.log((1 + r * _decay(growth, fall[target], survival)) / (1 + r))
+        log_escape += math.log((1 + r * decay_of(growth, fall[target], survival)) / (1 + r))
     return log_escape
 
 
@@ -131,16 +132,6 @@ def reweigh_targets(
 
 
 @vectorised
-def decay_both_ways(
-    own: tuple[float, float, float], growth: Floats, fall: Floats, survival: Floats, decay: Floats
-) -> None:
-    """For one person, of some growth, fall and survival: x with others, whichever came first."""
-    for other in range(len(decay)):
-        onward = _decay(own[0], fall[other], own[2])
-        decay[other] = onward * _decay(growth[other], own[1], survival[other])
-
-
-@vectorised
 def scale(result: Floats, odds: Floats, multiplier: float) -> None:
     """Fill in `result` with the first of the odds, multiplied."""
     for place in range(len(result)):
@@ -148,16 +139,18 @@ def scale(result: Floats, odds: Floats, multiplier: float) -> None:
 
 
 @vectorised
-def leave_unnamed(activity: float, multiplier: float, bare: Floats, odds: Floats) -> float:
-    """For one person: Σ log((1 + rμμ) / (1 + r)), from others' activities without and with μ."""
+def leave_unnamed(
+    activity: float, multiplier: float, bare: Floats, odds: Floats
+) -> tuple[float, float]:
+    """For one person: ∏ (1 + rμμ) / (1 + r), from others' activities without and with μ."""
     unnamed, total = 1.0, 1.0
     for other in range(len(bare)):
         unnamed *= 1 + activity * multiplier * odds[other]
         total *= 1 + activity * bare[other]
     if total < LARGE:
-        return math.log(unnamed / total)
+        return 0.0, unnamed / total
     log_unnamed = 0.0
     for other in range(len(bare)):
         ratio = (1 + activity * multiplier * odds[other]) / (1 + activity * bare[other])
         log_unnamed += math.log(ratio)
-    return log_unnamed
+    return log_unnamed, 1.0

@@ -81,6 +81,7 @@ class Lists(NamedTuple):
     cut_off: Floats  # [place]: the known contacts that a cut list lacks.
     most: Ints  # [place]: where it was cut.
     imputed: Ints  # [person]: what the filling of counts adds to the contacts that they left out.
+    among_cases: Bools  # [known case]: whether traced, if that covers only those. Else empty.
     arrival: Ints  # [person]: their place among those recruited, or else how many are tracked.
     turn: Ints  # [person]: how many had arrived when they recruited. Empty if nobody did.
     drawn: Floats  # The degrees of a sample that was drawn in proportion to them,

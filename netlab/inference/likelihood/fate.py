@@ -158,7 +158,7 @@ def _escape_series(
     return log_escape, 1.0, pressure, gross
 
 
-@optional(nothing)
+@optional(nothing, needs="uncertain")
 def _list_sources(
     data: Data, state: State, cache: Cache, person: int, first: int, last: int
 ) -> None:
@@ -183,7 +183,7 @@ def _scale_mates(data: Data, cache: Cache, person: int, factor: float, last: int
             cache.odds.with_source[order.slot[order.person[slot], 0]] *= factor
 
 
-@optional(lambda data, cache, person, own, first: (0.0, 1.0), inline=True)
+@optional(lambda data, cache, person, own, first: (0.0, 1.0), inline=True, needs="uncertain")
 def _pooled_but_observed(
     data: Data, cache: Cache, person: int, own: int, first: int
 ) -> tuple[float, float]:

@@ -10,6 +10,8 @@ the mean of u^(d - k) over a Beta(1, k) law. So it has a u of its own, and μ = 
 Recruits are such a list, cut at the coupons held, of the contacts who had not yet taken part.
 Toward the others, who are *exempt*, the recruiter's μ is 1.
 
+Tracing that covers only the known cases is a list with μ = 1 toward everyone else.
+
 A sample drawn in proportion to degree is the first to finish in a race, where each person's time
 is exponential with their degree as its rate. Given the time V at which it ended, each of the
 others had not finished with chance e^(-V × degree). So they all have μ = e^(-V).
@@ -19,7 +21,7 @@ import math
 
 from netlab._base.arrays import Floats, Ints
 from netlab._base.compiled import inlined, kernel, nothing, optional, zero
-from netlab.inference.likelihood.builds import level_of
+from netlab.inference.likelihood.builds import level_count, level_of, pool_of
 from netlab.inference.likelihood.cache import NODES, Cache
 from netlab.inference.likelihood.clock import cumulative_hazard
 from netlab.inference.likelihood.crowd import leave_unnamed
@@ -28,15 +30,16 @@ from netlab.inference.likelihood.pair import (
     activity_of,
     change_of_ease,
     ease_of,
+    has_exceptions,
     is_exempt,
     is_observed,
     is_product,
     kind_odds,
     layer_odds,
     layers_of,
-    may_be_exempt,
     multiplier_toward,
     pair_multiplier,
+    untraced,
     withstood_between,
 )
 from netlab.inference.likelihood.strata import INFECTIVITY, decay_for, factor_of, type_of
@@ -66,14 +69,16 @@ def multiplier_at(data: Data, state: State, place: int, u: float) -> float:
     return float(forgets * (left_out(state, u) if place < len(state.beyond) else 1.0))
 
 
-@optional(nothing, inline=True)
+@optional(nothing, inline=True, needs="uncertain")
 def refresh_multipliers(data: Data, state: State, cache: Cache) -> None:
     for place in range(len(data.lists.person)):
         u = state.beyond[place] if place < len(state.beyond) else 0.0
         cache.odds.multiplier[data.lists.person[place]] = multiplier_at(data, state, place, u)
+    for case in range(len(cache.odds.to_cases)):
+        cache.odds.to_cases[case] = max(1 - recall_of(state) * data.lists.among_cases[case], 0.0)
 
 
-@optional(zero)
+@optional(zero, needs="uncertain")
 def log_naming(data: Data, state: State, cache: Cache) -> float:
     """The log chance that known contacts were named, or not, as they were."""
     lists, recall = data.lists, recall_of(state)
@@ -109,29 +114,32 @@ def _unnamed(data: Data, state: State, cache: Cache, person: int, own: int, othe
     return float((1 + r * pair_multiplier(data, cache, person, other)) / (1 + r))
 
 
-@optional(zero)
-def log_unnamed_of(data: Data, state: State, cache: Cache, person: int, k: int) -> float:
-    """The rest of the factors of someone's pairs with tracked people, in class k, were all open."""
+@optional(lambda *_: (0.0, 1.0), needs="uncertain")
+def unnamed_of(data: Data, state: State, cache: Cache, person: int, k: int) -> tuple[float, float]:
+    """The rest of the factors of someone's pairs with tracked people, in class k, were all open.
+
+    It comes as a logarithm and a factor.
+    """
     lists, pairs, own, odds = data.lists, data.pairs, type_of(data, person, k), cache.odds
     total, product, is_partial = 0.0, 1.0, lists.is_partial[person]
     if pairs.interviewed[person]:
-        return 0.0
+        return total, product
     if is_partial and is_product(data, person):
-        total = leave_unnamed(
+        total, product = leave_unnamed(
             odds.activity[own], odds.multiplier[person], odds.bare, odds.of_person
         )
-        return total - math.log(_unnamed(data, state, cache, person, own, person))
-    if not (is_partial or data.kinds.is_dense or may_be_exempt(data, person)):
-        for level in range(data.pools.of.shape[1]):
-            pool = data.pools.of[person, level]
+        return multiply(total, product, 1 / _unnamed(data, state, cache, person, own, person))
+    if not (is_partial or data.kinds.is_dense or has_exceptions(data, person)):
+        for level in range(level_count(data)):
+            pool = pool_of(data, person, level)
             total += cache.census.unnamed[pool, own] if pool >= 0 else 0.0
-        return total
+        return total, product
     for entry in range(len(state.member) if is_partial else len(lists.person)):
         other = entry if is_partial else lists.person[entry]
         if other != person and not pairs.interviewed[other]:
             factor = _unnamed(data, state, cache, person, own, other)
             total, product = multiply(total, product, factor)
-    return total + math.log(product)
+    return total, product
 
 
 @inlined
@@ -146,7 +154,7 @@ def _unnamed_in(data: Data, cache: Cache, person: int, own: int, pool: int, c: i
     return factor
 
 
-@optional(nothing)
+@optional(nothing, needs="uncertain")
 def tabulate_unnamed(data: Data, state: State, cache: Cache) -> None:
     """Fill in `Census.unnamed`."""
     unnamed = cache.census.unnamed
@@ -158,30 +166,30 @@ def tabulate_unnamed(data: Data, state: State, cache: Cache) -> None:
             own = type_of(data, person, state.member[person])
             factor = _unnamed_in(data, cache, person, own, plain(0), c)
             total, product = multiply(total, product, factor)
-            for level in range(1, data.pools.of.shape[1]):
-                pool = data.pools.of[person, level]
+            for level in range(1, level_count(data)):
+                pool = pool_of(data, person, level)
                 if pool >= 0:
                     unnamed[pool, c] += math.log(_unnamed_in(data, cache, person, own, pool, c))
         unnamed[0, c] = total + math.log(product)
 
 
-@optional(nothing, inline=True)
+@optional(nothing, inline=True, needs="uncertain")
 def reclass_unnamed(data: Data, cache: Cache, person: int, old: int, new: int) -> None:
     """Keep that true as a person changes type."""
-    for level in range(data.pools.of.shape[1] if data.lists.is_partial[person] else 0):
-        pool = data.pools.of[person, level]
+    for level in range(level_count(data) if data.lists.is_partial[person] else 0):
+        pool = pool_of(data, person, level)
         for c in range(len(cache.odds.activity) if pool >= 0 else 0):
             before = _unnamed_in(data, cache, person, old, pool, c)
             after = _unnamed_in(data, cache, person, new, pool, c)
             cache.census.unnamed[pool, c] += math.log(after / before)
 
 
-@optional(zero)
+@optional(zero, needs="uncertain")
 def log_unnamed_anonymous(data: Data, cache: Cache, person: int, k: int) -> float:
     """The rest of the factors of a person's pairs with anonymous people, were they of class k."""
     total, own, anonymous = 0.0, type_of(data, person, k), cache.census.anonymous
-    for level in range(data.pools.of.shape[1]):
-        pool = data.pools.of[person, level]
+    for level in range(level_count(data)):
+        pool = pool_of(data, person, level)
         for c in range(anonymous.shape[1] if pool >= 0 else 0):
             total += anonymous[pool, c] * math.log(_unnamed_in(data, cache, person, own, pool, c))
     return total
@@ -208,9 +216,10 @@ def list_levers(
         hazard = withstood_between(data, state, cache, person, other)
         hazard += withstood_between(data, state, cache, other, person)
         lever = activity * activity_of(data, state, cache, other)
-        lever *= multiplier_toward(data, cache, other, person) * kind_odds(
+        lever *= multiplier_toward(data, cache, other, person) * untraced(
             data, cache, person, other
         )
+        lever *= kind_odds(data, cache, person, other)
         levers[count, 0], levers[count, 1] = lever * (math.exp(-hazard) if hazard else 1.0), 1.0
         count += 1
     onset, nodes = state.infectious[person], cache.incubation
@@ -220,8 +229,8 @@ def list_levers(
         )
         hazard = cumulative_hazard(data, state, onset, end) if onset < end else 0.0
         decay = math.exp(-hazard * factor_of(data, cache, INFECTIVITY, person))
-        for level in range(data.pools.of.shape[1]):
-            pool = data.pools.of[person, level]
+        for level in range(level_count(data)):
+            pool = pool_of(data, person, level)
             for c in range(len(odds.activity) if pool >= 0 else 0):
                 people = cache.census.anonymous[pool, c]
                 people = nodes.people[pool, node, c] if data.times.has_incubating else people

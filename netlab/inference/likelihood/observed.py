@@ -2,7 +2,7 @@
 
 import math
 
-from netlab._base.compiled import inlined, kernel, optional, zero
+from netlab._base.compiled import inlined, kernel, optional
 from netlab.inference.likelihood.builds import (
     has_communities,
     has_lists,
@@ -15,7 +15,7 @@ from netlab.inference.likelihood.builds import (
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import elapsed_between
 from netlab.inference.likelihood.data import Data
-from netlab.inference.likelihood.lists import log_naming, log_unnamed_of
+from netlab.inference.likelihood.lists import log_naming, unnamed_of
 from netlab.inference.likelihood.pair import (
     activity_of,
     change_of_ease,
@@ -50,9 +50,11 @@ def from_contacts(
     return elapsed, live
 
 
-@optional(zero)
-def _log_apart_one_by_one(data: Data, state: State, cache: Cache, person: int, k: int) -> float:
-    """Σ log(1 - p) over a person's observed pairs that no census covers, less `log_unnamed_of`.
+@optional(lambda *_: (0.0, 1.0), inline=True, needs="uncertain")
+def _apart_one_by_one(
+    data: Data, state: State, cache: Cache, person: int, k: int
+) -> tuple[float, float]:
+    """∏ (1 - p) over a person's observed pairs that no census covers, divided by `unnamed_of`.
 
     That takes every pair without a whole list as open.
     """
@@ -71,7 +73,7 @@ def _log_apart_one_by_one(data: Data, state: State, cache: Cache, person: int, k
             if not (pairs.interviewed[person] or pairs.interviewed[other]):
                 odds *= pair_multiplier(data, cache, person, other)
             total, product = multiply(total, product, 1 + odds)
-    return -total - math.log(product)
+    return -total, 1 / product
 
 
 @inlined
@@ -87,23 +89,25 @@ def _log_apart_in(data: Data, state: State, cache: Cache, person: int, k: int, p
 
 
 @inlined
-def log_own_pairs(data: Data, state: State, cache: Cache, person: int, k: int) -> float:
-    """Σ log(1 - p) over a person's observed pairs with tracked people, were they of class k.
+def _own_pairs(data: Data, state: State, cache: Cache, person: int, k: int) -> tuple[float, float]:
+    """∏ (1 - p) over a person's observed pairs with tracked people, were they of class k.
 
-    Observed contacts are included: each then needs only its log odds to become log p. So is what
-    partial lists add for open pairs.
+    Observed contacts are included: each then needs only its odds to become p. So is what partial
+    lists add for open pairs. It comes as a logarithm and a factor.
     """
     if not data.pairs.any_observed:
-        return 0.0
-    total = 0.0 if is_dense(data) else _log_apart_in(data, state, cache, person, k, 0)
+        return 0.0, 1.0
+    total, product = 0.0 if is_dense(data) else _log_apart_in(data, state, cache, person, k, 0), 1.0
     if is_dense(data) or has_single(data, person):
-        total += _log_apart_one_by_one(data, state, cache, person, k)
+        log, product = _apart_one_by_one(data, state, cache, person, k)
+        total += log
     if has_lists(data):
-        total += log_unnamed_of(data, state, cache, person, k)
+        log, factor = unnamed_of(data, state, cache, person, k)
+        total, product = multiply(total + log, product, factor)
     for level in range(1, level_count(data)):
         if pool_of(data, person, level) >= 0:
             total += _log_apart_in(data, state, cache, person, k, pool_of(data, person, level))
-    return total
+    return total, product
 
 
 @inlined
@@ -117,11 +121,10 @@ def _log_own_odds(data: Data, cache: Cache, person: int, k: int) -> float:
 
 
 @inlined
-def log_observed_of(data: Data, state: State, cache: Cache, person: int, k: int) -> float:
-    """All that depends on k in the log probability of a person's pairs with tracked people."""
-    return float(
-        _log_own_odds(data, cache, person, k) + log_own_pairs(data, state, cache, person, k)
-    )
+def observed_of(data: Data, state: State, cache: Cache, person: int, k: int) -> tuple[float, float]:
+    """All that depends on k in the probability of a person's pairs with tracked people."""
+    log, factor = _own_pairs(data, state, cache, person, k)
+    return log + _log_own_odds(data, cache, person, k), factor
 
 
 @inlined
@@ -142,10 +145,12 @@ def log_apart_from_anonymous(data: Data, cache: Cache, person: int, k: int) -> f
 def log_observed_pairs(data: Data, state: State, cache: Cache) -> float:
     """The log probability of all observed pairs among tracked people."""
     total, pairs = log_naming(data, state, cache) + cache.inside.log_closeness[0], data.pairs
+    twice, product = 0.0, 1.0  # Each pair is met from both ends.
     for person in range(len(state.member) if pairs.any_observed else 0):
-        k = state.member[person]
-        total += _log_own_odds(data, cache, person, k)
-        total += 0.5 * log_own_pairs(data, state, cache, person, k)
+        total += _log_own_odds(data, cache, person, state.member[person])
+        log, factor = _own_pairs(data, state, cache, person, state.member[person])
+        twice, product = multiply(twice + log, product, factor)
+    total += (twice + math.log(product)) / 2
     for entry in range(len(pairs.contact_kind)):
         if pairs.contact_count[entry]:
             odds = cache.odds.of_kind[pairs.contact_kind[entry]]

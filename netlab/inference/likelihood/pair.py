@@ -80,8 +80,8 @@ def level_escape(
     factor = 1.0
     for layer in range(*layers_of(data, level_of(data, pool))):
         kind, sign = layer_odds(data, cache, layer, pool, ease)
-        escape = escape_chance(odds * kind, decay)
-        factor *= escape if sign > 0 else 1 / escape
+        spared, whole = 1 + odds * kind * decay, 1 + odds * kind
+        factor *= (spared if sign > 0 else whole) / (whole if sign > 0 else spared)
     return factor
 
 
@@ -120,29 +120,40 @@ def kind_odds(data: Data, cache: Cache, one: int, other: int) -> float:
     return odds_of_kind(data, cache, kind_of(data, one, other), one, other)
 
 
-@optional(lambda data, one, other: False, inline=True)
+@optional(lambda data, one, other: False, inline=True, needs="uncertain")
 def is_exempt(data: Data, one: int, other: int) -> bool:
     """Whether `one` recruited after the other had taken part, and so says nothing of them."""
     lists = data.lists
     return bool(len(lists.turn) and lists.arrival[other] < lists.turn[one])
 
 
-@inlined
-def may_be_exempt(data: Data, person: int) -> bool:
-    """Whether that can hold of any of a person's pairs."""
-    return bool(len(data.lists.turn) and data.lists.arrival[person] < len(data.lists.arrival))
+@optional(lambda data, person: False, inline=True, needs="uncertain")
+def has_exceptions(data: Data, person: int) -> bool:
+    """Whether a person's pairs with others like them may have other multipliers than their own."""
+    lists = data.lists
+    is_recruit = len(lists.turn) > 0 and lists.arrival[person] < len(lists.arrival)
+    return bool(is_recruit or person < len(lists.among_cases))
+
+
+@optional(lambda data, cache, one, other: 1.0, inline=True, needs="uncertain")
+def untraced(data: Data, cache: Cache, one: int, other: int) -> float:
+    """The chance that `one`'s tracing, if it covers only cases, would miss the other."""
+    to_cases = cache.odds.to_cases
+    return float(to_cases[one]) if max(one, other) < len(to_cases) else 1.0
 
 
 @inlined
 def is_product(data: Data, person: int) -> bool:
     """Whether all of a person's open pairs have odds that are just a part for each of the two."""
-    return not (data.kinds.values.size or may_be_exempt(data, person))
+    return not (data.kinds.values.size or has_exceptions(data, person))
 
 
 @inlined
 def multiplier_toward(data: Data, cache: Cache, one: int, other: int) -> float:
     """The chance that `one` would leave a contact with the other unnamed."""
-    return 1.0 if is_exempt(data, one, other) else float(cache.odds.multiplier[one])
+    if is_exempt(data, one, other):
+        return 1.0
+    return float(cache.odds.multiplier[one] * untraced(data, cache, one, other))
 
 
 @inlined
@@ -160,12 +171,12 @@ def activity_of(data: Data, state: State, cache: Cache, person: int) -> float:
 def open_odds(data: Data, state: State, cache: Cache, one: int, other: int) -> float:
     """An unobserved pair's odds, but for the activity of the first."""
     odds = cache.odds.multiplier[one] * cache.odds.of_person[other]
-    if is_exempt(data, one, other) or is_exempt(data, other, one):
+    if has_exceptions(data, one) and has_exceptions(data, other):
         odds = pair_multiplier(data, cache, one, other) * activity_of(data, state, cache, other)
     return float(odds * kind_odds(data, cache, one, other))
 
 
-@optional(nothing)
+@optional(nothing, needs="uncertain")
 def list_targets(data: Data, state: State, cache: Cache, source: int) -> None:
     """Fill in `Odds.with_target`, which is 0 for an observed pair."""
     odds, pairs = cache.odds, data.pairs

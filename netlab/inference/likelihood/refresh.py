@@ -251,11 +251,12 @@ def pool_removed(data: Data, cache: Cache, pool: int, up_to: int) -> None:
     """Extend a pool's pooled escapes to a slot. The classes of earlier slots must be final."""
     pooled, odds = cache.pooled, cache.odds
     for slot in range(pooled.reached[pool], up_to):
+        source, escape = odds.of_source[slot], 1.0
         for k in range(len(odds.activity)):
-            pair = odds.activity[k] * odds.of_source[slot]
-            ease = ease_of(data, cache, k) * own_ease(data, cache, cache.order.person[slot])
-            decay = decay_for(data, cache, cache.decays.survival[slot], k)
-            escape = level_escape(data, cache, pool, pair, ease, decay)
+            if source > 0:
+                ease = ease_of(data, cache, k) * own_ease(data, cache, cache.order.person[slot])
+                decay = decay_for(data, cache, cache.decays.survival[slot], k)
+                escape = level_escape(data, cache, pool, odds.activity[k] * source, ease, decay)
             pooled.log[slot + 1, k], pooled.factor[slot + 1, k] = multiply(
                 pooled.log[slot, k], pooled.factor[slot, k], escape
             )

@@ -18,13 +18,13 @@ from netlab._base.arrays import Floats, Ints
 from netlab._base.compiled import inlined, kernel, vectorised
 from netlab.inference.likelihood.cache import Cache, whole
 from netlab.inference.likelihood.clock import transmission_rate
-from netlab.inference.likelihood.crowd import LARGE, decay_both_ways, scale
+from netlab.inference.likelihood.crowd import LARGE, decay_of
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.hazard import is_introduced, report_weight
 from netlab.inference.likelihood.pair import (
     contact_chance,
+    has_exceptions,
     kind_of,
-    may_be_exempt,
     pair_multiplier,
     withstood_between,
 )
@@ -94,16 +94,21 @@ def line_up(data: Data, state: State, cache: Cache, ties: Ties, count: int) -> N
 
 
 @vectorised
-def _fill_plain(line: Line, own: int, apart: Floats, lever: Floats, met: Floats) -> None:
-    """Where `lever` has x, fill in the pairs as if none were observed or shared a known group."""
+def _fill_plain(ties: Ties, own: int, count: int, start: int) -> tuple[float, float]:
+    """`list_pairs` as if none were observed or shared a known group, but for `own` log ease."""
+    line, linked, log_ease = ties.line, 0.0, 0.0
     person, infector, activity = line.person[own], line.infector[own], line.activity[own]
-    multiplier, others, infectors = line.multiplier[own], line.person, line.infector
-    for place in range(len(apart)):
-        met[place] = (others[place] == infector) | (infectors[place] == person)
-    activities, multipliers = line.activity, line.multiplier
-    for place in range(len(apart)):
-        apart[place] = odds = activity * activities[place]
-        lever[place] *= odds * multiplier * multipliers[place] * (1 - met[place])
+    growth, fall, survival = line.growth[own], line.fall[own], line.survival[own]
+    multiplier, ease = line.multiplier[own], line.ease[own]
+    for place in range(count):
+        met = 1.0 if (line.person[place] == infector) | (line.infector[place] == person) else 0.0
+        decay = decay_of(growth, line.fall[place], survival)
+        decay *= decay_of(line.growth[place], fall, line.survival[place])
+        ties.apart[start + place] = odds = activity * line.activity[place]
+        ties.lever[start + place] = odds * decay * multiplier * line.multiplier[place] * (1 - met)
+        ties.ease[start + place], ties.met[place] = ease * line.ease[place], met
+        linked, log_ease = linked + met, log_ease + met * line.log_ease[place]
+    return linked, log_ease
 
 
 @kernel
@@ -116,11 +121,8 @@ def list_pairs(
     """
     line, pairs, person = ties.line, data.pairs, ties.line.person[own]
     apart, lever = ties.apart[start : start + count], ties.lever[start : start + count]
-    decays = line.growth[own], line.fall[own], line.survival[own]
-    decay_both_ways(decays, line.growth, line.fall, line.survival, lever)
-    _fill_plain(line, own, apart, lever, ties.met)
-    scale(ties.ease[start : start + count], line.ease, line.ease[own])
-    is_plain = cache.decays.factorises[0] and not may_be_exempt(data, person)
+    met, log_ease = _fill_plain(ties, own, count, start)
+    is_plain = cache.decays.factorises[0] and not has_exceptions(data, person)
     for place in range(0 if is_plain else count):
         other = line.person[place]
         odds = apart[place] * pair_multiplier(data, cache, person, other) * (1 - ties.met[place])
@@ -135,18 +137,12 @@ def list_pairs(
     for position in range(pairs.start[person], pairs.start[person + 1]):
         place = line.place[pairs.other[position]]
         if place < count and line.person[place] == pairs.other[position]:
+            more = pairs.in_contact[position] - ties.met[place]
+            met, log_ease = met + more, log_ease + more * line.log_ease[place]
             lever[place], ties.met[place] = 0.0, pairs.in_contact[position]
     if own < count:
         apart[own] = lever[own] = 0.0
-    return _count_met(ties.met[:count], line.log_ease, line.log_ease[own])
-
-
-@vectorised
-def _count_met(met: Floats, log_ease: Floats, own: float) -> tuple[float, float]:
-    count, total = 0.0, 0.0
-    for place in range(len(met)):
-        count, total = count + met[place], total + met[place] * log_ease[place]
-    return count, total + count * own
+    return met, log_ease + met * line.log_ease[own]
 
 
 @kernel
@@ -218,7 +214,6 @@ def _fill_factors(ties: Ties) -> None:
     apart, lever, boost, factor, theirs = ties.apart, ties.lever, ties.ease, ties.factor, ties.boost
     for other in range(len(factor)):
         boost[other] *= theirs[other]
-    for other in range(len(factor)):
         above = (1 + lever[other] * boost[other]) * (1 + apart[other])
         factor[other] = above / ((1 + apart[other] * boost[other]) * (1 + lever[other]))
 
@@ -238,6 +233,15 @@ def _weigh(ties: Ties, community: int, factor: float) -> None:
     if not 1e-100 < product < 1e100:
         ties.log[community], product = multiply(ties.log[community], product, 1.0)
     ties.product[community] = product
+
+
+@inlined
+def _is_in_range(ties: Ties, used: int) -> bool:
+    """Whether no product of factors has come near to overflow or underflow."""
+    is_safe = True
+    for each in range(used):
+        is_safe &= 1e-100 < ties.product[each] < 1e100
+    return is_safe
 
 
 @inlined
@@ -277,7 +281,12 @@ def weigh_communities(
     for each in range(used + 1):
         ties.log[each], ties.product[each], ties.extra[each] = 0.0, 1.0, 0.0
     for other in range(len(community)):
-        _weigh(ties, community[other], ties.factor[other])
+        ties.product[community[other]] *= ties.factor[other]
+    if not _is_in_range(ties, used):
+        for each in range(used):
+            ties.product[each] = 1.0
+        for other in range(len(community)):
+            _weigh(ties, community[other], ties.factor[other])
     for position in range(pairs.start[person], pairs.start[person + 1]):
         if pairs.in_contact[position]:
             _weigh(ties, community[pairs.other[position]], ties.ease[pairs.other[position]])

@@ -83,7 +83,8 @@ def log_density(data: Data, state: State, cache: Cache, mode: int, quantile: Flo
                 k = class_at(cache, quantile[person])
                 assign_class(data, state, cache, person, k)
             # The weight included the person's observed pairs, which are added for everyone below.
-            log_part -= weights.observed[k]
+            log_part -= weights.log_observed[k]
+            factor /= weights.observed[k]
         cache.hazard[person] = weights.hazard[k]
         total, product = multiply(total + log_part, product, factor)
     total += math.log(product) + log_observed_pairs(data, state, cache)

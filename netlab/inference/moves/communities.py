@@ -35,8 +35,8 @@ from netlab.inference.numerics import accept, exp, normal, uniform
 from netlab.inference.parameters import COMMUNITY_SD, FIXED, PriorTable
 from netlab.inference.state import State
 
-SCANS, RECUTS = 2, 42
-"""A move makes so many scans of everyone, and so many proposals to split, merge or deal again."""
+SCANS, RECUTS = 2, 32
+"""A move makes so many scans, and so many proposals to split, merge or deal again."""
 DEALT_AGAIN = 0.05
 
 
@@ -52,12 +52,12 @@ def update_communities(
     """Scans of everyone, and then moves given a tree. The cache is true, and stays so."""
     count_members(state, scratch.partition)
     update_evenness(state, scratch.partition, rng)
-    for _ in range(SCANS):
-        _scan(data, state, cache, scratch, rng)
+    for turn in range(SCANS):
+        _scan(data, state, cache, scratch, turn > 0, rng)
     regroup(data, state, cache)
     draw_tree(data, state, cache, scratch.ties.infector, rng)
     update_closeness(data, state, cache, scratch, rng)
-    weigh_anchors(data, scratch)
+    weigh_anchors(data, state, scratch)
     for _ in range(RECUTS):
         how = DEAL_AGAIN if uniform(rng) < DEALT_AGAIN else SPLIT if uniform(rng) < 0.5 else MERGE
         recut(data, state, cache, scratch, how, rng)
@@ -91,11 +91,12 @@ def _update_outside(
 
 @kernel
 def _scan(
-    data: Data, state: State, cache: Cache, scratch: Scratch, rng: np.random.Generator
+    data: Data, state: State, cache: Cache, scratch: Scratch, again: bool, rng: np.random.Generator
 ) -> None:
     """Draw each person's community from its full conditional, with the tree summed out.
 
     It may be a new one. The closeness of one who is alone bears on nothing, so it is summed out.
+    Known contacts hold a person in place, so such people are mostly passed over if it is `again`.
     """
     room, partition, community = scratch.ties, scratch.partition, state.community
     coefficient = state.value[coefficient_at(data)]
@@ -105,6 +106,8 @@ def _scan(
     line_up(data, state, cache, room, len(community))
     for rank in range(len(community)):
         person = cache.order.by_exposure[rank]
+        if again and uniform(rng) * (1 + data.pairs.degree[person]) > 1:
+            continue
         hazard = weigh_communities(data, state, cache, room, rank, partition.used[0])
         former = community[person]
         partition.size[former] -= 1

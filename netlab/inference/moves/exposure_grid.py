@@ -91,6 +91,7 @@ def _peers(data: Data) -> Ints:
     infector = np.where(reports > 0, np.append(sources.named, 0)[sources.start[people]], -1)
     uncut = np.zeros(len(lists.is_partial))
     uncut[lists.person] = 1 + lists.uncut
+    uncut[: len(lists.among_cases)] += lists.among_cases / 2
     has_pairs = (np.diff(data.pairs.start)[people] > 0) | (len(data.counts.owner) > 0)
     alone = (reports > 1) | ((reports > 0) & has_pairs)
     alone |= np.isin(people, lists.person[: len(lists.cut_off)]) | (data.pools.most_communities > 0)

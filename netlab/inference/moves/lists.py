@@ -56,7 +56,7 @@ def _update_race(data: Data, state: State, cache: Cache, rng: np.random.Generato
         log_likelihood(data, state, cache)
 
 
-@optional(nothing)
+@optional(nothing, needs="uncertain")
 def update_lists(
     data: Data, state: State, cache: Cache, scratch: Scratch, rng: np.random.Generator
 ) -> None:

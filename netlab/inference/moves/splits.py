@@ -51,7 +51,7 @@ class Scratch(NamedTuple):
     ties: Ties
     partition: Partition
     worth: Floats  # [community]
-    pull: Floats  # [person]: their weight as an anchor.
+    pulled: Floats  # [person]: the weights as anchors of those before them.
     members: Ints  # Of the one or two communities of a proposal,
     side: Ints  # which part each is in,
     lead: Floats  # and how much better each would do in the second.
@@ -59,9 +59,9 @@ class Scratch(NamedTuple):
 
 def allocate(data: Data, state: State) -> Scratch:
     people, partition = len(state.community), partitions.allocate(data, state)
-    worth, (pull, lead) = np.zeros(len(partition.size)), np.zeros((2, people))
+    worth, pulled, lead = map(np.zeros, (len(partition.size), people + 1, people))
     members, side = whole(people), whole(people)
-    return Scratch(allocate_ties(data, state), partition, worth, pull, members, side, lead)
+    return Scratch(allocate_ties(data, state), partition, worth, pulled, members, side, lead)
 
 
 @kernel
@@ -126,38 +126,40 @@ def update_closeness(
 
 
 @kernel
-def weigh_anchors(data: Data, scratch: Scratch) -> None:
+def weigh_anchors(data: Data, state: State, scratch: Scratch) -> None:
     """Those with many known contacts are the likelier anchors, as they say most about a split."""
-    for person in range(len(scratch.pull)):
-        scratch.pull[person] = 2 + data.pairs.degree[person]
+    for person in range(len(state.community)):
+        scratch.pulled[person + 1] = scratch.pulled[person] + _pull(data, person)
+
+
+@inlined
+def _pull(data: Data, person: int) -> float:
+    return float(2 + data.pairs.degree[person])
 
 
 @kernel
 def _draw_anchor(
     state: State, scratch: Scratch, one: int, beside: bool, rng: np.random.Generator
 ) -> int:
-    """Someone in `one`'s community if `beside`, or else outside it; or -1 if there is nobody."""
-    community, left = state.community[one] if one >= 0 else -1, 0.0
-    for turn in range(2):
-        for person in range(len(scratch.pull)):
-            if person != one and (state.community[person] == community) == beside:
-                left += -scratch.pull[person] if turn else scratch.pull[person]
-                if left < 0:
-                    return person
-        left *= uniform(rng)
-    return -1
+    """Someone else in `one`'s community if `beside`, or else outside it. There must be such."""
+    pulled, community = scratch.pulled, state.community[one] if one >= 0 else -1
+    while True:
+        low, high, level = 0, len(pulled) - 2, uniform(rng) * pulled[-1]
+        while low < high:
+            middle = (low + high + 1) // 2
+            low, high = (middle, high) if pulled[middle] <= level else (low, middle - 1)
+        if low != one and (state.community[low] == community) == beside:
+            return low
 
 
 @kernel
-def _log_anchoring(scratch: Scratch, count: int, one: int, own: int) -> float:
+def _log_anchoring(data: Data, scratch: Scratch, count: int, one: int) -> float:
     """How much likelier the second anchor is for a merge of the two sides than for that split."""
-    everyone, both, side = 0.0, 0.0, 0.0
-    for person in range(len(scratch.pull)):
-        everyone += scratch.pull[person]
+    both, side = 0.0, 0.0
     for place in range(count):
-        both += scratch.pull[scratch.members[place]]
-        side += scratch.pull[scratch.members[place]] * (scratch.side[place] == own)
-    return math.log((both - scratch.pull[one]) / (everyone - side))
+        both += _pull(data, scratch.members[place])
+        side += _pull(data, scratch.members[place]) * (scratch.side[place] == 0)
+    return math.log((both - _pull(data, one)) / (scratch.pulled[-1] - side))
 
 
 @kernel
@@ -238,9 +240,10 @@ def recut(
     """
     partition, community, used = scratch.partition, state.community, scratch.partition.used[0]
     one = _draw_anchor(state, scratch, plain(-1), bool(plain(0)), rng)
-    other = _draw_anchor(state, scratch, one, how == SPLIT, rng)
-    if min(one, other) < 0 or (how == SPLIT and used == data.pools.most_communities):
+    is_full = used == data.pools.most_communities
+    if (is_full or partition.size[community[one]] == 1) if how == SPLIT else used == 1:
         return
+    other = _draw_anchor(state, scratch, one, how == SPLIT, rng)
     first, second, anchors = community[one], community[other], (one, other)
     count = _gather(state, scratch.members, first, second)
     if uniform(rng) * count**2 > AFFORDABLE**2:
@@ -254,7 +257,7 @@ def recut(
     if how != SPLIT:
         for place in range(count):
             scratch.side[place] = community[scratch.members[place]] == second
-        level += scratch.worth[second] + _log_anchoring(scratch, count, one, plain(0))
+        level += scratch.worth[second] + _log_anchoring(data, scratch, count, one)
     if how == MERGE:
         level += log_v(partition, used) - log_v(partition, used - 1)
         if rest[1] < level:
@@ -263,7 +266,7 @@ def recut(
         level -= _deal(data, state, cache, scratch, count, anchors, bool(plain(0)), rng)
     if how != MERGE:
         level += _deal(data, state, cache, scratch, count, anchors, bool(plain(1)), rng)
-        level -= _log_anchoring(scratch, count, one, plain(0))
+        level -= _log_anchoring(data, scratch, count, one)
         rest = _propose_side(data, state, cache, scratch, count, plain(0), rng)
         part = _propose_side(data, state, cache, scratch, count, plain(1), rng)
     if how == SPLIT:

@@ -71,6 +71,8 @@ def typical_split(community: Floats | Ints, most: int = 60) -> Ints:
     """
     draws = community.reshape(-1, community.shape[2]).astype(np.int64)
     draws, count = draws[:: -(-len(draws) // most)], draws.max() + 1
-    both = np.array([[(np.bincount(a * count + b) ** 2).sum() for a in draws] for b in draws])
-    typical = draws[np.argmin(both.diagonal() - 2 * both.mean(axis=1))]
+    cells = (np.arange(len(draws))[:, None] * count + draws) * count
+    own = np.array([np.square(np.bincount(each)).sum() for each in draws])
+    shared = np.array([np.square(np.bincount((cells + each).ravel())).sum() for each in draws])
+    typical = draws[np.argmin(own - 2 * shared / len(draws))]
     return np.asarray(1 + np.argsort(np.argsort(-np.bincount(typical), kind="stable"))[typical])

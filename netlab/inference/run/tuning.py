@@ -73,8 +73,10 @@ class Tuning:
         for move, columns in enumerate(self.columns):
             if move == schedule.LATENT and self.repeats[move]:
                 mixture, pivots = self._with_pivots(points, rng)
-            else:
+            elif self.repeats[move] and len(columns):
                 mixture = fit_mixture(points[:, columns], points[:, :0], self.classes, rng)
+            else:
+                mixture = Mixture.standard(len(columns))
             fitted.append(mixture)
         rate = (accepted + ACCEPTANCE) / (tried + 1)
         scale = np.clip(self.scale * np.clip(rate / ACCEPTANCE, 0.25, 3), 0.01, 3)
@@ -188,5 +190,6 @@ def _repeats(problem: Problem, columns: tuple[Ints, ...]) -> Ints:
     repeats[schedule.COMMUNITIES] = problem.model.communities
     if problem.model.communities and data.pairs.any_observed:
         # Inside small communities a class bears too hard on others to follow its quantile far.
-        repeats[[schedule.RATES, schedule.JOINT, schedule.RESHAPE]] *= 2, 0, 2
+        repeats[schedule.RATES] += repeats[schedule.RATES] > 0
+        repeats[schedule.JOINT] = 0
     return repeats

@@ -60,7 +60,8 @@ def pairs_of(said: Respondents, kinds: Kinds, whole: Ints, lists: Lists) -> Pair
         irregular=has_single
         | partial
         | kinds.is_dense
-        | (lists.arrival < lists.turn.max(initial=0)),
+        | (lists.arrival < lists.turn.max(initial=0))
+        | (np.arange(count) < len(lists.among_cases)),
         contact_kind=contact_kind.astype(np.int64),
         contact_count=contact_count.astype(np.float64),
     )

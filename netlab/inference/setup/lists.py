@@ -26,9 +26,10 @@ def lists_of(said: Respondents, model: Model) -> tuple[Lists, Ints]:
     said.refuse(is_traced & is_counted, "were traced, and also gave a count. Leave out either.")
     is_cut = (names == most) & (most > 0)
     is_uncut = (np.isin(tracked, observed.interviewed) | is_counted | is_recruiter) & ~is_cut
-    uncut = is_uncut.astype(np.int64) + is_traced
+    among_cases = model.traced_among_cases and observed.traced is not None
+    uncut = is_uncut.astype(np.int64) + (is_traced & (not among_cases))
     is_whole = (uncut > 0) & (not forgets) & ~is_recruiter
-    is_partial = (is_cut | (uncut > 0)) & ~is_whole
+    is_partial = (is_cut | is_traced | (uncut > 0)) & ~is_whole
     is_cut &= is_partial
     drawn = np.zeros(0)
     if model.sampled_by == "degree":
@@ -38,7 +39,9 @@ def lists_of(said: Respondents, model: Model) -> tuple[Lists, Ints]:
     unnamed = np.where(is_recruiter, said.passed_over, said.degree - names)
     found = number[np.empty((0, 2), np.int64) if observed.traced is None else observed.traced]
     tracers = is_traced[found].sum(axis=1)
-    untraced = is_traced[number[observed.contacts]].sum() - tracers.sum()
+    covered = number[observed.contacts]
+    covered = covered[(covered < len(observed.cases)).all(axis=1)] if among_cases else covered
+    untraced = is_traced[covered].sum() - tracers.sum()
     person = np.concatenate([np.flatnonzero(is_cut), np.flatnonzero(is_partial & ~is_cut)])
     lists = Lists(
         person=person,
@@ -51,6 +54,7 @@ def lists_of(said: Respondents, model: Model) -> tuple[Lists, Ints]:
         cut_off=unnamed[is_cut].astype(np.float64),
         most=most[is_cut],
         imputed=np.zeros(count, dtype=np.int64),
+        among_cases=is_traced[: len(observed.cases) * among_cases],
         arrival=said.arrival,
         turn=(said.turn * is_recruiter)[: count * is_recruiter.any()],
         drawn=drawn,

@@ -32,7 +32,7 @@ from netlab.inference.setup.contacts import (
 )
 from netlab.inference.setup.counts import counts_of, with_blanks
 from netlab.inference.setup.lists import lists_of
-from netlab.inference.setup.respondents import Respondents, with_counted_links
+from netlab.inference.setup.respondents import Respondents, with_counted_links, with_whole_tracing
 from netlab.inference.state import EXPOSED, INFECTIOUS, REMOVED
 from netlab.observation.data import CASE, ESCAPED, UNKNOWN, ObservedData
 
@@ -80,7 +80,7 @@ def pose(observed: ObservedData, model: Model) -> Problem:
     if not model.unseen_cases:
         observed = observed.replace(status=np.where(observed.status == CASE, CASE, ESCAPED))
     model = model.spelt_out(observed)
-    observed = with_counted_links(observed, model)
+    observed = with_counted_links(with_whole_tracing(observed, model), model)
     strata = Strata.by(model.effects, observed.attributes, observed.size)
     if len(strata.has) * model.classes > MOST_CLASSES:
         raise InputError(
@@ -121,7 +121,8 @@ def pose(observed: ObservedData, model: Model) -> Problem:
     running = observed.as_of is not None
     pairs = pairs_of(said, kinds, whole, lists)
     is_large = possible >= MANY_CASES and times.effort[:possible].any() and not model.communities
-    is_large = is_large and not len(lists.turn)  # A drawn network knows of no exempt pairs.
+    # A drawn network knows of no exceptions to people's multipliers.
+    is_large = is_large and not (len(lists.turn) or len(lists.among_cases))
     data = Data(
         extras=True,
         uncertain=True,

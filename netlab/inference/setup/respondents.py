@@ -31,6 +31,31 @@ def with_counted_links(observed: ObservedData, model: Model) -> ObservedData:
     return observed.replace(contacts=contacts, named=observed.naming())
 
 
+def with_whole_tracing(observed: ObservedData, model: Model) -> ObservedData:
+    """Tracing among cases that misses nothing is an answer for each pair that it covers."""
+    if observed.traced is None or not model.traced_among_cases:
+        return observed
+    if len(others := np.setdiff1d(observed.traced, observed.cases)):
+        raise InputError(
+            f"traced_among_cases says that tracing found cases alone, but it also found "
+            f"{some(map(observed.name, others))}. Remove that setting, or those pairs."
+        )
+    if observed.counts is not None:
+        raise InputError("traced_among_cases does not go with counts of contacts. Remove either.")
+    if forgets(model):
+        return observed
+    pairs = observed.cases[np.column_stack(np.triu_indices(len(observed.cases), 1))]
+    pairs, key = pairs[~np.isin(pairs, observed.untraced).all(axis=1)], [observed.size, 1]
+    pairs = pairs[~np.isin(pairs @ key, observed.traced @ key)]
+    if len(missed := pairs[np.isin(pairs @ key, observed.contacts @ key)]):
+        raise InputError(
+            f"Tracing missed the contact between {' and '.join(map(observed.name, missed[0]))}, "
+            "but recall is fixed at 1. Add the pair, or remove priors.recall."
+        )
+    apart = np.concatenate([observed.non_contacts, pairs])
+    return observed.replace(traced=None, untraced=(), named=observed.naming(), non_contacts=apart)
+
+
 @dataclasses.dataclass(frozen=True)
 class Respondents:
     """Arrays by tracked person, and rows of them.

@@ -28,6 +28,7 @@ class Allowance:
     forgets: bool = False
     most: int | None = None
     recruits: bool = False  # Whether the model allows for recruiters' choices.
+    among_cases: bool = False  # Whether it takes tracing to cover only cases.
 
     @classmethod
     def of(cls, model: object, *, traced: bool) -> Self:
@@ -42,7 +43,12 @@ class Allowance:
             raise InputError("model must be a netlab.Model, or the path of a model file.")
         recall = model.priors.recall
         forgets = traced if recall is None else recall != 1
-        return cls(forgets, model.most_contacts, model.sampled_by == "recruitment")
+        return cls(
+            forgets,
+            model.most_contacts,
+            model.sampled_by == "recruitment",
+            model.traced_among_cases,
+        )
 
     def whole(self, interviewed: set[int], named: Iterable[Pair]) -> set[int]:
         """Those of the interviewed who cannot have left anyone out."""

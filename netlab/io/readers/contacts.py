@@ -198,12 +198,13 @@ class Survey:
 
     def query_escapes(self, cases: set[int], size: int, reading: Reading) -> None:
         """Warn if tracing found only cases, as in a file from which the others were left out."""
-        pairs = self.traced or set()
+        pairs = set() if self.allowance.among_cases else self.traced or set()
         if len(pairs) >= MANY_LINKS and 2 * len(cases) < size and all(map(cases.issuperset, pairs)):
             reading.warn(
                 f"All {len(pairs):,} traced pairs are between two cases, so the fit takes it that "
-                "no contact escaped. If those who stayed well were left out, add them. Otherwise "
-                "beta will be too high, the contacts too few, and the infectors too sure."
+                "no contact escaped. If those who stayed well were left out, add them, or set "
+                "traced_among_cases = true in the model. Otherwise beta will be too high, the "
+                "contacts too few, and the infectors too sure."
             )
 
     def reconcile(
@@ -214,7 +215,8 @@ class Survey:
             [],
             self.allowance.whole(self.interviewed - self.counts.keys(), self.named),
         )
-        fully_traced = frozenset() if self.allowance.forgets else self.tracers
+        is_partial = self.allowance.forgets or self.allowance.among_cases
+        fully_traced = frozenset() if is_partial else self.tracers
         for pair, (table, row) in self.contacts.items():
             silent = [
                 ids[person]

@@ -248,6 +248,7 @@ def _model(model: Table) -> str:
     parts += ["a correction for the selection of cases" for _ in _given(model, "selection")]
     parts += [f"lists cut at {count(most, 'name')}" for most in _given(model, "most_contacts")]
     parts += [f"a correction for sampling by {way}" for way in _given(model, "sampled_by")]
+    parts += ["tracing that covers only cases" for _ in _given(model, "traced_among_cases")]
     parts += ["forgotten contacts"] * isinstance(model["priors"].get("recall"), Mapping)
     parts += ["the corrections that the design calls for" for _ in _given(model, "match_design")]
     parts += [

@@ -34,6 +34,8 @@ def model_for(condition: Condition, mask: Mask | None) -> Model:
         model = model.replace(sampled_by=way)
     if model.most_contacts is None and mask.most_contacts and not len(mask.counted):
         model = model.replace(most_contacts=mask.most_contacts)
+    if mask.traced_among_cases:
+        model = model.replace(traced_among_cases=True)
     if model.priors.recall is None and (mask.forgets or mask.traced is not None):
         model = model.replace(priors=model.priors.replace(recall=mask.recall or TRACING_RECALL))
     return model
@@ -84,4 +86,6 @@ def lists_ignored(model: Model, mask: Mask) -> Iterator[str]:
         )
     if mask.most_contacts not in (None, model.most_contacts) and not len(mask.counted):
         yield f"Lists are cut short. Give the model most_contacts = {mask.most_contacts}, {remedy}"
+    if mask.traced_among_cases and not model.traced_among_cases:
+        yield f"Only cases are traced to. Give the model traced_among_cases = true, {remedy}"
     yield from mask.beyond_any_model()
