@@ -11,6 +11,7 @@ normal. Moves that hold anonymous people's classes hold their nodes too.
 import math
 
 from netlab._base.compiled import inlined, kernel, nothing, one, optional, zero
+from netlab.inference.likelihood.builds import level_count, pool_of
 from netlab.inference.likelihood.cache import NODES, Cache
 from netlab.inference.likelihood.clock import cumulative_hazard
 from netlab.inference.likelihood.data import Data
@@ -21,6 +22,7 @@ from netlab.inference.likelihood.pair import level_escape
 from netlab.inference.likelihood.periods import latent_law
 from netlab.inference.likelihood.refresh import fall_at
 from netlab.inference.likelihood.strata import INFECTIVITY, decay_for, factor_of, is_unequal
+from netlab.inference.numerics import exp
 from netlab.inference.state import State
 
 REACH = 4.5
@@ -134,22 +136,21 @@ def log_reprieve(data: Data, state: State, cache: Cache, source: int, activity: 
         return 0.0
     survival = cache.decays.survival[cache.order.slot[source, 0]]
     for node in range(NODES):
-        if nodes.moment[node] >= state.removed[source]:
-            continue
-        hazard = max(cumulative_hazard(data, state, onset, nodes.moment[node]), 0.0)
-        decay = math.exp(-factor_of(data, cache, INFECTIVITY, source) * hazard)
-        for level in range(data.pools.of.shape[1]):
-            pool = data.pools.of[source, level]
-            for c in range(len(cache.odds.activity) if pool >= 0 else 0):
-                if nodes.people[pool, node, c] > 0:
-                    odds = activity * cache.odds.activity[c]
-                    early = level_escape(
-                        data, cache, pool, odds, 1.0, decay_for(data, cache, decay, c)
-                    )
-                    whole = level_escape(
-                        data, cache, pool, odds, 1.0, decay_for(data, cache, survival, c)
-                    )
-                    total += nodes.people[pool, node, c] * math.log(early / whole)
+        hazard = cumulative_hazard(data, state, onset, nodes.moment[node])
+        nodes.term[node] = exp(-factor_of(data, cache, INFECTIVITY, source) * max(hazard, 0.0))
+    for level in range(level_count(data)):
+        pool = pool_of(data, source, level)
+        for c in range(len(cache.odds.activity) if pool >= 0 else 0):
+            odds, people = activity * cache.odds.activity[c], 0.0
+            for node in range(NODES):
+                count = nodes.people[pool, node, c] * (nodes.moment[node] < state.removed[source])
+                people += count
+                if count > 0 and nodes.moment[node] > onset:
+                    decay = decay_for(data, cache, nodes.term[node], c)
+                    total += count * math.log(level_escape(data, cache, pool, odds, 1.0, decay))
+            if people > 0:
+                decay = decay_for(data, cache, survival, c)
+                total -= people * math.log(level_escape(data, cache, pool, odds, 1.0, decay))
     return total
 
 

@@ -1,4 +1,4 @@
-"""The latent law in a running outbreak, where it also says who may not be ill yet."""
+"""The periods' laws in a running outbreak, where some periods have not yet ended."""
 
 import math
 
@@ -7,13 +7,39 @@ import numpy as np
 from netlab._base.compiled import kernel, nothing, optional
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.data import Data
-from netlab.inference.likelihood.periods import log_latent_periods
+from netlab.inference.likelihood.order import order_events
+from netlab.inference.likelihood.periods import infectious_law, log_latent_periods
 from netlab.inference.likelihood.total import log_anonymous, log_likelihood
-from netlab.inference.numerics import accept, any_scale_step, log_prior
+from netlab.inference.moves.scalars import update_law_of
+from netlab.inference.numerics import accept, any_scale_step, gamma_variate, log_prior, plain
 from netlab.inference.parameters import FIXED, LATENT_LAW, PriorTable
-from netlab.inference.state import State
+from netlab.inference.state import REMOVED, State
 
-TRIES = 3
+TRIES, ROUNDS = 3, 12
+
+
+@optional(nothing)
+def update_late_removals(
+    data: Data, state: State, cache: Cache, priors: PriorTable, rng: np.random.Generator
+) -> None:
+    """Draw the removals after the stop from their law, and that law given them, by turns.
+
+    They bear on no transmission, so a round is cheap, and they pin the law far closer than the data
+    do. A draw is refused if it is not after the stop, or breaks its bounds.
+    """
+    stop, earliest, latest = data.clock.stop, data.times.earliest, data.times.latest
+    if stop == math.inf:
+        return
+    for _ in range(ROUNDS):
+        shape, scale = infectious_law(state)
+        for person in range(data.possible_cases):
+            if stop < state.removed[person] < math.inf:
+                onset = state.infectious[person]
+                removal = onset + gamma_variate(rng, shape, scale)
+                if max(stop, onset, earliest[person, REMOVED]) < removal < latest[person, REMOVED]:
+                    state.removed[person] = removal
+        update_law_of(data, state, priors, bool(plain(0)), rng)
+    order_events(data, state, cache)
 
 
 @kernel

@@ -107,21 +107,27 @@ def _slice(
 
 
 @kernel
+def update_law_of(
+    data: Data, state: State, priors: PriorTable, is_latent: bool, rng: np.random.Generator
+) -> None:
+    """Update a period's Gamma law given the times: the shape at a fixed mean, then the mean."""
+    law, start, end = INFECTIOUS_LAW, state.infectious, state.removed
+    if is_latent:
+        law, start, end = LATENT_LAW, state.exposed, state.infectious
+    sums = period_sums(start, end, data.possible_cases)
+    for place in range(len(law)):
+        partner = law[1] if place == 0 and priors.family[law[1]] != FIXED else -1
+        _slice(state.value, priors, law[place], partner, sums, rng)
+
+
+@kernel
 def update_periods(data: Data, state: State, priors: PriorTable, rng: np.random.Generator) -> None:
-    """Update each period's Gamma law given the times: the shape at a fixed mean, then the mean.
+    """Update both laws, and δ.
 
     Where anonymous people may be incubating, the latent law is left to `update_latent_law`.
     """
-    periods = (
-        (LATENT_LAW, state.exposed, state.infectious),
-        (INFECTIOUS_LAW, state.infectious, state.removed),
-    )
     for period in range(0 if data.times.has_latent and not has_incubating(data) else 1, 2):
-        law, start, end = periods[period]
-        sums = period_sums(start, end, data.possible_cases)
-        for place in range(len(law)):
-            partner = law[1] if place == 0 and priors.family[law[1]] != FIXED else -1
-            _slice(state.value, priors, law[place], partner, sums, rng)
+        update_law_of(data, state, priors, period == 0, rng)
     if priors.family[THRESHOLD] != FIXED:
         _update_threshold(data, state, priors, rng)
 

@@ -58,6 +58,8 @@ class Scratch(NamedTuple):
     step: Floats  # In the `coordinates`.
     ranks: Ints  # [pivot]
     spreaders: Ints
+    by_weight: Ints  # The classes, lightest first,
+    rank_of: Ints  # and each one's rank in that.
     quantile: Floats  # [person]: the uniform number behind their class.
     room: Room
     grid: Grid
@@ -78,6 +80,8 @@ def allocate(data: Data, state: State) -> Scratch:
         step=np.zeros(columns),
         ranks=whole(MOST_PIVOTS),
         spreaders=spreaders(data),
+        by_weight=np.arange(len(state.gamma)),
+        rank_of=whole(len(state.gamma)),
         quantile=np.zeros(len(state.member)),
         room=Room(
             np.zeros(columns), np.zeros(columns), np.zeros(columns), np.zeros(MOST_COMPONENTS)
@@ -117,11 +121,28 @@ def coordinates(
         row[values + 1 + 2 * classes + place] = math.log(period)
 
 
+@kernel
+def _shift_weights(state: State, cache: Cache, scratch: Scratch, steps: Floats) -> None:
+    """Add steps, by rank of γ, to the log weights.
+
+    Each rank of weight keeps its place on the stick, whose prior wants the heaviest class last. The
+    reverse step undoes that.
+    """
+    by_weight, rank_of, order = scratch.by_weight, scratch.rank_of, state.stick_order
+    sort_by(by_weight, state.log_weight, len(order))
+    for rank in range(len(order)):
+        rank_of[by_weight[rank]] = rank
+        state.log_weight[cache.odds.by_gamma[rank]] += steps[rank]
+    sort_by(by_weight, state.log_weight, len(order))
+    total = log_sum(state.log_weight)
+    for k in range(len(order)):
+        order[k] = by_weight[rank_of[order[k]]]
+        state.log_weight[k] -= total
+
+
 @inlined
-def _take_step(
-    state: State, cache: Cache, scratch: Scratch, priors: PriorTable, ranked: bool
-) -> bool:
-    """Add the step to the coordinates. One that is `ranked` must leave γ in the same order."""
+def _take_step(state: State, cache: Cache, scratch: Scratch, priors: PriorTable, move: int) -> bool:
+    """Add the step to the coordinates. One from a mixture must leave γ in the same order."""
     values, classes, step = len(state.value), len(state.gamma), scratch.step
     for place in range(len(scratch.spreaders)):
         person, growth = (
@@ -140,11 +161,9 @@ def _take_step(
             state.value[parameter] += step[parameter]
     for rank in range(classes):
         state.gamma[cache.odds.by_gamma[rank]] += step[values] + step[values + 1 + rank]
-        state.log_weight[cache.odds.by_gamma[rank]] += step[values + 1 + classes + rank]
-    total = log_sum(state.log_weight) if priors.free_weights else 0.0
-    for k in range(classes):
-        state.log_weight[k] -= total
-    for rank in range(1, classes if ranked else 0):
+    if priors.free_weights and move >= JOINT:
+        _shift_weights(state, cache, scratch, step[values + 1 + classes :])
+    for rank in range(1, 0 if move in (CLASS_GAMMA, RESHAPE) else classes):
         if state.gamma[cache.odds.by_gamma[rank]] < state.gamma[cache.odds.by_gamma[rank - 1]]:
             return False
     return True
@@ -241,10 +260,11 @@ def _exchange(state: State, scratch: Scratch, move: int, restore: bool) -> None:
         now, saved = pairs[place]
         copy(now if restore else saved, saved if restore else now)
     if move >= LATENT:
-        copy(
-            state.member if restore else scratch.saved.member,
-            scratch.saved.member if restore else state.member,
-        )
+        for labels, kept in (
+            (state.member, scratch.saved.member),
+            (state.stick_order, scratch.saved.stick_order),
+        ):
+            copy(labels if restore else kept, kept if restore else labels)
 
 
 @inlined
@@ -279,4 +299,4 @@ def _propose(
         log_ratio, local = mixture_step(mixtures, move, step, ranks, scale, scratch.room, rng)
         for pivot in range(len(ranks)):
             state.member[mixtures.pivots[pivot]] = cache.odds.by_gamma[ranks[pivot]]
-    return log_ratio if _take_step(state, cache, scratch, priors, not single) else -math.inf, local
+    return log_ratio if _take_step(state, cache, scratch, priors, move) else -math.inf, local

@@ -37,7 +37,7 @@ from netlab.inference.moves.branches import update_branches
 from netlab.inference.moves.classes import draw_anonymous, scan_classes
 from netlab.inference.moves.communities import update_communities
 from netlab.inference.moves.counts import update_counts
-from netlab.inference.moves.incubation import update_latent_law
+from netlab.inference.moves.incubation import update_late_removals, update_latent_law
 from netlab.inference.moves.lists import update_lists
 from netlab.inference.moves.record import Record, write_draw
 from netlab.inference.moves.scalars import update_hyperparameters, update_periods, update_weights
@@ -175,6 +175,7 @@ def _sweep(
     update_branches(data, state, cache, scratch.branches, priors, schedule, rng)
     for _ in range(repeats[PERIODS]):
         update_periods(data, state, priors, rng)
+        update_late_removals(data, state, cache, priors, rng)
         if has_incubating(data):
             update_latent_law(data, state, cache, priors, rng)
     update_parameters(data, state, cache, scratch.steps, priors, schedule, rng)

@@ -30,8 +30,9 @@ WARM_UP = (15, 25, 50)
 FIRST_RUN = 150
 SLOWEST = 3
 """How many of the slowest quantities are followed between checks of them all."""
-DRAWS_KEPT = 1_000
-"""Chains are thinned to between this many draws and twice as many, unless the ESS needs more."""
+DRAWS_KEPT, FEWEST_KEPT, DRAWS_PER_ESS = 1_000, 250, 10
+"""Chains are thinned to between this many draws and twice as many, unless the ESS needs more. A
+low goal does with fewer, if all chains together keep so many for each effective draw."""
 TREES = 400
 """About how many transmission trees a run of draws gives, from which infectors are counted."""
 BATCH_ENTRIES = 500_000
@@ -243,7 +244,8 @@ class Sampler:
         return int(scouting.SWEEPS_PER_ESS * self.sampling.ess / len(self.chains))
 
     def _lengthen(self, trace: Trace, thin: int, sweeps: int) -> Stage:
-        most = max(DRAWS_KEPT, int(self.sampling.ess / self.sampling.chains))
+        share = self.sampling.ess / self.sampling.chains
+        most = int(max(np.clip(DRAWS_PER_ESS * share, FEWEST_KEPT, DRAWS_KEPT), share))
         while len(trace) + sweeps // thin > 2 * most:
             thin *= 2
             if len(trace):
