@@ -96,6 +96,19 @@ def test_tracing_gives_a_contact_one_chance_for_each_case(outbreak):
     assert masks[0].sample_size == len(outbreak.cases)
 
 
+def test_tracing_among_cases_keeps_only_their_pairs(outbreak):
+    everyone, among = (
+        netlab.collect(outbreak, ContactTracing(recall=0.4, among_cases=each))
+        for each in (False, True)
+    )
+    is_kept, cases = np.isin(everyone.traced, outbreak.cases).all(axis=1), len(outbreak.cases)
+    assert 0 < is_kept.sum() < len(is_kept)
+    assert rows(among.traced) == rows(everyone.traced[is_kept])
+    assert among.cost.pairs == cases * (cases - 1) // 2
+    assert example.restore_mask(example.record_mask(among)).traced_among_cases
+    assert not everyone.traced_among_cases
+
+
 def test_a_stored_mask_keeps_its_lists(outbreak):
     design = Forgetting(design=Union(designs=[ContactTracing(), Capped(n=30, k=3)]), recall=0.5)
     mask = netlab.collect(outbreak, design)
@@ -116,6 +129,7 @@ def test_they_keep_the_rules(design):
     [
         (Forgetting(design=Ego(n=9), recall=1), None),
         (ContactTracing(), None),
+        (ContactTracing(recall=0.5, among_cases=True), ["traced_among_cases = true"]),
         (Forgetting(design=Ego(n=9), recall=0.9), ["priors.recall"]),
         (Forgetting(design=Ego(n=9), recall=1, false_names=1), ["No model allows for false"]),
         (ContactTracing(recall=0.5), ["estimates recall"]),

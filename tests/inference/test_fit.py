@@ -76,6 +76,8 @@ def test_a_fit_also_runs_until_the_ends_of_its_intervals_are_sure(data, monkeypa
     monkeypatch.setattr(
         Trace, "scalars", lambda trace: SCALARS(trace) | {"sticky": draws[:, : len(trace)]}
     )
+    # Thinning would not shorten these made-up stays.
+    monkeypatch.setattr("netlab.inference.run.sampler.FEWEST_KEPT", 1_000)
     sampling = netlab.Sampling(ess=200, r_hat=1.2)
     kept = netlab.fit(data, netlab.Model(classes=1), sampling=sampling).draws["sticky"].to_numpy()
     assert diagnose(draws[:, :400])[0] > 200 > tail_ess(draws[:, :400])

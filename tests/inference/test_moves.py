@@ -39,7 +39,8 @@ def test_move_leaves_the_posterior_invariant(move, scenario):
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_whole_sweep_leaves_the_posterior_invariant(scenario):
-    result = drift(scenario, None, worlds=40 * SCENARIOS[scenario].cost, sweeps=15)
+    worlds = 100 if scenario == "control" else 40  # There, under half of the worlds count.
+    result = drift(scenario, None, worlds=worlds * SCENARIOS[scenario].cost, sweeps=15)
     assert result.p_value > LEVEL, result
 
 

@@ -158,6 +158,13 @@ DESIGNS = [
     (designs.CaseControl(n=5), {}),
     (designs.ClusterSample(n=3, by="home"), {}),
     (designs.ContactTracing(recall=0.6, infectors=True), {}),
+    *(
+        (
+            designs.ContactTracing(recall=recall, among_cases=True, events="infectious"),
+            {"traced_among_cases": True, "priors": {"recall": recall}},
+        )
+        for recall in (0.6, 1)
+    ),
     (designs.CountsOnly(design=ONSETS), {}),
     (designs.CountsOnly(design=designs.Ego(n=40)), {}),
     (designs.DegreeBiased(n=10), {"sampled_by": "degree"}),

@@ -111,3 +111,9 @@ def test_recall_is_scored_and_forgetting_is_named_as_the_cause():
     assert abs(recall["bias"]) < 4 * recall["bias_mcse"]
     assert "design" in set(results.lost_coverage["cause"])
     assert "priors.recall" in told(forgetting(EGO))[1].lists[0]
+
+
+def test_tracing_among_cases_is_matched_or_flagged():
+    design = {"kind": "contact_tracing", "among_cases": True}
+    assert told(design, match_design=True)[0].traced_among_cases
+    assert "traced_among_cases = true" in str(told(design)[1])

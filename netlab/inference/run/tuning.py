@@ -163,7 +163,8 @@ def _repeats(problem: Problem, columns: tuple[Ints, ...]) -> Ints:
     repeats[schedule.TIMELINES] = effort.any()
     repeats[schedule.UNSEEN_CASES] = 2 * (data.possible_cases > data.known_cases)
     repeats[schedule.INDEX_SWAP] = data.sources.has_index and may_be_first.sum() > 1
-    repeats[schedule.BRANCHES] = 8 * (
+    # Each costs a whole pass, and in a large outbreak shifts only a small part of it.
+    repeats[schedule.BRANCHES] = (2 if data.circles.room else 8) * (
         effort[: data.may_be_ill, INFECTIOUS].any()
         and np.isinf(data.times.latest - data.times.earliest)[: data.may_be_ill, EXPOSED].any()
     )
