@@ -195,6 +195,7 @@ class Sampler:
             if self.sweeps == done:
                 return self._new_stage(sweeps)
         if self.sampling.draws is None:
+            self._status = "sampling"
             return self._lengthen(
                 self._new_trace(), 1, min(FIRST_RUN, self.sampling.max_sweeps - self.sweeps)
             )
