@@ -161,7 +161,7 @@ def puzzles(outbreaks: int, out: Path) -> Iterator[tuple[str, int, Puzzle]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--outbreaks", type=int, default=12, help="from each model; default: 12")
+    parser.add_argument("--outbreaks", type=int, default=30, help="from each model; default: 30")
     parser.add_argument("--out", type=Path, default=Path("out/outbreaker2"))
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
