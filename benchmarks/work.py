@@ -174,9 +174,9 @@ _CLUSTERED = {"size": 187, "communities": 9, "within": 0.75, "mean_degree": 8, "
 
 
 def corrected(kind: str, seed: int) -> dict[str, float]:
-    """A study's fit of 50 interviews among 187. The last two kinds have communities to find."""
+    """A study's fit of 50 interviews among 187."""
     population = netlab.Population(network=NETWORKS["7.2"], beta=2, min_cases=10, **PERIODS)
-    if kind in list(CORRECTED)[-2:]:
+    if kind in ("plain, if clustered", "communities"):
         population = population.replace(network={"kind": "communities"} | _CLUSTERED, beta=0.5)
     design, model = CORRECTED[kind]
     data = netlab.observe(netlab.simulate(population, seed=seed), design, seed=seed)

@@ -251,16 +251,18 @@ class Draws(_BetaModel):
         return table
 
     @functools.cached_property
+    def _people(self) -> "pd.Index[str]":
+        return self.table.filter(regex=r"^community\[\d+]$").columns
+
+    @functools.cached_property
     def _communities(self) -> Ints:
-        return self.table.filter(regex=r"^community\[\d+]$").to_numpy()
+        return self.table[self._people].to_numpy()
 
     @functools.cached_property
     def _of_communities(self) -> Floats:
         """[draw]: everyone's closeness, and then `bridging`."""
-        people = self.table.filter(regex=r"^community\[\d+]$").columns
-        table = self.table.reindex(
-            columns=[*people.str.replace("community", "closeness"), "bridging"]
-        )
+        closeness = self._people.str.replace("community", "closeness")
+        table = self.table.reindex(columns=[*closeness, "bridging"])
         return np.asarray(table.apply(pd.to_numeric, errors="coerce"), dtype=np.float64)
 
     @property
