@@ -27,7 +27,7 @@ class Bench:
         elif "bernoulli" in options.groups:
             results = self._each(peers.epinet, ["exact", "hidden"], [options.iterations] * 2)
             self.epinet = dict(zip(["exact", "hidden"], results, strict=True))
-        elif {"contacts", "no_contacts", "mers"} & set(options.groups):
+        elif {"contacts", "mers"} & set(options.groups):
             self.epinet = {"exact": peers.epinet("exact", options.iterations)}
 
     def _each(
@@ -43,15 +43,6 @@ class Bench:
         iterations = seconds / self.epinet["exact"]["iteration"]
         return f"{seconds:.3g} s = {iterations:,.0f} epinet iterations"
 
-    def _paper(self, section: str, n: int, classes: int, fits: int) -> str:
-        replicate = functools.partial(work.paper, section, n, classes)
-        table = pd.DataFrame(self._each(replicate, list(range(fits))))
-        met = (table["r_hat"] <= 1.05) & (table["ess"] >= (400 if n else 100))
-        return (
-            f"Section {section}, K = {classes}, n = {n}: {met.sum()} of {fits} met the rule; "
-            f"median {self._cost(table['seconds'].median())}"
-        )
-
     def bernoulli(self) -> Iterator[str]:
         kinds = ["exact", "hidden"]
         for exposures, fit in zip(kinds, self._each(work.bernoulli, [*kinds]), strict=True):
@@ -66,12 +57,14 @@ class Bench:
             yield line
 
     def contacts(self) -> Iterator[str]:
+        seeds = list(range(self.options.fits // 2))
         for n in (25, 50, 100, 187):
-            yield self._paper("7.2", n, 3, self.options.fits // 2)
-
-    def no_contacts(self) -> Iterator[str]:
-        for section, classes in (("7.2", 3), ("7.1", 3), ("7.1", 5)):
-            yield self._paper(section, 0, classes, self.options.fits)
+            table = pd.DataFrame(self._each(work.paper, [n] * len(seeds), [*seeds]))
+            met = (table["r_hat"] <= 1.05) & (table["ess"] >= 400)
+            yield (
+                f"Section 7.2 to an ESS of 400, n = {n}: {met.sum()} of {len(seeds)} met the rule; "
+                f"median {self._cost(table['seconds'].median())}"
+            )
 
     def studies(self) -> Iterator[str]:
         for name, row in studies.ROWS.items():
@@ -79,6 +72,10 @@ class Bench:
             fit = functools.partial(studies.study_fit, *row)
             means = pd.DataFrame(self._each(fit, list(replicates))).mean()
             yield f"A study, {name}: {means['seconds']:.3g} s; {means['converged']:.0%} converged"
+
+    def whole_study(self) -> Iterator[str]:
+        [each] = self._each(studies.whole_study, ["paper_mse"], [self.options.fits], [0])
+        yield f"paper_mse: {each['seconds']:.3g} s for each replicate of its eight fits"
 
     def mers(self) -> Iterator[str]:
         try:
@@ -148,11 +145,11 @@ class Bench:
             yield f"Checks, {kind}: {share:.0%} of a default fit of {times['fit']:.2g} s"
 
     def start_up(self) -> Iterator[str]:
-        wall = work.start_up()
-        yield (
-            f"Start-up: --help {wall['help']:.2f} s; a warm fit {wall['warm']:.1f} s; "
-            f"compiling {wall['compile']:.0f} s"
-        )
+        for name in ("help", "fit"):
+            seconds = np.median([studies.command(name)["seconds"] for _ in range(5)])
+            yield f"Start-up, {name}: {seconds:.2g} s"
+        for name in ("fit", "demo"):
+            yield f"Compiling for the {name}: {studies.compiling(name)['seconds']:.0f} s"
 
 
 def main() -> None:
@@ -162,7 +159,7 @@ def main() -> None:
     parser.add_argument(
         "--iterations", type=int, default=62_000, help="the length of epinet's runs"
     )
-    parser.add_argument("--fits", type=int, default=30, help="replicates without contact data")
+    parser.add_argument("--fits", type=int, default=30, help="replicates of a study's fit")
     parser.add_argument("--mers", type=Path, help="a line list in place of netlab.datasets.mers()")
     parser.add_argument("--jobs", type=int, default=1, help="fits that are timed at once")
     options = parser.parse_args()

@@ -19,6 +19,7 @@ from typing import Any
 import pandas as pd
 import platformdirs
 
+import netlab
 from benchmarks import studies
 
 ROOT = Path(__file__).parents[1]
@@ -28,7 +29,8 @@ from benchmarks import work
 from netlab.inference.fit import compile_sampler
 compile_sampler()
 ours = runpy.run_path({studies.__file__!r})
-work.study_fit, work.command = ours["study_fit"], ours["command"]
+for name in ("study_fit", "whole_study", "command", "compiling"):
+    setattr(work, name, ours[name])
 for line in sys.stdin:
     name, *arguments = json.loads(line)
     print(json.dumps(getattr(work, name)(*arguments), default=float), flush=True)
@@ -39,23 +41,29 @@ def rows(options: argparse.Namespace) -> Iterator[tuple[str, str, list[list[Any]
     """Each row's group and name, and the calls of `work.py` that it adds up."""
     for exposures in ("exact", "hidden"):
         yield "bernoulli", exposures, [["bernoulli", exposures]] * 2
-    for n in (25, 50, 100, 187):
-        yield "contacts", f"n = {n}", [["paper", "7.2", n, 3, s] for s in range(options.fits // 2)]
-    for section, classes in (("7.2", 3), ("7.1", 3), ("7.1", 5)):
-        calls = [["paper", section, 0, classes, seed] for seed in range(options.fits)]
-        yield "no_contacts", f"{section}, K = {classes}", calls
     for name, row in studies.ROWS.items():
         fits = options.fits // (4 if row[-1] else 1)
         yield "studies", name, [["study_fit", *row, 1 + each] for each in range(fits)]
+    calls = [["whole_study", "paper_mse", max(options.fits // 3, 1), seed] for seed in range(2)]
+    yield "whole_study", "paper_mse", calls
     yield "mers", "", [["mers", options.mers, seed] for seed in range(options.seeds)]
     for size, repeats in ((187, 300), (100_000, 3)):
         yield "simulation", f"N = {size:,}", [["simulation", size, repeats]] * 2
     for size, outbreaks in ((100_000, 4), (1_000_000, 2)):
         yield "scaling", f"N = {size:,}", [["sweep", size, seed] for seed in range(outbreaks)]
-    yield "start_up", "", [["start_up"]]
-    yield "commands", "--help", [["command", "help"]] * 31
-    yield "commands", "fit", [["command", "fit"]] * 11
+    yield "start_up", "compiling the demo", [["compiling", "demo"]]
+    yield "start_up", "--help", [["command", "help"]] * 31
+    yield "start_up", "fit", [["command", "fit"]] * 11
     yield "million", "", [["large_fit", 1_000_000]]
+
+
+def has_mers() -> bool:
+    try:
+        netlab.datasets.mers()
+    except netlab.InputError as error:
+        print(f"MERS was not run. {error}")
+        return False
+    return True
 
 
 def checkout(commit: str) -> Path:
@@ -70,13 +78,9 @@ def checkout(commit: str) -> Path:
 
 
 def both(sides: list[subprocess.Popen[str]], call: list[Any]) -> list[dict[str, float]]:
-    """One piece of work on each side.
-
-    A busy core slows the other, so commands are run by one side at a time. `start_up` leaves a
-    minute between the sides, so only `commands` can compare the short ones.
-    """
+    """One piece of work on each side. A busy core slows the other, so commands take turns."""
     results = []
-    for batch in [[side] for side in sides] if call[0] in ("start_up", "command") else [sides]:
+    for batch in [[side] for side in sides] if call[0] in ("compiling", "command") else [sides]:
         for side in batch:
             print(json.dumps(call), file=side.stdin, flush=True)
         results += [json.loads(side.stdout.readline()) for side in batch if side.stdout]
@@ -94,7 +98,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
     parser.add_argument("--groups", nargs="+", help="by default, all")
-    parser.add_argument("--fits", type=int, default=30, help="replicates without contact data")
+    parser.add_argument("--fits", type=int, default=30, help="replicates of a study's fit")
     parser.add_argument("--mers", help="the full path of a line list, in place of the download")
     parser.add_argument("--seeds", type=int, default=5, help="fits of MERS")
     options = parser.parse_args()
@@ -107,6 +111,8 @@ def main() -> None:
     ]
     for group, name, calls in rows(options):
         if options.groups and group not in options.groups:
+            continue
+        if group == "mers" and not options.mers and not has_mers():
             continue
         results = []
         for turn, call in enumerate(calls):

@@ -39,16 +39,39 @@ def study_fit(name: str, n: int, classes: int, dates: bool, replicate: int) -> d
     return {"seconds": time.process_time() - start, "converged": float(posterior.converged)}
 
 
+def whole_study(name: str, replicates: int, seed: int) -> dict[str, float]:
+    """Seconds for each replicate of all an experiment's conditions, with its store and tables."""
+    study = netlab.Study.read(EXPERIMENTS / f"{name}.toml").replace(seed=seed)
+    brief = study.replace(replicates=1, sampling=netlab.Sampling(chains=1, draws=8))
+    netlab.run_study(brief, jobs=1, progress=False)
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.process_time()
+        netlab.run_study(study.replace(replicates=replicates), folder, jobs=1, progress=False)
+        return {"seconds": (time.process_time() - start) / replicates}
+
+
 def command(name: str, cache: str | None = None) -> dict[str, float]:
-    """Wall seconds of the help, or of a small fit with its report, in the checkout that is here."""
+    """Wall seconds of the help, a small fit or a replicate of the demo, in this checkout."""
     with tempfile.TemporaryDirectory() as folder:
         fit = ["fit", "benchmarks/bernoulli187.csv", "--model", "benchmarks/bernoulli187.toml"]
-        arguments = {"help": ["--help"], "fit": [*fit, "--population", "187", "--out", folder]}
+        demo = ["run", "experiments/demo.toml", "--replicates", "1", "--jobs", "1"]
+        arguments = {
+            "help": ["--help"],
+            "fit": [*fit, "--population", "187", "--out", folder],
+            "demo": [*demo, "--out", folder],
+        }
         words = [sys.executable, "-m", "netlab", *arguments[name]]
         environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
         start = time.perf_counter()
         subprocess.run(words, env=environment, capture_output=True, check=True)
         return {"seconds": time.perf_counter() - start}
+
+
+def compiling(name: str) -> dict[str, float]:
+    """How much longer a command takes with nothing compiled."""
+    with tempfile.TemporaryDirectory() as cache:
+        cold, warm = (command(name, cache)["seconds"] for _ in range(2))
+    return {"seconds": cold - warm}
 
 
 ROWS = {

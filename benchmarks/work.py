@@ -2,7 +2,6 @@
 
 import resource
 import sys
-import tempfile
 import time
 import warnings
 from pathlib import Path
@@ -12,7 +11,7 @@ import networkx as nx
 import numpy as np
 
 import netlab
-from benchmarks import peers, studies
+from benchmarks import peers
 from netlab.inference.fit import compile_sampler
 from netlab.inference.run.diagnostics import is_monitored
 from netlab.inference.run.sampler import Sampler
@@ -21,10 +20,12 @@ from netlab.inference.setup.problem import pose
 HERE = Path(__file__).parent
 EXPERIMENTS = HERE.parent / "experiments"
 PERIODS = {"latent": {"shape": 8, "scale": 0.25}, "infectious": {"shape": 4, "scale": 0.25}}
-NETWORKS = {
-    "7.1": {"kind": "classes", "size": 187, "weights": [0.4, 0.3, 0.3], "gamma": [-2, -1, 0]},
-    "7.2": {"kind": "classes", "sizes": [127, 50, 10], "gamma": [-3.5, -1.5, 0.5]},
-}
+PAPER = netlab.Population(
+    network={"kind": "classes", "sizes": [127, 50, 10], "gamma": [-3.5, -1.5, 0.5]},
+    beta=2,
+    min_cases=10,
+    **PERIODS,
+)
 
 
 def _timed_fit(
@@ -49,13 +50,12 @@ def bernoulli(exposures: str) -> dict[str, float]:
     return _timed_fit(data, netlab.Model.read(HERE / "bernoulli187.toml"), sampling=sampling)
 
 
-def paper(section: str, n: int, classes: int, seed: int) -> dict[str, float]:
-    """One replicate of a study in the paper. Without contacts, it stops at an ESS of 100."""
-    population = netlab.Population(network=NETWORKS[section], beta=2, min_cases=10, **PERIODS)
-    outbreak = netlab.simulate(population, seed=seed)
+def paper(n: int, seed: int) -> dict[str, float]:
+    """One replicate of the paper's section 7.2, to an ESS of 400."""
+    outbreak = netlab.simulate(PAPER, seed=seed)
     data = netlab.observe(outbreak, netlab.designs.Ego(n=n), seed=seed)
-    model = netlab.Model.read(EXPERIMENTS / "priors.toml").replace(classes=classes)
-    sampling = netlab.Sampling(ess=400 if n else 100, r_hat=1.05)
+    model = netlab.Model.read(EXPERIMENTS / "priors.toml")
+    sampling = netlab.Sampling(ess=400, r_hat=1.05)
     return _timed_fit(data, model, sampling=sampling, seed=seed, ranks=outbreak.ranks())
 
 
@@ -175,7 +175,7 @@ _CLUSTERED = {"size": 187, "communities": 9, "within": 0.75, "mean_degree": 8, "
 
 def corrected(kind: str, seed: int) -> dict[str, float]:
     """A study's fit of 50 interviews among 187."""
-    population = netlab.Population(network=NETWORKS["7.2"], beta=2, min_cases=10, **PERIODS)
+    population = PAPER
     if kind in ("plain, if clustered", "communities"):
         population = population.replace(network={"kind": "communities"} | _CLUSTERED, beta=0.5)
     design, model = CORRECTED[kind]
@@ -198,11 +198,7 @@ def checks(kind: str, seed: int) -> dict[str, float]:
 
     designs, one = netlab.designs, netlab.Model(classes=1)
     population, design, model = {
-        "three classes": (
-            town(187, 8).replace(network=NETWORKS["7.2"], beta=2),
-            designs.Ego(n=60),
-            netlab.Model(),
-        ),
+        "three classes": (PAPER.replace(min_cases=40), designs.Ego(n=60), netlab.Model()),
         "one class": (town(187, 8), designs.Ego(n=60), one),
         "2,000 people": (town(2000, 5), designs.Ego(n=200), one),
         "traced pairs": (town(187, 8), designs.ContactTracing(recall=0.6, infectors=True), one),
@@ -221,14 +217,3 @@ def checks(kind: str, seed: int) -> dict[str, float]:
     fitted = time.process_time()
     netlab.check_fit(posterior)
     return {"fit": fitted - start, "checks": time.process_time() - fitted}
-
-
-def start_up() -> dict[str, float]:
-    """Wall seconds of the command: its help, a small fit with an empty cache, and a warm one."""
-
-    def wall(name: str, repeats: int) -> float:
-        return float(np.median([studies.command(name, cache)["seconds"] for _ in range(repeats)]))
-
-    with tempfile.TemporaryDirectory() as cache:
-        cold, warm = wall("fit", 1), wall("fit", 3)
-        return {"help": wall("help", 5), "warm": warm, "compile": cold - warm}
