@@ -6,6 +6,7 @@ from verification.invariance import chain_at_truth, chain_in
 from verification.worlds import SCENARIOS
 
 import netlab
+from netlab.inference.likelihood import ahead
 from netlab.inference.likelihood.builds import for_smallest_build
 from netlab.inference.moves.schedule import EXPOSURES, LATENT
 from netlab.inference.run.sampler import Sampler
@@ -48,6 +49,21 @@ def test_a_start_is_built_through_thousands_of_unknown_status():
     chain = sampler.chains[0]
     assert np.isfinite(chain.log_likelihood(sampler.tuning))
     assert chain.cache.network.length[0] > 0
+
+
+def test_looking_ahead_stays_inside_every_array(monkeypatch):
+    """Kernels check no bounds, so these run as Python, and read each row that they ask for."""
+    problem = town(4000, netlab.designs.Ego(n=400, times="sampled", status="sampled"))
+    chain, asked = started(problem).chains[0], []
+    monkeypatch.setattr(ahead, "FEWEST_PEOPLE", 0)
+    monkeypatch.setattr(ahead, "_is_due", ahead._is_due.py_func)
+    monkeypatch.setattr(ahead, "prefetch", lambda array, row: asked.append(array[row]))
+    chain.cache.network.is_given[0] = True
+    for expect in (ahead.expect_target, ahead.expect_contacts):
+        asked.clear()
+        for place in range(len(chain.state.member)):
+            expect(chain.data, chain.state, chain.cache, place)
+        assert len(asked) > len(chain.state.member)
 
 
 def test_a_drawn_network_has_the_contacts_that_the_true_one_has_on_average():

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from netlab._base.compiled import kernel
+from netlab._base.prefetch import prefetch
 from netlab.inference.numerics import exp, multiply, sort_by
 
 
@@ -45,3 +46,14 @@ def test_a_constant_index_may_count_from_the_end():
 def test_a_product_survives_a_factor_that_would_take_it_below_the_smallest_number():
     log_part, product = multiply.py_func(0.0, 1e-90, 1e-290)
     assert log_part + np.log(product) == pytest.approx(-380 * np.log(10))
+
+
+def test_asking_for_any_row_changes_nothing():
+    @numba.njit
+    def ask(array):
+        for row in (0, 2, -1, 2**40):
+            prefetch(array, row)
+        return array.sum()
+
+    table = np.arange(6.0).reshape(3, 2)
+    assert (ask(table), ask(table[:, 1]), ask(table > 2)) == (15, 9, 3)

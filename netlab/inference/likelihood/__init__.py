@@ -10,7 +10,7 @@
 | `ties` | What sharing a latent community adds, for one person or for a set |
 | `network` | The same given a draw of the contacts, for the times of large outbreaks |
 | `builds` | What the smaller builds know beforehand |
-| `crowd`, `series` | Sums over many pairs |
+| `crowd`, `series`, `ahead` | Sums over many pairs; which memory a large pass will read next |
 | `order`, `refresh` | Keeping the cache true |
 | `observed`, `fate`, `onward` | A person's observed pairs, their own escape, and that of others |
 | `total`, `change`, `course` | The whole; its change with one person's times; exposure over time |

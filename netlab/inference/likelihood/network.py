@@ -11,6 +11,7 @@ import numpy as np
 
 from netlab._base.arrays import Floats
 from netlab._base.compiled import inlined, kernel, nothing, optional, zero
+from netlab.inference.likelihood.ahead import expect_contacts
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.hazard import hazard_from, report_weight
@@ -184,4 +185,5 @@ def spare_contacts(data: Data, state: State, cache: Cache, person: int, term: Fl
 def refresh_hazards(data: Data, state: State, cache: Cache) -> None:
     """Compute all hazards given the network."""
     for person in range(data.possible_cases):
+        expect_contacts(data, state, cache, person)
         cache.hazard[person] = meet_contacts(data, state, cache, person)[1]

@@ -9,6 +9,7 @@ import math
 
 from netlab._base.arrays import Floats
 from netlab._base.compiled import inlined, kernel
+from netlab.inference.likelihood.ahead import expect_target
 from netlab.inference.likelihood.builds import (
     has_incubating,
 )
@@ -60,6 +61,7 @@ def log_density(data: Data, state: State, cache: Cache, mode: int, quantile: Flo
     refresh(data, state, cache)
     total, product, weights = 0.0, 1.0, cache.weights
     for rank in range(len(state.member)):
+        expect_target(data, state, cache, rank)
         person = cache.order.by_exposure[rank]
         k, held = state.member[person], mode == HOLD or not has_quantile(data, person)
         weigh_fate(

@@ -98,21 +98,22 @@ def _draw_from_pools(
     Each of the person's pools has a bound on q, and offers its slots at that rate. So a source is
     offered at the sum of the bounds of the pools that they share, and is kept with q over that sum.
     """
-    order, _pools, highest = cache.order, data.pools, cache.odds.highest
+    order, highest = cache.order, cache.odds.highest
     odds, levels, total = cache.odds.of_person[person] * most_active, level_count(data), 0.0
     for level in range(levels):
         slots = order.last[person, level] - order.first[person, level]
         total += slots * min(odds * highest[level], 1.0)
     for _ in range(4 * (order.last[person, 0] - order.first[person, 0]) if total > 0 else 0):
-        left, source, offered = uniform(rng) * total if levels > 1 else 0.0, OUTSIDE, 0.0
+        left, slot, offered = uniform(rng) * total if levels > 1 else 0.0, -1, 0.0
         for level in range(levels):
             slots = order.last[person, level] - order.first[person, level]
             left -= slots * min(odds * highest[level], 1.0)
             if left < 0:
-                source = order.person[order.first[person, level] + pick(rng, slots)]
+                slot = order.first[person, level] + pick(rng, slots)
                 break
-        if source == OUTSIDE or state.removed[source] <= state.exposed[person]:
+        if slot < 0 or order.removal[slot] <= state.exposed[person]:
             continue
+        source = order.person[slot]
         if data.pairs.interviewed[source]:
             continue
         for level in range(levels):

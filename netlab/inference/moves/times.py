@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from netlab._base.compiled import inlined, kernel, vectorised
+from netlab.inference.likelihood.ahead import expect_contacts
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.change import (
     change_times,
@@ -113,6 +114,7 @@ def update_exposures(
     floor = exposure_floor(state, cache)
     pool_everyone(data, cache)
     for person in range(data.possible_cases):
+        expect_contacts(data, state, cache, person)
         if data.times.effort[person, EXPOSED] == 0 or not floor < state.exposed[person] < math.inf:
             continue
         exposed = state.exposed[person]
@@ -144,6 +146,7 @@ def update_timelines(
     whose extra move therefore may not change who the index is.
     """
     for person in range(data.possible_cases):
+        expect_contacts(data, state, cache, person)
         if state.exposed[person] == math.inf:
             continue
         for kind in range(AFRESH + 1):
@@ -323,6 +326,7 @@ def update_unseen_cases(
     """
     keep_index = bool(plain(0))
     for person in range(data.known_cases, data.possible_cases):
+        expect_contacts(data, state, cache, person)
         if uniform(rng) < 0.1:  # Staying put now and then keeps the chain aperiodic.
             continue
         if state.exposed[person] == math.inf:
