@@ -6,6 +6,7 @@ would spend half its time waiting for them.
 
 from netlab._base.compiled import inlined, nothing, optional
 from netlab._base.prefetch import prefetch
+from netlab.inference.likelihood.builds import level_count
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.data import Data
 from netlab.inference.state import State
@@ -27,15 +28,20 @@ def expect_target(data: Data, state: State, cache: Cache, rank: int) -> None:
         person, sources = cache.order.by_exposure[rank + RANKS_AHEAD], data.sources
         prefetch(state.member, person)
         prefetch(state.exposed, person)
-        prefetch(data.pools.of, person)
         prefetch(cache.order.first, person)
         prefetch(cache.order.last, person)
         prefetch(cache.decays.fall, person)
         prefetch(cache.contacts, person)
         prefetch(cache.hazard, person)
-        prefetch(sources.start, person)
-        prefetch(sources.other_weight, person)
-        prefetch(sources.outside_weight, person)
+        prefetch(sources.imported, person)
+        prefetch(data.pairs.interviewed, person)
+        prefetch(data.pairs.irregular, person)
+        if level_count(data) > 1:
+            prefetch(data.pools.of, person)
+        if sources.has_weights:
+            prefetch(sources.start, person)
+            prefetch(sources.other_weight, person)
+            prefetch(sources.outside_weight, person)
 
 
 @optional(nothing)
@@ -48,6 +54,7 @@ def expect_contacts(data: Data, state: State, cache: Cache, person: int) -> None
             prefetch(state.exposed, other)
             prefetch(state.infectious, other)
             prefetch(state.removed, other)
+            prefetch(data.sources.imported, other)
             prefetch(cache.hazard, other)
             prefetch(cache.change.before, other)
             prefetch(cache.change.after, other)

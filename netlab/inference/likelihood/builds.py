@@ -46,7 +46,7 @@ def pool_count(data: Data) -> int:
 @optional(lambda data, unit, level: 0, inline=True)
 def pool_of(data: Data, unit: int, level: int) -> int:
     """A unit's pool at a level, or -1."""
-    return int(data.pools.of[unit, level])
+    return int(data.pools.of[unit, level]) if level else 0
 
 
 @optional(lambda data, pool: 0, inline=True)

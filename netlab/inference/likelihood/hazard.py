@@ -31,10 +31,18 @@ def earliest_case(data: Data, state: State) -> int:
 def report_weight(data: Data, source: int, target: int) -> float:
     """The paper's φ."""
     sources = data.sources
+    if not sources.has_weights:
+        return 1.0
     for position in range(sources.start[target], sources.start[target + 1]):
         if sources.named[position] == source:
             return float(sources.named_weight[target])
     return float(sources.other_weight[target])
+
+
+@inlined
+def outside_weight(data: Data, person: int) -> float:
+    """φ of a source outside."""
+    return float(data.sources.outside_weight[person]) if data.sources.has_weights else 1.0
 
 
 @inlined
@@ -86,25 +94,26 @@ def total_hazard(
     if exposed == math.inf:
         return 1.0
     sources = data.sources
-    other = sources.other_weight[person]
-    pressure *= other
-    for position in range(sources.start[person], sources.start[person + 1]):
-        named = source_weight(data, state, cache, sources.named[position], person, k, exposed)
-        pressure += (sources.named_weight[person] - other) * named
+    if sources.has_weights:
+        other = sources.other_weight[person]
+        pressure *= other
+        for position in range(sources.start[person], sources.start[person + 1]):
+            named = source_weight(data, state, cache, sources.named[position], person, k, exposed)
+            pressure += (sources.named_weight[person] - other) * named
     return hazard_from(data, state, person, exposed, max(pressure, 0.0))
 
 
 @inlined
 def hazard_from(data: Data, state: State, person: int, exposed: float, weighted: float) -> float:
     """A case's hazard, given Σ φq."""
-    outside = data.sources.outside_weight[person] * background_rate(data, state, exposed)
+    outside = outside_weight(data, person) * background_rate(data, state, exposed)
     return float(outside + transmission_rate(data, state, exposed) * weighted + data.sources.leak)
 
 
 @inlined
 def introduction_factor(data: Data, person: int) -> float:
     """What stands for the hazard of a case that needs no infector: φ of a source outside."""
-    return float(data.sources.outside_weight[person] + data.sources.leak)
+    return float(outside_weight(data, person) + data.sources.leak)
 
 
 @inlined

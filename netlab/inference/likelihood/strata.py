@@ -25,7 +25,7 @@ def is_unequal(data: Data) -> bool:
 @optional(lambda data, unit, k: k, inline=True)
 def type_of(data: Data, unit: int, k: int) -> int:
     """The type of a tracked person, or of one of a cohort, who is of class k."""
-    return int(data.strata.first_type[unit] + k)
+    return int(data.strata.first_type[unit] + k) if len(data.strata.on) else k
 
 
 @optional(nothing, inline=True)
@@ -43,7 +43,7 @@ def refresh_strata(data: Data, state: State, cache: Cache) -> None:
 @optional(one, inline=True)
 def factor_of(data: Data, cache: Cache, target: int, unit: int) -> float:
     """A unit's SUSCEPTIBILITY or INFECTIVITY."""
-    return float(cache.effects[target, data.strata.first_type[unit]])
+    return float(cache.effects[target, type_of(data, unit, 0)])
 
 
 @optional(one, inline=True)

@@ -14,7 +14,12 @@ from netlab.inference.likelihood.builds import (
 from netlab.inference.likelihood.cache import Cache
 from netlab.inference.likelihood.clock import transmission_rate
 from netlab.inference.likelihood.data import Data
-from netlab.inference.likelihood.hazard import background_rate, is_introduced, report_weight
+from netlab.inference.likelihood.hazard import (
+    background_rate,
+    is_introduced,
+    outside_weight,
+    report_weight,
+)
 from netlab.inference.likelihood.pair import is_observed, source_weight
 from netlab.inference.likelihood.series import is_long
 from netlab.inference.numerics import multiply, pick, plain, uniform
@@ -28,7 +33,7 @@ def _term(data: Data, state: State, cache: Cache, source: int, person: int) -> f
     """A source's term in a case's hazard."""
     exposed = state.exposed[person]
     if source == OUTSIDE:
-        return float(data.sources.outside_weight[person] * background_rate(data, state, exposed))
+        return outside_weight(data, person) * background_rate(data, state, exposed)
     phi = report_weight(data, source, person)
     if phi == 0:
         return 0.0
