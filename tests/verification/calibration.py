@@ -6,6 +6,7 @@ posterior draws is uniform.
 
 import dataclasses
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -30,10 +31,10 @@ FIXED_LENGTH = netlab.Sampling(chains=2, draws=600)
 AS_IN_A_STUDY = netlab.Sampling(ess=100, r_hat=1.05)
 
 
-def sampler_draws(world, rng, sampling=FIXED_LENGTH, **changes):
+def sampler_draws(world, rng, sampling=FIXED_LENGTH, ranks=RANKS, **changes):
     with warnings.catch_warnings(action="ignore", category=netlab.ConvergenceWarning):
         model = world.model.replace(**changes)
-        posterior = netlab.fit(world.data, model, seed=rng, sampling=sampling, jobs=1, ranks=RANKS)
+        posterior = netlab.fit(world.data, model, seed=rng, sampling=sampling, jobs=1, ranks=ranks)
     days = () if world.data.as_of is None else (1, 2)
     soon = {f"forecast[{day}]": posterior.draws["forecast"].sel(day=day).to_numpy() for day in days}
     return posterior.parameters() | soon
@@ -65,6 +66,12 @@ def ignoring_the_sample(world, rng):
 
 def stopped_by_the_rule(world, rng):
     return sampler_draws(world, rng, AS_IN_A_STUDY)
+
+
+def as_in_table_1(world, rng):
+    """The study's fit. It waits for θ in the middle of its three classes, which goes unscored."""
+    draws = sampler_draws(world, rng, AS_IN_A_STUDY.replace(max_sweeps=10_000), (38, 103, 159))
+    return {name: each for name, each in draws.items() if not name.startswith("theta_q")}
 
 
 def ignoring_groups(world, rng):
@@ -102,7 +109,21 @@ class Check:
     should_pass: bool = True
     intervals: bool = False  # Whether to score 95% intervals too, which needs more worlds.
     size: int = SIZE
+    slow: bool = False  # Whether it does without those further worlds.
 
+
+def _spread_as_in_table_1(data, outbreak, rng):
+    """Most of this prior's networks are nearly empty or full. Keep those that seem in between."""
+    exposed, onset = data.earliest[data.cases, :2].T
+    return data if 5 <= (exposed < np.sort(onset)[1]).sum() <= 60 else None
+
+
+_TABLE_1 = worlds.Scenario(
+    netlab.Model.read(Path(__file__).parents[2] / "experiments/priors.toml").replace(classes=5),
+    worlds.always(netlab.designs.Ego(n=0)),
+    _spread_as_in_table_1,
+    fewest_cases=170,
+)
 
 _WIDE_BETA = worlds.Scenario(worlds.model(1, {"beta": worlds.about(1.5, 1.0)}), worlds.EGO)
 _FEW_CONTACTS = worlds.Scenario(
@@ -151,6 +172,7 @@ CHECKS = {
     "stopping_rule_hidden_exposures": Check(
         worlds.SCENARIOS["hidden_exposures"], stopped_by_the_rule, intervals=True
     ),
+    "table_1": Check(_TABLE_1, as_in_table_1, intervals=True, size=187, slow=True),
     "control_ignored_groups": Check(worlds.SCENARIOS["households"], ignoring_groups, False),
     "forecasts": Check(worlds.GROWING, only_forecasts, intervals=True, size=2000),
     "control_running_as_finished": Check(worlds.SCENARIOS["running"], as_if_finished, False),
@@ -204,7 +226,7 @@ def ranks(name, replicate, seed=0):
 
 def calibrate(name, replicates, seed=0):
     """A table of ranks, with a row for each world."""
-    replicates *= 2 if CHECKS[name].intervals else 1
+    replicates *= 2 if CHECKS[name].intervals and not CHECKS[name].slow else 1
     return pd.DataFrame([ranks(name, replicate, seed) for replicate in range(replicates)])
 
 
