@@ -97,7 +97,7 @@ def compare(
         )
     reading |= {"model": strictest(named.values(), traced=reading.get("traced") is not None)}
     whole = read_outbreak(cases, **reading)
-    check_arguments(whole, reading["model"], sampling, jobs)
+    check_arguments(whole, reading["model"], sampling, jobs, progress=progress)
     if whole.traced is not None:  # Lists forget as tracing does, even where that is left out.
         named = {name: m.replace(priors=m.spelt_out(whole).priors) for name, m in named.items()}
 

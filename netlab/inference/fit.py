@@ -67,7 +67,7 @@ def fit(
     True
     """
     model, sampling = model or Model(), sampling or Sampling()
-    check_arguments(data, model, sampling, jobs, ranks)
+    check_arguments(data, model, sampling, jobs, ranks, progress)
     return sample(warn_of_blanks(data, model), model, seed, sampling, jobs, ranks, progress)
 
 
@@ -135,7 +135,12 @@ def _load(uncertain: bool, extras: bool, running: bool) -> None:
 
 
 def check_arguments(
-    data: object, model: object, sampling: object, jobs: int | None, ranks: Sequence[int] = ()
+    data: object,
+    model: object,
+    sampling: object,
+    jobs: int | None,
+    ranks: Sequence[int] = (),
+    progress: object = None,
 ) -> None:
     """Refuse what `fit` cannot take."""
     if not isinstance(data, ObservedData):
@@ -151,6 +156,8 @@ def check_arguments(
         raise InputError(f"jobs must be 1 or more, not {jobs}. Leave it out to use every core.")
     if not all(1 <= rank <= data.size for rank in ranks):
         raise InputError(f"ranks must lie between 1 and the population's size, {data.size}.")
+    if progress and not callable(progress):
+        raise InputError("Here progress is a function that takes a line. Try progress=print.")
 
 
 def _as_dataset(trace: Trace) -> xr.Dataset:

@@ -86,6 +86,7 @@ def test_the_command_finds_communities(tmp_path, monkeypatch, capsys):
         ({"score": "contact"}, "'onsets' or 'contacts'"),
         ({"score": "contacts", "horizon": 3}, "no cut-offs"),
         ({"score": "contacts"}, "takes 8 respondents"),
+        ({"progress": True}, "progress=print"),
     ],
 )
 def test_what_cannot_be_scored_is_refused(options, message):

@@ -297,3 +297,9 @@ def test_draws_by_person_list_the_cases_first_and_each_kind_by_number(data):
     people = netlab.fit(data, sampling=SHORT.replace(keep_people=True)).draws["person"].to_numpy()
     assert people[: len(data.cases)].tolist() == data.cases.tolist()
     assert (np.diff(people[len(data.cases) :]) > 0).all()
+
+
+def test_a_flag_for_progress_is_refused_before_any_work():
+    data = netlab.read_outbreak(pd.DataFrame({"onset": [0, 1, 2]}), population=10)
+    with pytest.raises(netlab.InputError, match="progress=print"):
+        netlab.fit(data, progress=True)
