@@ -127,6 +127,7 @@ class Bench:
 
     def uncertain(self) -> Iterator[str]:
         yield "Whole days and no exposures. " + self._scaling("dates", 2_500, repeats=1)
+        yield "The same, with the latent period given. " + self._large_fit(25_000, "published")
         yield "Nine in ten of unknown status. " + self._scaling("unknown", 11_000, repeats=1)
 
     def corrections(self) -> Iterator[str]:

@@ -122,12 +122,23 @@ def _dates(size: int, seed: int = 0) -> tuple[netlab.ObservedData, netlab.Model]
     return _town(size, seed, netlab.designs.WholeDays(design=ego))
 
 
+def _published(size: int, seed: int = 0) -> tuple[netlab.ObservedData, netlab.Model]:
+    """The same dates, with the latent period given."""
+    return _dates(size, seed)[0], netlab.Model(classes=1, priors={"latent_mean": 5, "latent_sd": 2})
+
+
 def _unknown(size: int, seed: int = 0) -> tuple[netlab.ObservedData, netlab.Model]:
     """A tenth are interviewed. Of the others, not even the status is known."""
     return _town(size, seed, netlab.designs.Ego(n=size // 10, times="sampled", status="sampled"))
 
 
-LARGE = {"plain": _large, "households": _households, "dates": _dates, "unknown": _unknown}
+LARGE = {
+    "plain": _large,
+    "households": _households,
+    "dates": _dates,
+    "published": _published,
+    "unknown": _unknown,
+}
 
 
 def large_fit(size: int, kind: str = "plain") -> dict[str, float]:
