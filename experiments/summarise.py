@@ -19,6 +19,7 @@ THETAS = ["theta_q[1]", "theta_q[2]", "theta_q[3]"]
 PANELS = {  # Each figure's parameters across, its measures down, and its horizontal axis.
     "paper_mse": (["beta", "gamma[1]", "gamma[2]", "gamma[3]"], ["mse_mean", "mse_median"], "n"),
     "paper_table1": (["beta", *THETAS], ["coverage"], None),
+    "paper_table1_prior": (["beta", "mean_degree"], ["bias", "coverage"], None),
     "link_tracing": (["beta", "mean_degree", "theta_q[3]"], ["rmse"], "cost"),
     "running": (["beta", "R0", "forecast[14]"], ["rmse", "coverage"], "n"),
     "hospital_selection": (["beta", "infectious_shape"], ["bias", "coverage"], None),
