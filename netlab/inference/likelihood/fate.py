@@ -234,7 +234,7 @@ def _meet_level(
         cache.weights,
         cache.pooled,
     )
-    pool, odds = pool_of(data, person, level) if level else 0, cache.odds.of_source
+    pool, odds = pool_of(data, person, level), cache.odds.of_source
     first, last, summed, prepared = (
         order.first[person, level],
         order.last[person, level],
