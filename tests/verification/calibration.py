@@ -113,7 +113,7 @@ class Check:
 
 
 def _spread_as_in_table_1(data, outbreak, rng):
-    """Most of this prior's networks are nearly empty or full. Keep those that seem in between."""
+    """This prior's networks run from empty to full. Keep outbreaks that start as the study's do."""
     exposed, onset = data.earliest[data.cases, :2].T
     return data if 5 <= (exposed < np.sort(onset)[1]).sum() <= 60 else None
 
