@@ -53,7 +53,8 @@ def pairs(study: netlab.Study, count: int) -> Iterator[tuple[Fitted, Fitted]]:
     assert study.conditions  # The copies then share them, and so the pilot.
     fitted(study, 0, short=True)
     for outbreak in range(count):
-        yield fitted(study, outbreak, short=True), fitted(study, outbreak, short=False)
+        short, full = fitted(study, outbreak, short=True), fitted(study, outbreak, short=False)
+        yield short._replace(estimates=short.estimates or full.estimates), full  # Its chance is 1.
 
 
 def table(both: Iterable[tuple[Fitted, Fitted]]) -> pd.DataFrame:

@@ -38,7 +38,7 @@ from netlab.inference.state import State
 UNEVENNESS_SD = 1.5
 """With a prior on the mean degree, log(E[d²] / E[d]²) has a half-normal factor of this sd. It keeps
 out classes of a few people with thousands of contacts, beside a majority with none."""
-FREEDOM = 4
+FREEDOM, SCALE = 10, 1.8
 """The steps of drift have Student's t law, since a campaign or one gathering can change much."""
 STEADY_CHANCE, STEADY_SCALE = 0.25, 0.25
 """An outbreak is steady with this prior chance. Its drift then has this scale, and no pull."""
@@ -94,10 +94,10 @@ def log_initial_r(value: Floats, contacts: float) -> float:
 @inlined
 def drift_step(priors: PriorTable, knot: int, log_r: float, steady: bool) -> tuple[float, float]:
     """The centre and scale of a knot's log factor, given log R before it."""
-    kept, (resting, spread) = priors.drift.kept[knot], priors.drift.resting
+    spread = math.sqrt(1 - priors.drift.kept[knot, 0] ** 2)
     if steady:
-        return 0.0, STEADY_SCALE * math.sqrt(1 - kept**2)
-    return (1 - kept) * (resting - log_r), spread * math.sqrt(1 - kept**2)
+        return 0.0, STEADY_SCALE * spread
+    return (priors.drift.kept[knot, int(log_r > 0)] - 1) * log_r, SCALE * spread
 
 
 @kernel

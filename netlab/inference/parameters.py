@@ -330,8 +330,7 @@ class Drift(NamedTuple):
 
     place: Ints  # [knot]: where its factor is in `State.value`.
     past: int  # How many come before the stop.
-    resting: tuple[float, float]  # The centre and scale that log R tends to,
-    kept: Floats  # and by knot the coefficient of its autoregression.
+    kept: Floats  # [knot, whether R is above 1]: the coefficient of log R's autoregression.
     infections: Floats  # About how many came before the first knot, and after each of the past.
 
 

@@ -35,11 +35,12 @@ def weighted_prior(knots, count=200_000):
     degree, r0 = rng.uniform(2, 8, count), rng.lognormal(0.7, 0.6, count)
     degree, r0 = degree[r0 < degree], r0[r0 < degree]
     rates = [((1 - r0 / degree) ** (-1 / SHAPE) - 1) / SCALE]
-    resting, gaps = 0.5 / (SHAPE * SCALE * degree), np.diff(knots)
+    resting, gaps = 1 / (SHAPE * SCALE * degree), np.diff(knots)
     steady = rng.random(len(r0)) < 0.25
-    for kept in 0.5 ** (np.append(gaps, gaps[-1:]) / GENERATION):
-        step = np.sqrt(1 - kept**2) * rng.standard_t(4, len(r0)).clip(-20, 20)
-        left, spread = np.where(steady, 1, kept), np.where(steady, 0.25, 1.4)
+    for lasts in np.append(gaps, gaps[-1:]) / GENERATION:
+        step = np.sqrt(1 - 0.25**lasts) * rng.standard_t(10, len(r0))
+        kept = np.where(rates[-1] > resting, 0.05, 0.5) ** lasts
+        left, spread = np.where(steady, 1, kept), np.where(steady, 0.25, 1.8)
         rates.append(resting * np.exp(left * np.log(rates[-1] / resting) + spread * step))
     rates, p, edges = np.array(rates), degree / (SIZE - 1), np.r_[-np.inf, knots, np.inf]
 
@@ -105,4 +106,4 @@ def test_knots_are_few_however_long_the_outbreak_and_the_horizon():
     assert len(knots) == 14 + 4 + 24
     assert (np.diff(knots) > 0).all()
     assert knots[0] == times[49, 1]
-    assert np.diff(knots[14:19]) == pytest.approx(GENERATION / 2)
+    assert np.diff(knots[14:19]) == pytest.approx(GENERATION / 4)

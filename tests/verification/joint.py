@@ -10,7 +10,7 @@ def knots(model):
     """Those of a small running outbreak, counted from its stop."""
     if not model.drift:
         return np.zeros(0)
-    return np.arange(-generation(model), model.horizon, generation(model) / 2)
+    return np.arange(-generation(model), model.horizon, generation(model) / 4)
 
 
 def generation(model):
@@ -59,9 +59,10 @@ def settle(model, size, values, gamma, weights, rng):
     if (chance := values.pop("R0") / growth) >= 1:
         return False
     values["beta"] = ((1 - chance) ** (-1 / shape) - 1) / scale
-    away, kept = np.log(values["beta"] * shape * scale * growth / 0.5), 0.5**0.5
-    left, spread = (1, 0.25) if model.drift and rng.random() < 0.25 else (kept, 1.4)
+    log_r = np.log(values["beta"] * shape * scale * growth)
+    steady = model.drift and rng.random() < 0.25
     for knot in range(1, len(knots(model)) + 1):
-        then = left * away + spread * np.sqrt(1 - kept**2) * rng.standard_t(4)
-        values[f"drift[{knot}]"], away = np.exp(then - away), then
+        left, spread = (1, 0.25) if steady else ((0.05 if log_r > 0 else 0.5) ** 0.25, 1.8)
+        then = left * log_r + spread * np.sqrt(1 - 0.25**0.25) * rng.standard_t(10)
+        values[f"drift[{knot}]"], log_r = np.exp(then - log_r), then
     return True

@@ -18,11 +18,12 @@ if TYPE_CHECKING:
     from netlab.inference.posterior import Posterior
 
 TAIL, EXCESS = 0.005, 1.5
-"""A check fails on an excess that is this unlikely, and by at least this factor."""
+"""A check fails on an excess that is this unlikely, and by at least this factor. A `slack`
+multiplies the first."""
 FEWEST_PAIRS, MOST_PAIRS, MOST_CONTACTS, FEWEST_INTERVIEWS = 20, 500_000, 300, 5
 
 
-def check_clustering(posterior: "Posterior", rng: np.random.Generator) -> Check:
+def check_clustering(posterior: "Posterior", rng: np.random.Generator, slack: float = 1) -> Check:
     """How often two contacts of a respondent are in contact, where one of them was asked.
 
     A contact is expected only as often as it would be remembered. Pairs with a list that was cut
@@ -51,7 +52,8 @@ def check_clustering(posterior: "Posterior", rng: np.random.Generator) -> Check:
     # A pair counts once for each respondent whom the two share, and a triangle at each corner.
     repeats = np.unique(first * data.size + second, return_inverse=True, return_counts=True)
     clump = max(3, (repeats[2][repeats[1]] * chance).sum() / expected)
-    if closed < EXCESS * expected or special.gammainc(closed / clump, expected / clump) > TAIL:
+    chance_of_more = special.gammainc(closed / clump, expected / clump)
+    if closed < EXCESS * expected or chance_of_more > TAIL * slack:
         return Check("clustering", "pass", found)
     advice = (
         'Add the groups that people mix in, such as classes, as [[covariates]] with kind = "same".'
@@ -66,7 +68,7 @@ def check_clustering(posterior: "Posterior", rng: np.random.Generator) -> Check:
     )
 
 
-def check_degrees(posterior: "Posterior") -> Check:
+def check_degrees(posterior: "Posterior", slack: float = 1) -> Check:
     """Whether respondents' numbers of contacts stray from what the fit expects of each."""
     lists = Lists.of(posterior)
     if (asked := len(lists.respondents)) < FEWEST_INTERVIEWS:
@@ -80,7 +82,7 @@ def check_degrees(posterior: "Posterior") -> Check:
     above = np.sqrt(np.maximum(degree - 1, 0)) - np.sqrt(expected)
     below = np.where(is_cut, 0, np.sqrt(expected) - np.sqrt(degree + 3 / 8))
     spread = 4 * (np.maximum(np.maximum(above, below), 0) ** 2).sum()
-    if spread < EXCESS * asked or special.chdtrc(asked, spread) > TAIL:
+    if spread < EXCESS * asked or special.chdtrc(asked, spread) > TAIL * slack:
         if is_cut.mean() > 0.5:
             why = "Most lists were cut short, which hides how much numbers of contacts vary."
             return Check("degrees", "not-checked", why)

@@ -24,8 +24,8 @@ TAIL, FEWEST_INFECTIONS = 0.025, 10
 the model has a frailty, it is as strict as the others."""
 
 
-def check_strength(posterior: "Posterior") -> Check:
-    """The check `strength`."""
+def check_strength(posterior: "Posterior", slack: float = 1) -> Check:
+    """The check `strength`, with `slack` times its chance of a false alarm."""
     data, links = posterior.data, posterior.infectors().query("infector >= 0")
     if posterior.model.ways() & NEVER_LISTED:
         return Check("strength", "not-checked", "A contact who is not listed may have been a case.")
@@ -53,7 +53,7 @@ def check_strength(posterior: "Posterior") -> Check:
     tail, most = (
         (network.TAIL, 1 / network.EXCESS) if posterior.model.priors.strength_sd else (TAIL, 1)
     )
-    if share > most or special.ndtr(-by_target.sum() / np.linalg.norm(by_target)) > tail:
+    if share > most or special.ndtr(-by_target.sum() / np.linalg.norm(by_target)) > tail * slack:
         found = "Infections along known contacts come about as soon as the model expects."
         return Check("strength", "pass", found)
     advice = "Widen the prior of strength_sd, or give the contacts' durations."

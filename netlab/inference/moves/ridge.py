@@ -1,24 +1,33 @@
-"""Coordinates in which the listed cases stay as well explained while the unlisted ones change.
+"""Coordinates in which the listed cases stay as well explained while the parameters step.
 
-Fewer cases can be put down to more reporting, to people who differ more, or to a fall in
-transmission. So the UNLISTED move steps in these, of which each is a shear of its parameter:
+Without interviews, onsets fix R0 far better than β, γ or π. So a step of those is followed by the
+shift of all γ that gives R0 the value that was proposed. And fewer cases can be put down to more
+reporting, to people who differ more, or to a fall in transmission. Each of these is a shear:
 
-| In place of | It steps |
-|---|---|
-| log `reported` | That, plus the log of what the classes' differences multiply the final size by |
-| A knot's log factor | That, plus the fall in the log share susceptible across the knot |
-| The level of γ; or if they are fixed, log β | About log R0, plus the mean of the drift so far |
+| In place of | A move steps | Which move |
+|---|---|---|
+| The level of γ, or else log β | About log R0, plus the mean drift so far | Any |
+| log `reported` | That, plus the log of what the classes do to the final size | UNLISTED |
+| A knot's log factor | That, plus the fall in the log share susceptible across it | UNLISTED |
 
-The last has the place of R0 among the coordinates. A poor guess here costs only acceptances.
+The first has the place of R0 among the coordinates. A poor guess here costs only acceptances.
 """
 
 import math
 
 from netlab._base.arrays import Floats
-from netlab._base.compiled import kernel, nothing, optional, zero
+from netlab._base.compiled import inlined, kernel, nothing, optional
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.periods import infectious_law
-from netlab.inference.parameters import ASYMPTOMATIC, BETA, FIXED, R0, REPORTED, PriorTable
+from netlab.inference.parameters import (
+    ASYMPTOMATIC,
+    BASE_MEAN,
+    BETA,
+    FIXED,
+    R0,
+    REPORTED,
+    PriorTable,
+)
 from netlab.inference.state import State
 
 TYPICAL_R0, ITS_FINAL_SIZE, ROUNDS = 2.0, 0.7968, 12
@@ -60,9 +69,15 @@ def _relative_size(state: State) -> float:
     return size / ITS_FINAL_SIZE
 
 
-@kernel
-def _fill(data: Data, state: State, priors: PriorTable, row: Floats) -> None:
-    """Put the three kinds of coordinate in their places."""
+@inlined
+def holds_r0(data: Data, priors: PriorTable) -> bool:
+    """Whether R0 stands in for the level of γ in every move."""
+    return priors.free_gamma and not data.pairs.any_observed
+
+
+@optional(nothing)
+def _note_listed(data: Data, state: State, priors: PriorTable, row: Floats) -> None:
+    """Put the coordinates of `reported` and of the knots in their places."""
     value, infections = state.value, priors.drift.infections
     listed = value[REPORTED] * _relative_size(state)
     row[REPORTED] = math.log(listed)
@@ -72,39 +87,48 @@ def _fill(data: Data, state: State, priors: PriorTable, row: Floats) -> None:
         left -= infections[knot]
         after = max(left - infections[knot + 1] / 2, LEAST_SUSCEPTIBLE * people)
         row[priors.drift.place[knot]] = math.log(value[priors.drift.place[knot]] * after / before)
+
+
+@kernel
+def note_ridge(data: Data, state: State, priors: PriorTable, row: Floats) -> None:
+    """Put these coordinates in a row of the others."""
+    for place in priors.drift.place[: priors.drift.past]:
+        row[place] = math.log(state.value[place])
+    if data.records.hides:
+        _note_listed(data, state, priors, row)
     shape, scale = infectious_law(state)
-    chance = -math.expm1(-shape * math.log1p(value[BETA] * scale))
-    level = chance * _mean_square(state) if priors.free_gamma else value[BETA]
+    chance = -math.expm1(-shape * math.log1p(state.value[BETA] * scale))
+    level = chance * _mean_square(state) if priors.free_gamma else state.value[BETA]
     row[R0] = math.log(level) + mean_drift(priors, row)
 
 
 @optional(nothing)
-def note_ridge(data: Data, state: State, priors: PriorTable, row: Floats) -> None:
-    """Put these coordinates in a row of the others."""
-    if data.records.hides:
-        _fill(data, state, priors, row)
-
-
-@optional(zero)
-def follow_ridge(
+def follow_listed(
     data: Data, state: State, priors: PriorTable, wanted: Floats, row: Floats
-) -> float:
-    """Bring these coordinates to their `wanted` values, each given those before it.
+) -> None:
+    """Bring the coordinate of `reported` to its `wanted` value, and then those of the knots."""
+    _note_listed(data, state, priors, row)
+    if priors.family[REPORTED] != FIXED:
+        state.value[REPORTED] *= math.exp(wanted[REPORTED] - row[REPORTED])
+        _note_listed(data, state, priors, row)
+    for place in priors.drift.place[: priors.drift.past]:
+        state.value[place] *= math.exp(wanted[place] - row[place])
+
+
+@kernel
+def follow_r0(data: Data, state: State, priors: PriorTable, wanted: float, row: Floats) -> float:
+    """Bring the coordinate of R0 to its `wanted` value. The γ take `base_mean` along.
 
     Returns the log Jacobian, which is that of any ceiling on β.
     """
+    note_ridge(data, state, priors, row)
     value = state.value
-    _fill(data, state, priors, row)
-    if priors.family[REPORTED] != FIXED:
-        value[REPORTED] *= math.exp(wanted[REPORTED] - row[REPORTED])
-        _fill(data, state, priors, row)
-    for place in priors.drift.place[: priors.drift.past]:
-        value[place] *= math.exp(wanted[place] - row[place])
-    _fill(data, state, priors, row)
-    shift, beta, ceiling = wanted[R0] - row[R0], value[BETA], priors.ceiling[BETA]
+    shift, beta, ceiling = wanted - row[R0], value[BETA], priors.ceiling[BETA]
     if priors.free_gamma:
         for k in range(len(state.gamma)):
             state.gamma[k] += shift / 2
-    elif priors.family[BETA] != FIXED:
+        value[BASE_MEAN] += shift / 2 * (priors.family[BASE_MEAN] != FIXED)
+        return 0.0
+    if priors.family[BETA] != FIXED:
         value[BETA] *= math.exp(shift)
     return math.log((1 - beta / ceiling) / (1 - value[BETA] / ceiling))

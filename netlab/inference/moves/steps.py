@@ -36,7 +36,7 @@ from netlab.inference.likelihood.total import DECODE, ENCODE, HOLD, has_quantile
 from netlab.inference.moves import exposure_grid, unlisted
 from netlab.inference.moves.exposure_grid import Grid, transport_exposures
 from netlab.inference.moves.proposals import MOST_COMPONENTS, MOST_PIVOTS, Room, mixture_step
-from netlab.inference.moves.ridge import follow_ridge, mean_drift, note_ridge
+from netlab.inference.moves.ridge import follow_listed, follow_r0, holds_r0, mean_drift, note_ridge
 from netlab.inference.moves.scalars import log_stick_prior
 from netlab.inference.moves.schedule import (
     CLASS_GAMMA,
@@ -134,7 +134,8 @@ def coordinates(
 
     A value v with a ceiling c is log(v / (1 - v / c)), since draws may pile against that. θ and γ
     take in half the excess closeness of latent communities, which they would trade off against.
-    Likewise β takes in the drift, averaged over the infections. `ridge.py` changes a few more.
+    Likewise β takes in the drift, averaged over the infections. `ridge.py` changes a few more, and
+    where it gives the level of γ, each γ is counted from the highest.
     """
     values, classes = len(state.value), len(state.gamma)
     sort_by(odds.by_gamma, state.gamma, classes)
@@ -146,6 +147,8 @@ def coordinates(
     row[BETA] += mean_drift(priors, row)
     note_ridge(data, state, priors, row)
     row[values] = shift = odds.inside.excess[0] / 2
+    if holds_r0(data, priors):
+        shift = -state.gamma[odds.by_gamma[classes - 1]]
     for rank in range(classes):
         k = odds.by_gamma[rank]
         row[values] += state.gamma[k] * class_size(odds, census, k, False) / len(state.member)
@@ -369,12 +372,13 @@ def _propose(
         log_ratio, local = mixture_step(mixtures, move, step, ranks, scale, scratch.room, rng)
         for pivot in range(len(ranks)):
             state.member[mixtures.pivots[pivot]] = odds.by_gamma[ranks[pivot]]
-    if move == UNLISTED:
-        for column in range(len(step)):
-            wanted[column] += step[column]
-        step[R0] = 0.0
+    for column in range(len(step)):
+        wanted[column] += step[column]
+    step[R0] = 0.0
     if not _take_step(state, odds, scratch, priors, move):
         return -math.inf, local
     if move == UNLISTED:
-        log_ratio += follow_ridge(data, state, priors, wanted, step)
+        follow_listed(data, state, priors, wanted, step)
+    if move == UNLISTED or holds_r0(data, priors):
+        log_ratio += follow_r0(data, state, priors, wanted[R0], step)
     return log_ratio, local

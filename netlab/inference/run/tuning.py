@@ -140,6 +140,8 @@ def _columns(problem: Problem) -> tuple[tuple[Ints, ...], tuple[int, ...]]:
         rates = [each for each in rates if each != problem.position[COMMUNITY.name]]
     level = [values] * priors.free_gamma
     gamma = [values + 1 + rank for rank in range(classes * priors.free_gamma)]
+    if priors.free_gamma and not data.pairs.any_observed:  # See `ridge.holds_r0`.
+        level, gamma = [R0], [R0, *gamma[:-1]]
     weights = [values + 1 + classes + rank for rank in range(1, classes * priors.free_weights)]
     columns: dict[int, list[int]] = {schedule.RATES: rates + level}
     few = classes <= MOST_JOINT_CLASSES
@@ -208,7 +210,7 @@ def _repeats(problem: Problem, columns: tuple[Ints, ...]) -> Ints:
     repeats[schedule.CLASSES] = classes > 1
     repeats[schedule.LISTS] = len(data.lists.cut_off) + len(data.lists.drawn) > 0
     repeats[schedule.COUNTS] = len(data.counts.owner) > 0
-    repeats[schedule.DRIFT] = priors.drift.past > 0
+    repeats[schedule.DRIFT] = 3 * (priors.drift.past > 0)
     repeats[schedule.RECORDS] = len(data.records.free) > 0
     repeats[schedule.PRESYMPTOMATIC] = len(data.records.onset) > 0
     if len(columns[schedule.UNLISTED]):  # A few unlisted cases move well enough one by one.

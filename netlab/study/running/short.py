@@ -16,7 +16,10 @@ import numpy as np
 
 from netlab._base.arrays import Floats
 from netlab._base.errors import InputError
+from netlab.analysis.checks.network import check_clustering, check_degrees
+from netlab.analysis.checks.strength import check_strength
 from netlab.analysis.checks.suite import check_fit
+from netlab.analysis.checks.verdict import Check
 from netlab.defaults.fit import choose
 from netlab.inference.fit import posterior_of, variables_of
 from netlab.inference.model import Model
@@ -41,6 +44,8 @@ SCORING = 40
 PER_SHIFT, FOR_COVERAGE = 0.18, 3.0
 """The chance of a full fit for each standard deviation by which it may move a replicate's squared
 error, and the weight beside that of the standard deviation of whether its interval covers."""
+SLACK = 2.0
+"""A short fit's checks raise so many times the false alarms, as a full fit's differ by chance."""
 MAIN = ("beta", "mean_degree", "R0")
 _PERIODS = ("latent_", "infectious_", "serial_interval")
 _LESSER = (*_PERIODS, "gamma[", "theta_q[", "dispersion", "top_fifth_share", "recall")
@@ -61,8 +66,8 @@ class Pilot:
 
     Attributes:
         full: How a full fit runs.
-        mended: The checks that most of them failed, in turn. Short fits make no checks, and have
-            the model that the rule gives after these.
+        mended: The checks that most of them failed, in turn. Short fits have the model that the
+            rule gives after these.
         dissent: The share of them for which the rule would have chosen another model.
     """
 
@@ -119,6 +124,8 @@ class Pilot:
             chance = self.chance_of_full(estimates)
             if draws >= LONGEST * first or chance * full_sweeps < 2 * (draws + SCORING):
                 break
+        if fit.may_get_another_model(rng):
+            return {}, 1.0
         found = fit.trace.mean_by_person("p_superspreader"), *fit.trace.infectors()[:2]
         recovery = scoring.recovered(*found, trial.outbreak, trial.mask.ill(trial.outbreak))
         return {"estimates": estimates} | recovery, max(chance, PER_SHIFT * self.dissent**0.5)
@@ -199,6 +206,19 @@ class _Fit:
         with warnings.catch_warnings(action="ignore"):
             failed = check_fit(self._posterior()).failed
         return [each for each in checks if each in failed]
+
+    def may_get_another_model(self, rng: np.random.Generator) -> bool:
+        """By the checks that are quick. Such fits are rare, but can make up much of an error."""
+        quick: dict[str, Callable[[Posterior], Check]] = {
+            "degrees": lambda fit: check_degrees(fit, SLACK),
+            "clustering": lambda fit: check_clustering(fit, rng, SLACK),
+            "strength": lambda fit: check_strength(fit, SLACK),
+        }
+        checks = [check for name, check in quick.items() if self.choice.after([name])]
+        if not (checks and self.choice.data.interviewed.size + self.choice.data.contacts.size):
+            return False
+        posterior = self._posterior()
+        return any(check(posterior).verdict == "fail" for check in checks)
 
     def _posterior(self) -> Posterior:
         found = posterior_of(self.trace, self.choice.data, len(self.trace))
