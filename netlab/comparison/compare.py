@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from numbers import Integral
 from pathlib import Path
-from time import monotonic
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from netlab._base.errors import ConvergenceWarning, DataWarning, InputError, some
+from netlab._base.silence import Silence
 from netlab._base.streams import stream
 from netlab.comparison.held_out import score_contacts
 from netlab.comparison.hindsight import model_until, read_until, without_later_contacts
@@ -38,8 +38,6 @@ Models: TypeAlias = Mapping[str, Model | _Path] | Iterable[_Path]
 
 SAMPLING = Sampling(ess=100, r_hat=1.03)
 """A score is a mean over draws, and needs fewer of them than the ends of an interval do."""
-SILENCE = 60
-"""A fit says how far it is after so many seconds without a line."""
 
 
 def compare(
@@ -116,13 +114,11 @@ def compare(
         compile_sampler(progress, _first_problem(data, model))
         if progress:
             progress(f"{stage}: fitting {name!r}")
-        said = monotonic()
+        silence = Silence()
 
         def now_and_then(line: str) -> None:
-            nonlocal said
-            if progress and monotonic() > said + SILENCE:
+            if progress and silence.ends():
                 progress(f"  {line}")
-                said = monotonic()
 
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             return fit(data, model, seed=rng, sampling=sampling, jobs=jobs, progress=now_and_then)

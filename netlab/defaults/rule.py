@@ -37,7 +37,7 @@ IMPORTS = 0.3
 """The prior median of how many are infected from outside in a generation, where some must be."""
 DAYS_IN_A_GENERATION, ALL_REPORTED = 6, 21
 """A list that was drawn up so many days after the cut-off is taken to be complete up to then."""
-MOST_FOLLOWED = 20_000
+MOST_FOLLOWED, CASE_PAIRS = 20_000, 30
 OUT_OF_SIGHT = 0.1
 """How far off latent communities can be in a real network, as a log sd: in R0, and after tracing in
 the contacts between people who were not asked. docs/defaults.md has the evidence."""
@@ -45,6 +45,7 @@ USUAL_EXPONENT, USUAL_STRENGTH = Uniform(lower=0, upper=2), Gamma(shape=2, rate=
 USUAL_RATIO, USUAL_BRIDGING = LogNormal(log_mean=0.7, log_sd=1), Uniform(lower=0, upper=1)
 
 _OF_SPREAD = ("dispersion", "top_fifth_share")
+_OF_CONTACTS = ("beta", "serial_interval")
 _OF_THE_PRESENT = ("not_yet_listed", "incubating", "unlisted", "forecast")
 _OF_THE_START = ("R0", "R_control", "control", "beta", "drift", *_OF_SPREAD)
 _BEARS_ON = {
@@ -170,7 +171,8 @@ class Choice:
             if check in failed and check in self.checks:
                 reason = f"The fit fails the check '{check}', and netlab has no better model."
                 reason = ON_REPORTS if check == "reports" else reason
-                found |= dict.fromkeys(_BEARS_ON[check], reason)
+                spared = _OF_CONTACTS * (check == "curve" and self._times_contacts)
+                found |= {name: reason for name in _BEARS_ON[check] if name not in spared}
         return found | dict.fromkeys(_OF_THE_START * ("imported" in self.reasons), ON_THE_START)
 
     def _set(self, setting: str, value: Any, reason: str) -> Self:
@@ -375,6 +377,11 @@ class Choice:
 
     def _drifting(self, why: str) -> Self:
         return self._set("drift", True, f"Transmission may change over time, as {why}.")
+
+    @property
+    def _times_contacts(self) -> bool:
+        """Whether so many cases were in known contact that β rests on them, not on the curve."""
+        return bool(np.isin(self.data.contacts, self.data.cases).all(axis=1).sum() >= CASE_PAIRS)
 
     @property
     def _has_room_for_communities(self) -> bool:

@@ -175,6 +175,13 @@ def test_one_fault_is_mended_at_a_time_and_what_still_fails_is_withheld():
     assert choices[1].withheld([]).keys() == {"dispersion", "top_fifth_share"}
 
 
+@pytest.mark.parametrize(("interviews", "is_withheld"), [(2, True), (40, False)])
+def test_a_misfit_curve_spares_beta_where_it_rests_on_known_contacts(interviews, is_withheld):
+    withheld = Choice.of(seen(designs.Ego(n=interviews)), Model()).withheld(["curve"])
+    assert "R0" in withheld
+    assert ("beta" in withheld) == is_withheld
+
+
 def test_a_stated_model_is_neither_changed_nor_withheld():
     stated = Model(classes=3, communities=False, drift=False)
     choice, failed = Choice.of(seen(designs.Ego(n=20)), stated), ["curve", "clustering", "degrees"]

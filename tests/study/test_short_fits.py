@@ -144,6 +144,18 @@ def test_short_fits_have_the_model_that_the_rule_gave_most_of_the_pilot():
     assert "gamma[1]" not in names  # With communities it has no true value.
 
 
+def test_a_short_fit_that_fails_a_check_unlike_its_pilot_is_run_in_full():
+    open_model = {"classes": 1, "compartments": "SIR", "drift": False}
+    plain = STUDY.replace(design={"kind": "ego", "n": 30}, model=open_model)
+    network = {"kind": "communities", "size": 36, "communities": 6, "within": 0.9, "mean_degree": 4}
+    clustered = plain.replace(population=POPULATION | {"network": network, "beta": 3})
+    usual, odd = (fitting.Job.of(each, each.conditions[0], 3) for each in (plain, clustered))
+    pilot = fitting._pilot(usual.pilot)
+    assert pilot.mended == ()
+    assert pilot.fit(usual.trial(), (), np.random.default_rng(0))[0]["estimates"]
+    assert pilot.fit(odd.trial(), (), np.random.default_rng(0)) == ({}, 1)
+
+
 def test_full_fits_are_those_of_a_study_without_short_ones(mixed, full):
     is_short = mixed.fits["status"] == "short"
     assert 0 < is_short.sum() == mixed.recovery["short"].item() < 12

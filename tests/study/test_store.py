@@ -282,6 +282,6 @@ def test_shards_of_different_studies_are_not_merged(desk):
 
 
 def test_a_log_hears_of_a_slow_study_however_few_its_fits(desk, monkeypatch, capsys):
-    monkeypatch.setattr("netlab.study.running.runner.SILENCE", -1)
+    monkeypatch.setattr("netlab._base.silence.LONGEST", -1)
     desk.run(progress=True)
     assert re.search("1 of 18 fits.*\n2 of 18 fits", capsys.readouterr().err)

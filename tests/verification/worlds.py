@@ -464,6 +464,7 @@ COMMUNITIES = {
 }
 ON_R0 = {"beta": None, "R0": about(2.5, 0.4), "base_mean": None, "mean_degree": about(4, 0.3)}
 DRIFTING = model(priors=BY_MEAN | ON_R0, drift=True, horizon=14)
+NOBODY = always(designs.Ego(n=0))
 REPORTED = {"reported": netlab.Uniform(lower=0.3, upper=0.9)}
 LATE = {"report_delay_mean": about(1, 0.4), "report_delay_sd": about(0.7)}
 SILENT = {
@@ -485,7 +486,7 @@ RATED = [each | {"rate_ratio": about(2, 1)} for each in same(home=2, club=-0.5)]
 TWO, FOUR = always(designs.Ego(n=2)), always(designs.Ego(n=4))
 
 SCENARIOS = {
-    "no_contacts": Scenario(model(3), always(designs.Ego(n=0)), fewest_cases=3),
+    "no_contacts": Scenario(model(3), NOBODY, fewest_cases=3),
     "ego": Scenario(model(3), EGO, fewest_cases=3),
     "link_tracing": Scenario(model(), always(designs.LinkTracing(n=1, waves=1, times="sampled"))),
     "single_pairs": Scenario(model(), always(SinglePairs()), hide(0.5, 0.2, 0.2), 3),
@@ -684,7 +685,7 @@ SCENARIOS = {
     "on_r0": Scenario(model(3, ON_R0), ONE, hide(0.8, 0.1, 0.5), 3, size=12),
     "on_r0_sparse": Scenario(
         model(3, ON_R0 | {"R0": netlab.Uniform(lower=1, upper=2)}, covariates=same(home=2)),
-        always(designs.Ego(n=0)),
+        NOBODY,
         hide(0, 0, 0.8),
         size=12,
     ),
@@ -695,6 +696,12 @@ SCENARIOS = {
     "drift": Scenario(DRIFTING, ONE, hide(0.8, 0.1, 0.3), 3, size=15, running=True),
     "drift_control": Scenario(
         DRIFTING.replace(control=STEPS), ONE, hide(0.3, 0, 0), 3, size=15, running=True
+    ),
+    "drift_no_contacts": Scenario(
+        DRIFTING.replace(classes=3), NOBODY, hide(0.8, 0, 0.3), 3, size=15, running=True
+    ),
+    "reported_no_contacts": Scenario(
+        model(3, REPORTED | ON_R0), NOBODY, hide(0.8, 0, 0.5), 2, size=14
     ),
     "reported": Scenario(model(priors=REPORTED), TWO, hide(0.8, 0, 0.5), 2, size=14),
     "reported_reserve": Scenario(

@@ -71,8 +71,9 @@ from netlab.inference.parameters import (
 from netlab.inference.state import REMOVED, State
 
 MOST_SPREADERS, FEWEST_INFECTED, LATEST_KNOTS = 2, 3, 4
-ALONG_RIDGE = 0.5
-"""The share of UNLISTED steps that are of one class, and of the rest that are of one knot."""
+OF_CLASSES = 0.5, 0.85
+"""The share of UNLISTED steps that are of the classes, and that share where they are all that is
+slow: in a finished outbreak without interviews. Of the rest, half are of a knot if there is one."""
 _ROUNDS = (RATES, CLASS_GAMMA), (LATENT, LATENT), (JOINT, RESHAPE), (UNLISTED, UNLISTED)
 
 
@@ -268,7 +269,8 @@ def update_parameters(
                 schedule.accepted[move] += local
             else:
                 _exchange(state, scratch, move, True)
-                if move == UNLISTED or (move == LATENT and len(scratch.spreaders)):
+                is_last = move == UNLISTED and turn == steps  # The others sort for themselves.
+                if is_last or (move == LATENT and len(scratch.spreaders)):
                     order_events(data, state, cache)
                 elif move == LATENT:
                     order_exposures(data, state, cache)
@@ -330,6 +332,18 @@ def _step_knot(priors: PriorTable, step: Floats, rng: np.random.Generator) -> No
 
 
 @inlined
+def _stretch_classes(state: State, odds: Odds, step: Floats, rng: np.random.Generator) -> float:
+    """Multiply the distances between the γ by one factor. Returns the log Jacobian."""
+    log_factor, classes = 0.5 * normal(rng), len(state.gamma)
+    for column in range(len(step)):
+        step[column] = 0.0
+    for rank in range(classes):
+        below = state.gamma[odds.by_gamma[rank]] - state.gamma[odds.by_gamma[classes - 1]]
+        step[len(state.value) + 1 + rank] = below * math.expm1(log_factor)
+    return (classes - 1) * log_factor
+
+
+@inlined
 def _propose(
     data: Data,
     state: State,
@@ -347,15 +361,18 @@ def _propose(
     single, wanted = move in (CLASS_GAMMA, RESHAPE), scratch.wanted
     copy(wanted, step)
     if move == UNLISTED and classes > 1 and priors.family[REPORTED] != FIXED:
-        single = uniform(rng) < ALONG_RIDGE
+        are_slowest = holds_r0(data, priors) and data.clock.stop == math.inf
+        single = uniform(rng) < OF_CLASSES[int(are_slowest)]
         local = not single
     is_running = data.clock.stop < math.inf and priors.drift.past > 0
-    if move == UNLISTED and is_running and not single and uniform(rng) < ALONG_RIDGE:
+    if move == UNLISTED and is_running and not single and uniform(rng) < 0.5:
         _step_knot(priors, step, rng)
         local = False
+    elif move == UNLISTED and single and holds_r0(data, priors) and uniform(rng) < 0.5:
+        log_ratio = _stretch_classes(state, odds, step, rng)
     elif single:  # One class's γ; or its γ, its weight or both. The class is chosen uniformly.
         column, choice = len(state.value) + 1 + pick(rng, classes), uniform(rng)
-        scale = schedule.scale[move] if local else 0.5
+        scale = schedule.scale[move] if local else 1.5
         for other in range(len(step)):
             step[other] = 0.0
         if priors.free_gamma and (move == CLASS_GAMMA or choice < 0.7):

@@ -3,7 +3,6 @@
 import dataclasses
 import itertools
 from datetime import date, datetime, timedelta
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,11 +16,9 @@ from netlab.io.parsing.times import in_words
 from netlab.io.readers.counts import is_counted
 from netlab.io.readers.infectors import Reports
 from netlab.io.readers.linelist import days_ahead
+from netlab.io.readers.options import OutbreakOptions
 from netlab.io.readers.removals import ONSET, REMOVAL, BlankRemoval, still_infectious
 from netlab.observation.data import CASE, ESCAPED
-
-if TYPE_CHECKING:
-    from netlab.io.readers.outbreak import OutbreakOptions
 
 
 class Exactly(float):
@@ -187,7 +184,7 @@ class Cutoff:
 
 
 def read_cutoff(
-    options: "OutbreakOptions", reading: Reading, origin: datetime | None, whole_days: bool
+    options: OutbreakOptions, reading: Reading, origin: datetime | None, whole_days: bool
 ) -> tuple[Cutoff | None, float | None]:
     """`as_of` and `listed_until` on the data's axis."""
     if options.as_of is None:

@@ -1,7 +1,5 @@
 """A household study: a row for each member, with one index case in each household."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
@@ -18,12 +16,10 @@ from netlab.io.readers.attributes import attributes_of
 from netlab.io.readers.identity import enrol, select_rows
 from netlab.io.readers.lab_results import Clock, columns_of_tests, file_of_tests, results_in
 from netlab.io.readers.linelist import event_times
+from netlab.io.readers.options import OutbreakOptions
 from netlab.io.readers.roster import Roster
 from netlab.io.readers.status import case_flags, status_column
 from netlab.observation.data import CASE, ESCAPED, UNKNOWN, ObservedData
-
-if TYPE_CHECKING:
-    from netlab.io.readers.outbreak import OutbreakOptions
 
 _INDEX_WORDS = dict.fromkeys(("index", "index case", "case"), True)
 _INDEX_WORDS |= dict.fromkeys(("contact", "household contact", "member", ""), False)
@@ -51,7 +47,7 @@ def query_households(table: Table, chosen: dict[str, list[str]]) -> None:
         )
 
 
-def households_from(source: Source, options: "OutbreakOptions", reading: Reading) -> ObservedData:
+def households_from(source: Source, options: OutbreakOptions, reading: Reading) -> ObservedData:
     """`outbreak_from` for a household study."""
     chosen = chosen_columns(options.columns, CASES, HOUSEHOLDS, TESTS)
     if spare := [name for name in _OF_ONE_OUTBREAK if getattr(options, name) not in (None, ())]:

@@ -1,17 +1,13 @@
 """An outbreak's files as `ObservedData`."""
 
-import functools
 import os
-import re
 from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import TYPE_CHECKING, Any, Literal, cast
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-import pydantic
 
 from netlab._base.errors import some
-from netlab.epidemiology.measures import MOST_PEOPLE
 from netlab.io.parsing.problems import (
     Counts,
     DateOrder,
@@ -20,42 +16,34 @@ from netlab.io.parsing.problems import (
     Period,
     Reading,
     WholeNumbers,
-    flag,
     option,
 )
 from netlab.io.parsing.roles import (
     CASES,
-    CONTACTS,
-    GROUPS,
-    HOUSEHOLDS,
     LINKS,
-    PEOPLE,
-    TESTS,
     Columns,
     chosen_columns,
 )
 from netlab.io.parsing.sources import Source
 from netlab.io.parsing.table import Table
-from netlab.io.parsing.times import parse_origin
 from netlab.io.readers.allowance import Allowance, ModelSource
-from netlab.io.readers.answers import Options
 from netlab.io.readers.attributes import attributes_of
-from netlab.io.readers.contacts import Conflicts, Survey
-from netlab.io.readers.counts import enrol_counted, new_cases, read_tally
-from netlab.io.readers.cutoff import read_cutoff
+from netlab.io.readers.contacts import Conflicts
 from netlab.io.readers.doubts import query_times
 from netlab.io.readers.groups import read_groups
 from netlab.io.readers.households import households_from, is_household_study, query_households
-from netlab.io.readers.identity import enrol, select_rows
+from netlab.io.readers.identity import select_rows
 from netlab.io.readers.infectors import Reports
 from netlab.io.readers.lab_results import Clock, file_of_tests, results_in
-from netlab.io.readers.linelist import event_times
 from netlab.io.readers.listing import holds_only_cases, settle_reports
+from netlab.io.readers.options import ROLES, OutbreakOptions, Unlisted, choices
 from netlab.io.readers.pair_tables import pair_table
 from netlab.io.readers.people import people_table
-from netlab.io.readers.removals import BlankRemoval, query_removals, still_infectious
+from netlab.io.readers.removals import BlankRemoval, still_infectious
 from netlab.io.readers.roster import Roster
+from netlab.io.readers.rows import read_rows
 from netlab.io.readers.status import statuses
+from netlab.io.readers.surveys import read_survey
 from netlab.io.readers.tracing import Traced
 from netlab.observation.data import CASE, ESCAPED, UNKNOWN, ObservedData
 
@@ -63,32 +51,6 @@ if TYPE_CHECKING:
     import networkx as nx
 
 Values = str | Sequence[str | int]
-Unlisted = Literal["escaped", "unknown"]
-_ROLES = (CASES, CONTACTS, PEOPLE, GROUPS, LINKS, TESTS, HOUSEHOLDS)
-_UNLISTED = {"escaped": "not infected", "unknown": "not known to be cases"}
-
-
-class OutbreakOptions(Options):
-    """The options of `read_outbreak`."""
-
-    population: int | None = pydantic.Field(default=None, ge=2, le=MOST_PEOPLE)
-    unlisted: Unlisted = "escaped"
-    conflicts: Conflicts = "refuse"
-    drop_unmatched: bool = False
-    add_unmatched: bool = False
-    finished: bool = False
-    contacts: Any = None
-    pairs: Any = None
-    groups: Any = None
-    links: Any = None
-    origin: Any = None
-    imported: Any = ()
-    as_of: Any = None
-    listed_until: Any = None
-    blank_removal: BlankRemoval | None = None
-    traced: Any = None
-    model: Any = None
-    tests: Any = None
 
 
 def read_outbreak(
@@ -218,43 +180,13 @@ def outbreak_from(cases: Source, options: OutbreakOptions, reading: Reading) -> 
 
     If all that is missing is who was at risk, the data are returned, and that problem is left too.
     """
-    if is_household_study(chosen_columns(options.columns, *_ROLES)):
+    if is_household_study(chosen_columns(options.columns, *ROLES)):
         return households_from(cases, options, reading)
-    chosen, roster = _choices(options, reading), Roster(private=True)
+    chosen, roster = choices(options, reading), Roster(private=True)
     table, everyone = _tables(cases, options, chosen, reading, roster)
     query_households(table, chosen)
-    others = options.people, options.contacts, options.pairs, options.links, options.traced
-    joined = any(source is not None for source in others)
-    if (tally := read_tally(table)) is None:
-        infectors = table.chosen.get(
-            "infector", [c for c in table.called("infector") if any(table.columns[c])]
-        )
-        enrol(table, "id", roster, everyone, joined=joined or bool(infectors))
-    idle = () if tally is None else set(np.flatnonzero(tally.cases == 0).tolist())
-    earliest, latest, reported, origin, days = event_times(
-        table, parse_origin(options.origin), idle
-    )
-    cutoff, listed_until = read_cutoff(options, reading, origin, days)
-    imported, blank = [], np.zeros(len(table), dtype=np.bool_)
-    if tally is None:
-        query_removals(table, earliest, latest, origin)
-    else:
-        stop, blank = cutoff.time if cutoff else np.inf, tally.blank
-        tally = new_cases(table, tally, earliest, latest, reported, origin, stop)
-    ends = np.column_stack([latest, reported])[~blank]  # Days without a case count too.
-    end = float(ends.max(where=np.isfinite(ends), initial=-np.inf))
-    if tally is not None:
-        earliest, latest, reported = (
-            x.repeat(tally.cases, 0) for x in (earliest, latest, reported)
-        )
-        imported = enrol_counted(table, tally, roster, everyone)
-    anonymous = tally is not None and "id" not in table.used.values()
-    if anonymous and joined:
-        table.problem(
-            "counted cases have no ids, so no other file can name them. "
-            "Add a column of ids, with a row for each case who is named elsewhere."
-        )
-        reading.check()
+    found = read_rows(table, everyone, roster, options)
+    earliest, latest, reported, origin, cutoff, listed_until, end = found[:7]
     known = statuses(
         table, earliest, latest, everyone, dated=origin is not None and not options.origin
     )
@@ -266,7 +198,7 @@ def outbreak_from(cases: Source, options: OutbreakOptions, reading: Reading) -> 
     may_miss = options.unlisted == "unknown" and not allowance.explains_unlisted
     misses_cases = may_miss and holds_only_cases(table, known, everyone)
 
-    reports = Reports(roster, known, options.drop_unmatched, imported=set(imported))
+    reports = Reports(roster, known, options.drop_unmatched, imported=set(found.imported))
     if options.links is not None:
         links, _ = pair_table(options.links, "file of links", LINKS, chosen, reading)
         reports.add_links(links, everyone, add=options.add_unmatched)
@@ -288,7 +220,7 @@ def outbreak_from(cases: Source, options: OutbreakOptions, reading: Reading) -> 
             unremoved = still_infectious(table, earliest, latest, rows, last, options.blank_removal)
     ill = _cases_in(known)
     who = None if options.traced is None else Traced.of(table, ever_ill, ill)
-    survey = _survey(options, allowance, chosen, roster, table, everyone, who)
+    survey = read_survey(options, allowance, chosen, roster, table, everyone, who)
     if early := sorted(
         {*survey.interviewed, *survey.counts} & {table.people[row] for row in later}
     ):
@@ -310,27 +242,15 @@ def outbreak_from(cases: Source, options: OutbreakOptions, reading: Reading) -> 
     if options.groups is not None:
         groups = read_groups(options.groups, members, roster.ids, chosen, reading)
         held = len(groups.of)
-    size = options.population or max(held, 2)
-    if size < held:
-        reading.problem(
-            f"{option('population')} is {size:,}, but the files hold {held:,} people. "
-            "Count everyone, cases included."
-        )
+    size = _size(options, held, reading)
     survey.settle_sensors(size)
     in_contact, apart = survey.reconcile(reports.pairs, options.conflicts, roster, ill, reading)
     # Suspected cases who were discarded are not the population, nor are contacts who were named.
     is_cohort = not ever_ill.issuperset(range(enrolled)) and (
         everyone is not None or not options.case_values
     )
-    is_readable = not reading.problems
-    if options.population is None and groups is None and not is_cohort:
-        reading.problem(
-            f"Who was at risk? The files list {len(ever_ill):,} cases, and not everyone who could "
-            f"have been infected. Count them all, cases included, with --population N "
-            "(population=N). If all fell ill, N is the number of cases."
-        )
-    if not is_readable:
-        reading.check()
+    is_known = options.population is not None or groups is not None or is_cohort
+    _query_population(is_known, len(ever_ill), reading)
     if groups is not None and size > held:
         reading.notes.append(f"The other {size - held:,} people are in no group.")
     survey.query_escapes(ill, size, reading)
@@ -348,6 +268,7 @@ def outbreak_from(cases: Source, options: OutbreakOptions, reading: Reading) -> 
         report_times[people[rows]] = reported[rows]
     # In a list of cases alone, to have a ward or a household on record would foretell the illness.
     withheld = later if everyone is None and len(table) <= len(ever_ill) < size else []
+    has_end = found.is_counted or has_reports
     data = ObservedData(
         status,
         *bounds,
@@ -368,9 +289,9 @@ def outbreak_from(cases: Source, options: OutbreakOptions, reading: Reading) -> 
         forgets=survey.from_memory,
         finished=options.finished,
         unremoved=people[unremoved],
-        recorded_until=end if np.isfinite(end) and (tally or has_reports) and not cutoff else None,
+        recorded_until=end if has_end and np.isfinite(end) and not cutoff else None,
         groups=() if groups is None else groups.groupings,
-        anonymous=anonymous,
+        anonymous=found.anonymous,
         tests=tests,
         names=() if roster.names == roster.ids else tuple(roster.names),
         ways=("report_delay", *["reported"] * misses_cases),
@@ -389,41 +310,32 @@ def outbreak_from(cases: Source, options: OutbreakOptions, reading: Reading) -> 
     return data.replace(notes=tuple(dict.fromkeys(reading.notes)))
 
 
+def _size(options: OutbreakOptions, held: int, reading: Reading) -> int:
+    """That of the population, where the files hold so many people."""
+    size = options.population or max(held, 2)
+    if size < held:
+        reading.problem(
+            f"{option('population')} is {size:,}, but the files hold {held:,} people. "
+            "Count everyone, cases included."
+        )
+    return size
+
+
+def _query_population(is_known: bool, cases: int, reading: Reading) -> None:
+    """Ask who was at risk. The reading goes on only if nothing else is wrong."""
+    is_readable = not reading.problems
+    if not is_known:
+        reading.problem(
+            f"Who was at risk? The files list {cases:,} cases, and not everyone who could have "
+            "been infected. Count them all, cases included, with --population N (population=N). "
+            "If all fell ill, N is the number of cases."
+        )
+    if not is_readable:
+        reading.check()
+
+
 def _cases_in(status: dict[int, int]) -> set[int]:
     return {person for person in status if status[person] == CASE}
-
-
-def _choices(options: OutbreakOptions, reading: Reading) -> dict[str, list[str]]:
-    """The user's choice of columns, which must be for tables that are given."""
-    chosen = chosen_columns(options.columns, *_ROLES)
-    given = [(options.people, PEOPLE), (options.groups, GROUPS), (options.links, LINKS)]
-    given += [(options.contacts, CONTACTS), (options.pairs, CONTACTS), (options.traced, CONTACTS)]
-    given += [(options.tests, TESTS)]
-    in_use = {
-        *CASES,
-        "index",
-        *(role for source, roles in given if source is not None for role in roles),
-    }
-    for role in chosen:
-        if role not in in_use:
-            reading.problem(
-                f"A column is chosen for {role}, but no such table is given. "
-                "Add it, or drop the choice."
-            )
-    if options.min_duration is not None and "duration" not in in_use:
-        reading.problem(f"{option('min_duration')} needs contacts or pairs. Add them, or drop it.")
-    if chosen.get("traced") and options.traced is None:
-        reading.problem(
-            f"A column says who was traced, but no pairs are given. Add {option('traced')}, or "
-            "drop the choice."
-        )
-    if options.finished and options.as_of is not None:
-        reading.problem(
-            f"{flag('finished')} and {option('as_of')} contradict each other. Drop one."
-        )
-    if options.add_unmatched and options.drop_unmatched:
-        reading.problem(f"Give {flag('add_unmatched')} or {flag('drop_unmatched')}, not both.")
-    return chosen
 
 
 def _tables(
@@ -444,63 +356,6 @@ def _tables(
         (chosen if in_line_list else table.chosen)[role] = []
     everyone = None if people is None else people_table(people, chosen, reading, roster)
     return table, everyone
-
-
-def _survey(
-    options: OutbreakOptions,
-    allowance: Allowance,
-    chosen: dict[str, list[str]],
-    roster: Roster,
-    cases: Table,
-    everyone: Table | None,
-    who: Traced | None,
-) -> Survey:
-    survey = Survey(allowance)
-    add_interviews = functools.partial(survey.add_interviews, conflicts=options.conflicts)
-    add_tracing = functools.partial(survey.add_tracing, who=cast(Traced, who))
-    for source, what, add in (
-        (options.contacts, "contact list", add_interviews),
-        (options.pairs, "table of pairs", survey.add_pairs),
-        (options.traced, "table of traced pairs", add_tracing),
-    ):
-        if source is not None:
-            table, _ = pair_table(source, what, CONTACTS, chosen, cases.reading)
-            before = len(roster)
-            add(table, roster, everyone)
-            for people in (cases, everyone) if add is add_interviews else ():
-                if people is not None:
-                    survey.add_respondents(people, table)
-            if len(roster) > before:
-                strangers = len(table) > 1 and before > 0 and not _names_any(survey, before)
-                old, new = map(_forms, (roster.names[:before], roster.names[before:]))
-                if strangers and not old & new:
-                    table.problem(
-                        f"none of its ids, such as {some(roster.names[before:], 3)}, is like the "
-                        f"line list's. Use the same in both, or list all in {option('people')}."
-                    )
-                (table.warn if strangers else table.note)(
-                    f"not in the line list, and so {_UNLISTED[options.unlisted]}: "
-                    f"{some(roster.ids[before:])}."
-                    + " That is everyone in it, so check that both use the same ids."
-                    * strangers
-                )
-            if not len(table):
-                table.warn("there are no rows under the header.")
-            table.note_unused()
-    return survey
-
-
-def _names_any(survey: Survey, people: int) -> bool:
-    """Whether the contact data name any of the first `people`."""
-    pairs = [*survey.contacts, *survey.non_contacts]
-    return (
-        min([*survey.interviewed, *survey.counts, *(pair[0] for pair in pairs)], default=0) < people
-    )
-
-
-def _forms(ids: list[str]) -> set[str]:
-    """The patterns of letters and digits in some ids."""
-    return {re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", name)) for name in ids}
 
 
 def _summary(data: ObservedData) -> str:

@@ -15,7 +15,8 @@ from netlab.io.parsing.sources import Source
 from netlab.io.parsing.times import in_words
 from netlab.io.readers.linelist import TIMED
 from netlab.io.readers.network_files import NetworkOptions, network_from
-from netlab.io.readers.outbreak import OutbreakOptions, outbreak_from
+from netlab.io.readers.options import OutbreakOptions
+from netlab.io.readers.outbreak import outbreak_from
 from netlab.observation.data import CASE, ESCAPED, EVENTS, UNKNOWN, ObservedData
 from netlab.population.network import Network
 

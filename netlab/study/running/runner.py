@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import os
 import re
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -16,6 +15,7 @@ from netlab._base.build import build
 from netlab._base.errors import InputError, duration, some
 from netlab._base.folders import Folder, files_named, results_folder
 from netlab._base.outputs import OF_A_PLAN, OF_A_STUDY
+from netlab._base.silence import Silence
 from netlab.study.performance.results import Results, write_tables
 from netlab.study.running import shortcomings
 from netlab.study.running.fitting import Job
@@ -30,8 +30,6 @@ from netlab.study.storage.redefined import reading_r0
 from netlab.study.storage.store import Header, Store, builds, with_replicates
 
 FAILURES_IN_A_ROW = 20
-SILENCE = 60
-"""A log file hears of the first fit that ends after so many seconds without a line."""
 
 Wanted: TypeAlias = Mapping[Condition, Sequence[int]]
 """The replicates to fit in each condition."""
@@ -259,18 +257,17 @@ def _tracked(
 ) -> Iterator[Record]:
     """Move the bar. A log file, which shows no bar until the end, gets lines now and then."""
     task = bar.add_task("", total=total, completed=stored)
-    failed, said = 0, time.monotonic()
+    failed, silence = 0, Silence()
     for count, record in enumerate(records, start=stored + 1):
         yield record
         failed += record.error is not None
         bar.update(task, advance=1, description=f"{failed:,} failed" if failed else "")
         tenth = 10 * count // total > 10 * (count - 1) // total
-        is_due = (tenth and total >= 100 and not bar.disable) or time.monotonic() > said + SILENCE
+        is_due = silence.ends(anyway=tenth and total >= 100 and not bar.disable)
         if is_due and count < total and not bar.console.is_interactive:
             left = is_all and bar.tasks[0].time_remaining
             more = f"; about {duration(left)} left" if left else ""
             bar.console.print(f"{count:,} of {total:,} fits{more}")
-            said = time.monotonic()
 
 
 def _parse_shard(shard: str | Sequence[int] | None) -> tuple[int, int]:
