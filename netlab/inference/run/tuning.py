@@ -20,7 +20,7 @@ ACCEPTANCE = 0.3
 """The rate of acceptance toward which local steps are scaled."""
 MOST_JOINT_CLASSES = 8
 """With more classes than this, most are empty, and their γ and π move one at a time."""
-MOST_POINTS = 2_000
+MOST_POINTS, MOST_UNLISTED = 2_000, 14
 SCOUTED_SHARE, SCOUTED_COMPONENTS = 0.3, 4
 """This share of the LATENT move's jumps aim at what scouting found."""
 MOST_CANDIDATES = 300
@@ -131,6 +131,11 @@ def _spread_over(features: Floats, most: int) -> Floats:
     return points[:: -(-len(points) // most)]
 
 
+def _holds_r0(problem: Problem) -> bool:
+    """As `ridge.holds_r0`."""
+    return problem.priors.free_gamma and not problem.data.pairs.any_observed
+
+
 def _columns(problem: Problem) -> tuple[tuple[Ints, ...], tuple[int, ...]]:
     """Each block move's coordinates, as `moves.steps.coordinates` has them, and how many lead."""
     data, priors, classes = problem.data, problem.priors, problem.model.classes
@@ -140,7 +145,7 @@ def _columns(problem: Problem) -> tuple[tuple[Ints, ...], tuple[int, ...]]:
         rates = [each for each in rates if each != problem.position[COMMUNITY.name]]
     level = [values] * priors.free_gamma
     gamma = [values + 1 + rank for rank in range(classes * priors.free_gamma)]
-    if priors.free_gamma and not data.pairs.any_observed:  # See `ridge.holds_r0`.
+    if _holds_r0(problem):
         level, gamma = [R0], [R0, *gamma[:-1]]
     weights = [values + 1 + classes + rank for rank in range(1, classes * priors.free_weights)]
     columns: dict[int, list[int]] = {schedule.RATES: rates + level}
@@ -214,7 +219,12 @@ def _repeats(problem: Problem, columns: tuple[Ints, ...]) -> Ints:
     repeats[schedule.RECORDS] = len(data.records.free) > 0
     repeats[schedule.PRESYMPTOMATIC] = len(data.records.onset) > 0
     if len(columns[schedule.UNLISTED]):  # A few unlisted cases move well enough one by one.
-        repeats[schedule.UNLISTED] = np.clip(data.possible_cases // 20, 1, 14)
+        repeats[schedule.UNLISTED] = np.clip(data.possible_cases // 20, 1, MOST_UNLISTED)
+    if repeats[schedule.UNLISTED] == MOST_UNLISTED and _holds_r0(problem):
+        # The number of cases pins the classes in other moves, and is far slower than the times.
+        repeats[schedule.JOINT] = repeats[schedule.CLASS_GAMMA] = 0
+        repeats[schedule.EXPOSURES] //= 2
+        repeats[schedule.LATENT] //= 1 if problem.free_in("latent") else 3
     repeats[schedule.COMMUNITIES] = problem.model.communities
     if problem.model.communities and data.pairs.any_observed:
         # Inside small communities a class bears too hard on others to follow its quantile far.
