@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from netlab._base.errors import InputError, some
+from netlab.analysis.checks.curve import BURST_REMEDY
 from netlab.analysis.checks.reports import REMEDY
 from netlab.analysis.lists import name_each_other
 from netlab.defaults import timeline
@@ -50,6 +51,7 @@ _OF_THE_PRESENT = ("not_yet_listed", "incubating", "unlisted", "forecast")
 _OF_THE_START = ("R0", "R_control", "control", "beta", "drift", *_OF_SPREAD)
 _BEARS_ON = {
     "reports": (*_OF_THE_PRESENT, *delays.WAY.parameters, "drift"),
+    "burst": (*_OF_THE_PRESENT, "drift", "R0", "R_control", "beta", *_OF_SPREAD),
     "curve": ("R0", "R_control", "control", "beta", "serial_interval", *_OF_SPREAD),
     "clustering": ("R0", "R_control", "beta", "mean_degree", "serial_interval", *_OF_SPREAD),
     "degrees": ("R0", "R_control", *_OF_SPREAD),
@@ -74,6 +76,10 @@ ON_REPORTS = (
     f"nowcast or a forecast would be too sure of itself. {REMEDY} To have the numbers all the "
     "same, state report_delay_mean under [priors]."
 )
+_WHY = {
+    "reports": ON_REPORTS,
+    "burst": f"The fit fails the check 'burst': the last onsets come too suddenly. {BURST_REMEDY}",
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -119,6 +125,7 @@ class Choice:
             "degrees": "classes" not in stated.model_fields_set,
             "naming": "recall" in self.reasons,
             "reports": "report_delay_mean" in self.reasons,
+            "burst": "drift" in self.reasons,
         }
         is_open["strength"] = stated.priors.strength_sd is None and not self._is_whole
         return {check for check in is_open if is_open[check]}
@@ -170,7 +177,7 @@ class Choice:
         for check in _BEARS_ON:
             if check in failed and check in self.checks:
                 reason = f"The fit fails the check '{check}', and netlab has no better model."
-                reason = ON_REPORTS if check == "reports" else reason
+                reason = _WHY.get(check, reason)
                 spared = _OF_CONTACTS * (check == "curve" and self._times_contacts)
                 found |= {name: reason for name in _BEARS_ON[check] if name not in spared}
         return found | dict.fromkeys(_OF_THE_START * ("imported" in self.reasons), ON_THE_START)

@@ -159,3 +159,14 @@ def test_a_running_list_is_not_taken_as_complete_and_a_full_reserve_is_enlarged(
     assert nowcast["listed"].sum() == 16
     assert nowcast["mean"].sum() - 16 == pytest.approx(draws["not_yet_listed"].mean(), abs=0.5)
     assert (draws["not_yet_listed"] == draws["unlisted"]).all()
+
+
+@pytest.mark.parametrize(("last", "is_burst"), [(2, False), (60, True)])
+def test_a_batch_of_cases_on_the_last_day_gives_no_forecast(last, is_burst):
+    cases = [2, 1, 0, 0, 1, *[0, 0, 0, 0, 0, 1, 0] * 3, last]
+    days = pd.date_range("2024-03-01", periods=len(cases))
+    data = netlab.read_outbreak(pd.DataFrame({"date": days, "count": cases}), population=200_000)
+    model = Model(disease="ebola", classes=1, priors={"report_delay_mean": 0})
+    posterior = netlab.fit(data, model, sampling=SHORT)
+    assert ("burst" in netlab.check_fit(posterior).failed) == is_burst
+    assert ("forecast[7]" in posterior.withheld) == is_burst

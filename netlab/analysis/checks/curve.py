@@ -1,4 +1,4 @@
-"""The checks on onsets over time: `curve` and `unfinished`."""
+"""The checks on onsets over time: `curve`, `unfinished` and `burst`."""
 
 import math
 from typing import TYPE_CHECKING
@@ -8,6 +8,7 @@ import numpy as np
 from netlab._base.arrays import Bools, Floats
 from netlab.analysis.checks.replicates import FEWEST, WANTED, Replicates, recorded_onsets
 from netlab.analysis.checks.verdict import Check
+from netlab.inference.setup.periods import usual_periods
 from netlab.observation.data import UNKNOWN
 
 if TYPE_CHECKING:
@@ -18,6 +19,12 @@ CURVE_TAIL, ENDING_TAIL = 0.01, 0.02
 """A check fails if at most this share of simulated outbreaks is as extreme, in some one respect."""
 THINNING = 3
 """Onsets have thinned out if the last are this many times as far apart as most."""
+MOST_GROWTH = 30
+"""For cases to grow so many times in a generation is twice what measles does at its fastest."""
+BURST_REMEDY = (
+    "One common source is likelier, or a batch of cases that were given one date. Check those "
+    "dates, or fit again when a few more days are in."
+)
 _SHAPES = (
     ("has a flatter peak", "has a sharper peak"),
     ("passes more quickly", "lasts longer"),
@@ -100,6 +107,22 @@ def check_ending(replicates: Replicates, slack: float = 1) -> Check:
         f"Onsets run up to the end of the data: the last {last:,} come closer together than in "
         f"{_all_but(extreme)}. The fit takes the outbreak to be over, which understates its "
         "spread. If it was not, give the date of the data with --as-of.",
+    )
+
+
+def check_burst(posterior: "Posterior") -> Check:
+    """Whether a running outbreak's fit reads its last onsets as a growth that no disease has."""
+    draws, data, model = posterior.parameters(), posterior.data, posterior.model
+    days = min(math.ceil(usual_periods(data, model).generation), model.horizon)
+    later = np.median(posterior.draws["forecast"].sel(day=days))
+    so_far = len(data.cases) + np.median(draws.get("not_yet_listed", 0))
+    if later <= MOST_GROWTH * max(so_far, FEWEST_ONSETS):
+        return Check("burst", "pass", "The last onsets need no implausible growth to explain them.")
+    return Check(
+        "burst",
+        "fail",
+        f"The last onsets come so suddenly that the fit expects {later / so_far:,.0f} times as "
+        f"many cases within {days} days. {BURST_REMEDY}",
     )
 
 

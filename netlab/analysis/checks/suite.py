@@ -52,8 +52,9 @@ def check_fit(posterior: "Posterior", *, seed: int | None = None) -> Checks:
     """Check a fit against its data.
 
     The checks are `unfinished`, `curve`, `clustering`, `degrees`, `naming`, `strength` and `prior`,
-    with `reports` where they come late. In a household study they are `final_sizes` and `prior`.
-    A pass says that this one fault was not found. The default `seed` is that of the fit.
+    with `burst` in a running outbreak and `reports` where they come late. In a household study they
+    are `final_sizes` and `prior`. A pass says that this one fault was not found. The default `seed`
+    is that of the fit.
 
     >>> import netlab
     >>> times = [[0.0, 1.0, 3.0], [2.0, 2.5, 4.0]]
@@ -97,6 +98,8 @@ def _check(posterior: "Posterior", rng: np.random.Generator) -> Checks:
         clustering = clustering._replace(detail=clustering.detail + first)
     naming = network.check_naming(posterior)
     found = [ending, shape, clustering, degrees, naming, check_strength(posterior), prior]
+    if "forecast" in posterior.draws:
+        found.insert(2, curve.check_burst(posterior))
     if "nowcast" in posterior.draws:
         found.insert(2, check_reports(posterior.data, rng))
     return Checks(pd.DataFrame(found).set_index("check"), doubtful, posterior, replicates)

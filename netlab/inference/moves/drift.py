@@ -20,6 +20,8 @@ from netlab.inference.numerics import accept, bounded_exp, gamma_variate, log_pr
 from netlab.inference.parameters import BETA, FIXED, PriorTable
 from netlab.inference.state import State
 
+AGAIN = 4
+"""So many more steps go to the first two spans, on which R0 rests."""
 LARGEST_STEP = 30.0
 """A log factor that is drawn for the future is cut off here, against overflow."""
 
@@ -35,8 +37,8 @@ def update_drift(
     """
     drift, value, contacts = priors.drift, state.value, implied_contacts(state, priors)[2]
     current = 0.0
-    for turn in range(drift.past + 2):  # Turn 0 only finds the current density.
-        span = max(turn - 1, 0)
+    for turn in range(drift.past + 2 + AGAIN):  # Turn 0 only finds the current density.
+        span = max(turn - 1, 0) if turn < drift.past + 2 else min(turn % 2, drift.past)
         own = drift.place[span - 1] if span else BETA
         following = drift.place[span] if span < drift.past else own
         if turn and priors.family[own] == FIXED:

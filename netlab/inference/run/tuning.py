@@ -215,7 +215,7 @@ def _repeats(problem: Problem, columns: tuple[Ints, ...]) -> Ints:
     repeats[schedule.CLASSES] = classes > 1
     repeats[schedule.LISTS] = len(data.lists.cut_off) + len(data.lists.drawn) > 0
     repeats[schedule.COUNTS] = len(data.counts.owner) > 0
-    repeats[schedule.DRIFT] = 3 * (priors.drift.past > 0)
+    repeats[schedule.DRIFT] = priors.drift.past > 0
     repeats[schedule.RECORDS] = len(data.records.free) > 0
     repeats[schedule.PRESYMPTOMATIC] = len(data.records.onset) > 0
     if len(columns[schedule.UNLISTED]):  # A few unlisted cases move well enough one by one.
