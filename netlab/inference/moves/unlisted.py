@@ -9,6 +9,9 @@ periods from their laws; and one that lowers it keeps each with chance Λ' / Λ.
 That is reversible with respect to the Poisson process P, so back over forth is P(old) / P(new). It
 is multiplied by f! / f'!, as new cases are a random choice among the f who were free to be one. The
 error of mass action costs only acceptances: the move is exact.
+
+While an outbreak grows, those who fall ill had shorter latent periods than most. So a new case's is
+drawn with a tilted scale, which goes by the state that has the case. The ratio allows for that.
 """
 
 import math
@@ -36,7 +39,7 @@ from netlab.inference.numerics import gamma_variate, pick, uniform
 from netlab.inference.parameters import ASYMPTOMATIC, ASYMPTOMATIC_INFECTIVITY, PriorTable
 from netlab.inference.state import State
 
-CELLS, MOST_LAGS = 200, 60
+CELLS, MOST_LAGS, MOST_TILT = 200, 60, 1.5
 LEAST = 1e-6
 """No cell's Λ is below this, so that any state can be reached and left."""
 
@@ -81,7 +84,7 @@ def carry_unlisted(
 ) -> float:
     """Change the cases of a state with `new` parameters. Returns log q(back) / q(forth).
 
-    The densities of the periods are left out, as they cancel those in the posterior.
+    The densities of the periods' own laws are left out, as they cancel those in the posterior.
     """
     start, width = _lay_cells(data, old, scratch)
     free = spare = _sort_people(data, old, scratch, start, width)
@@ -90,8 +93,9 @@ def carry_unlisted(
     log_ratio, freed = 0.0, 0
     for cell in range(CELLS):
         moment = start + cell * width
-        before = _expected(data, old, scratch.old, scratch.latent, cell, moment + width / 2)
-        after = _expected(data, new, scratch.new, scratch.latent, cell, moment + width / 2)
+        middle = moment + width / 2
+        before, old_tilt = _expected(data, old, scratch.old, scratch.latent, cell, middle)
+        after, tilt = _expected(data, new, scratch.new, scratch.latent, cell, middle)
         person, log_ratio = scratch.first[cell], log_ratio + after - before
         while person >= 0:
             _add_source(scratch.old, old, person, cell, start, width)
@@ -100,6 +104,7 @@ def carry_unlisted(
                 if uniform(rng) * before > after:
                     set_times(new, person, ESCAPED)
                     log_ratio, freed = log_ratio + math.log(after / width), freed + 1
+                    log_ratio += _log_tilt(data, old, person, old_tilt)
             _add_source(scratch.new, new, person, cell, start, width)
             person = scratch.following[person]
         arrival = before - math.log(1 - uniform(rng))
@@ -108,9 +113,9 @@ def carry_unlisted(
                 return -math.inf
             place, spare = pick(rng, spare), spare - 1
             person, scratch.free[place] = scratch.free[place], scratch.free[spare]
-            _infect(data, new, person, moment + width * uniform(rng), rng)
+            _infect(data, new, person, moment + width * uniform(rng), tilt, rng)
             _add_source(scratch.new, new, person, cell, start, width)
-            log_ratio -= math.log(after / width)
+            log_ratio -= math.log(after / width) + _log_tilt(data, new, person, tilt)
             arrival -= math.log(1 - uniform(rng))
         _transmit(data, old, scratch.old, cell, moment, width)
         _transmit(data, new, scratch.new, cell, moment, width)
@@ -170,13 +175,24 @@ def _begin(
 @kernel
 def _expected(
     data: Data, state: State, course: MassAction, latent: Floats, cell: int, moment: float
-) -> float:
-    """Λ."""
-    total = 0.0
-    for lag in range(1, min(cell + 1, MOST_LAGS)):
-        total += latent[lag] * course.infections[cell - lag]
+) -> tuple[float, float]:
+    """Λ, and the tilt: the mean latent period of those cases, over that of its law."""
+    total, lagged, usual = 0.0, 0.0, 0.0
+    for lag in range(1, MOST_LAGS):
+        part = latent[lag] * course.infections[cell - lag] if lag <= cell else 0.0
+        total, lagged, usual = total + part, lagged + lag * part, usual + lag * latent[lag]
+    tilt = min(max((lagged / usual + LEAST) / (total + LEAST), 1 / MOST_TILT), MOST_TILT)
     listed = (1 - state.value[ASYMPTOMATIC]) * chance_reported(data, state.value, moment)
-    return float(total * max(1 - listed, 0.0) + LEAST)
+    return float(total * max(1 - listed, 0.0) + LEAST), tilt
+
+
+@kernel
+def _log_tilt(data: Data, state: State, person: int, tilt: float) -> float:
+    """The log density of a case's latent period under the tilted law, less that under its own."""
+    if not data.times.has_latent:
+        return 0.0
+    (shape, scale), period = latent_law(state), state.infectious[person] - state.exposed[person]
+    return float(period / scale * (1 - 1 / tilt) - shape * math.log(tilt))
 
 
 @kernel
@@ -218,8 +234,10 @@ def _transmit(
 
 
 @inlined
-def _infect(data: Data, state: State, person: int, start: float, rng: np.random.Generator) -> None:
-    latent = gamma_variate(rng, *latent_law(state)) if data.times.has_latent else 0.0
+def _infect(
+    data: Data, state: State, person: int, start: float, tilt: float, rng: np.random.Generator
+) -> None:
+    latent = tilt * gamma_variate(rng, *latent_law(state)) if data.times.has_latent else 0.0
     removal = start + gamma_variate(rng, *infectious_law(state))
     set_times(state, person, (start - latent, start, removal))
     if len(state.symptoms):
