@@ -44,7 +44,7 @@ def _timed_fit(
 
 
 def bernoulli(exposures: str) -> dict[str, float]:
-    data = netlab.read_outbreak(HERE / "bernoulli187.csv", population=187)
+    data = netlab.read_outbreak(HERE / "bernoulli187.csv", population=187, finished=True)
     if exposures == "hidden":
         hidden = np.array([np.inf, 0, 0])
         data = data.replace(earliest=data.earliest - hidden, latest=data.latest + hidden)

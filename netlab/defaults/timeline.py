@@ -33,8 +33,14 @@ def seems_running(data: ObservedData, model: Model) -> bool:
 
     Late reports thin out the last onsets. So these are counted over the span w that holds a
     generation's worth of those who could be listed yet: w = generation + E min(delay, w).
+
+    A latent period that is hardly known counts as no longer than the infectious one. The check
+    `unfinished` can still find that the outbreak is running, but nothing undoes the opposite error.
     """
-    onsets, generation = onsets_of(data), usual_periods(data, model).generation
+    onsets, periods = onsets_of(data), usual_periods(data, model)
+    generation = periods.generation
+    if not (_knows_latent(model) or len(data.periods()[0])):
+        generation = min(generation, (1 + WAIT) * periods.infectious)
     if not len(onsets) or len(data.cases) == data.size:
         return False
     busiest = (onsets.searchsorted(onsets + generation) - np.arange(len(onsets))).max()

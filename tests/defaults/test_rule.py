@@ -51,6 +51,16 @@ def test_days_without_a_case_at_the_end_count():
     assert Choice.of(counts([*RISING, 0, 0, 0, 0, 0]), Model(disease="flu")).data.as_of is None
 
 
+def test_a_vague_prior_on_the_latent_period_does_not_make_a_finished_outbreak_a_running_one():
+    data, hidden = seen(designs.Ego(n=0)), np.array([np.inf, 0, 0])
+    data = data.replace(
+        earliest=data.earliest - hidden, latest=data.latest + hidden, finished=False
+    )
+    vague = Model(priors={"latent_mean": netlab.Uniform(lower=1, upper=40)})
+    assert Choice.of(data, vague).data.as_of is None
+    assert Choice.of(data, Model(priors={"latent_mean": 20})).data.as_of is not None
+
+
 def test_in_a_running_list_a_blank_removal_is_still_to_come():
     onsets = pd.Timestamp("2024-03-01") + pd.to_timedelta(np.arange(8), "D")
     removed = [*(onsets[:6] + pd.Timedelta(days=2)), None, None]

@@ -63,6 +63,7 @@ from netlab.inference.parameters import (
     BASE_MEAN,
     BASE_PRECISION,
     BETA,
+    CONCENTRATION,
     FIXED,
     R0,
     REPORTED,
@@ -332,14 +333,25 @@ def _step_knot(priors: PriorTable, step: Floats, rng: np.random.Generator) -> No
 
 
 @inlined
-def _stretch_classes(state: State, odds: Odds, step: Floats, rng: np.random.Generator) -> float:
-    """Multiply the distances between the γ by one factor. Returns the log Jacobian."""
-    log_factor, classes = 0.5 * normal(rng), len(state.gamma)
+def _stretch_classes(
+    state: State, odds: Odds, priors: PriorTable, step: Floats, rng: np.random.Generator
+) -> float:
+    """Multiply the distances between the γ, or between the log weights, by one factor.
+
+    Returns the log Jacobian. With the weights, α is divided by the factor if it is free, and then
+    the powers of α that `log_stick_prior` leaves out cancel that.
+    """
+    classes, of_weights = len(state.gamma), priors.free_weights and uniform(rng) < 0.5
+    log_factor = (0.8 if of_weights else 0.5) * normal(rng)
+    values = state.log_weight if of_weights else state.gamma
     for column in range(len(step)):
         step[column] = 0.0
     for rank in range(classes):
-        below = state.gamma[odds.by_gamma[rank]] - state.gamma[odds.by_gamma[classes - 1]]
-        step[len(state.value) + 1 + rank] = below * math.expm1(log_factor)
+        below = values[odds.by_gamma[rank]] - values[odds.by_gamma[classes - 1]]
+        step[len(state.value) + 1 + of_weights * classes + rank] = below * math.expm1(log_factor)
+    if of_weights and priors.family[CONCENTRATION] != FIXED:
+        step[CONCENTRATION] = -log_factor
+        return 0.0
     return (classes - 1) * log_factor
 
 
@@ -369,7 +381,7 @@ def _propose(
         _step_knot(priors, step, rng)
         local = False
     elif move == UNLISTED and single and holds_r0(data, priors) and uniform(rng) < 0.5:
-        log_ratio = _stretch_classes(state, odds, step, rng)
+        log_ratio = _stretch_classes(state, odds, priors, step, rng)
     elif single:  # One class's γ; or its γ, its weight or both. The class is chosen uniformly.
         column, choice = len(state.value) + 1 + pick(rng, classes), uniform(rng)
         scale = schedule.scale[move] if local else 1.5
@@ -378,7 +390,7 @@ def _propose(
         if priors.free_gamma and (move == CLASS_GAMMA or choice < 0.7):
             step[column] = scale * any_scale_step(rng)
         if priors.free_weights and move != CLASS_GAMMA and choice > 0.3:
-            step[column + classes] = scale * any_scale_step(rng)
+            step[column + classes] = (scale if local else 3.0) * any_scale_step(rng)
     else:
         mixtures, scale = schedule.mixtures, schedule.scale[move]
         ranks = scratch.ranks[: len(mixtures.pivots) if move == LATENT else 0]
