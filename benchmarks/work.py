@@ -94,7 +94,11 @@ def _large(size: int, seed: int = 0) -> tuple[netlab.ObservedData, netlab.Model]
     data = netlab.observe(
         netlab.simulate(population, seed=seed), netlab.designs.Ego(n=size // 1000)
     )
-    return data, _plain(classes=2)
+    priors = {  # The defaults of release 0.1.0, beside which this is timed.
+        "beta": netlab.LogNormal(log_mean=-0.5, log_sd=1.5),
+        "base_mean": netlab.Normal(mean=np.log(8 / (size - 9)) / 2, sd=1),
+    }
+    return data, _plain(classes=2, priors=priors)
 
 
 def _households(size: int, seed: int = 0) -> tuple[netlab.ObservedData, netlab.Model]:
