@@ -7,8 +7,6 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-import filelock
-
 LEASE = 60
 """On a drive without file locks, the seconds for which a lock lasts unless its holder renews it."""
 
@@ -32,6 +30,8 @@ def has_locks(folder: Path) -> bool:
 @contextlib.contextmanager
 def locked(path: Path, *, wait: bool = False) -> Iterator[None]:
     """Hold the lock `path`, and leave no file. Unless told to `wait`, raise `TimeoutError`."""
+    import filelock  # It would be a sixth of the time of `netlab --help`.
+
     if has_locks(path.parent):
         with filelock.FileLock(path, timeout=-1 if wait else 0):
             try:
