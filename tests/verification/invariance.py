@@ -311,7 +311,11 @@ def statistics(chain, tuning):
     }
     if problem.data.records.is_modelled:
         unlisted = case & (np.arange(len(case)) >= problem.data.known_cases)
+        excess = state.infectious[unlisted] - state.exposed[unlisted] - found["latent_mean"]
+        is_early = state.infectious[unlisted] < np.median(infectious)
         found |= {
+            "early_unlisted_latent": excess[is_early].sum(),
+            "late_unlisted_latent": excess[~is_early].sum(),
             "unlisted_timing": (state.infectious[unlisted] - np.median(infectious)).sum(),
             "unlisted_theta": theta[unlisted].sum(),
             "unlisted_by_share": unlisted.sum() * state.value[REPORTED],
