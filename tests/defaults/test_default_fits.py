@@ -128,7 +128,7 @@ def test_a_list_of_half_of_the_cases_gives_the_truth():
     data = netlab.read_outbreak(
         folder / "reported_half.csv", population=400, unlisted="unknown", finished=True
     )
-    sampling = netlab.Sampling(chains=2, draws=250)
+    sampling = netlab.Sampling(chains=2, draws=750)  # Chains pay rare, long visits to a share of 1.
     posterior = netlab.fit(data, Model.read(folder / "known.toml"), sampling=sampling)
     summary = posterior.summary()
     for name, truth in {"R0": 1.8, "final_size": 274, "reported": 125 / 274}.items():

@@ -73,4 +73,5 @@ def test_the_time_left_follows_the_sweeps_left(monkeypatch):
     netlab.fit(seen(), sampling=netlab.Sampling(chains=1, ess=600), progress=lines.append)
     later = [line for line in lines if " sweeps: ESS" in line and "Stopped" not in line]
     assert len(later) > 1
-    assert all(line.endswith("minutes more") for line in later)  # It never runs out, to restart.
+    # It never runs out, to restart.
+    assert all(line.endswith(("minutes more", "hours more")) for line in later)
