@@ -38,7 +38,9 @@ IMPORTS = 0.3
 """The prior median of how many are infected from outside in a generation, where some must be."""
 DAYS_IN_A_GENERATION, ALL_REPORTED = 6, 21
 """A list that was drawn up so many days after the cut-off is taken to be complete up to then."""
-MOST_FOLLOWED, CASE_PAIRS = 20_000, 30
+MOST_FOLLOWED = 20_000
+CASE_PAIRS = 30
+"""With so many pairs of cases in known contact, β rests on their times and not on the curve."""
 OUT_OF_SIGHT = 0.1
 """How far off latent communities can be in a real network, as a log sd: in R0, and after tracing in
 the contacts between people who were not asked. docs/defaults.md has the evidence."""
@@ -176,8 +178,8 @@ class Choice:
             found |= dict.fromkeys(_OF_THE_PRESENT * bool(is_short), ON_A_SHORT_LIST)
         for check in _BEARS_ON:
             if check in failed and check in self.checks:
-                reason = f"The fit fails the check '{check}', and netlab has no better model."
-                reason = _WHY.get(check, reason)
+                usual = f"The fit fails the check '{check}', and netlab has no better model."
+                reason = _WHY.get(check, usual)
                 spared = _OF_CONTACTS * (check == "curve" and self._times_contacts)
                 found |= {name: reason for name in _BEARS_ON[check] if name not in spared}
         return found | dict.fromkeys(_OF_THE_START * ("imported" in self.reasons), ON_THE_START)
@@ -387,7 +389,6 @@ class Choice:
 
     @property
     def _times_contacts(self) -> bool:
-        """Whether so many cases were in known contact that β rests on them, not on the curve."""
         return bool(np.isin(self.data.contacts, self.data.cases).all(axis=1).sum() >= CASE_PAIRS)
 
     @property

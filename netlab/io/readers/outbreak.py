@@ -186,7 +186,8 @@ def outbreak_from(cases: Source, options: OutbreakOptions, reading: Reading) -> 
     table, everyone = _tables(cases, options, chosen, reading, roster)
     query_households(table, chosen)
     found = read_rows(table, everyone, roster, options)
-    earliest, latest, reported, origin, cutoff, listed_until, end = found[:7]
+    earliest, latest, reported, origin = found.earliest, found.latest, found.reported, found.origin
+    cutoff, listed_until, end = found.cutoff, found.listed_until, found.end
     known = statuses(
         table, earliest, latest, everyone, dated=origin is not None and not options.origin
     )
