@@ -233,6 +233,18 @@ def test_a_fit_from_an_earlier_one_is_the_same_posterior_after_less_warm_up(outb
     assert ((one["mean"] - other["mean"]).abs() < 4 * error).all()
 
 
+def test_the_first_interviews_get_a_whole_warm_up(outbreak):
+    """A fit without any steps in other coordinates, so its draws can teach nothing."""
+    mask, lines = netlab.collect(outbreak, netlab.designs.Ego(n=0)), []
+    earlier = netlab.fit(mask.apply(outbreak), PLAIN, sampling=netlab.Sampling(ess=100, r_hat=1.03))
+    for interviews, is_short in ((0, True), (10, False)):
+        data = dataclasses.replace(mask, interviewed=np.arange(interviews)).apply(outbreak)
+        netlab.fit(data, PLAIN, sampling=SHORT, earlier=earlier, progress=lines.append)
+        assert not any("afresh" in line for line in lines)
+        assert lines[0].startswith("30 sweeps: warming up") == is_short
+        lines.clear()
+
+
 def test_chains_start_at_the_stored_states_whatever_the_order_and_the_clock(posterior):
     from netlab.inference.setup.carried import Earlier
     from netlab.inference.setup.problem import pose

@@ -131,11 +131,6 @@ def _spread_over(features: Floats, most: int) -> Floats:
     return points[:: -(-len(points) // most)]
 
 
-def _holds_r0(problem: Problem) -> bool:
-    """As `ridge.holds_r0`."""
-    return problem.priors.free_gamma and not problem.data.pairs.any_observed
-
-
 def _columns(problem: Problem) -> tuple[tuple[Ints, ...], tuple[int, ...]]:
     """Each block move's coordinates, as `moves.steps.coordinates` has them, and how many lead."""
     data, priors, classes = problem.data, problem.priors, problem.model.classes
@@ -145,7 +140,7 @@ def _columns(problem: Problem) -> tuple[tuple[Ints, ...], tuple[int, ...]]:
         rates = [each for each in rates if each != problem.position[COMMUNITY.name]]
     level = [values] * priors.free_gamma
     gamma = [values + 1 + rank for rank in range(classes * priors.free_gamma)]
-    if _holds_r0(problem):
+    if problem.holds_r0:
         level, gamma = [R0], [R0, *gamma[:-1]]
     weights = [values + 1 + classes + rank for rank in range(1, classes * priors.free_weights)]
     columns: dict[int, list[int]] = {schedule.RATES: rates + level}
@@ -220,7 +215,7 @@ def _repeats(problem: Problem, columns: tuple[Ints, ...]) -> Ints:
     repeats[schedule.PRESYMPTOMATIC] = len(data.records.onset) > 0
     if len(columns[schedule.UNLISTED]):  # A few unlisted cases move well enough one by one.
         repeats[schedule.UNLISTED] = np.clip(data.possible_cases // 20, 1, MOST_UNLISTED)
-    if repeats[schedule.UNLISTED] == MOST_UNLISTED and _holds_r0(problem):
+    if repeats[schedule.UNLISTED] == MOST_UNLISTED and problem.holds_r0:
         # The number of cases pins the classes in other moves, and is far slower than the times.
         repeats[schedule.JOINT] = repeats[schedule.CLASS_GAMMA] = 0
         repeats[schedule.EXPOSURES] //= 2

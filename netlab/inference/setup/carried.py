@@ -103,7 +103,7 @@ class Earlier:
             self._move(chain, states.isel(state=state), member[state], unit, tuning)
 
         record, stored = chains[0].advance(tuning, draws=0), states["coordinates"].to_numpy()
-        names = states["parameter"].to_numpy()
+        names, classes = states["parameter"].to_numpy(), problem.model.classes
         values = pd.DataFrame(stored[:, : len(names)], columns=names)
         values = values.reindex(columns=list(problem.declared), fill_value=0.0)
         coordinates = np.hstack([values, stored[:, len(names) :]])
@@ -112,7 +112,10 @@ class Earlier:
                 gamma=states["gamma"].to_numpy(), member=member, coordinates=coordinates
             )
         )
-        each = count // len(chains) * (features.shape[1] == record.coordinates.shape[1])
+        # Without contact data, each γ was counted from the highest.
+        held_r0 = problem.priors.free_gamma and not stored[:, len(names) + classes].any()
+        is_alike = features.shape[1] == record.coordinates.shape[1] and held_r0 == problem.holds_r0
+        each = count // len(chains) * is_alike
         return features[: each * len(chains)].reshape(len(chains), each, features.shape[1])
 
     def _move(

@@ -74,6 +74,11 @@ class Problem:
     position: dict[str, int]  # and where the model's own scalar parameters are among them.
     knots: Floats  # The times of drift.
 
+    @property
+    def holds_r0(self) -> bool:
+        """Whether the moves step in the coordinates of `moves.ridge`."""
+        return self.priors.free_gamma and not self.data.pairs.any_observed
+
     def free_in(self, block: str) -> list[int]:
         """Where in `State.value` a block's parameters are, without those that are fixed."""
         declared, free = self.declared.values(), self.priors.family != FIXED
