@@ -256,11 +256,11 @@ class Posterior:
 
     def _remarks(self) -> list[str]:
         """What was chosen, and what is withheld."""
-        by_reason = {
-            reason: [name for name in self.withheld if self.withheld[name] == reason]
-            for reason in self.withheld.values()
-        }
-        withheld = [f"Withheld: {', '.join(names)}. {why}" for why, names in by_reason.items()]
+        families = {name.partition("[")[0]: why for name, why in self.withheld.items()}
+        withheld = [
+            f"Withheld: {', '.join(name for name in families if families[name] == why)}. {why}"
+            for why in dict.fromkeys(families.values())
+        ]
         return [*self.choices.values(), *withheld]
 
     def _headline(self) -> str:
