@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from verification import suite
 from verification.calibration import CHECKS, LEVEL, calibrate, overall_p_value, p_values
 from verification.fingerprint import FOLDERS, fingerprint
 
@@ -44,3 +45,26 @@ def test_a_change_to_any_file_discards_old_verdicts(tmp_path):
         file.write_bytes(file.read_bytes() + b"\n")
         seen.add(fingerprint(copies))
     assert len(seen) == 1 + len(names)
+
+
+@pytest.mark.parametrize(
+    ("name", "p_values", "verdict"),
+    [
+        ("ego", [0.01], "ok"),
+        ("ego", [1e-4, 0.3], "ok"),
+        ("ego", [0.004, 1e-4], "FAILED"),
+        ("control_wrong_move", [1e-9], "ok"),
+        ("control_wrong_move", [0.004], "FAILED"),
+    ],
+)
+def test_a_check_in_doubt_is_decided_on_more_worlds(monkeypatch, name, p_values, verdict):
+    made = []
+
+    def check(run, _):
+        made.append((run.replicates, run.seed))
+        return [("beta", p_values[len(made) - 1])]
+
+    monkeypatch.setitem(suite.KINDS, "calibration", check)
+    [row] = suite.judge(suite.Run(None, 200, 2400, seed=1), "calibration", [name])
+    assert row["verdict"] == verdict
+    assert made == [(200, 1), (400, 2)][: len(p_values)]

@@ -34,7 +34,7 @@ AS_IN_A_STUDY = netlab.Sampling(ess=100, r_hat=1.05)
 
 def sampler_draws(world, rng, sampling=FIXED_LENGTH, ranks=RANKS, **changes):
     with warnings.catch_warnings(action="ignore", category=netlab.ConvergenceWarning):
-        model = world.model.replace(**changes)
+        model, sampling = world.model.replace(**changes), sampling.replace(keep_states=False)
         posterior = netlab.fit(world.data, model, seed=rng, sampling=sampling, jobs=1, ranks=ranks)
     days = () if world.data.as_of is None else (1, 2)
     soon = {f"forecast[{day}]": posterior.draws["forecast"].sel(day=day).to_numpy() for day in days}

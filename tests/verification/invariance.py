@@ -376,19 +376,39 @@ class Drift:
 
 def drift(scenario, moves, worlds, sweeps=30, seed=0):
     """Test for a change in the statistics' means under some moves, or (None) under all."""
-    rng, changes = stream(seed, "invariance", scenario, moves), []
-    for _ in range(worlds // SCENARIOS[scenario].cost):
-        chain = chain_at_truth(SCENARIOS[scenario], rng)
-        tuning = arbitrary_tuning(chain.problem, moves, rng)
-        before = statistics(chain, tuning)
-        assert np.isfinite(before["likelihood"])
-        chain.advance(tuning, draws=1, thin=sweeps)
-        assert chain.scratch.audit.worst[0] < 1e-6, "A move left a cached hazard wrong."
-        after = statistics(chain, tuning)
-        assert np.isfinite(after["likelihood"])
-        changes.append([after[name] - before[name] for name in before])
+    return drifts(scenario, [(moves, worlds)], sweeps, seed)[0]
+
+
+def drifts(scenario, tests, sweeps=30, seed=0):
+    """Several such tests, each of some moves in so many worlds. They share the worlds, which take
+    far longer to make than the moves do."""
+    rng = stream(seed, "invariance", scenario, *(moves for moves, _ in tests))
+    counts = [worlds // SCENARIOS[scenario].cost for _, worlds in tests]
+    changes = [[] for _ in tests]
+    for world in range(max(counts)):
+        truth = chain_at_truth(SCENARIOS[scenario], rng)
+        for (moves, _), count, rows in zip(tests, counts, changes, strict=True):
+            if world < count:
+                state = State._make(array.copy() for array in truth.state)
+                rows.append(_change(Chain(truth.problem, state, rng, audit=True), moves, sweeps))
+    return [_tested(rows) for rows in changes]
+
+
+def _change(chain, moves, sweeps):
+    tuning = arbitrary_tuning(chain.problem, moves, chain.rng)
+    before = statistics(chain, tuning)
+    assert np.isfinite(before["likelihood"])
+    chain.advance(tuning, draws=1, thin=sweeps)
+    assert chain.scratch.audit.worst[0] < 1e-6, "A move left a cached hazard wrong."
+    after = statistics(chain, tuning)
+    assert np.isfinite(after["likelihood"])
+    return {name: after[name] - before[name] for name in before}
+
+
+def _tested(rows):
+    changes = np.array([list(row.values()) for row in rows])
     changes = np.where(np.abs(changes) > 1e-9, changes, 0)
     varies = (changes != 0).sum(axis=0) >= 20
     p_values = stats.ttest_1samp(changes[:, varies], 0).pvalue
-    name = np.array(list(before))[varies][p_values.argmin()]
+    name = np.array(list(rows[-1]))[varies][p_values.argmin()]
     return Drift(str(name), min(p_values.min() * len(p_values), 1), changes.any(axis=1).mean())
