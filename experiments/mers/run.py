@@ -31,7 +31,7 @@ def fit_or_load(
     posterior = netlab.Posterior.load(path)
     fields = ("ids", "status", "earliest", "latest", "infectors", "imported")
     same = all(np.array_equal(getattr(data, f), getattr(posterior.data, f)) for f in fields)
-    if not same or posterior.model != model:
+    if not same or posterior.model.priors != model.priors:
         raise netlab.InputError(f"{path} is a fit of other data or priors. Choose another --out.")
     return posterior
 
