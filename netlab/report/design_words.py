@@ -31,7 +31,8 @@ _WRAPPERS: dict[str, Callable[[Design], Design]] = {
 def instruction(design: Design, *, brief: bool = False, exposures: bool = True) -> str:
     """What to do, as a phrase that can follow "to". A user's design goes by its name.
 
-    A `brief` one leaves out what the field does, if none of that is the team's choice.
+    A `brief` one leaves out how good the tests are, and what the field does if none of that is
+    the team's choice.
     """
     inner = functools.partial(instruction, brief=brief, exposures=exposures)
     if "class" in design:
@@ -41,10 +42,10 @@ def instruction(design: Design, *, brief: bool = False, exposures: bool = True) 
         case "union" if isinstance(design["designs"], list):
             return "; and also ".join(map(inner, design["designs"]))
         case "household_study":
-            return household_words.household_study(design)
+            return household_words.household_study(design, brief)
         case "tested":
             whom = dict.fromkeys(["swabs", "sera"], f" from {percent(design['share'])} of people")
-            return inner(design["design"]) + household_words.tests(design, "at time", whom)
+            return inner(design["design"]) + household_words.tests(design, "at time", whom, brief)
         case "InField":
             field = design["fieldwork"]
             text = inner(design["design"], exposures=field.get("exposures", True))

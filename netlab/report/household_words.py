@@ -46,18 +46,18 @@ def households(population: Table) -> tuple[str, list[str]]:
     return f"Households had {sizes} members, {common}.{''.join(shares)} {found}", facts
 
 
-def household_study(design: Table) -> str:
+def household_study(design: Table, brief: bool) -> str:
     """What to do, as a phrase that can follow "to"."""
     days = [
         day for key in ("swabs", "sera") if isinstance(design[key], list) for day in design[key]
     ]
+    when = f" on day 1, {count(design['delay'], 'day')} after the index case's onset"
     text = (
-        f"enrol {count(design['n'], 'household')} on day 1, {count(design['delay'], 'day')} after "
-        f"the index case's onset, with diaries of symptoms up to day "
-        f"{design['follow_up'] or max([FOLLOW_UP, *days])}"
+        f"enrol {count(design['n'], 'household')}{'' if brief else when}, with diaries of symptoms "
+        f"up to day {design['follow_up'] or max([FOLLOW_UP, *days])}"
     )
     whom = "everyone" if design["swabbed"] == "everyone" else "those with symptoms"
-    text += tests(design, "on day", {"swabs": f" from {whom}", "sera": " from everyone"})
+    text += tests(design, "on day", {"swabs": f" from {whom}", "sera": " from everyone"}, brief)
     losses = [f"{percent(design['missed'])} of visits missed"] * bool(design["missed"])
     losses += [f"{percent(design['dropout'])} of households leaving on a random day"] * bool(
         design["dropout"]
@@ -65,14 +65,15 @@ def household_study(design: Table) -> str:
     return text + f", allowing for {listing(losses)}" * bool(losses)
 
 
-def tests(design: Table, unit: str, whom: Mapping[str, str]) -> str:
-    """When a design takes swabs and sera, and how good they are."""
+def tests(design: Table, unit: str, whom: Mapping[str, str], brief: bool) -> str:
+    """When a design takes swabs and sera and, unless `brief`, how good they are."""
     text = ""
     for key, name, test in (("swabs", "swab", Swab), ("sera", "serum", Serum)):
         if times := design[key]:
             when = listing(list(map(str, times)), len(times)) if isinstance(times, list) else times
             about = Assay(**test(**design[name]).assay()).words(name).partition(" can be ")[2]
-            text += f", and {key}{whom[key]} {unit}{'s' * (len(times) > 1)} {when} ({about[:-1]})"
+            text += f", and {key}{whom[key]} {unit}{'s' * (len(times) > 1)} {when}"
+            text += "" if brief else f" ({about[:-1]})"
     return text
 
 

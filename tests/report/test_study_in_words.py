@@ -57,6 +57,15 @@ def test_a_design_reads_as_an_instruction(table, phrase):
     assert phrase in instruction(describe(registry.make_design(table["kind"], settings)))
 
 
+def test_an_answer_leaves_the_accuracy_of_tests_to_the_methods():
+    design = describe(registry.make_design("household_study", {"n": 20, "swabs": [1, 7]}))
+    assert instruction(design, brief=True) == (
+        "enrol 20 households, with diaries of symptoms up to day 28, and swabs from everyone on "
+        "days 1 and 7"
+    )
+    assert "sensitivity 0.8" in instruction(design)
+
+
 def test_every_built_in_design_has_its_words():
     assert {table["kind"] for table, _ in SAID} == set(registry.BUILT_IN)
 
