@@ -7,6 +7,7 @@ import argparse
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -15,7 +16,9 @@ import netlab
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from comparing import fit_once, tabulate
 
-QUARANTINED, OTHER_SIZES = 16_700, (1_000, 1_000_000)
+QUARANTINED = 16_700
+OWN_CLASS = 2.5
+"""The highest γ is above this in the mode where case 76 has a class of their own."""
 CUTOFFS = ("2015-06-01", "2015-06-07", "2015-06-14")
 WINDOW = ["exposed_earliest", "exposed_latest"]
 
@@ -31,6 +34,18 @@ def line_list(cases: Path, windows: Path) -> pd.DataFrame:
     return table
 
 
+def by_mode(posterior: netlab.Posterior) -> dict[str, pd.DataFrame]:
+    """The estimates within each of the two modes, and the share of the draws that it has."""
+    draws, tables = posterior.parameters(), {}
+    is_apart = np.max([draws[f"gamma[{k}]"] for k in (1, 2, 3)], axis=0) > OWN_CLASS
+    for mode, chosen in {"case 76 with others": ~is_apart, "case 76 apart": is_apart}.items():
+        names = ["R0", "R_control[1]", "control[1]", "dispersion"]
+        rows = [np.quantile(draws[name][chosen], [0.5, 0.025, 0.975]) for name in names]
+        tables[mode] = pd.DataFrame(rows, names, ["median", "lower", "upper"])
+        tables[mode].loc["share of draws", "observed"] = chosen.mean()
+    return tables
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", type=Path, help="id, infectious, removed, infector; ISO dates")
@@ -42,7 +57,7 @@ def main() -> None:
     onsets = pd.to_datetime(cases["infectious"]).dropna()
     model = netlab.Model.read(Path(__file__).with_name("controlled.toml"))
 
-    readings = {f"whole-{size}": {"population": size} for size in (QUARANTINED, *OTHER_SIZES)}
+    readings = {"whole": {"population": QUARANTINED}}
     for day in CUTOFFS:  # This list was compiled afterwards, so a blank removal is not on record.
         readings[day] = {"population": QUARANTINED, "as_of": day, "blank_removal": "unknown"}
     fits = {
@@ -52,12 +67,13 @@ def main() -> None:
         for name, reading in readings.items()
     }
     tables = {name: tabulate(posterior, onsets) for name, posterior in fits.items()}
+    tables |= by_mode(fits["whole"])
     table = pd.concat(tables, names=["analysis", "quantity"])
     table.to_csv(options.out / "controlled.csv", float_format="%.4g")
 
     figure = Figure(figsize=(10, 6.6), layout="constrained")
     first, *axes = figure.subplots(2, 2).ravel()
-    netlab.plots.onsets(netlab.check_fit(fits[f"whole-{QUARANTINED}"]), ax=first)
+    netlab.plots.onsets(netlab.check_fit(fits["whole"]), ax=first)
     for ax, cutoff in zip(axes, CUTOFFS, strict=True):
         netlab.plots.forecast(fits[cutoff], ax=ax)
         days = pd.date_range(cutoff, periods=model.horizon + 2)[1:]
