@@ -64,7 +64,8 @@ def first_generation(data: ObservedData, model: Model) -> Ints:
     """The cases of the first generation without a source, if one index case cannot explain them.
 
     By a time t after its onset, a case has a negative binomial number of ill descendants, with mean
-    Σ R^g P(g serial intervals ≤ t). Each known introduction counts as such a case.
+    Σ R^g P(g serial intervals ≤ t). Each known introduction counts as such a case. However many
+    they are, it explains them if all are known to have been exposed after the first onset.
     """
     cases = data.cases[np.isfinite(data.latest - data.earliest)[data.cases, INFECTIOUS]]
     if len(cases) <= max(len(data.cases) / 2, FEWEST_AT_THE_START):
@@ -80,7 +81,8 @@ def first_generation(data: ObservedData, model: Model) -> Ints:
     is_introduced = np.isin(cases, data.imported)
     is_introduced |= (exposed == exposed.min()) & (exposed == data.earliest[cases, EXPOSED])
     is_open = is_early & ~is_introduced & ~np.isin(cases, data.infectors[:, 0])
-    if is_open.sum() <= FEWEST_AT_THE_START:
+    may_be_earlier = data.earliest[cases[is_open], EXPOSED] < earliest.min()
+    if is_open.sum() <= FEWEST_AT_THE_START or may_be_earlier.sum() <= 1:
         return data.cases[:0]
     sources, times = max((is_early & is_introduced).sum(), 1), latest[is_open] - earliest.min()
     mean, variance = _serial_interval(data, model)

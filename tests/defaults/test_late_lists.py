@@ -69,6 +69,17 @@ def test_a_superspreader_or_a_few_first_cases_are_no_mid_outbreak_start(daily):
     assert not len(Choice.of(listed(daily), MPOX).data.imported)
 
 
+@pytest.mark.parametrize(("first_exposure", "imported"), [(0, 0), (-3, 60)])
+def test_exposures_tell_an_explosive_start_from_a_common_source(first_exposure, imported):
+    """Sixty fall ill within a generation. One case explains them if they were exposed after it."""
+    exposed = [-5, *[first_exposure + day % 2 for day in range(60)]]
+    onsets = [0, *[3 + day % 3 for day in range(60)]]
+    table = pd.DataFrame({"exposed": MONDAY + exposed, "onset": MONDAY + onsets})
+    data = netlab.read_outbreak(table.assign(id=range(61)), population=5000, finished=True)
+    found = Choice.of(data, MPOX).data.imported
+    assert np.isin(range(1, 61), found).sum() == imported
+
+
 def test_an_outbreak_whose_last_onsets_cannot_be_listed_yet_is_running():
     def late(onsets):
         return 8 + onsets % 3

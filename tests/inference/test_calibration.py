@@ -54,7 +54,8 @@ def test_a_change_to_any_file_discards_old_verdicts(tmp_path):
         ("ego", [1e-4, 0.3], "ok"),
         ("ego", [0.004, 1e-4], "FAILED"),
         ("control_wrong_move", [1e-9], "ok"),
-        ("control_wrong_move", [0.004], "FAILED"),
+        ("control_wrong_move", [0.004, 1e-9], "ok"),
+        ("control_wrong_move", [0.5, 0.004], "FAILED"),
     ],
 )
 def test_a_check_in_doubt_is_decided_on_more_worlds(monkeypatch, name, p_values, verdict):
@@ -67,4 +68,5 @@ def test_a_check_in_doubt_is_decided_on_more_worlds(monkeypatch, name, p_values,
     monkeypatch.setitem(suite.KINDS, "calibration", check)
     [row] = suite.judge(suite.Run(None, 200, 2400, seed=1), "calibration", [name])
     assert row["verdict"] == verdict
-    assert made == [(200, 1), (400, 2)][: len(p_values)]
+    runs = [(200, 1), (400, 2)] if name == "ego" else [(50, 2), (200, 1)]
+    assert made == runs[: len(p_values)]

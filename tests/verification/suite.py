@@ -2,10 +2,12 @@
 
 Among some 300 checks, one would fail by chance in every fourth run. So a check in doubt is made
 again on twice as many fresh worlds, and that decides. This finds a fault at least as often.
+A control, which must fail, is first tried on a quarter of the worlds, and on all if it survives.
 """
 
 import collections
 import dataclasses
+import math
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -28,10 +30,11 @@ class Run:
     seed: int
     outbreaks: int = 6
 
-    def again(self):
-        return Run(
-            self.out, 2 * self.replicates, 2 * self.worlds, self.seed + 1, 2 * self.outbreaks
-        )
+    def scaled(self, factor):
+        """So many times the worlds, and other ones."""
+        sizes = {name: getattr(self, name) for name in ("replicates", "worlds", "outbreaks")}
+        sizes = {name: math.ceil(factor * size) for name, size in sizes.items()}
+        return dataclasses.replace(self, seed=self.seed + 1, **sizes)
 
 
 def _rank_plot(table, name, path):
@@ -111,11 +114,12 @@ def tasks():
 
 def judge(run, kind, names):
     """A row for each check."""
+    must_fail = kind == "calibration" and not CALIBRATED[names[0]].CHECKS[names[0]].should_pass
+    first_run, second_run = (run.scaled(1 / 4), run) if must_fail else (run, run.scaled(2))
     rows = []
-    for name, (worst, first) in zip(names, KINDS[kind](run, *names), strict=True):
-        must_fail = kind == "calibration" and not CALIBRATED[name].CHECKS[name].should_pass
-        is_in_doubt = first < DOUBT and not must_fail
-        [(found, p_value)] = KINDS[kind](run.again(), name) if is_in_doubt else [(worst, first)]
+    for name, (worst, first) in zip(names, KINDS[kind](first_run, *names), strict=True):
+        is_in_doubt = first >= calibration.LEVEL if must_fail else first < DOUBT
+        [(found, p_value)] = KINDS[kind](second_run, name) if is_in_doubt else [(worst, first)]
         is_right = p_value < calibration.LEVEL if must_fail else p_value > calibration.LEVEL
         rows.append(
             {"kind": kind, "check": name, "worst": found, "first_p": first, "p_value": p_value}
