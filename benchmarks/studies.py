@@ -31,7 +31,8 @@ def study_of(
         recall = netlab.Uniform(lower=0.2, upper=1)
         model = model.replace(priors=model.priors.replace(recall=recall))
     if name == "real_networks":
-        [model] = [each for each in settings["model"] if each.get("name") == "communities"]
+        model = settings["model"][0] | {"name": "communities", "communities": True}
+        settings["sampling"]["max_sweeps"] = 1200
         settings["population"]["network"]["name"] = changes.pop("network")
     settings["population"] |= changes.pop("population", {})
     return netlab.Study(**settings | {"design": design, "model": model} | changes)

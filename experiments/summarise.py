@@ -19,7 +19,6 @@ THETAS = ["theta_q[1]", "theta_q[2]", "theta_q[3]"]
 PANELS = {  # Each figure's parameters across, its measures down, and its horizontal axis.
     "paper_mse": (["beta", "gamma[1]", "gamma[2]", "gamma[3]"], ["mse_mean", "mse_median"], "n"),
     "paper_table1": (["beta", *THETAS], ["coverage"], None),
-    "paper_table1_prior": (["beta", "mean_degree"], ["bias", "coverage"], None),
     "link_tracing": (["beta", "mean_degree", "theta_q[3]"], ["rmse"], "cost"),
     "running": (["beta", "R0", "forecast[14]"], ["rmse", "coverage"], "n"),
     "hospital_selection": (["beta", "infectious_shape"], ["bias", "coverage"], None),
@@ -50,7 +49,7 @@ def real_networks(folder: Path) -> tuple[pd.DataFrame, Figure]:
     table = netlab.Results.open(folder).performance
     table = table[table["parameter"].isin(["beta", "mean_degree", "dispersion", "attack_rate"])]
     table = table.rename(columns={"population.network.name": "network"})
-    figure, models = Figure(figsize=(12, 10), layout="constrained"), table["model"].unique()
+    figure, models = Figure(figsize=(10, 9), layout="constrained"), table["model"].unique()
     rows = [(name, each) for name in ("mean_degree", "beta") for each in ("rmse", "coverage")]
     designs = list(dict.fromkeys(zip(table["design"], table["n"], strict=True)))
     labels = [f"{n:g} at random" if kind == "ego" else f"Traced from {n:g}" for kind, n in designs]
@@ -63,8 +62,11 @@ def real_networks(folder: Path) -> tuple[pd.DataFrame, Figure]:
                 )
             ]
             x = [designs.index(each) for each in zip(own["design"], own["n"], strict=True)]
-            error, marker = 2 * own[f"{measure}_mcse"], "o" if place < 3 else "x"
-            ax.errorbar(np.add(x, place / 10 - 0.3), own[measure], error, fmt=marker, label=model)
+            error, marker = (
+                2 * own[f"{measure}_mcse"],
+                "x" if model in ("sample_mean", "hajek") else "o",
+            )
+            ax.errorbar(np.add(x, place / 10 - 0.15), own[measure], error, fmt=marker, label=model)
         if measure == "coverage":
             ax.axhline(0.95, color="0.4", linestyle="--", linewidth=0.8)
         ax.set(title=network * (row == 0), ylabel=f"{measure} of {parameter}" * (column == 0))
