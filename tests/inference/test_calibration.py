@@ -5,8 +5,8 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from verification import suite
-from verification.calibration import CHECKS, LEVEL, calibrate, overall_p_value, p_values
+from verification import suite, worlds
+from verification.calibration import CHECKS, LEVEL, Check, calibrate, overall_p_value, p_values
 from verification.fingerprint import FOLDERS, fingerprint
 
 
@@ -70,3 +70,11 @@ def test_a_check_in_doubt_is_decided_on_more_worlds(monkeypatch, name, p_values,
     assert row["verdict"] == verdict
     runs = [(200, 1), (400, 2)] if name == "ego" else [(50, 2), (200, 1)]
     assert made == runs[: len(p_values)]
+
+
+def test_the_interval_of_a_fixed_value_is_not_expected_to_miss(monkeypatch):
+    scenario = worlds.Scenario(worlds.model(1, {"recall": 1}), worlds.EGO)
+    monkeypatch.setitem(CHECKS, "fixed", Check(scenario, intervals=True, slow=True))
+    scored = calibrate("fixed", 1).columns
+    assert {"recall", "beta missed"} <= set(scored)
+    assert "recall missed" not in scored

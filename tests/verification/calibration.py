@@ -34,6 +34,7 @@ AS_IN_A_STUDY = netlab.Sampling(ess=100, r_hat=1.05)
 
 def sampler_draws(world, rng, sampling=FIXED_LENGTH, ranks=RANKS, **changes):
     with warnings.catch_warnings(action="ignore", category=netlab.ConvergenceWarning):
+        warnings.simplefilter("ignore", netlab.DataWarning)
         model, sampling = world.model.replace(**changes), sampling.replace(keep_states=False)
         posterior = netlab.fit(world.data, model, seed=rng, sampling=sampling, jobs=1, ranks=ranks)
     days = () if world.data.as_of is None else (1, 2)
@@ -323,7 +324,8 @@ def ranks(name, replicate, seed=0):
             tied = np.isclose(kept, truth[quantity], rtol=1e-12).sum()
             below = (kept < truth[quantity] - 1e-12 * abs(truth[quantity])).sum()
             found[quantity] = (below + rng.random() * (tied + 1)) / (len(kept) + 1)
-            if check.intervals and quantity != "final_size":
+            is_fixed = isinstance(getattr(world.model.priors, quantity, None), float | int)
+            if check.intervals and quantity != "final_size" and not is_fixed:
                 lower, upper = np.quantile(draws, [0.025, 0.975])
                 found[f"{quantity} missed"] = not lower <= truth[quantity] <= upper
     return found
