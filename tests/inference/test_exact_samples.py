@@ -9,6 +9,8 @@ from inference.test_exact_lists import assert_gamma_and_recall
 from scipy import special, stats
 
 import netlab
+from netlab.inference.setup.counts import first_names
+from netlab.inference.setup.problem import pose
 
 pytestmark = pytest.mark.filterwarnings("ignore::netlab.ConvergenceWarning")
 
@@ -111,3 +113,27 @@ def test_counts_and_recruitment_are_saved(tmp_path):
 def test_what_cannot_be_is_refused_with_its_cause(seen, settings, message):
     with pytest.raises(netlab.InputError, match=message):
         netlab.fit(five_people(**seen), netlab.Model(**settings))
+
+
+@pytest.mark.parametrize("density", [0.15, 0.6, 0.9])
+@pytest.mark.parametrize("counted", [7, 20])
+def test_names_are_found_for_the_counts_of_any_network(density, counted):
+    rng, times = np.random.default_rng(1), np.arange(20.0)[:, None] + [0, 0.5, 30]
+    for _ in range(60):
+        share = density ** rng.exponential(size=20)
+        contact = np.triu(rng.random((20, 20)) < np.sqrt(np.outer(share, share)), 1)
+        is_known = np.triu(rng.random((20, 20)) < 0.2, 1)
+        data = netlab.ObservedData(
+            status=np.ones(20, int),
+            earliest=times,
+            latest=times,
+            contacts=np.argwhere(is_known & contact),
+            non_contacts=np.argwhere(is_known & ~contact),
+            counts=list(enumerate((contact | contact.T).sum(axis=1)[:counted])),
+        )
+        problem = pose(data, netlab.Model())
+        owner, names = problem.data.counts.owner, first_names(problem.said, problem.data, rng)
+        pairs = set(zip(owner, names, strict=True))
+        assert len(pairs) == len(owner)
+        assert not (is_known | is_known.T | np.eye(20, dtype=bool))[owner, names].any()
+        assert all((other, one) in pairs for one, other in pairs if other < counted)

@@ -7,7 +7,8 @@ from netlab._base.errors import InputError
 from netlab.inference.likelihood.data import Counts, Data, Pairs
 from netlab.inference.setup.respondents import BY_RECALL, Respondents
 
-ATTEMPTS = 30
+PATIENCE = 5000
+"""The search for names gives up after so many turns beyond one for each person."""
 
 
 def counts_of(said: Respondents, pairs: Pairs) -> Counts:
@@ -46,18 +47,34 @@ def with_stubs(data: Data) -> Data:
 
 
 def first_names(said: Respondents, data: Data, rng: np.random.Generator) -> Ints:
-    """Someone for each stub, with no regard to the outbreak."""
-    owners = np.unique(data.counts.owner).tolist()
-    choice = {person: len(_candidates(said, data, person)) for person in owners}
-    for attempt in range(ATTEMPTS):
-        order = sorted(owners, key=lambda person: choice[person] + attempt * rng.random())
-        names = _fill(said, data, order, attempt, rng)
-        short = np.bincount(data.counts.owner[names < 0], minlength=len(said.count)) > 0
-        if not short.any():
-            return names
+    """Someone for each stub, with no regard to the outbreak.
+
+    In turn, each takes people who counted nothing, and then those with most stubs left, as Havel
+    and Hakimi would. Someone with none left gives up another name, whose owner gets a new turn.
+    That is a random walk along alternating paths, so it can reach any network that fits the counts.
+    """
+    left = np.diff(data.counts.start)
+    names: dict[int, set[int]] = {person: set() for person in np.flatnonzero(left).tolist()}
+    is_mate = (left > 0) & data.counts.is_mutual
+    for _ in range(len(names) + PATIENCE):
+        if not left.any():
+            return np.array([each for held in names.values() for each in sorted(held)], np.int64)
+        person = int(rng.choice(np.flatnonzero(left)))
+        others = np.setdiff1d(_candidates(said, data, person), list(names[person]))
+        room = np.where(is_mate, left, len(left))[others] + rng.random(len(others))
+        for other in others[np.argsort(-room)][: left[person]].tolist():
+            if is_mate[other] and not left[other]:
+                held = np.array(sorted(names[other]))
+                dropped = int(held[np.argmin(is_mate[held] + rng.random(len(held)))])
+                for one, name in [(other, dropped), (dropped, other)][: 1 + is_mate[dropped]]:
+                    names[one].remove(name)
+                    left[one] += 1
+            for one, name in [(person, other), (other, person)][: 1 + is_mate[other]]:
+                names[one].add(name)
+                left[one] -= 1
     if said.has_spare.any():
         said.refuse(
-            short,
+            left > 0,
             "counted more contacts than were found possible, given who was left with a coupon. If "
             "coupons can go unused, take each person to have held as many as they recruited.",
         )
@@ -74,25 +91,3 @@ def _candidates(said: Respondents, data: Data, person: int) -> Ints:
     is_open[np.append(counts.known_other[row][counts.is_barred[row]], person)] = False
     others = np.flatnonzero(is_open)
     return others[said.may_meet(person, others) & said.may_name(person, others)]
-
-
-def _fill(
-    said: Respondents, data: Data, order: list[int], noise: int, rng: np.random.Generator
-) -> Ints:
-    """Each takes people who counted nothing; or if those are too few, first those with most
-    stubs left, as Havel and Hakimi would. Stubs that find nobody hold -1."""
-    counts = data.counts
-    left, names = np.diff(counts.start), np.full(len(counts.owner), -1)
-    needs_mate = (left > 0) & counts.is_mutual
-    for person in order:
-        others = _candidates(said, data, person)
-        mates, rest = others[needs_mate[others] & (left[others] > 0)], others[~needs_mate[others]]
-        mates = mates[np.argsort(rng.random(len(mates)) * (1 + noise / 3) - left[mates])]
-        mates = mates[: left[person] * (len(rest) < left[person])]
-        rest = rng.choice(rest, min(len(rest), left[person] - len(mates)), replace=False)
-        first = counts.start[person + 1] - left[person]
-        names[first : first + len(mates) + len(rest)] = np.append(mates, rest)
-        names[counts.start[mates + 1] - left[mates]] = person
-        left[mates] -= 1
-        left[person] = 0
-    return names
