@@ -4,6 +4,7 @@ import argparse
 import itertools
 import re
 import sys
+import traceback
 from pathlib import Path
 
 import joblib
@@ -14,6 +15,16 @@ from verification.fingerprint import fingerprint
 from netlab.inference.fit import compile_sampler
 
 LINE = "{verdict:7}{kind:12}{check:42}p = {p_value:<9.2g}{worst}"
+
+
+def judged_or_failed(judge, run, kind, names):
+    """An error fails its own checks, and the others go on."""
+    try:
+        return judge(run, kind, names)
+    except Exception as error:
+        traceback.print_exc()
+        row = {"kind": kind, "worst": repr(error), "p_value": float("nan"), "verdict": "FAILED"}
+        return [row | {"check": name} for name in names]
 
 
 def main():
@@ -29,7 +40,7 @@ def main():
     judge = joblib.Memory(options.out / f"checks-{fingerprint()}", verbose=0).cache(suite.judge)
     run = suite.Run(options.out, options.replicates, options.worlds, options.seed)
     judged = joblib.Parallel(options.jobs, return_as="generator_unordered", batch_size=1)(
-        joblib.delayed(judge)(run, kind, chosen)
+        joblib.delayed(judged_or_failed)(judge, run, kind, chosen)
         for kind, names in suite.tasks()
         if (chosen := [name for name in names if re.search(options.only, name)])
     )

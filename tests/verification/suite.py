@@ -102,13 +102,14 @@ def tasks():
     moves = collections.defaultdict(list)
     for move, scenario in [*MOVE_CHECKS, *(("all", each) for each in SCENARIOS)]:
         moves[scenario].append(f"{move}: {scenario}")
-    longest_first = sorted(CALIBRATED, key=lambda name: name != "table_1")
+    longest, *others = sorted(CALIBRATED, key=lambda name: name != "table_1")
     return [
-        *(("calibration", [name]) for name in longest_first),
-        *(("invariance", names) for names in moves.values()),
+        ("calibration", [longest]),
         *(("narrowing", [f"next_{name}"]) for name in narrowing.CHECKS),
         *(("growth", [name]) for name in generations.SETTINGS),
         *(("forecast", [name]) for name in forecasts.RUNNING),
+        *(("calibration", [name]) for name in reversed(others)),
+        *(("invariance", names) for names in moves.values()),
     ]
 
 
