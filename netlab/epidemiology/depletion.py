@@ -4,6 +4,8 @@ If one case in a group leads to μ₁, μ₂, … cases in the following generat
 then its pairs count as giving each case R0 × G / (1 + G) new ones. For households this is the R0 of
 Pellis, Ball and Trapman (2012).
 
+Where classes differ, the chain runs among the sociable, who are used up sooner: see `crowding`.
+
 Smaller groups inside it, as rooms in a dormitory, feed its chain and are used up by it. They join
 that chain at the rate which their own depletion leaves. This part is an approximation.
 """
@@ -31,6 +33,7 @@ class SmallGroups:
     Attributes:
         within: How many a case would infect there, were all susceptible.
         variation: The coefficient of variation of that between cases.
+        crowding: See `crowding`.
         inside: [draw, inner, outer]: the share of a setting's pairs that share a group of another.
         members: [draw, setting, 1]: how many people it has.
         by_rank: For each grouping, from large groups to small, which settings are its.
@@ -40,6 +43,7 @@ class SmallGroups:
     is_small: Bools
     within: Floats
     variation: Floats
+    crowding: Floats
     inside: Floats
     members: Floats
     by_rank: Floats
@@ -59,7 +63,8 @@ class SmallGroups:
             restored = inside / np.maximum(1 - used * part, 1e-9)
             fed = (restored * (self.members * self.within * kept)[:, :, None]).sum(axis=1)
             within = self.within + fed / self.members
-            whole = self._alone(within, _left(self.size, within, self.variation), r0)
+            left = _left(self.size, within, self.variation, self.crowding)
+            whole = self._alone(within, left, r0)
             # Had the outer chain taken a case's mates before, they might have taken the case too.
             lost = (inside - restored * whole[:, None]) * (1 - used * (1 - part))
             kept = kept * (1 - lost.sum(axis=2))
@@ -68,7 +73,7 @@ class SmallGroups:
 
     @functools.cached_property
     def _left(self) -> Floats:
-        return _left(self.size, self.within, self.variation)
+        return _left(self.size, self.within, self.variation, self.crowding)
 
     def _alone(self, within: Floats, left: Floats, r0: Floats) -> Floats:
         ratio = np.clip(within / r0[:, None, None], 1e-9, 1e9)
@@ -76,7 +81,24 @@ class SmallGroups:
         return np.where(self.is_small, total / (1 + total * ratio), 1)
 
 
-def _left(size: Ints, within: Floats, variation: Floats) -> Floats:
+def crowding(infected: Floats, shares: Floats, beyond: Floats) -> Floats:
+    """How many times likelier than among equals a case's second generation is also in its reach.
+
+    To first order, whatever a chain loses to mates who were already infected grows by this factor.
+    Both ends of a path count by their contacts `beyond` the group, through which it comes and goes.
+
+    Args:
+        infected: [..., class, class]: whom a case would infect in the group.
+        shares: [..., class]: of its members.
+        beyond: [..., class]
+    """
+    ends = (shares * beyond)[..., None] * beyond[..., None, :]
+    paths, reach = ends * (infected @ infected), infected / (shares[..., None, :] + 1e-300)
+    one, two, closed = (each.sum(axis=(-2, -1)) for each in (ends * infected, paths, paths * reach))
+    return np.asarray(closed / (two + 1e-300) * one / (two + 1e-300))
+
+
+def _left(size: Ints, within: Floats, variation: Floats, crowding: Floats) -> Floats:
     """[g - 1, draw, setting, stratum]: μ_g / within^g, if a case can infect `within` mates.
 
     `variation` is the coefficient of variation between cases of that expected number.
@@ -95,6 +117,8 @@ def _left(size: Ints, within: Floats, variation: Floats) -> Floats:
         table = np.stack([_generations(largest, *divmod(k, CHANCES)) for k in used.tolist()])
         weight = (1 - np.abs(tie - row_at)) * (1 - np.abs(place - column_at))
         found += weight[..., None] * table[used.searchsorted(corner), size - 1]
+    unhindered = _generations(largest, 0, 0)[size - 1]  # Where nobody is reached twice.
+    found = unhindered + crowding[..., None] * (found - unhindered)
     return np.exp(np.moveaxis(found, -1, 0), order="C")
 
 

@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 from netlab._base.arrays import Floats, Ints
 from netlab.epidemiology.communities import Latent, half_offset
 from netlab.epidemiology.covariates import PairTerms
-from netlab.epidemiology.depletion import SMALL_GROUP, SmallGroups
+from netlab.epidemiology.depletion import SMALL_GROUP, SmallGroups, crowding
 from netlab.epidemiology.effects import Strata
 from netlab.epidemiology.groups import Groups, mates, signed
 
@@ -192,9 +192,10 @@ class Mixing:
             log_odds[pairs] += coefficients[same[grouping]]
             kind[pairs] += self._rate_kind(np.eye(len(same)))[grouping]
             parts.append((setting, kind[pairs], *ends, contact_probability(log_odds[pairs])))
-        degree = sum(np.bincount(end, p, size) for _, _, *ends, p in parts for end in ends)
+        # Groups are left out of the bins, which must be spread over them at random.
+        degree = np.bincount(first, parts[0][-1], size) + np.bincount(second, parts[0][-1], size)
         bins = max(min(BINS, 4 * BINS // len(odds)), 4)
-        place = (bins * (1 - 1e-9) * degree / (np.max(degree) + 1e-300)).astype(np.int64)  # type: ignore[union-attr]
+        place = (bins * (1 - 1e-9) * degree / (degree.max() + 1e-300)).astype(np.int64)
         place, types = self.strata.of * bins + place, len(odds) * bins
         contacts = np.zeros((self.size.shape[1], types, 2 ** len(self.rated), types))
         for setting, kind, one, other, p in parts:
@@ -202,8 +203,13 @@ class Mixing:
             contacts += np.bincount(entry + place[other], p, contacts.size).reshape(contacts.shape)
         sizes = np.bincount(place, minlength=types).reshape(-1, bins).astype(np.float64)
         people = (self._members[0] / self._members[0, 0])[..., None] * np.maximum(sizes, 1)
-        contacts = (contacts + contacts.swapaxes(1, 3)).reshape(len(contacts), types, -1)
-        expected = contacts / people.reshape(-1, types, 1)
+        contacts = contacts + contacts.swapaxes(1, 3)
+        met = np.zeros(contacts.shape[:2])
+        for setting, _, one, other, _ in parts[1::2]:  # Each grouping has two parts.
+            np.add.at(met, (setting[one], place[np.stack([one, other])]), 1)
+        small = 1 + np.flatnonzero(self.size[0, 1:] <= SMALL_GROUP)
+        contacts[small] = _at_random(contacts[small], met[small], sizes)
+        expected = contacts.reshape(len(contacts), types, -1) / people.reshape(-1, types, 1)
         return Contacts(expected[None], sizes[None])
 
     def growth(self, contacts: Contacts, chance: Floats, sd: Floats) -> Growth:
@@ -228,6 +234,7 @@ class Mixing:
             is_small=is_small[:, small, None],
             within=within,
             variation=varying / (mean + 1e-300),
+            crowding=self._crowding(infected, sizes, small),
             inside=self._inside[:, small][:, :, small],
             members=np.maximum(self._people[:, small].sum(axis=2, keepdims=True), 1),
             by_rank=self.by_grouping[self.finest_last, None][..., small],
@@ -247,6 +254,14 @@ class Mixing:
                 share = np.maximum(kept[:, small] * within / r0[:, None, None], 1e-9)
                 later[:, small] = groups.is_small * share / np.maximum(1 - share, 1e-12)
         return Growth(r0, infected, kept, later)
+
+    def _crowding(self, infected: Floats, sizes: Floats, small: Ints) -> Floats:
+        """[draw, small setting, stratum]"""
+        by_class = np.abs(infected).reshape(*infected.shape[:2], *sizes.shape[1:] * 2).sum(axis=4)
+        each = by_class.sum(axis=4)
+        beyond = (self.overlap @ each.swapaxes(1, 2)).swapaxes(1, 2) - each
+        shares = sizes.sum(axis=1)[:, None, None] / len(self.strata.of)
+        return crowding(by_class[:, small], shares, beyond[:, small].clip(1e-9))
 
     @property
     def is_rough(self) -> bool:
@@ -350,6 +365,21 @@ class Mixing:
                 for subset, sign in signed(kind):
                     weights[:, :, subset, :, other] += sign * total / self._members
         return weights
+
+
+def _at_random(contacts: Floats, pairs: Floats, sizes: Floats) -> Floats:
+    """[setting, type, kind, type]: the same contacts, had the bins been spread evenly over groups.
+
+    Few people share small groups, and which bins they happen to join would pass for a core.
+    `pairs` is how many each type is in, by setting.
+    """
+    by_bin = contacts.reshape(len(contacts), *sizes.shape, contacts.shape[2], *sizes.shape)
+    met, pairs = np.abs(by_bin.sum(axis=(3, 4, 5))), pairs.reshape(len(pairs), *sizes.shape)
+    usual = met.sum(axis=2, keepdims=True) / np.maximum(pairs.sum(axis=2, keepdims=True), 1)
+    share = sizes * np.where(pairs > 0, met / np.maximum(pairs, 1), usual)
+    share /= share.sum(axis=2, keepdims=True) + 1e-300
+    spread = np.einsum("sarb,sak,sbl->sakrbl", by_bin.sum(axis=(2, 5)), share, share)
+    return np.asarray(spread.reshape(contacts.shape))
 
 
 def _usual_size(labels: Ints) -> float:

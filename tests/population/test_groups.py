@@ -146,6 +146,65 @@ def test_r0_is_the_leading_eigenvalue_where_no_group_is_small(terms):
     assert outbreak.truth()["R0"] == pytest.approx(leading, rel=0.01)
 
 
+def chain(size, chance, shares, rng, groups=20_000):
+    """[generation, first case's class, class]: the mean cases in simulated groups."""
+    cases = np.zeros((size, 2, 2))
+    for first in range(2):
+        classes = np.insert(rng.choice(2, (groups, size - 1), p=shares), 0, first, axis=1)
+        passes = -np.expm1(-rng.gamma(4, 0.25, (groups, size, 1))) * chance[classes]
+        escapes, is_of = np.log1p(-passes), np.eye(2)[classes]
+        infectious = infected = np.tile(np.arange(size) == 0, (groups, 1))
+        for generation in range(size - 1):
+            escape = np.take_along_axis(np.einsum("gi,gik->gk", infectious, escapes), classes, 1)
+            risk = -np.expm1(escape) * ~infected
+            cases[generation, first] = np.einsum("gi,gik->k", risk, is_of) / groups
+            infectious = rng.random(risk.shape) < risk
+            infected = infected | infectious
+    return cases
+
+
+@pytest.mark.parametrize(("size", "p"), [(5, 0.5), (12, 0.1)])
+def test_r0_allows_for_the_sociable_being_used_up_first(size, p):
+    """The allowance is of first order, and good to 2%. Without it, R0 is 5% to 7% high here."""
+    shares, people = np.array([0.8, 0.2]), 60_000
+    gamma = np.log(np.array([0.2, 1.0]) / np.sqrt(0.36 * people))
+    population = netlab.Population(
+        network={"kind": "classes", "sizes": [48_000, 12_000], "gamma": gamma.tolist()},
+        groups=[{"name": "home", "size": size, "p": p}],
+        beta=1,
+        **PERIODS,
+    )
+    truth, log_odds = netlab.simulate(population).truth(), gamma[:, None] + gamma
+    outside = (1 - 1.25**-4) * expit(log_odds) * shares * people
+    inside = expit(log_odds + truth["same_home"])
+    cases = chain(size, inside, shares, np.random.default_rng(0))
+
+    def growth(r):
+        group = np.eye(2) + np.tensordot(r ** -np.arange(1.0, size + 1), cases, 1)
+        return np.linalg.eigvals(outside / r @ group).real.max() - 1
+
+    assert truth["R0"] == pytest.approx(optimize.brentq(growth, 0.1, 9), rel=0.02)
+
+
+@pytest.mark.parametrize("groups", [[generations.MIXED_HOMES], [generations.SCHOOL | {"p": 0.15}]])
+@pytest.mark.parametrize("spread", [0, 0.6])
+def test_r0_among_groups_is_unmoved_by_a_covariate_of_no_effect(groups, spread):
+    def r0(*covariates):
+        theta = np.random.default_rng(1).normal(-2.6, spread, 200)
+        population = netlab.Population(
+            network={"kind": "beta", "theta": theta.tolist()},
+            groups=groups,
+            attributes=pd.DataFrame({"age": np.arange(200) % 25}),
+            covariates=covariates,
+            beta=0.8,
+            **PERIODS,
+        )
+        return netlab.simulate(population).truth()["R0"]
+
+    age = {"kind": "difference", "columns": "age", "coefficient": 1e-9}
+    assert r0(age) == pytest.approx(r0(), rel=0.01)
+
+
 def test_r0_is_the_same_if_one_group_is_stated_as_two():
     def r0(**terms):
         population = netlab.Population(
