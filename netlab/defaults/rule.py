@@ -24,7 +24,7 @@ from netlab.epidemiology.groups import mates
 from netlab.epidemiology.priors import Gamma, LogNormal, Normal, Uniform
 from netlab.inference.diseases import DISEASES
 from netlab.inference.model import Model
-from netlab.inference.parameters import Covariate
+from netlab.inference.parameters import MOST_BRIDGING, Covariate
 from netlab.inference.setup.periods import onsets_of, usual_periods
 from netlab.inference.state import INFECTIOUS
 from netlab.observation.data import ESCAPED, ObservedData
@@ -45,7 +45,10 @@ OUT_OF_SIGHT = 0.1
 """How far off latent communities can be in a real network, as a log sd: in R0, and after tracing in
 the contacts between people who were not asked. docs/defaults.md has the evidence."""
 USUAL_EXPONENT, USUAL_STRENGTH = Uniform(lower=0, upper=2), Gamma(shape=2, rate=1.5)
-USUAL_RATIO, USUAL_BRIDGING = LogNormal(log_mean=0.7, log_sd=1), Uniform(lower=0, upper=1)
+USUAL_RATIO, USUAL_BRIDGING = (
+    LogNormal(log_mean=0.7, log_sd=1),
+    Uniform(lower=0, upper=MOST_BRIDGING),
+)
 
 _OF_SPREAD = ("dispersion", "top_fifth_share")
 _OF_CONTACTS = ("beta", "serial_interval")
@@ -319,7 +322,7 @@ class Choice:
             return self
         is_traced = data.traced is not None or data.recruitment is not None or name_each_other(data)
         if stated.priors.bridging is None and len(data.interviewed) and not is_traced:
-            reason = "People with many contacts in their community may have more outside it too."
+            reason = "A few people may have most of the contacts between communities."
             choice = choice._set("bridging", USUAL_BRIDGING, reason)
         if stated.allowance is not None:
             return choice

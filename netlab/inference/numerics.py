@@ -184,6 +184,9 @@ def position_in(entries: Ints, start: Ints, row: int, wanted: int) -> int:
     return -1
 
 
+FEW_DESCENTS = 12
+
+
 @kernel
 def sort_by(order: Ints, keys: Floats, count: int) -> None:
     """Sort the first `count` entries of `order` by their keys. Linear if they are nearly sorted.
@@ -201,6 +204,32 @@ def sort_by(order: Ints, keys: Floats, count: int) -> None:
                 gap, budget = count, count * count * 16
                 break
         gap = gap * 4 // 9 + (gap == 2)
+
+
+@kernel
+def sort_times(order: Ints, times: Floats, count: int, room: Ints) -> None:
+    """`sort_by`, in linear time for times that are spread out. `room` has 2 × count + 2 places.
+
+    If many are out of order, they are first dealt into as many equal spans as there are times.
+    """
+    first, last, previous, descents = math.inf, -math.inf, -math.inf, 0
+    for position in range(count):
+        time = times[order[position]]
+        first, last = min(first, time), max(last, time if time < math.inf else last)
+        descents, previous = descents + (time < previous), time
+    if descents > FEW_DESCENTS and 1e-200 < last - first < math.inf:
+        before, starts, pace = room[:count], room[count:], (count - 1) / (last - first)
+        copy(before, order[:count])
+        for span in range(count + 2):
+            starts[span] = 0
+        for entry in before:
+            starts[int(min((times[entry] - first) * pace, count)) + 1] += 1
+        for span in range(count):
+            starts[span + 1] += starts[span]
+        for entry in before:
+            span = int(min((times[entry] - first) * pace, count))
+            order[starts[span]], starts[span] = entry, starts[span] + 1
+    sort_by(order, times, count if descents else 0)
 
 
 @vectorised

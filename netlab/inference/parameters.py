@@ -29,7 +29,7 @@ from netlab.observing.tests import QUANTITIES, Assay
 
 NOTHING, DECAYS, ODDS, ELAPSED = 0, 1, 2, 4
 """Flags for the parts of the likelihood's cache that are computed only when they are stale."""
-MOST_DURATION_EXPONENT = 2.0
+MOST_BRIDGING, MOST_DURATION_EXPONENT = 5.0, 2.0
 LAW = ("shape", "scale", "mean", "sd")
 """A period's Gamma law has two of these. A mean stands in for the scale, an sd for the shape."""
 
@@ -142,14 +142,10 @@ class Priors(Settings):
     @classmethod
     def _in_a_range(cls, prior: Any, field: pydantic.ValidationInfo) -> Any:
         ends = (prior.lower, prior.upper) if isinstance(prior, Uniform) else (prior,)
-        what, most = (
-            ("a share", 1)
-            if field.field_name == "bridging"
-            else ("a power", MOST_DURATION_EXPONENT)
-        )
+        most = MOST_BRIDGING if field.field_name == "bridging" else MOST_DURATION_EXPONENT
         if prior is not None and not all(isinstance(x, float) and 0 <= x <= most for x in ends):
             raise ValueError(
-                f"{field.field_name} is {what}. Give a number or a range between 0 and {most:g}"
+                f"{field.field_name} is a power. Give a number or a range between 0 and {most:g}"
             )
         return prior
 

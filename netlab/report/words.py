@@ -30,7 +30,7 @@ _NAMES = {
     "presymptomatic": "Time infectious before symptoms",
     "communities": "Number of communities",
     "community_sd": "Spread of closeness between communities",
-    "bridging": "Share of θ that acts between communities",
+    "bridging": "Effect of θ between communities, as a multiple",
     "serial_interval": "Serial interval, mean",
     "dispersion": "Dispersion k",
     "top_fifth_share": "Share of transmission from the top fifth",

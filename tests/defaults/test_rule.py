@@ -152,7 +152,7 @@ def test_bridging_is_estimated_unless_respondents_were_traced_or_the_model_is_wh
         return Choice.of(seen(design, town), model).model.priors.bridging
 
     at_random = designs.Ego(n=20)
-    assert bridging(at_random) == netlab.Uniform(lower=0, upper=1)
+    assert bridging(at_random) == netlab.Uniform(lower=0, upper=5)
     assert bridging(at_random, priors={"bridging": 0.5}) == 0.5
     assert not bridging(at_random, classes=3, drift=False)
     assert not bridging(designs.LinkTracing(n=8, waves=1))

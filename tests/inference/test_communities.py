@@ -206,7 +206,7 @@ def test_they_are_saved_and_carried_into_simulations_of_any_size(fitted, tmp_pat
         (9, {"covariates": [{"kind": "same", "columns": "community"}]}, "Rename your column"),
         (9, {"communities": False, "priors": {"same_community": 2}}, "needs communities = true"),
         (9, {"communities": False, "priors": {"bridging": 1}}, "needs communities = true"),
-        (9, {"priors": {"bridging": 2}}, "between 0 and 1"),
+        (9, {"priors": {"bridging": 6}}, "between 0 and 5"),
     ],
 )
 def test_what_cannot_be_fitted_is_refused(size, settings, message):

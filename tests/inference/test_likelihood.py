@@ -207,7 +207,7 @@ def test_compiled_likelihood_equals_the_plain_one(
         offsets += coefficient * (gap if name == "age" else gap == 0)
     latent, same_community = latent and "age" not in terms, rng.normal(0, spread)
     community = np.unique(rng.integers(3, size=size * latent), return_inverse=True)[1]
-    closeness, bridging = rng.normal(0, spread, 200), rng.choice([0, 0.4, 1])
+    closeness, bridging = rng.normal(0, spread, 200), rng.choice([0, 0.4, 3])
     of_latent = {"same_community": same_community, "bridging": bridging} if latent else {}
     ratios = dict(zip(effects, rng.lognormal(size=3), strict=False))
     people[list(TARGETS)] = rng.random((size, 3)) < 0.5

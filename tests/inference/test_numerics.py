@@ -6,7 +6,7 @@ import pytest
 
 from netlab._base.compiled import kernel
 from netlab._base.prefetch import prefetch
-from netlab.inference.numerics import exp, multiply, sort_by
+from netlab.inference.numerics import exp, multiply, sort_by, sort_times
 
 
 @numba.njit
@@ -17,6 +17,11 @@ def exponentials(x):
 @numba.njit
 def sort(order, keys):
     sort_by(order, keys, len(keys))
+
+
+@numba.njit(boundscheck=True)
+def sort_by_time(order, times, room):
+    sort_times(order, times, len(times), room)
 
 
 def test_the_exponential_is_right_to_rounding():
@@ -31,6 +36,18 @@ def test_sorting_does_not_need_a_nearly_sorted_start(count):
     keys, order = np.random.default_rng(0).integers(50, size=count) / 2, np.arange(count)
     sort(order, keys)
     assert (keys[order] == np.sort(keys)).all()
+    assert sorted(order) == list(range(count))
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 70, 5000])
+@pytest.mark.parametrize("never", [0, 0.4, 1])
+@pytest.mark.parametrize("spread", [0, 1e-310, 1, 1e300])
+def test_times_are_sorted_with_ties_outliers_and_people_who_never_fall_ill(count, never, spread):
+    rng = np.random.default_rng(0)
+    times = np.where(rng.random(count) < never, np.inf, spread * rng.standard_cauchy(count).round())
+    order, room = np.arange(count), np.zeros(2 * count + 2, dtype=np.int64)
+    sort_by_time(order, times, room)
+    assert (times[order] == np.sort(times)).all()
     assert sorted(order) == list(range(count))
 
 

@@ -670,6 +670,11 @@ SCENARIOS = {
         3,
         size=12,
     ),
+    "bridging": Scenario(
+        model(3, COMMUNITIES | {"bridging": netlab.Uniform(lower=0, upper=5)}, communities=True),
+        FOUR,
+        size=12,
+    ),
     "communities_lists": Scenario(
         model(2, COMMUNITIES | RECALL | {"bridging": 0}, communities=True), FOUR, size=12
     ),

@@ -58,8 +58,8 @@ class Priors(parameters.Priors):
             one, where it is `beta`. By default 1, or lognormal where the check `strength` fails.
         community_sd: How much communities of one size differ in their log odds of contact. By
             default lognormal about 0.4, with a log sd of 0.5.
-        bridging: The share of θ that also acts between communities: a number or a uniform range,
-            from 0 to 1. By default 0.
+        bridging: How many times as strongly θ acts between communities as inside them: a number or
+            a uniform range, from 0 to 5. By default 0.
         secondary_attack_rate: In a household study, in place of `beta`. By default Uniform(0, 1).
         size_exponent: In one, how fast the rate along a contact falls with the household's size.
         other_illness: In one, the daily rate of symptoms with another cause.

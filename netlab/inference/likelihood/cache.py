@@ -21,6 +21,7 @@ class Order(NamedTuple):
 
     cases: Ints  # One number: how many there are.
     by_exposure: Ints
+    room: Ints  # For sorting.
     by_onset: Ints
     by_removal: Ints
     slot: Ints  # [possible case, level]
@@ -250,6 +251,7 @@ def allocate(data: Data, state: State) -> Cache:
         order=Order(
             cases=whole(1),
             by_exposure=in_order(state.exposed),
+            room=whole(2 * data.possible_cases + 2),
             by_onset=in_order(state.infectious),
             by_removal=in_order(state.removed),
             slot=whole(possible, levels),

@@ -9,6 +9,7 @@ reporting, to people who differ more, or to a fall in transmission. Each of thes
 | The level of γ, or else log β | About log R0, plus the mean drift so far | Any |
 | log `reported` | That, plus the log of what the classes do to the final size | UNLISTED |
 | A knot's log factor | That, plus the fall in the log share susceptible across it | UNLISTED |
+| `same_community` | That, less the log of what the classes do to contacts outside | Any |
 
 The first has the place of R0 among the coordinates. A poor guess here costs only acceptances.
 """
@@ -16,13 +17,15 @@ The first has the place of R0 among the coordinates. A poor guess here costs onl
 import math
 
 from netlab._base.arrays import Floats
-from netlab._base.compiled import inlined, kernel, nothing, optional
+from netlab._base.compiled import inlined, kernel, nothing, optional, zero
+from netlab.inference.likelihood.builds import coefficient_at, has_communities
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.periods import infectious_law
 from netlab.inference.parameters import (
     ASYMPTOMATIC,
     BASE_MEAN,
     BETA,
+    BRIDGING,
     FIXED,
     R0,
     REPORTED,
@@ -47,7 +50,7 @@ def mean_drift(priors: PriorTable, row: Floats) -> float:
 
 
 @kernel
-def _mean_square(state: State) -> float:
+def mean_square(state: State) -> float:
     """Σ π e^(2γ), to which R0 is in proportion in a sparse network."""
     total = 0.0
     for k in range(len(state.gamma)):
@@ -58,7 +61,7 @@ def _mean_square(state: State) -> float:
 @kernel
 def _relative_size(state: State) -> float:
     """The final size at TYPICAL_R0, over that with one class. The level of γ does not matter."""
-    root, force, size = math.sqrt(_mean_square(state)), TYPICAL_R0, 0.0
+    root, force, size = math.sqrt(mean_square(state)), TYPICAL_R0, 0.0
     for _ in range(ROUNDS):
         total, size = 0.0, 0.0
         for k in range(len(state.gamma)):
@@ -98,7 +101,7 @@ def note_ridge(data: Data, state: State, priors: PriorTable, row: Floats) -> Non
         _note_listed(data, state, priors, row)
     shape, scale = infectious_law(state)
     chance = -math.expm1(-shape * math.log1p(state.value[BETA] * scale))
-    level = chance * _mean_square(state) if priors.free_gamma else state.value[BETA]
+    level = chance * mean_square(state) if priors.free_gamma else state.value[BETA]
     row[R0] = math.log(level) + mean_drift(priors, row)
 
 
@@ -132,3 +135,17 @@ def follow_r0(data: Data, state: State, priors: PriorTable, wanted: float, row: 
     if priors.family[BETA] != FIXED:
         value[BETA] *= math.exp(shift)
     return math.log((1 - beta / ceiling) / (1 - value[BETA] / ceiling))
+
+
+@optional(zero)
+def log_outside(data: Data, state: State, priors: PriorTable) -> float:
+    """What the classes add to the log of the mean odds between two latent communities.
+
+    It is 0 unless `same_community` can follow it, by a shift on its own scale.
+    """
+    place, total = coefficient_at(data), 0.0
+    if not has_communities(data) or priors.family[place] == FIXED or priors.positive[place]:
+        return 0.0
+    for k in range(len(state.gamma)):
+        total += math.exp(state.log_weight[k] + state.value[BRIDGING] * state.gamma[k])
+    return 2 * math.log(total)

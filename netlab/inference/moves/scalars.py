@@ -43,6 +43,7 @@ from netlab.inference.parameters import (
 from netlab.inference.state import State
 
 SLICE_WIDTH = 3.0
+HYPERPARAMETERS = CONCENTRATION, BASE_MEAN, BASE_PRECISION
 
 
 @kernel
@@ -202,7 +203,6 @@ def update_hyperparameters(
 
     The draw leaves out the joint prior, which is then the ratio.
     """
-    classes, total, squares = float(len(state.gamma)), 0.0, 0.0
     before = log_joint_prior(state, priors)
     copy(saved, state.gamma)
     for k in range(len(state.gamma)):
@@ -211,10 +211,19 @@ def update_hyperparameters(
             state.gamma[k] = state.value[BASE_MEAN] + spread
     if not accept(rng, log_joint_prior(state, priors) - before):
         copy(state.gamma, saved)
+    for parameter in HYPERPARAMETERS:
+        update_hyperparameter(state, priors, parameter, rng)
+
+
+@kernel
+def update_hyperparameter(
+    state: State, priors: PriorTable, parameter: int, rng: np.random.Generator
+) -> None:
+    """A slice step, which is reversible."""
+    classes, total, squares = float(len(state.gamma)), 0.0, 0.0
     for k in range(len(state.gamma)):
         total, squares = total + state.gamma[k], squares + state.gamma[k] ** 2
-    for parameter in (CONCENTRATION, BASE_MEAN, BASE_PRECISION):
-        sums = (classes, total, squares)
-        if parameter == CONCENTRATION:
-            sums = (classes - 1, state.log_weight[state.stick_order[-1]], 0.0)
-        _slice(state.value, priors, parameter, plain(-1), sums, 0.0, rng)
+    sums = (classes, total, squares)
+    if parameter == CONCENTRATION:
+        sums = (classes - 1, state.log_weight[state.stick_order[-1]], 0.0)
+    _slice(state.value, priors, parameter, plain(-1), sums, 0.0, rng)

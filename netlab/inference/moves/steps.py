@@ -8,7 +8,7 @@ hold still while the parameters step:
   infectious periods of `spreaders`, which the exposures of those whom they infected would pin.
 - JOINT and RESHAPE hold the quantiles behind the classes (see `likelihood/total.py`).
 - UNLISTED does too, and adds or removes unlisted cases to suit the step (see `unlisted.py`
-  and `ridge.py`).
+  and `ridge.py`). UNLISTED_CLASSES is the same for steps of γ and π, which `reported` follows.
 
 Each is an ordinary step on the density of the parameters and what is held.
 """
@@ -21,6 +21,7 @@ import numpy as np
 from netlab._base.arrays import Floats, Ints
 from netlab._base.compiled import inlined, kernel, optional, zero
 from netlab.inference.joint_prior import log_joint_prior
+from netlab.inference.likelihood.builds import coefficient_at, has_communities
 from netlab.inference.likelihood.cache import Cache, Census, Odds, whole
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.order import order_events, order_exposures
@@ -36,8 +37,15 @@ from netlab.inference.likelihood.total import DECODE, ENCODE, HOLD, has_quantile
 from netlab.inference.moves import exposure_grid, unlisted
 from netlab.inference.moves.exposure_grid import Grid, transport_exposures
 from netlab.inference.moves.proposals import MOST_COMPONENTS, MOST_PIVOTS, Room, mixture_step
-from netlab.inference.moves.ridge import follow_listed, follow_r0, holds_r0, mean_drift, note_ridge
-from netlab.inference.moves.scalars import log_stick_prior
+from netlab.inference.moves.ridge import (
+    follow_listed,
+    follow_r0,
+    holds_r0,
+    log_outside,
+    mean_drift,
+    note_ridge,
+)
+from netlab.inference.moves.scalars import HYPERPARAMETERS, log_stick_prior, update_hyperparameter
 from netlab.inference.moves.schedule import (
     CLASS_GAMMA,
     JOINT,
@@ -45,6 +53,7 @@ from netlab.inference.moves.schedule import (
     RATES,
     RESHAPE,
     UNLISTED,
+    UNLISTED_CLASSES,
     Schedule,
 )
 from netlab.inference.moves.unlisted import carry_unlisted
@@ -56,6 +65,7 @@ from netlab.inference.numerics import (
     log_sum,
     normal,
     pick,
+    plain,
     sort_by,
     uniform,
 )
@@ -63,6 +73,7 @@ from netlab.inference.parameters import (
     BASE_MEAN,
     BASE_PRECISION,
     BETA,
+    BRIDGING,
     CONCENTRATION,
     FIXED,
     R0,
@@ -72,16 +83,16 @@ from netlab.inference.parameters import (
 from netlab.inference.state import REMOVED, State
 
 MOST_SPREADERS, FEWEST_INFECTED, LATEST_KNOTS = 2, 3, 4
-OF_CLASSES = 0.5, 0.85
-"""The share of UNLISTED steps that are of the classes, and that share where they are all that is
-slow: in a finished outbreak without interviews. Of the rest, half are of a knot if there is one."""
-_ROUNDS = (RATES, CLASS_GAMMA), (LATENT, LATENT), (JOINT, RESHAPE), (UNLISTED, UNLISTED)
+WANDERING, TETHER = 24, 0.12
+"""How many steps make one of UNLISTED_CLASSES, and about how far log `reported` may stray."""
+_ROUNDS = (RATES, CLASS_GAMMA), (LATENT, LATENT), (JOINT, RESHAPE), (UNLISTED, UNLISTED_CLASSES)
 
 
 class Scratch(NamedTuple):
     """Room for these moves."""
 
     saved: State  # What a step can change, as it was before.
+    before: State  # Its parameters, before a part of such a step.
     step: Floats  # In the `coordinates`.
     wanted: Floats  # Where it is to lead.
     ranks: Ints  # [pivot]
@@ -106,6 +117,7 @@ def allocate(data: Data, state: State) -> Scratch:
     columns = len(state.value) + 1 + 2 * len(state.gamma) + len(spreaders(data))
     return Scratch(
         saved=State._make(array.copy() for array in state),
+        before=State._make(array.copy() for array in state),
         step=np.zeros(columns),
         wanted=np.zeros(columns),
         ranks=whole(MOST_PIVOTS),
@@ -204,7 +216,7 @@ def _take_step(state: State, odds: Odds, scratch: Scratch, priors: PriorTable, m
         state.gamma[odds.by_gamma[rank]] += step[values] + step[values + 1 + rank]
     if priors.free_weights and move >= JOINT:
         _shift_weights(state, odds, scratch, step[values + 1 + classes :])
-    for rank in range(1, 0 if move in (CLASS_GAMMA, RESHAPE, UNLISTED) else classes):
+    for rank in range(1, 0 if move in (CLASS_GAMMA, RESHAPE, UNLISTED_CLASSES) else classes):
         if state.gamma[odds.by_gamma[rank]] < state.gamma[odds.by_gamma[rank - 1]]:
             return False
     return True
@@ -242,7 +254,9 @@ def update_parameters(
             move = first if turn <= schedule.repeats[first] else last
             log_ratio, local = 0.0, False
             _exchange(state, scratch, move, False)
-            if turn:
+            if turn and move == UNLISTED_CLASSES:
+                log_ratio = _wander(data, state, cache, scratch, priors, schedule, rng)
+            elif turn:
                 log_ratio, local = _propose(
                     data, state, cache.odds, cache.census, scratch, priors, schedule, move, rng
                 )
@@ -250,7 +264,7 @@ def update_parameters(
             mode = DECODE if turn else ENCODE
             if move == LATENT and density > -math.inf:
                 density += _carry_exposures(data, state, cache, scratch, mode)
-            if move == UNLISTED and density > -math.inf:
+            if move >= UNLISTED and density > -math.inf:
                 if turn:
                     saved = scratch.saved
                     log_ratio += carry_unlisted(data, saved, state, scratch.unlisted, priors, rng)
@@ -270,11 +284,55 @@ def update_parameters(
                 schedule.accepted[move] += local
             else:
                 _exchange(state, scratch, move, True)
-                is_last = move == UNLISTED and turn == steps  # The others sort for themselves.
+                is_last = move >= UNLISTED and turn == steps  # The others sort for themselves.
                 if is_last or (move == LATENT and len(scratch.spreaders)):
                     order_events(data, state, cache)
                 elif move == LATENT:
                     order_exposures(data, state, cache)
+
+
+@optional(zero)
+def _wander(
+    data: Data,
+    state: State,
+    cache: Cache,
+    scratch: Scratch,
+    priors: PriorTable,
+    schedule: Schedule,
+    rng: np.random.Generator,
+) -> float:
+    """Make many steps of the classes under the priors alone, which cost next to nothing.
+
+    They keep log `reported` near an anchor that is drawn about its value. Together they are
+    reversible with respect to the priors, so log q(back) / q(forth) is minus the change in those.
+    """
+    start = current = _log_priors(state, priors)
+    anchor, move = math.log(state.value[REPORTED]) + TETHER * normal(rng), plain(UNLISTED_CLASSES)
+    for _ in range(WANDERING):
+        if uniform(rng) < 0.3:
+            update_hyperparameter(state, priors, HYPERPARAMETERS[pick(rng, 3)], rng)
+            current = _log_priors(state, priors)
+            continue
+        _copy_parameters(scratch.before, state)
+        log_ratio = 0.5 * ((math.log(state.value[REPORTED]) - anchor) / TETHER) ** 2
+        log_ratio += _propose(
+            data, state, cache.odds, cache.census, scratch, priors, schedule, move, rng
+        )[0]
+        log_ratio -= 0.5 * ((math.log(state.value[REPORTED]) - anchor) / TETHER) ** 2
+        proposed = _log_priors(state, priors)
+        if accept(rng, log_ratio + proposed - current):
+            current = proposed
+        else:
+            _copy_parameters(state, scratch.before)
+    return start - current
+
+
+@kernel
+def _copy_parameters(target: State, source: State) -> None:
+    copy(target.value, source.value)
+    copy(target.gamma, source.gamma)
+    copy(target.log_weight, source.log_weight)
+    copy(target.stick_order, source.stick_order)
 
 
 @optional(zero, needs="uncertain")
@@ -308,7 +366,7 @@ def _exchange(state: State, scratch: Scratch, move: int, restore: bool) -> None:
         (state.removed, scratch.saved.removed),
         (state.infectious, scratch.saved.infectious),
     )
-    for place in range(6 if move == UNLISTED else 5 if move == LATENT else 3):
+    for place in range(6 if move >= UNLISTED else 5 if move == LATENT else 3):
         now, saved = pairs[place]
         copy(now if restore else saved, saved if restore else now)
     if move >= LATENT:
@@ -356,6 +414,27 @@ def _stretch_classes(
 
 
 @inlined
+def _step_bridging(
+    state: State, odds: Odds, priors: PriorTable, step: Floats, rng: np.random.Generator
+) -> float:
+    """A symmetric step in log(1 + `bridging`). Returns the log Jacobian.
+
+    Contacts outside fix its product with the distances between the γ, so those shrink as it grows,
+    by a power that is drawn.
+    """
+    log_factor, power, centre = 0.3 * normal(rng), uniform(rng) * priors.free_gamma, 0.0
+    for column in range(len(step)):
+        step[column] = 0.0
+    for k in range(len(state.gamma)):
+        centre += math.exp(state.log_weight[k]) * state.gamma[k]
+    step[BRIDGING] = (1 + state.value[BRIDGING]) * math.expm1(log_factor)
+    for rank in range(len(state.gamma)):
+        apart = state.gamma[odds.by_gamma[rank]] - centre
+        step[len(state.value) + 1 + rank] = apart * math.expm1(-power * log_factor)
+    return log_factor * (1 - power * (len(state.gamma) - 1))
+
+
+@kernel
 def _propose(
     data: Data,
     state: State,
@@ -368,20 +447,19 @@ def _propose(
     rng: np.random.Generator,
 ) -> tuple[float, bool]:
     """Step the parameters. Returns log q(back) / q(forth), and whether the step was a local one."""
-    step, classes, log_ratio, local = scratch.step, len(state.gamma), 0.0, True
+    step, classes, log_ratio = scratch.step, len(state.gamma), 0.0
     coordinates(data, state, odds, census, scratch, priors, step)
-    single, wanted = move in (CLASS_GAMMA, RESHAPE), scratch.wanted
+    single, wanted = move in (CLASS_GAMMA, RESHAPE, UNLISTED_CLASSES), scratch.wanted
     copy(wanted, step)
-    if move == UNLISTED and classes > 1 and priors.family[REPORTED] != FIXED:
-        are_slowest = holds_r0(data, priors) and data.clock.stop == math.inf
-        single = uniform(rng) < OF_CLASSES[int(are_slowest)]
-        local = not single
+    local = move != UNLISTED_CLASSES
     is_running = data.clock.stop < math.inf and priors.drift.past > 0
-    if move == UNLISTED and is_running and not single and uniform(rng) < 0.5:
+    if move == UNLISTED and is_running and uniform(rng) < 0.5:
         _step_knot(priors, step, rng)
         local = False
-    elif move == UNLISTED and single and holds_r0(data, priors) and uniform(rng) < 0.5:
+    elif move == UNLISTED_CLASSES and holds_r0(data, priors) and uniform(rng) < 0.5:
         log_ratio = _stretch_classes(state, odds, priors, step, rng)
+    elif move == CLASS_GAMMA and priors.family[BRIDGING] != FIXED and uniform(rng) < 0.6:
+        log_ratio, local = _step_bridging(state, odds, priors, step, rng), False
     elif single:  # One class's γ; or its γ, its weight or both. The class is chosen uniformly.
         column, choice = len(state.value) + 1 + pick(rng, classes), uniform(rng)
         scale = schedule.scale[move] if local else 1.5
@@ -403,11 +481,13 @@ def _propose(
             state.member[mixtures.pivots[pivot]] = odds.by_gamma[ranks[pivot]]
     for column in range(len(step)):
         wanted[column] += step[column]
-    step[R0] = 0.0
+    step[R0], outside = 0.0, log_outside(data, state, priors)
     if not _take_step(state, odds, scratch, priors, move):
         return -math.inf, local
-    if move == UNLISTED:
+    if move >= UNLISTED:
         follow_listed(data, state, priors, wanted, step)
-    if move == UNLISTED or holds_r0(data, priors):
+    if move >= UNLISTED or holds_r0(data, priors):
         log_ratio += follow_r0(data, state, priors, wanted[R0], step)
+    if has_communities(data):
+        state.value[coefficient_at(data)] += log_outside(data, state, priors) - outside
     return log_ratio, local

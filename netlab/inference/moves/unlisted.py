@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netlab._base.arrays import Floats, Ints
-from netlab._base.compiled import inlined, kernel, optional, zero
+from netlab._base.compiled import inlined, kernel, optional, vectorised, zero
 from netlab.inference.joint_prior import implied_contacts
 from netlab.inference.likelihood.cache import whole
 from netlab.inference.likelihood.clock import transmission_rate
@@ -35,6 +35,7 @@ from netlab.inference.likelihood.periods import (
     set_times,
 )
 from netlab.inference.likelihood.records import chance_reported
+from netlab.inference.moves.ridge import mean_square
 from netlab.inference.numerics import gamma_variate, pick, uniform
 from netlab.inference.parameters import ASYMPTOMATIC, ASYMPTOMATIC_INFECTIVITY, PriorTable
 from netlab.inference.state import State
@@ -51,6 +52,7 @@ class MassAction(NamedTuple):
     live: Floats  # The infectious, each by the chance that a contact has so far withstood them.
     infections: Floats
     susceptible: Floats  # [class]: a share of everyone.
+    activity: Floats  # [class]: scaled to a mean square of 1.
     contacts: Floats  # One number: those of an early case, times the mean infectivity.
 
 
@@ -59,16 +61,15 @@ class Scratch(NamedTuple):
 
     old: MassAction
     new: MassAction
-    latent: Floats  # [cells]: the chance that the latent period is so many.
+    latent: Floats  # [cells]: the chance that the latent period is so many; at 0, its mean.
     first: Ints  # [cell]: the cases who become infectious in it, as linked lists,
     following: Ints  # [person]
     free: Ints  # and those who may become cases.
 
 
 def allocate(data: Data, state: State) -> Scratch:
-    old, new = (
-        MassAction(*map(np.zeros, (CELLS, CELLS, CELLS, len(state.gamma), 1))) for _ in range(2)
-    )
+    lengths = CELLS, CELLS, CELLS, len(state.gamma), len(state.gamma), 1
+    old, new = (MassAction(*map(np.zeros, lengths)) for _ in range(2))
     people = data.possible_cases
     return Scratch(old, new, np.zeros(MOST_LAGS), whole(CELLS), whole(people), whole(people))
 
@@ -138,8 +139,10 @@ def _lay_cells(data: Data, state: State, scratch: Scratch) -> tuple[float, float
             relative = log_period(latent, lag * width) - log_period(latent, mean_of(latent))
             density += math.exp(relative)
         scratch.latent[lag], total = density, total + density
+    scratch.latent[0] = 0.0
     for lag in range(1, MOST_LAGS):
         scratch.latent[lag] /= total
+        scratch.latent[0] += lag * scratch.latent[lag]
     return first - margin, width
 
 
@@ -166,10 +169,22 @@ def _begin(
     for cell in range(CELLS):
         course.hazard[cell] = width * transmission_rate(data, state, start + (cell + 0.5) * width)
         course.live[cell] = 0.0
+    root = math.sqrt(mean_square(state))
     for k in range(len(state.gamma)):
         course.susceptible[k] = math.exp(state.log_weight[k])
+        course.activity[k] = math.exp(state.gamma[k]) / root
     infectivity = 1 + state.value[ASYMPTOMATIC] * (state.value[ASYMPTOMATIC_INFECTIVITY] - 1)
     course.contacts[0] = implied_contacts(state, priors)[2] * infectivity
+
+
+@vectorised
+def _falling_ill(latent: Floats, infections: Floats, cell: int) -> tuple[float, float]:
+    """How many become infectious in a cell, and the sum of their latent periods."""
+    total, lagged = 0.0, 0.0
+    for lag in range(1, min(cell + 1, MOST_LAGS)):
+        part = latent[lag] * infections[cell - lag]
+        total, lagged = total + part, lagged + lag * part
+    return total, lagged
 
 
 @kernel
@@ -177,11 +192,8 @@ def _expected(
     data: Data, state: State, course: MassAction, latent: Floats, cell: int, moment: float
 ) -> tuple[float, float]:
     """Λ, and the tilt: the mean latent period of those cases, over that of its law."""
-    total, lagged, usual = 0.0, 0.0, 0.0
-    for lag in range(1, MOST_LAGS):
-        part = latent[lag] * course.infections[cell - lag] if lag <= cell else 0.0
-        total, lagged, usual = total + part, lagged + lag * part, usual + lag * latent[lag]
-    tilt = min(max((lagged / usual + LEAST) / (total + LEAST), 1 / MOST_TILT), MOST_TILT)
+    total, lagged = _falling_ill(latent, course.infections, cell)
+    tilt = min(max((lagged / latent[0] + LEAST) / (total + LEAST), 1 / MOST_TILT), MOST_TILT)
     listed = (1 - state.value[ASYMPTOMATIC]) * chance_reported(data, state.value, moment)
     return float(total * max(1 - listed, 0.0) + LEAST), tilt
 
@@ -215,22 +227,17 @@ def _transmit(
     data: Data, state: State, course: MassAction, cell: int, moment: float, width: float
 ) -> None:
     """Infect a cell's share of the susceptible, each class in proportion to its activity."""
-    size, top = len(state.member) + data.anonymous, -math.inf
-    for k in range(len(state.gamma)):
-        top = max(top, state.gamma[k])
-    squares, active, active_squares, left = 0.0, 0.0, 0.0, 0.0
-    for k in range(len(state.gamma)):
-        activity = math.exp(state.gamma[k] - top)
-        squares += math.exp(state.log_weight[k]) * activity**2
-        active += course.susceptible[k] * activity
-        active_squares += course.susceptible[k] * activity**2
+    size, activity = len(state.member) + data.anonymous, course.activity
+    active, squares, left = 0.0, 0.0, 0.0
+    for k in range(len(activity)):
+        active += course.susceptible[k] * activity[k]
+        squares += course.susceptible[k] * activity[k] ** 2
         left += course.susceptible[k]
     force = course.live[cell] * course.hazard[cell] * course.contacts[0]
     outside = background_rate(data, state, moment) * width * size * left
-    infections = course.infections[cell] = force * active_squares / squares + outside
-    for k in range(len(state.gamma)):
-        own = infections * math.exp(state.gamma[k] - top) / (size * active + LEAST)
-        course.susceptible[k] /= 1 + own
+    infections = course.infections[cell] = force * squares + outside
+    for k in range(len(activity)):
+        course.susceptible[k] /= 1 + infections * activity[k] / (size * active + LEAST)
 
 
 @inlined

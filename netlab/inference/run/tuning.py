@@ -10,7 +10,15 @@ from netlab.inference.moves import schedule
 from netlab.inference.moves.proposals import Mixtures
 from netlab.inference.moves.record import Record
 from netlab.inference.moves.steps import LATEST_KNOTS, spreaders
-from netlab.inference.parameters import BETA, FIRST_COEFFICIENT, FIXED, R0, THRESHOLD
+from netlab.inference.parameters import (
+    BETA,
+    BRIDGING,
+    FIRST_COEFFICIENT,
+    FIXED,
+    R0,
+    REPORTED,
+    THRESHOLD,
+)
 from netlab.inference.run.checkpoint import Saved
 from netlab.inference.run.mixtures import Mixture, choose_pivots, fit_mixture, pack
 from netlab.inference.setup.problem import Problem, tightened
@@ -21,6 +29,8 @@ ACCEPTANCE = 0.3
 MOST_JOINT_CLASSES = 8
 """With more classes than this, most are empty, and their γ and π move one at a time."""
 MOST_POINTS, MOST_UNLISTED = 2_000, 14
+WHERE_SLOWEST = 10, 10
+"""How many UNLISTED and UNLISTED_CLASSES steps a large finished outbreak without interviews has."""
 SCOUTED_SHARE, SCOUTED_COMPONENTS = 0.3, 4
 """This share of the LATENT move's jumps aim at what scouting found."""
 MOST_CANDIDATES = 300
@@ -136,8 +146,8 @@ def _columns(problem: Problem) -> tuple[tuple[Ints, ...], tuple[int, ...]]:
     data, priors, classes = problem.data, problem.priors, problem.model.classes
     values = len(priors.family)
     rates, latent = problem.free_in("rates"), problem.free_in("latent")
-    if problem.model.communities:  # Their own move steps `same_community`.
-        rates = [each for each in rates if each != problem.position[COMMUNITY.name]]
+    if problem.model.communities:  # The split and the classes pin these, so they step apart.
+        rates = [each for each in rates if each not in (problem.position[COMMUNITY.name], BRIDGING)]
     level = [values] * priors.free_gamma
     gamma = [values + 1 + rank for rank in range(classes * priors.free_gamma)]
     if problem.holds_r0:
@@ -213,16 +223,28 @@ def _repeats(problem: Problem, columns: tuple[Ints, ...]) -> Ints:
     repeats[schedule.DRIFT] = priors.drift.past > 0
     repeats[schedule.RECORDS] = len(data.records.free) > 0
     repeats[schedule.PRESYMPTOMATIC] = len(data.records.onset) > 0
-    if len(columns[schedule.UNLISTED]):  # A few unlisted cases move well enough one by one.
-        repeats[schedule.UNLISTED] = np.clip(data.possible_cases // 20, 1, MOST_UNLISTED)
-    if repeats[schedule.UNLISTED] == MOST_UNLISTED and problem.holds_r0:
-        # The number of cases pins the classes in other moves, and is far slower than the times.
-        repeats[schedule.JOINT] = repeats[schedule.CLASS_GAMMA] = 0
-        repeats[schedule.EXPOSURES] //= 2
-        repeats[schedule.LATENT] //= 1 if problem.free_in("latent") else 3
+    if len(columns[schedule.UNLISTED]):
+        _add_unlisted(problem, repeats)
+    repeats[schedule.CLASS_GAMMA] += 5 * (priors.family[BRIDGING] != FIXED)
     repeats[schedule.COMMUNITIES] = problem.model.communities
     if problem.model.communities and data.pairs.any_observed:
         # Inside small communities a class bears too hard on others to follow its quantile far.
         repeats[schedule.RATES] += repeats[schedule.RATES] > 0
         repeats[schedule.JOINT] = 0
     return repeats
+
+
+def _add_unlisted(problem: Problem, repeats: Ints) -> None:
+    """A few unlisted cases move well enough one by one, so more of them get more steps."""
+    steps = min(max(problem.data.possible_cases // 20, 1), MOST_UNLISTED)
+    of_classes = problem.model.classes > 1 and problem.priors.family[REPORTED] != FIXED
+    both = [schedule.UNLISTED, schedule.UNLISTED_CLASSES]
+    repeats[both] = (-(-steps // 2),) * 2 if of_classes else (steps, 0)
+    if steps == MOST_UNLISTED and problem.holds_r0:
+        # The number of cases pins the classes in other moves, and is far slower than the times.
+        repeats[schedule.JOINT] = repeats[schedule.CLASS_GAMMA] = 0
+        repeats[schedule.EXPOSURES] //= 2
+        repeats[schedule.LATENT] //= 1 if problem.free_in("latent") else 3
+        if of_classes and problem.observed.as_of is None:
+            repeats[both] = WHERE_SLOWEST
+            repeats[schedule.RATES] *= 3
