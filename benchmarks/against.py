@@ -47,7 +47,7 @@ def rows(options: argparse.Namespace) -> Iterator[tuple[str, str, list[list[Any]
         yield "simulation", f"N = {size:,}", [["simulation", size, repeats]] * 2
     for size, outbreaks in ((100_000, 4), (1_000_000, 2)):
         yield "scaling", f"N = {size:,}", [["sweep", size, seed] for seed in range(outbreaks)]
-    yield "start_up", "compiling the demo", [["compiling", "demo"]]
+    yield "start_up", "compiling for a small fit", [["compiling", "fit"]]
     yield "start_up", "--help", [["command", "help"]] * 31
     yield "start_up", "fit", [["command", "fit"]] * 11
     yield "million", "", [["large_fit", 1_000_000]]

@@ -19,7 +19,6 @@ import typer
 from typer import Argument, Option
 
 import netlab
-from netlab import commands
 from netlab._base.errors import DataWarning, InputError
 from netlab._options import (
     assignments,
@@ -97,14 +96,14 @@ def init(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace that file.")] = False,
 ) -> None:
     """Write a commented study file that runs as it is."""
-    written = commands.init(path, pilot=pilot, overwrite=overwrite)
+    written = netlab.commands.init(path, pilot=pilot, overwrite=overwrite)
     print(f"Wrote {written}. Next: {terminal.command('run', written, '--out', 'out/study')}")
 
 
 @_command("netlab designs")
 def designs() -> None:
     """List the designs, with their settings and defaults."""
-    terminal.show_designs(commands.designs())
+    terminal.show_designs(netlab.commands.designs())
 
 
 @_command("netlab describe study.toml")
@@ -122,7 +121,9 @@ def describe(
     from netlab.report.description import show_description
 
     show_description(
-        commands.describe(study, seed=seed, jobs=jobs, pilot=not no_pilot, progress=not quiet)
+        netlab.commands.describe(
+            study, seed=seed, jobs=jobs, pilot=not no_pilot, progress=not quiet
+        )
     )
 
 
@@ -143,7 +144,7 @@ def run(
 
     Each fit is stored as it finishes, so the same command resumes an interrupted run.
     """
-    results = commands.run(
+    results = netlab.commands.run(
         study,
         out,
         replicates=replicates,
@@ -191,7 +192,7 @@ def fit(
     from the data.
     """
     length = given(chains=chains, draws=draws, max_sweeps=max_sweeps)
-    posterior = commands.fit(
+    posterior = netlab.commands.fit(
         cases,
         out,
         model=model,
@@ -233,7 +234,9 @@ def next(
     interview and those above it are expected to remove. With --test it writes to_test.csv.
     """
     ids = [each for entry in exclude or () for each in entry.split(",") if each.strip()]
-    found = commands.next(folder, parameter, n=n, test=test, exclude=ids, price=price, seed=seed)
+    found = netlab.commands.next(
+        folder, parameter, n=n, test=test, exclude=ids, price=price, seed=seed
+    )
     terminal.show_advice(found)
 
 
@@ -270,7 +273,7 @@ def compare(
     from netlab.comparison.compare import SAMPLING
 
     length = SAMPLING.model_dump() | given(chains=chains, draws=draws, max_sweeps=max_sweeps)
-    comparison = commands.compare(
+    comparison = netlab.commands.compare(
         cases,
         out,
         model,
@@ -339,7 +342,7 @@ def check(
     """
     chosen = assignments(settings, "--set", "n=10")
     with contextlib.redirect_stdout(sys.stderr):  # A plug-in's prints must not spoil the JSON.
-        verdict = commands.check(
+        verdict = netlab.commands.check(
             design, {key: _value(text) for key, text in chosen.items()}, study=study, seed=seed
         )
     print(json.dumps(verdict.to_dict()) if as_json else verdict)
@@ -358,7 +361,7 @@ def simulate(
 
     It prints the fit command that reads each view.
     """
-    views = commands.simulate(
+    views = netlab.commands.simulate(
         study, out, replicate=replicate, seed=seed, overwrite=overwrite, private=private
     )
     terminal.show_views(views)
@@ -409,7 +412,7 @@ def plan(
     hold. The first three take a number, a share of the true value such as 20%, or NAME=X for
     another parameter. Like a run, a plan resumes.
     """
-    answer = commands.plan(
+    answer = netlab.commands.plan(
         study,
         out,
         **target_keywords(parameter, rmse=rmse, width=width, within=within),
@@ -460,7 +463,7 @@ def merge(
     overwrite: Overwrite = False,
 ) -> None:
     """Join the shards of a study, and report gaps and duplicates."""
-    print(commands.merge(folders, out, overwrite=overwrite))
+    print(netlab.commands.merge(folders, out, overwrite=overwrite))
     terminal.show_report(out)
 
 
@@ -469,7 +472,7 @@ def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a study or a fit.")],
 ) -> None:
     """Rebuild the tables and the report, even during a run."""
-    terminal.show_report(commands.report(folder).parent)
+    terminal.show_report(netlab.commands.report(folder).parent)
 
 
 @_command('netlab replay study.toml "ego, n=10" 7')
@@ -483,7 +486,7 @@ def replay(
 
     An error in your own estimator comes with its traceback.
     """
-    terminal.show_replay(commands.replay(study, condition, replicate, seed=seed))
+    terminal.show_replay(netlab.commands.replay(study, condition, replicate, seed=seed))
 
 
 def main() -> None:

@@ -63,8 +63,7 @@ class SmallGroups:
             restored = inside / np.maximum(1 - used * part, 1e-9)
             fed = (restored * (self.members * self.within * kept)[:, :, None]).sum(axis=1)
             within = self.within + fed / self.members
-            left = _left(self.size, within, self.variation, self.crowding)
-            whole = self._alone(within, left, r0)
+            whole = self._alone(within, self._left_at(within), r0)
             # Had the outer chain taken a case's mates before, they might have taken the case too.
             lost = (inside - restored * whole[:, None]) * (1 - used * (1 - part))
             kept = kept * (1 - lost.sum(axis=2))
@@ -73,7 +72,10 @@ class SmallGroups:
 
     @functools.cached_property
     def _left(self) -> Floats:
-        return _left(self.size, self.within, self.variation, self.crowding)
+        return self._left_at(self.within)
+
+    def _left_at(self, within: Floats) -> Floats:
+        return _left(self.size, within, self.variation, self.crowding)
 
     def _alone(self, within: Floats, left: Floats, r0: Floats) -> Floats:
         ratio = np.clip(within / r0[:, None, None], 1e-9, 1e9)

@@ -184,10 +184,11 @@ class Mixing:
         apart = np.where(np.isin(np.arange(len(coefficients)), same), 0, coefficients)
         log_odds = theta[first] + theta[second] + values @ apart
         kind, at_large = np.zeros(len(first), dtype=np.int64), np.zeros(size, dtype=np.int64)
-        parts = [(at_large, kind.copy(), first, second, contact_probability(log_odds))]
+        parts, shared = [(at_large, kind.copy(), first, second, contact_probability(log_odds))], []
         for grouping in self.finest_last:
             pairs = np.flatnonzero(values[:, same[grouping]])
             ends, setting = (first[pairs], second[pairs]), self.setting[grouping]
+            shared.append((setting[ends[0]], np.stack(ends)))
             parts.append((setting, kind[pairs], *ends, -contact_probability(log_odds[pairs])))
             log_odds[pairs] += coefficients[same[grouping]]
             kind[pairs] += self._rate_kind(np.eye(len(same)))[grouping]
@@ -205,8 +206,8 @@ class Mixing:
         people = (self._members[0] / self._members[0, 0])[..., None] * np.maximum(sizes, 1)
         contacts = contacts + contacts.swapaxes(1, 3)
         met = np.zeros(contacts.shape[:2])
-        for setting, _, one, other, _ in parts[1::2]:  # Each grouping has two parts.
-            np.add.at(met, (setting[one], place[np.stack([one, other])]), 1)
+        for setting, both in shared:
+            np.add.at(met, (setting, place[both]), 1)
         small = 1 + np.flatnonzero(self.size[0, 1:] <= SMALL_GROUP)
         contacts[small] = _at_random(contacts[small], met[small], sizes)
         expected = contacts.reshape(len(contacts), types, -1) / people.reshape(-1, types, 1)
@@ -257,6 +258,8 @@ class Mixing:
 
     def _crowding(self, infected: Floats, sizes: Floats, small: Ints) -> Floats:
         """[draw, small setting, stratum]"""
+        if not len(small):
+            return np.zeros((len(sizes), 0, sizes.shape[1]))
         by_class = np.abs(infected).reshape(*infected.shape[:2], *sizes.shape[1:] * 2).sum(axis=4)
         each = by_class.sum(axis=4)
         beyond = (self.overlap @ each.swapaxes(1, 2)).swapaxes(1, 2) - each

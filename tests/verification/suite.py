@@ -102,13 +102,12 @@ def tasks():
     moves = collections.defaultdict(list)
     for move, scenario in [*MOVE_CHECKS, *(("all", each) for each in SCENARIOS)]:
         moves[scenario].append(f"{move}: {scenario}")
-    longest, *others = sorted(CALIBRATED, key=lambda name: name != "table_1")
     return [
-        ("calibration", [longest]),
+        ("calibration", ["table_1"]),
         *(("narrowing", [f"next_{name}"]) for name in narrowing.CHECKS),
         *(("growth", [name]) for name in generations.SETTINGS),
         *(("forecast", [name]) for name in forecasts.RUNNING),
-        *(("calibration", [name]) for name in reversed(others)),
+        *(("calibration", [name]) for name in reversed(CALIBRATED) if name != "table_1"),
         *(("invariance", names) for names in moves.values()),
     ]
 

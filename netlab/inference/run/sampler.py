@@ -27,6 +27,8 @@ FAR_TO_GO = 2
 """A run has far to go if it seems to need this many times the sweeps that it has made."""
 RESERVE = 0.3
 """The share of its expected length by which a run often overshoots."""
+MOST_FOR_R_HAT = 1.15
+"""R-hat is too noisy to say how long a run must be. It lengthens one by at most this factor."""
 HOPELESS = 2
 """A run that seems to need this many times the sweeps that it may make says so."""
 
@@ -222,7 +224,7 @@ class Sampler(Generic[Trace]):
     def _after_draws(self, trace: Trace) -> int:
         """The sweeps to add to a run. One that is far from its goal becomes warm-up."""
         now = self._progress
-        shortfall, length = self._shortfall(trace), len(trace) * now.thin
+        (shortfall, in_ess), length = self._shortfall(trace), len(trace) * now.thin
         left = self.sampling.max_sweeps - now.sweeps
         if shortfall <= 1:
             if (more := min(self.chains.fewest_sweeps(trace) - length, left)) >= now.thin:
@@ -245,7 +247,8 @@ class Sampler(Generic[Trace]):
             self.chains.learn_from(trace)
             now.slowest, now.thin, self._trace = [], 1, self.chains.new_trace()
             return 2 * length
-        return max(min(int(length * np.clip(1.05 * shortfall - 1, 0.125, 1.5)), left), 1)
+        growth = 1.05 * max(in_ess, min(shortfall, MOST_FOR_R_HAT)) - 1
+        return max(min(int(length * np.clip(growth, 0.125, 1.5)), left), 1)
 
     def _lengthen(self, sweeps: int) -> None:
         now, trace = self._progress, self._trace
@@ -263,10 +266,11 @@ class Sampler(Generic[Trace]):
         batches = np.array_split(range(draws), math.ceil(draws / most))
         self._progress.batches = list(map(len, batches))
 
-    def _shortfall(self, trace: Trace) -> float:
-        """About how many times longer the run must be. R-hat² - 1 falls as 1 / length.
+    def _shortfall(self, trace: Trace) -> tuple[float, float]:
+        """About how many times longer the run must be, and that for its ESS alone.
 
-        What fell shortest last time is judged first. The rest wait for as long as it falls short.
+        R-hat² - 1 falls as 1 / length. What fell shortest last time is judged first. The rest wait
+        for as long as it falls short.
         """
         now, monitored = self._progress, trace.monitored()
         ease = np.clip(self.sampling.ess / (1.1 * USABLE_ESS), 1, 4)
@@ -282,4 +286,4 @@ class Sampler(Generic[Trace]):
         now.slowest = [judged[each] for each in np.argsort(-shortfalls)[:SLOWEST]]
         least, worst = np.nanmin(ess, initial=np.inf), np.nanmax(r_hat, initial=1)
         now.status = f"ESS {least:.0f} of {goal.min():.0f}, R-hat {worst:.3f}"
-        return float(shortfalls.max())
+        return float(shortfalls.max()), float(np.nanmax(goal / ess, initial=0))

@@ -11,6 +11,7 @@ from typing import Any
 import jinja2
 import matplotlib.style
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
@@ -73,7 +74,7 @@ class Page:
         width, height = size
         with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser draws the text.
-            figure = Figure(figsize=size)
+            figure = Figure(figsize=size, dpi=72)  # That of SVG, in which text is measured.
             inside = 1 - (left + right) / width, 1 - (bottom + top) / height
             box = (left / width, bottom / height, *inside)
             ax = draw(ax=figure.add_axes(box))
@@ -107,7 +108,8 @@ class Page:
 def _extent(figure: Figure, ax: Axes) -> Bbox | None:
     """The figure with its title and legend, in inches, if they reach beyond it."""
     parts = [ax.get_legend(), *(each for each in ax.get_children() if isinstance(each, Text))]
-    boxes = [part.get_window_extent().padded(3) for part in parts if part is not None]
+    ruler = RendererSVG(*figure.bbox.size, io.StringIO())
+    boxes = [part.get_window_extent(ruler).padded(2) for part in parts if part is not None]
     whole = Bbox.union([figure.bbox, *boxes])
     if whole.bounds == figure.bbox.bounds:
         return None
