@@ -144,7 +144,7 @@ def spread(
     from_outside = queue.moment[: waiting[0]].copy(), queue.person[: waiting[0]].copy()
     steps = control.shape[1]
     starts, due = np.full(steps, np.inf), [(np.inf, 0)]
-    onsets, onsets_past, awaited = [np.inf], 0, 0
+    onsets, onsets_past, awaited = [(np.inf, 0)], 0, 0
     for step in range(steps):
         awaited = max(awaited, int(control[0, step]))
         if control[0, step] == 0:
@@ -154,8 +154,8 @@ def spread(
     while waiting[0] + len(onsets) + len(due) > 2:  # The last two end in infinity.
         now, is_onset, is_due = 0.0, False, False
         if steps:
-            now = min(onsets[0], due[0][0], queue.moment[0] if waiting[0] else np.inf)
-            is_onset, is_due = now == onsets[0], now == due[0][0]
+            now = min(onsets[0][0], due[0][0], queue.moment[0] if waiting[0] else np.inf)
+            is_onset, is_due = now == onsets[0][0], now == due[0][0]
         if is_onset:
             heapq.heappop(onsets)
             onsets_past += 1
@@ -184,7 +184,7 @@ def spread(
             times[1, person] = now + rng.standard_gamma(latent[0]) * latent[1]
             times[2, person] = times[1, person] + rng.standard_gamma(infectious[0]) * infectious[1]
             if onsets_past < awaited and not (len(silent) and silent[person]):
-                heapq.heappush(onsets, times[1, person] + presymptomatic)
+                heapq.heappush(onsets, (times[1, person] + presymptomatic, 0))
             sources = range(person, person + 1)
         for source in sources:
             begin, removal = max(times[1, source], now), times[2, source]

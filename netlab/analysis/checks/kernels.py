@@ -1,6 +1,7 @@
 """An epidemic among kinds of people, whose contacts are drawn only as cases need them."""
 
 import heapq
+import math
 
 import numpy as np
 
@@ -48,7 +49,9 @@ def onsets_after_take_off(
     """
     anchor, take_off, most, attempts = limits
     silent, lowered, reported, mean_delay, delay_sd = listing
-    size, fastest = starts[-1], max(1.0, np.cumprod(np.append(1.0, control[1])).max())
+    size, fastest, speed = starts[-1], 1.0, 1.0
+    for factor in control[1]:  # Here and below, NumPy's functions would take a second to compile.
+        speed, fastest = speed * factor, max(fastest, speed * factor)
     onsets, work = np.empty(most), 0
     for _ in range(attempts):
         incubating, threats, cases = [(np.inf, 0)], [(np.inf, 0, 0.0)], [0][:0]
@@ -75,12 +78,14 @@ def onsets_after_take_off(
                     onsets[seen], seen = now, seen + 1
                     anchored = now if seen == anchor else anchored
                 period = rng.standard_gamma(periods[1, 0]) * periods[1, 1]
-                own = np.searchsorted(starts, source, side="right") - 1
+                own = 0
+                while starts[own + 1] <= source:
+                    own += 1
                 for kind in range(len(starts) - 1):
                     along = rate[own, kind] * (lowered if is_silent else 1.0)
                     whole = along * period * fastest
-                    reach = -np.expm1(-2 * whole / (1 + np.sqrt(1 + 2 * frailty * whole)))
-                    hazard = -np.log1p(-contact[own, kind] * reach)
+                    reach = -math.expm1(-2 * whole / (1 + math.sqrt(1 + 2 * frailty * whole)))
+                    hazard = -math.log1p(-contact[own, kind] * reach)
                     other = starts[kind] - 1
                     while hazard > 0:
                         skip = rng.standard_exponential() / hazard
@@ -88,7 +93,7 @@ def onsets_after_take_off(
                             break
                         other, work = other + 1 + int(skip), work + 1
                         if not infected[other]:
-                            wait = -np.log1p(-reach * rng.random())
+                            wait = -math.log1p(-reach * rng.random())
                             wait *= (1 + frailty * wait / 2) / along
                             heapq.heappush(threats, (clock + wait, other, now + period))
             elif then == change:
@@ -112,7 +117,9 @@ def onsets_after_take_off(
             infected[person] = False
         work += len(cases)
         if seen >= take_off:
-            return onsets[:seen] - anchored, work
+            for place in range(seen):
+                onsets[place] -= anchored
+            return onsets[:seen], work
     return onsets[:0], work
 
 

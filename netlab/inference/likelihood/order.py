@@ -2,7 +2,8 @@
 
 import math
 
-from netlab._base.compiled import inlined, kernel
+from netlab._base.arrays import Floats, Ints
+from netlab._base.compiled import inlined, kernel, optional
 from netlab.inference.likelihood.builds import (
     level_count,
     pool_count,
@@ -12,7 +13,7 @@ from netlab.inference.likelihood.cache import Cache, Order
 from netlab.inference.likelihood.crowd import LANES
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.hazard import earliest_case
-from netlab.inference.numerics import sort_times
+from netlab.inference.numerics import sort_by, sort_times
 from netlab.inference.parameters import DECAYS, ELAPSED
 from netlab.inference.state import State
 
@@ -58,11 +59,18 @@ def find_window(data: Data, order: Order, pool: int, moment: float) -> tuple[int
     return first, last
 
 
+@optional(
+    lambda data, people, times, room: sort_by(people, times, data.possible_cases), needs="uncertain"
+)
+def _sort(data: Data, people: Ints, times: Floats, room: Ints) -> None:
+    sort_times(people, times, data.possible_cases, room)
+
+
 @kernel
 def order_exposures(data: Data, state: State, cache: Cache) -> None:
     """Call this after exposure times have changed."""
     order, pools = cache.order, data.pools
-    sort_times(order.by_exposure, state.exposed, data.possible_cases, order.room)
+    _sort(data, order.by_exposure, state.exposed, order.room)
     state.first_case[0] = earliest_case(data, state)
     cache.change.start[0] = state.exposed[order.by_exposure[0]]
     cache.stale[0] |= DECAYS | ELAPSED
@@ -94,7 +102,7 @@ def next_place(order: Order, pool: int) -> int:
 def order_events(data: Data, state: State, cache: Cache) -> None:
     """Call this after any times, or who is a case, have changed."""
     order, pools, cases = cache.order, data.pools, 0
-    sort_times(order.by_onset, state.infectious, data.possible_cases, order.room)
+    _sort(data, order.by_onset, state.infectious, order.room)
     rewind(data, cache.order)
     for rank in range(data.possible_cases):
         person = order.by_onset[rank]
@@ -108,7 +116,7 @@ def order_events(data: Data, state: State, cache: Cache) -> None:
                 is_first = slot == pools.start[pool]
                 order.reach[slot] = removal if is_first else max(order.reach[slot - 1], removal)
     order.cases[0] = cases
-    sort_times(order.by_removal, state.removed, data.possible_cases, order.room)
+    _sort(data, order.by_removal, state.removed, order.room)
     rewind(data, cache.order)
     for rank in range(data.possible_cases):
         person = order.by_removal[rank]

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netlab._base.arrays import Floats, Ints
-from netlab._base.compiled import inlined, kernel, optional, zero
+from netlab._base.compiled import inlined, kernel, nothing, optional, zero
 from netlab.inference.joint_prior import log_joint_prior
 from netlab.inference.likelihood.builds import coefficient_at, has_communities
 from netlab.inference.likelihood.cache import Cache, Census, Odds, whole
@@ -377,8 +377,8 @@ def _exchange(state: State, scratch: Scratch, move: int, restore: bool) -> None:
             copy(labels if restore else kept, kept if restore else labels)
 
 
-@inlined
-def _step_knot(priors: PriorTable, step: Floats, rng: np.random.Generator) -> None:
+@optional(nothing)
+def _step_knot(data: Data, priors: PriorTable, step: Floats, rng: np.random.Generator) -> None:
     """A symmetric step of transmission from one of the latest knots, on or until the next."""
     drift = priors.drift
     for column in range(len(step)):
@@ -390,9 +390,9 @@ def _step_knot(priors: PriorTable, step: Floats, rng: np.random.Generator) -> No
     step[R0] = mean_drift(priors, step)
 
 
-@inlined
+@optional(zero)
 def _stretch_classes(
-    state: State, odds: Odds, priors: PriorTable, step: Floats, rng: np.random.Generator
+    data: Data, state: State, odds: Odds, priors: PriorTable, step: Floats, rng: np.random.Generator
 ) -> float:
     """Multiply the distances between the γ, or between the log weights, by one factor.
 
@@ -413,9 +413,9 @@ def _stretch_classes(
     return (classes - 1) * log_factor
 
 
-@inlined
+@optional(zero)
 def _step_bridging(
-    state: State, odds: Odds, priors: PriorTable, step: Floats, rng: np.random.Generator
+    data: Data, state: State, odds: Odds, priors: PriorTable, step: Floats, rng: np.random.Generator
 ) -> float:
     """A symmetric step in log(1 + `bridging`). Returns the log Jacobian.
 
@@ -454,12 +454,12 @@ def _propose(
     local = move != UNLISTED_CLASSES
     is_running = data.clock.stop < math.inf and priors.drift.past > 0
     if move == UNLISTED and is_running and uniform(rng) < 0.5:
-        _step_knot(priors, step, rng)
+        _step_knot(data, priors, step, rng)
         local = False
     elif move == UNLISTED_CLASSES and holds_r0(data, priors) and uniform(rng) < 0.5:
-        log_ratio = _stretch_classes(state, odds, priors, step, rng)
+        log_ratio = _stretch_classes(data, state, odds, priors, step, rng)
     elif move == CLASS_GAMMA and priors.family[BRIDGING] != FIXED and uniform(rng) < 0.6:
-        log_ratio, local = _step_bridging(state, odds, priors, step, rng), False
+        log_ratio, local = _step_bridging(data, state, odds, priors, step, rng), False
     elif single:  # One class's γ; or its γ, its weight or both. The class is chosen uniformly.
         column, choice = len(state.value) + 1 + pick(rng, classes), uniform(rng)
         scale = schedule.scale[move] if local else 1.5

@@ -108,7 +108,7 @@ class Page:
 def _extent(figure: Figure, ax: Axes) -> Bbox | None:
     """The figure with its title and legend, in inches, if they reach beyond it."""
     parts = [ax.get_legend(), *(each for each in ax.get_children() if isinstance(each, Text))]
-    ruler = RendererSVG(*figure.bbox.size, io.StringIO())
+    ruler = RendererSVG(*figure.bbox.size, io.StringIO())  # type: ignore[no-untyped-call]
     boxes = [part.get_window_extent(ruler).padded(2) for part in parts if part is not None]
     whole = Bbox.union([figure.bbox, *boxes])
     if whole.bounds == figure.bbox.bounds:
