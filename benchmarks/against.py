@@ -40,7 +40,7 @@ for line in sys.stdin:
 def rows(options: argparse.Namespace) -> Iterator[tuple[str, str, list[list[Any]]]]:
     """Each row's group and name, and the calls of `work.py` that it adds up."""
     for exposures in ("exact", "hidden"):
-        yield "bernoulli", exposures, [["bernoulli", exposures]] * 2
+        yield "bernoulli", exposures, [["bernoulli", exposures]] * 6
     yield "whole_study", "paper_mse", [["whole_study", "paper_mse", options.replicates, 0]]
     yield "mers", "", [["mers", options.mers, seed] for seed in range(options.seeds)]
     for size, repeats in ((187, 300), (100_000, 3)):
@@ -50,7 +50,8 @@ def rows(options: argparse.Namespace) -> Iterator[tuple[str, str, list[list[Any]
     yield "start_up", "compiling for a small fit", [["compiling", "fit"]]
     yield "start_up", "--help", [["command", "help"]] * 31
     yield "start_up", "fit", [["command", "fit"]] * 11
-    yield "million", "", [["large_fit", 1_000_000]]
+    # Where a fit stops is a matter of chance. One more person gives another outbreak.
+    yield "million", "", [["large_fit", 1_000_000 + more] for more in range(3)]
 
 
 def has_mers() -> bool:

@@ -493,7 +493,7 @@ def main() -> None:
     """The `netlab` program."""
     # Imports make very many lasting objects. Searching them for garbage, as they load and again on
     # exit, would be a fifth of a small fit's time.
-    gc.set_threshold(200_000)
+    gc.set_threshold(700_000)
     atexit.register(gc.freeze)
     for output in (sys.stdout, sys.stderr):
         if isinstance(output, io.TextIOWrapper):

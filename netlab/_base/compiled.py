@@ -14,7 +14,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from netlab._base.interrupts import Held, safe_point
-from netlab._base.linking import Pipeline
+from netlab._base.linking import EntryPipeline, Pipeline
 from netlab._base.machine_code import Cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -113,7 +113,7 @@ class _EntryPoint(CPUDispatcher):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any]) -> None:
         options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-        super().__init__(function, locals={}, targetoptions={"nopython": True, **options})
+        super().__init__(function, {}, {"nopython": True, **options}, EntryPipeline)
         self._cache = Cache(function)
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Compiling a kernel only as part of the entry point that calls it.
+"""Compiling a kernel only as part of the entry point that calls it, and no more than pays.
 
 Numba optimises each function together with all that it calls, and makes machine code of the lot. So
 a kernel deep down would be optimised again at every level above it, for code that Python never
@@ -68,3 +68,21 @@ class Pipeline(compiler.Compiler):  # type: ignore[misc]
         passes.add_pass_after(UnsignedIndices, typed_passes.NopythonRewrites)
         passes.finalize()
         return [passes]
+
+
+class _WithPlainWrapper(codegen.JITCodeLibrary):  # type: ignore[misc]
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.name.startswith("_ZN7cpython"):  # What Python calls.
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
+
+
+class EntryPipeline(compiler.Compiler):  # type: ignore[misc]
+    """That for an entry point. The code that unpacks its hundreds of arrays is not optimised."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = _WithPlainWrapper(self.state.targetctx.codegen(), "entry point")
+        self.state.library.enable_object_caching()

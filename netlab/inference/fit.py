@@ -15,7 +15,6 @@ from netlab._base.errors import InputError
 from netlab._base.streams import stream
 from netlab.inference.allowance import factors
 from netlab.inference.forecast.future import AT_STOP, DAYS_BACK
-from netlab.inference.households.fit import sample_households
 from netlab.inference.likelihood.builds import for_smallest_build
 from netlab.inference.model import Model
 from netlab.inference.parameters import Control
@@ -55,6 +54,8 @@ def sample(
     If unlisted cases all but fill their reserve, it starts again with one of greater `growth`.
     """
     if data.households is not None:
+        from netlab.inference.households.fit import sample_households
+
         return sample_households(data, model, seed, sampling, jobs, progress, checkpoint)
     problem = pose(data, model, growth)
     compile_sampler(progress, problem)

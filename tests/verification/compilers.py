@@ -21,6 +21,7 @@ import tempfile
 import types
 from pathlib import Path
 
+import numba
 import numpy as np
 
 ENVIRONMENTS = {
@@ -159,6 +160,7 @@ def _compile_as(way):
 
     if way == "stock":
         del compiled._KERNEL["pipeline_class"]
+        compiled.EntryPipeline = numba.core.compiler.Compiler
     else:
         compiled.kernel = compiled.inlined = compiled.vectorised = compiled.fused = interpreted
         compiled.optional = lambda *_, **__: interpreted

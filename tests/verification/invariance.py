@@ -11,8 +11,8 @@ from scipy import stats
 from verification.worlds import LONGEST_BACKGROUND, SCENARIOS, stand_ins
 
 from netlab._base.streams import stream
+from netlab.inference.moves.coordinates import MOST_SPREADERS
 from netlab.inference.moves.schedule import LATENT
-from netlab.inference.moves.steps import MOST_SPREADERS
 from netlab.inference.parameters import (
     BACKGROUND,
     BASE_MEAN,

@@ -28,15 +28,16 @@ from netlab.inference.likelihood.tree import draw_tree
 from netlab.inference.moves import (
     branches,
     classes,
+    coordinates,
     counts,
     lists,
     record,
     splits,
-    steps,
 )
 from netlab.inference.moves.branches import update_branches
 from netlab.inference.moves.classes import draw_anonymous, scan_classes
 from netlab.inference.moves.communities import update_communities
+from netlab.inference.moves.coordinates import note_coordinates
 from netlab.inference.moves.counts import update_counts
 from netlab.inference.moves.drift import draw_future_drift, update_drift
 from netlab.inference.moves.incubation import update_late_removals, update_latent_law
@@ -60,7 +61,7 @@ from netlab.inference.moves.schedule import (
     WEIGHTS,
     Schedule,
 )
-from netlab.inference.moves.steps import coordinates, update_parameters
+from netlab.inference.moves.steps import update_parameters
 from netlab.inference.moves.times import update_exposures, update_timelines, update_unseen_cases
 from netlab.inference.numerics import copy
 from netlab.inference.parameters import PriorTable
@@ -78,7 +79,7 @@ class Scratch(NamedTuple):
     """Each family's own room."""
 
     branches: branches.Scratch
-    steps: steps.Scratch
+    steps: coordinates.Scratch
     classes: classes.Scratch
     lists: lists.Scratch
     communities: splits.Scratch
@@ -90,7 +91,7 @@ class Scratch(NamedTuple):
 def allocate(data: Data, state: State, audit: bool) -> Scratch:
     return Scratch(
         branches.allocate(data),
-        steps.allocate(data, state),
+        coordinates.allocate(data, state),
         classes.allocate(data, state),
         lists.allocate(data, state),
         splits.allocate(data, state),
@@ -148,7 +149,7 @@ def _run(
     for draw in range(len(draws.value)):
         for _ in range(thin):
             _sweep(data, state, cache, scratch, priors, schedule, rng)
-        coordinates(
+        note_coordinates(
             data, state, cache.odds, cache.census, scratch.steps, priors, draws.coordinates[draw]
         )
         write_draw(data, state, cache.odds, cache.census, scratch.record, draws, draw)

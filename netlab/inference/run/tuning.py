@@ -7,9 +7,10 @@ import numpy as np
 from netlab._base.arrays import Floats, Ints
 from netlab.epidemiology.covariates import COMMUNITY
 from netlab.inference.moves import schedule
+from netlab.inference.moves.coordinates import spreaders
 from netlab.inference.moves.proposals import Mixtures
+from netlab.inference.moves.propose import LATEST_KNOTS
 from netlab.inference.moves.record import Record
-from netlab.inference.moves.steps import LATEST_KNOTS, spreaders
 from netlab.inference.parameters import (
     BETA,
     BRIDGING,
@@ -142,7 +143,7 @@ def _spread_over(features: Floats, most: int) -> Floats:
 
 
 def _columns(problem: Problem) -> tuple[tuple[Ints, ...], tuple[int, ...]]:
-    """Each block move's coordinates, as `moves.steps.coordinates` has them, and how many lead."""
+    """Each block move's coordinates, as `moves.coordinates` has them, and how many lead."""
     data, priors, classes = problem.data, problem.priors, problem.model.classes
     values = len(priors.family)
     rates, latent = problem.free_in("rates"), problem.free_in("latent")
