@@ -239,8 +239,8 @@ class Scenario:
         if "background_rate" in values or self.running or model.control:
             # The model's flat prior on the first exposure is a flat prior on how long it is from
             # then until anything that has a date.
-            may_precede = "background_rate" not in values and not self.running
-            until = rng.uniform(-LONGEST_BACKGROUND / 2 * may_precede, LONGEST_BACKGROUND)
+            # That may come first, even if it is the end of background infection.
+            until = rng.uniform(-LONGEST_BACKGROUND / 2 * (not self.running), LONGEST_BACKGROUND)
             steps = [step.replace(start=until + step.start) for step in model.control]
             model = model.replace(observed_until=until, control=steps)
             times = model.steps(None, until + joint.knots(model))
@@ -249,7 +249,8 @@ class Scenario:
                 for k, (name, time) in enumerate(times.items(), start=1)
             ]
         if "background_rate" in values:
-            settings |= {"background_rate": values["background_rate"], "background_until": until}
+            settings["background_rate"] = values["background_rate"]
+            settings["background_until"] = max(until, 1e-9)
         of_illness = ("asymptomatic", "asymptomatic_infectivity", "presymptomatic", "strength_sd")
         settings |= {name: values[name] for name in of_illness if name in values}
         beta = values["beta"] / values.get("rate_same_community", 1)
