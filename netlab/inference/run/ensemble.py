@@ -9,6 +9,7 @@ import numpy as np
 
 from netlab._base.arrays import Floats
 from netlab._base.errors import InputError
+from netlab.inference.likelihood.builds import for_smallest_build
 from netlab.inference.moves.record import Record
 from netlab.inference.parameters import BETA
 from netlab.inference.run import scouting, states
@@ -33,6 +34,8 @@ BATCH_ENTRIES = 500_000
 """The most draws × people × classes in memory for a chain at one time."""
 BATCH_WORK = 200_000
 """The most sweeps × people between chances to report progress or to be interrupted."""
+EXACT_IS_QUICKER = 3
+"""A sweep with exact times and whole lists is at least so many times quicker than others."""
 FEWEST_PEOPLE = 100
 """A sweep over fewer people than this is hardly any quicker."""
 
@@ -43,6 +46,7 @@ def largest_batch(problem: Problem, thin: int) -> int:
     """The most draws that a chain should make in one call."""
     people = len(problem.tracked) + 1
     work = max(people, FEWEST_PEOPLE) * thin
+    work //= 1 if for_smallest_build(problem.data).uncertain else EXACT_IS_QUICKER
     return min(BATCH_ENTRIES // (people * problem.model.classes), BATCH_WORK // work)
 
 
