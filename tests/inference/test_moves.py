@@ -40,7 +40,8 @@ def test_move_leaves_the_posterior_invariant(move, scenario):
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_whole_sweep_leaves_the_posterior_invariant(scenario):
-    worlds = 100 if scenario in ("control", "running_every_way") else 40  # There, few count.
+    few_count = scenario in ("control", "running_every_way") or scenario.startswith("background")
+    worlds = 100 if few_count else 40
     result = drift(scenario, None, worlds=worlds * SCENARIOS[scenario].cost, sweeps=15)
     assert result.p_value > LEVEL, result
 

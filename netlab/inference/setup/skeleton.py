@@ -47,9 +47,9 @@ def _best_tree(problem: Problem, cases: int) -> tuple[Ints, Skeleton]:
     data = problem.data
     low, high = tightened(data.times.earliest[:cases], data.times.latest[:cases])
     unreported = data.sources.outside_weight[:cases] > 0
-    roots = data.sources.imported[:cases] & unreported
+    roots = imported = data.sources.imported[:cases] & unreported
     if "background_rate" in problem.position:
-        roots |= unreported & (low[:, EXPOSED] <= data.sources.until)
+        roots = roots | unreported & (low[:, EXPOSED] <= data.sources.until)
     attempts: list[tuple[Ints, Skeleton]] = []
     dominated = ~unreported | data.sources.imported[:cases]
     dominated |= low[:, EXPOSED] > high[~data.sources.imported[:cases], EXPOSED].min(initial=np.inf)
@@ -58,11 +58,14 @@ def _best_tree(problem: Problem, cases: int) -> tuple[Ints, Skeleton]:
         too_late = not roots.any() and low[index, INFECTIOUS] >= second_exposure
         if index >= 0 and (dominated[index] or (attempts and too_late)):
             continue
-        skeleton, onset = _grow(problem, low, high, roots | (np.arange(cases) == index))
+        # If the first case came after background infection had stopped, that infected nobody.
+        others = roots if index < 0 or roots[index] else imported
+        skeleton, onset = _grow(problem, low, high, others | (np.arange(cases) == index))
         attempts.append((np.flatnonzero(onset[: data.known_cases] == np.inf), skeleton))
         if not len(attempts[-1][0]):
             break
-        dominated |= onset == low[:, INFECTIOUS]  # As the index, these could reach no one new.
+        if others is roots:  # As the index, these could reach no one new.
+            dominated |= onset == low[:, INFECTIOUS]
     known = np.arange(data.known_cases)
     nothing = known, Skeleton(known, np.full(len(known), -1))
     return min(attempts, key=lambda attempt: len(attempt[0]), default=nothing)
