@@ -50,7 +50,7 @@ def onsets_after_take_off(
     anchor, take_off, most, attempts = limits
     silent, lowered, reported, mean_delay, delay_sd = listing
     size, fastest, speed = starts[-1], 1.0, 1.0
-    for factor in control[1]:  # Here and below, NumPy's functions would take a second to compile.
+    for factor in control[1]:  # Here and below, NumPy's functions would be slow to compile.
         speed, fastest = speed * factor, max(fastest, speed * factor)
     onsets, work = np.empty(most), 0
     for _ in range(attempts):

@@ -27,6 +27,7 @@ from netlab.inference.moves.schedule import (
     UNLISTED_CLASSES,
 )
 from netlab.inference.numerics import (
+    copy,
     log_prior,
     log_sum,
     sort_by,
@@ -43,11 +44,20 @@ from netlab.inference.state import REMOVED, State
 MOST_SPREADERS, FEWEST_INFECTED = 2, 3
 
 
+class Parameters(NamedTuple):
+    """The part of a `State` that is of nobody in particular."""
+
+    value: Floats
+    gamma: Floats
+    log_weight: Floats
+    stick_order: Ints
+
+
 class Scratch(NamedTuple):
     """Room for these moves."""
 
     saved: State  # What a step can change, as it was before.
-    before: State  # Its parameters, before a part of such a step.
+    before: Parameters  # Before a part of such a step.
     step: Floats  # In the coordinates.
     wanted: Floats  # Where it is to lead.
     ranks: Ints  # [pivot]
@@ -72,7 +82,7 @@ def allocate(data: Data, state: State) -> Scratch:
     columns = len(state.value) + 1 + 2 * len(state.gamma) + len(spreaders(data))
     return Scratch(
         saved=State._make(array.copy() for array in state),
-        before=State._make(array.copy() for array in state),
+        before=Parameters._make(getattr(state, name).copy() for name in Parameters._fields),
         step=np.zeros(columns),
         wanted=np.zeros(columns),
         ranks=whole(MOST_PIVOTS),
@@ -86,6 +96,14 @@ def allocate(data: Data, state: State) -> Scratch:
         grid=exposure_grid.allocate(data, state),
         unlisted=unlisted.allocate(data, state),
     )
+
+
+@kernel
+def copy_parameters(target: State | Parameters, source: State | Parameters) -> None:
+    copy(target.value, source.value)
+    copy(target.gamma, source.gamma)
+    copy(target.log_weight, source.log_weight)
+    copy(target.stick_order, source.stick_order)
 
 
 @inlined

@@ -9,7 +9,13 @@ from netlab._base.compiled import kernel, nothing, optional, zero
 from netlab.inference.likelihood.builds import coefficient_at, has_communities
 from netlab.inference.likelihood.cache import Cache, Census, Odds
 from netlab.inference.likelihood.data import Data
-from netlab.inference.moves.coordinates import Scratch, log_priors, note_coordinates, take_step
+from netlab.inference.moves.coordinates import (
+    Scratch,
+    copy_parameters,
+    log_priors,
+    note_coordinates,
+    take_step,
+)
 from netlab.inference.moves.proposals import mixture_step
 from netlab.inference.moves.ridge import (
     follow_listed,
@@ -189,7 +195,7 @@ def wander(
             update_hyperparameter(state, priors, HYPERPARAMETERS[pick(rng, 3)], rng)
             current = log_priors(state, priors)
             continue
-        _copy_parameters(scratch.before, state)
+        copy_parameters(scratch.before, state)
         log_ratio = 0.5 * ((math.log(state.value[REPORTED]) - anchor) / TETHER) ** 2
         log_ratio += propose(
             data, state, cache.odds, cache.census, scratch, priors, schedule, move, rng
@@ -199,13 +205,5 @@ def wander(
         if accept(rng, log_ratio + proposed - current):
             current = proposed
         else:
-            _copy_parameters(state, scratch.before)
+            copy_parameters(state, scratch.before)
     return start - current
-
-
-@kernel
-def _copy_parameters(target: State, source: State) -> None:
-    copy(target.value, source.value)
-    copy(target.gamma, source.gamma)
-    copy(target.log_weight, source.log_weight)
-    copy(target.stick_order, source.stick_order)

@@ -29,7 +29,7 @@ from netlab.inference.likelihood.periods import (
 )
 from netlab.inference.likelihood.records import log_record, log_records
 from netlab.inference.likelihood.total import DECODE, ENCODE, HOLD, has_quantile, log_density
-from netlab.inference.moves.coordinates import Scratch, log_priors
+from netlab.inference.moves.coordinates import Scratch, copy_parameters, log_priors
 from netlab.inference.moves.exposure_grid import transport_exposures
 from netlab.inference.moves.propose import propose, wander
 from netlab.inference.moves.schedule import (
@@ -65,16 +65,17 @@ def update_parameters(
     priors: PriorTable,
     schedule: Schedule,
     rng: np.random.Generator,
-) -> None:
-    """Make the scheduled moves. The cache is left out of date."""
+) -> bool:
+    """Make the scheduled moves. Returns whether the last left the cache true."""
+    is_true = False
     for first, last in _ROUNDS:
         steps, current = 0, 0.0
         for move in range(first, last + 1):
             steps += schedule.repeats[move]
         for turn in range(steps + 1 if steps else 0):  # Turn 0 only finds the current density.
             move = first if turn <= schedule.repeats[first] else last
-            log_ratio, local = 0.0, False
-            _exchange(state, scratch, move, False)
+            log_ratio, local, is_true = 0.0, False, False
+            _copy_state(scratch.saved, state, move)
             if turn and move == UNLISTED_CLASSES:
                 log_ratio = wander(data, state, cache, scratch, priors, schedule, rng)
             elif turn:
@@ -101,15 +102,16 @@ def update_parameters(
                 break
             schedule.tried[move] += local
             if not turn or (math.isfinite(density) and accept(rng, log_ratio + density - current)):
-                current = density
+                current, is_true = density, move < JOINT
                 schedule.accepted[move] += local
             else:
-                _exchange(state, scratch, move, True)
+                _copy_state(state, scratch.saved, move)
                 is_last = move >= UNLISTED and turn == steps  # The others sort for themselves.
                 if is_last or (move == LATENT and len(scratch.spreaders)):
                     order_events(data, state, cache)
                 elif move == LATENT:
                     order_exposures(data, state, cache)
+    return is_true
 
 
 @optional(zero, needs="uncertain")
@@ -133,22 +135,13 @@ def _carry_exposures(data: Data, state: State, cache: Cache, scratch: Scratch, m
 
 
 @kernel
-def _exchange(state: State, scratch: Scratch, move: int, restore: bool) -> None:
-    """Save what a move can change, or restore it."""
-    pairs = (
-        (state.value, scratch.saved.value),
-        (state.gamma, scratch.saved.gamma),
-        (state.log_weight, scratch.saved.log_weight),
-        (state.exposed, scratch.saved.exposed),
-        (state.removed, scratch.saved.removed),
-        (state.infectious, scratch.saved.infectious),
-    )
-    for place in range(6 if move >= UNLISTED else 5 if move == LATENT else 3):
-        now, saved = pairs[place]
-        copy(now if restore else saved, saved if restore else now)
+def _copy_state(target: State, source: State, move: int) -> None:
+    """As much as a move can change."""
+    copy_parameters(target, source)
     if move >= LATENT:
-        for labels, kept in (
-            (state.member, scratch.saved.member),
-            (state.stick_order, scratch.saved.stick_order),
-        ):
-            copy(labels if restore else kept, kept if restore else labels)
+        copy(target.member, source.member)
+    if move == LATENT or move >= UNLISTED:
+        copy(target.exposed, source.exposed)
+        copy(target.removed, source.removed)
+    if move >= UNLISTED:
+        copy(target.infectious, source.infectious)

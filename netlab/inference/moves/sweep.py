@@ -195,9 +195,9 @@ def _sweep(
         update_records(data, state, cache, priors, rng)
     for _ in range(repeats[PRESYMPTOMATIC]):
         update_presymptomatic(data, state, cache, scratch.steps.saved, priors, rng)
-    update_parameters(data, state, cache, scratch.steps, priors, schedule, rng)
+    if not update_parameters(data, state, cache, scratch.steps, priors, schedule, rng):
+        log_likelihood(data, state, cache)
     draw_reserve(data, state, rng)
-    log_likelihood(data, state, cache)
     draw_anonymous(data, state, cache, scratch.classes, rng)
     for _ in range(repeats[WEIGHTS]):
         update_weights(state, cache.odds, cache.census, priors, scratch.steps.saved.log_weight, rng)

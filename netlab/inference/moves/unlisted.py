@@ -61,7 +61,7 @@ class Scratch(NamedTuple):
 
     old: MassAction
     new: MassAction
-    latent: Floats  # [cells]: the chance that the latent period is so many; at 0, its mean.
+    latent: Floats  # [cells]: the chance that the latent period is so many.
     first: Ints  # [cell]: the cases who become infectious in it, as linked lists,
     following: Ints  # [person]
     free: Ints  # and those who may become cases.
@@ -87,7 +87,7 @@ def carry_unlisted(
 
     The densities of the periods' own laws are left out, as they cancel those in the posterior.
     """
-    start, width = _lay_cells(data, old, scratch)
+    start, width, lag = _lay_cells(data, old, scratch)
     free = spare = _sort_people(data, old, scratch, start, width)
     _begin(data, old, scratch.old, priors, start, width)
     _begin(data, new, scratch.new, priors, start, width)
@@ -95,8 +95,8 @@ def carry_unlisted(
     for cell in range(CELLS):
         moment = start + cell * width
         middle = moment + width / 2
-        before, old_tilt = _expected(data, old, scratch.old, scratch.latent, cell, middle)
-        after, tilt = _expected(data, new, scratch.new, scratch.latent, cell, middle)
+        before, old_tilt = _expected(data, old, scratch.old, scratch.latent, lag, cell, middle)
+        after, tilt = _expected(data, new, scratch.new, scratch.latent, lag, cell, middle)
         person, log_ratio = scratch.first[cell], log_ratio + after - before
         while person >= 0:
             _add_source(scratch.old, old, person, cell, start, width)
@@ -124,8 +124,11 @@ def carry_unlisted(
 
 
 @inlined
-def _lay_cells(data: Data, state: State, scratch: Scratch) -> tuple[float, float]:
-    """Their start and width. They go by the listed cases and the periods, which do not move."""
+def _lay_cells(data: Data, state: State, scratch: Scratch) -> tuple[float, float, float]:
+    """Their start, their width, and how many make the mean latent period.
+
+    They go by the listed cases and the periods, which do not move.
+    """
     first, last, total = math.inf, -math.inf, 0.0
     for case in range(data.known_cases):
         first, last = min(first, state.infectious[case]), max(last, state.infectious[case])
@@ -139,11 +142,11 @@ def _lay_cells(data: Data, state: State, scratch: Scratch) -> tuple[float, float
             relative = log_period(latent, lag * width) - log_period(latent, mean_of(latent))
             density += math.exp(relative)
         scratch.latent[lag], total = density, total + density
-    scratch.latent[0] = 0.0
+    mean = 0.0
     for lag in range(1, MOST_LAGS):
         scratch.latent[lag] /= total
-        scratch.latent[0] += lag * scratch.latent[lag]
-    return first - margin, width
+        mean += lag * scratch.latent[lag]
+    return first - margin, width, mean
 
 
 @inlined
@@ -189,11 +192,17 @@ def _falling_ill(latent: Floats, infections: Floats, cell: int) -> tuple[float, 
 
 @kernel
 def _expected(
-    data: Data, state: State, course: MassAction, latent: Floats, cell: int, moment: float
+    data: Data,
+    state: State,
+    course: MassAction,
+    latent: Floats,
+    lag: float,
+    cell: int,
+    moment: float,
 ) -> tuple[float, float]:
     """Λ, and the tilt: the mean latent period of those cases, over that of its law."""
     total, lagged = _falling_ill(latent, course.infections, cell)
-    tilt = min(max((lagged / latent[0] + LEAST) / (total + LEAST), 1 / MOST_TILT), MOST_TILT)
+    tilt = min(max((lagged / lag + LEAST) / (total + LEAST), 1 / MOST_TILT), MOST_TILT)
     listed = (1 - state.value[ASYMPTOMATIC]) * chance_reported(data, state.value, moment)
     return float(total * max(1 - listed, 0.0) + LEAST), tilt
 

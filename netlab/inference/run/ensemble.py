@@ -35,7 +35,7 @@ BATCH_ENTRIES = 500_000
 BATCH_WORK = 200_000
 """The most sweeps × people between chances to report progress or to be interrupted."""
 EXACT_IS_QUICKER = 3
-"""A sweep with exact times and whole lists is at least so many times quicker than others."""
+"""Batches are so many times longer with exact times and whole lists, whose sweeps are quickest."""
 FEWEST_PEOPLE = 100
 """A sweep over fewer people than this is hardly any quicker."""
 
