@@ -301,4 +301,5 @@ def tenfold(kind: str, size: int, seed: int) -> float:
     design = netlab.designs.Forgetting(design=design, recall=0.7) if kind == "recall" else design
     data = netlab.observe(netlab.simulate(population, seed=seed), design, seed=seed)
     sampling = netlab.Sampling(chains=1, draws=100, keep_states=False)
+    _timed_fit(data, _plain(effects=effects), sampling=sampling)  # A first fit imports more.
     return _timed_fit(data, _plain(effects=effects), sampling=sampling)["seconds"]

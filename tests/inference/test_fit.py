@@ -180,6 +180,29 @@ def test_infectors_are_drawn_in_proportion_to_their_weights(monkeypatch, by_seri
     assert (np.abs(found - exact) < 4 * np.sqrt(exact * (1 - exact) / 8000)).all()
 
 
+def test_a_large_outbreak_s_infectors_go_by_effects_and_by_what_was_named(monkeypatch):
+    monkeypatch.setattr("netlab.inference.setup.contacts.MANY_CASES", 0)
+    monkeypatch.setattr("netlab.inference.setup.contacts.LONG_RUN", 0)
+    monkeypatch.setattr("netlab.inference.run.ensemble.TREES", 8000)
+    times = np.array([[0, 1, 9], [1.1, 1.9, 9], [1.2, 1.95, 9], [1.3, 1.4, 9], [2, 3, 4]])
+    people = pd.DataFrame({"loud": [0, 1, 0, 0, 0], "frail": [0, 0, 0, 0, 1]})
+    data = netlab.ObservedData(
+        [1] * 5, times, times, interviewed=[4], contacts=[(3, 4)], attributes=people
+    )
+    effects = [
+        {"on": "infectivity", "column": "loud", "ratio": 3},
+        {"on": "susceptibility", "column": "frail", "ratio": 2},
+    ]
+    priors = {"beta": 0.5, "gamma": 0.2, "recall": 0.4}
+    model = netlab.Model(classes=1, priors=priors, effects=effects)
+    found = netlab.fit(data, model, sampling=netlab.Sampling(draws=2000)).infectors()
+    found = found.query("case == 4").set_index("infector")["probability"].sort_index()
+    rate = np.array([1, 3, 1])
+    terms = np.append(rate * special.expit(0.4 + np.log(0.6) - rate * (2 - times[:3, 1])), 1)
+    exact = terms / terms.sum()
+    assert (np.abs(found - exact) < 4 * np.sqrt(exact * (1 - exact) / 8000)).all()
+
+
 def test_unseen_cases_can_be_ruled_out(outbreak):
     data = netlab.observe(outbreak, netlab.designs.Hospital(threshold=0.9, mild="unknown"))
     model = netlab.Model(classes=1, priors={"background_rate": 0.01})

@@ -13,6 +13,7 @@ from scipy import special, stats
 import netlab
 from netlab.epidemiology.effects import TARGETS
 from netlab.inference.likelihood import reference
+from netlab.inference.moves.schedule import CLASSES
 from netlab.inference.run.chain import Chain
 from netlab.inference.run.tuning import Tuning
 from netlab.inference.setup.problem import pose
@@ -257,11 +258,11 @@ def test_compiled_likelihood_equals_the_plain_one(
     )
     problem = pose(data, model)
     laid_out, pace = problem.data, {1.5: 0.4, 3.0: 1.2} if paced else None
-    if by_series and "age" not in terms and not (effects or latent or model.has_strengths):
+    if by_series and "age" not in terms and not (latent or model.has_strengths):
         laid_out = laid_out._replace(pools=laid_out.pools._replace(long_run=0))
     problem = dataclasses.replace(problem, data=laid_out)
     gamma, weight = (
-        rng.normal(-2 if by_series else -1, spread, classes),
+        rng.normal(-2 if by_series else -1, spread, classes).clip(-20, 20),  # See MOST_LOG_ODDS.
         rng.dirichlet(np.ones(classes)),
     )
     member = rng.integers(classes, size=size)
@@ -294,14 +295,13 @@ def test_compiled_likelihood_equals_the_plain_one(
         found -= of_durations(data, model)[1] @ np.equal(
             *community[timed_contacts(data, model)[0].T]
         )
-    anonymous, sums = np.setdiff1d(np.arange(size), problem.tracked), []
-    for assignment in itertools.product(range(classes), repeat=len(anonymous)):
-        member[anonymous] = assignment
+
+    def plain(member, phi):
         log_odds = gamma[member] + gamma[member, None]
         if latent:
             inside, outside = log_odds + closeness[community], bridging * log_odds - same_community
             log_odds = np.where(community == community[:, None], inside, outside)
-        plain = reference.log_likelihood(
+        return np.log(weight[member]).sum() + reference.log_likelihood(
             data,
             times,
             log_odds + offsets,
@@ -314,6 +314,32 @@ def test_compiled_likelihood_equals_the_plain_one(
             strength=factor["infectivity"][:, None] * factor["susceptibility"] * rate / beta,
             frailty=frailty,
         )
-        sums.append(plain + np.log(weight[member]).sum())
+
+    anonymous, sums = np.setdiff1d(np.arange(size), problem.tracked), []
+    for assignment in itertools.product(range(classes), repeat=len(anonymous)):
+        member[anonymous] = assignment
+        sums.append(plain(member, phi))
     event(f"finite: {np.isfinite(found)}, factorises: {chain.cache.decays.factorises[0]}")
     assert found == pytest.approx(special.logsumexp(sums), rel=1e-9)
+    if np.isfinite(found) and classes > 1 and beta < 10 and spread < 9:
+        check_scan(chain, member, phi, plain)
+
+
+def check_scan(chain, member, phi, plain):
+    """Each class is drawn from its plain conditional, given any others' infectors."""
+    problem, state = chain.problem, chain.state
+    tracked, classes = problem.tracked, range(len(state.gamma))
+    record = chain.advance(Tuning.initial(problem).only(CLASSES), draws=1)
+    for cohort, counts in enumerate(state.anonymous.astype(int), start=len(tracked)):
+        member[problem.unit == cohort] = np.repeat(classes, counts)
+    tree = phi
+    if problem.data.pools.long_run >= 0:
+        infector, tree = chain.scratch.classes.infector, np.zeros_like(phi)
+        tree[np.where(infector >= 0, tracked[infector.clip(0)], -1), tracked[: len(infector)]] = 1
+    for rank, place in enumerate(chain.cache.order.by_exposure):
+        if rank % (len(tracked) // 5 + 1) == 0:
+            is_own = np.arange(len(member)) == tracked[place]
+            given = np.where(is_own, phi, tree)
+            chances = special.softmax([plain(np.where(is_own, k, member), given) for k in classes])
+            assert record.probability[0, place] == pytest.approx(chances, abs=1e-7)
+        member[tracked[place]] = state.member[place]

@@ -61,6 +61,7 @@ MOVE_CHECKS = [
     ("joint", "groups"),
     ("classes", "households"),
     ("classes", "sparse_groups"),
+    ("classes", "sparse_effects"),
     ("periods", "control"),
     ("rates", "control"),
     ("latent", "control"),

@@ -794,21 +794,31 @@ SCENARIOS = {
         model(3, SPARSE), ONE, hide(0.5, 0, 0.1), 6, size=40, by_series=True, running=True
     ),
 }
+_WITH_SERIES = (
+    "reported_infectors",
+    "groups",
+    "background_unseen",
+    "running_effects",
+    "forgetting",
+    "sir",
+    "reported_reserve",
+)
 SCENARIOS |= {
-    f"{name}_by_network": dataclasses.replace(SCENARIOS[name], by_network=True)
-    for name in (
-        "reported_infectors",
-        "groups",
-        "background_unseen",
-        "running_effects",
-        "forgetting",
-        "sir",
-        "asymptomatic",
-        "reported_reserve",
-        "group_rates",
-        "durations",
+    f"{name}_by_network": dataclasses.replace(
+        SCENARIOS[name], by_network=True, by_series=name in _WITH_SERIES
     )
+    for name in (*_WITH_SERIES, "asymptomatic", "group_rates", "durations")
 }
+SCENARIOS["counts_by_series"] = dataclasses.replace(SCENARIOS["counts_forgotten"], by_series=True)
+SCENARIOS["sparse_effects"] = Scenario(
+    model(3, SPARSE | RECALL, effects=EFFECTS),
+    FOUR,
+    hide(0.2, 0, 0.1),
+    6,
+    size=40,
+    by_series=True,
+    running=True,
+)
 SCENARIOS["most_unseen_by_network"] = Scenario(
     model(), always(designs.Ego(n=3, times="sampled", status="sampled")), size=14, by_network=True
 )

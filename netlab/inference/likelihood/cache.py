@@ -116,18 +116,20 @@ class Census(NamedTuple):
     apart_from_tracked: Floats  # [pool, type]
     apart_from_interviewed: Floats
     unnamed: Floats  # What partial lists add to that, for someone who was not asked.
+    partial: Floats  # [pool, type]: how many gave those.
+    log_unnamed: Floats  # [table, type, type, lists - 1]: a pair's part, where they `are_alike`.
 
 
 class Series(NamedTuple):
-    """The sums of `series.py`, by pool."""
+    """The sums of `series.py`. A *row* is a pool as those of one susceptibility meet it."""
 
-    live: Floats  # [pool, power]: Σ (bx)ᵈ of the infectious.
-    settled: Floats  # [pool, power]: Σ (bx)ᵈ of the removed - Σ bᵈ of both.
-    terms: Ints  # How many powers are kept.
-    onsets: Ints  # The next slot to fall ill,
+    live: Floats  # [row, infectivity, power]: Σ (bx)ᵈ of the infectious.
+    settled: Floats  # [row, power]: Σ (bx)ᵈ of the removed - Σ bᵈ of both.
+    terms: Ints  # [pool]: how many powers are kept.
+    onsets: Ints  # [row]: the next slot to fall ill,
     removals: Ints  # and the next place in `Order.removed_in_turn`.
     moment: Floats  # When the sums hold.
-    added: Floats  # Σ bx of all who fell ill, against which cancellation is judged.
+    added: Floats  # [row, infectivity]: Σ bx of all who fell ill, to judge cancellation by.
     most_active: Floats
 
 
@@ -148,10 +150,12 @@ class Onward(NamedTuple):
     """The arrays of `onward.py`. A *place* is like a slot, in order of exposure."""
 
     person: Ints  # [place]
-    later: Floats  # [place, type]: the pool's people with open pairs, from this place on.
-    decayed: Floats  # [place, power]: their Σ (bx)ᵈ, with x from this place's exposure,
-    whole: Floats  # and their Σ bᵈ.
+    later: Floats  # [place, has a partial list, type]: those with open pairs, from this place on.
+    # [place, susceptibility, infectivity, power]: their Σ (bx)ᵈ, x from this place's exposure.
+    decayed: Floats
+    whole: Floats  # [place, susceptibility, power]: their Σ bᵈ.
     by_series: Bools  # [pool]
+    spared: Floats  # [power]: the coefficients for one source.
     target: Ints  # For one source, some of their targets,
     odds: Floats  # each pair's odds but for the source's activity,
     sociality: Floats  # (with this one number as the source's sociality),
@@ -237,6 +241,8 @@ def allocate(data: Data, state: State) -> Cache:
     summed, zeros = data.pools.long_run >= 0, np.zeros
     drawn, latent = people * (data.circles.room > 0), data.pools.most_communities > 0
     unequal, kinds = slots * data.strata.unequal, len(data.kinds.values)
+    grades = len(data.strata.susceptibilities), len(data.strata.infectivities)
+    rows = pools * grades[0] * summed
     by_node = pools * data.times.has_incubating, NODES, types
 
     def in_order(times: Floats) -> Ints:
@@ -320,24 +326,27 @@ def allocate(data: Data, state: State) -> Cache:
             apart_from_tracked=zeros((pools, types)),
             apart_from_interviewed=zeros((pools, types)),
             unnamed=zeros((pools, types)),
+            partial=zeros((pools, types)),
+            log_unnamed=zeros((table_count(data), types, types, 2)),
         ),
         series=Series(
-            live=zeros((pools * summed, MOST_TERMS)),
-            settled=zeros((pools * summed, MOST_TERMS)),
+            live=zeros((rows, grades[1], MOST_TERMS)),
+            settled=zeros((rows, MOST_TERMS)),
             terms=whole(pools),
-            onsets=whole(pools),
-            removals=whole(pools),
-            moment=zeros(pools),
-            added=zeros(pools),
-            most_active=zeros(pools),
+            onsets=whole(rows),
+            removals=whole(rows),
+            moment=zeros(rows),
+            added=zeros((rows, grades[1])),
+            most_active=zeros(rows),
         ),
         weights=Weights._make(zeros(classes) for _ in Weights._fields),
         onward=Onward(
             person=whole(slots),
-            later=zeros((slots, types)),
-            decayed=zeros((slots * summed, MOST_TERMS)),
-            whole=zeros((slots * summed, MOST_TERMS)),
+            later=zeros((slots, 1 + bool(len(data.lists.person)), types)),
+            decayed=zeros((slots * summed, *grades, MOST_TERMS)),
+            whole=zeros((slots * summed, grades[0], MOST_TERMS)),
             by_series=zeros(pools, dtype=bool),
+            spared=zeros(MOST_TERMS),
             target=whole(people),
             odds=zeros(people),
             sociality=np.ones(1),

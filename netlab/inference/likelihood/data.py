@@ -96,6 +96,7 @@ class Lists(NamedTuple):
     person: Ints  # [place]: who gave one. Those whose lists were cut come first.
     is_partial: Bools  # [person]
     uncut: Ints  # [place]: how many of their lists, an interview and tracing, were not cut.
+    are_alike: bool  # Whether they all have one multiplier.
     named: float  # How often someone named a contact,
     either: float  # one at least of two traced cases named the other,
     missed: float  # and a list that was not cut lacks a known contact.
@@ -142,6 +143,9 @@ class Effects(NamedTuple):
     anonymous: Bools  # [pool, type]: whether anyone anonymous in it is of that type's stratum.
     has: Bools  # [stratum, trait]
     on: Ints  # [trait]: what it multiplies.
+    grade: Ints  # [susceptibility or infectivity, type]: strata that agree in that share one.
+    susceptibilities: Ints  # [grade]: a type that has it.
+    infectivities: Ints
     first_ratio: int  # Where the ratios start in `State.value`.
     unequal: bool  # Whether contacts differ in strength, by those or in any other way.
 

@@ -67,7 +67,7 @@ def _escape_pool(
     if window[0] < window[1]:
         odds = cache.odds.of_source
         prepared &= not is_unequal(data) or k % len(state.gamma) > 0
-        part = escape_window(data, state, cache, pool, k, odds, moment, window, prepared)
+        part = escape_window(data, state, cache, pool, k, 1.0, odds, moment, window, prepared)
         log, factor = log + part[0], factor * part[1]
     return float(factor * (math.exp(log) if log else 1.0))
 

@@ -11,7 +11,7 @@ from netlab.inference.likelihood.builds import (
     level_of,
     pool_of,
 )
-from netlab.inference.likelihood.cache import Cache, Decays, Odds, Order, Series
+from netlab.inference.likelihood.cache import Cache, Decays, Odds, Order
 from netlab.inference.likelihood.clock import cumulative_hazard, hazard_over
 from netlab.inference.likelihood.crowd import LANES, LARGE, escape_sources, escape_unequally, scale
 from netlab.inference.likelihood.data import Data
@@ -19,21 +19,26 @@ from netlab.inference.likelihood.hazard import total_hazard
 from netlab.inference.likelihood.observed import from_contacts
 from netlab.inference.likelihood.order import slots_of
 from netlab.inference.likelihood.pair import (
+    contact_chance,
+    has_exceptions,
     is_observed,
     is_product,
     layer_is_inside,
     layer_odds,
     layers_of,
+    odds_in_class,
     open_odds,
     own_sociality,
     pair_factor,
     sociality_of,
     source_weight,
+    withstood_between,
 )
 from netlab.inference.likelihood.refresh import pool_removed
 from netlab.inference.likelihood.series import (
     advance_series,
     escape_by_series,
+    has_series,
     is_long,
     series_holds,
 )
@@ -46,6 +51,7 @@ from netlab.inference.likelihood.strength import (
     dose_for,
     frailty_root,
     layer_rate,
+    of_people,
     strength,
     varies_by_group,
     whole_dose,
@@ -109,6 +115,7 @@ def escape_window(
     cache: Cache,
     pool: int,
     own: int,
+    multiplier: float,
     odds: Floats,
     moment: tuple[float, float],
     window: tuple[int, int],
@@ -120,7 +127,8 @@ def escape_window(
     decays do not factorise they are worked out here, unless the last call `prepared` these ones.
     """
     (exposed, fall), (first, last), decays = moment, window, cache.decays
-    growth, activity, level = decays.growth, cache.odds.activity[own], level_of(data, pool)
+    growth, level = decays.growth, level_of(data, pool)
+    activity = cache.odds.activity[own] * multiplier
     if not decays.factorises[0]:
         growth, fall = decays.from_source, 1.0
         if not (prepared or is_unequal(data)):
@@ -164,13 +172,13 @@ def escape_window(
 
 @optional(lambda *_: (0.0, 1.0, 0.0, 0.0), inline=True)
 def _escape_series(
-    data: Data, odds: Odds, series: Series, level: int, pool: int, activity: float
+    data: Data, cache: Cache, level: int, pool: int, own: int, activity: float
 ) -> tuple[float, float, float, float]:
     """Like `escape_window`, for all of a pool's sources at the moment of its series."""
     log_escape, pressure, gross = 0.0, 0.0, 0.0
     for layer in range(*layers_of(data, level)):
-        kind, sign = layer_odds(data, odds, layer, pool, 1.0)
-        log_part, part = escape_by_series(series, pool, activity * kind)
+        kind, sign = layer_odds(data, cache.odds, layer, pool, 1.0)
+        log_part, part = escape_by_series(data, cache, pool, own, activity * kind)
         log_escape += sign * log_part
         pressure, gross = pressure + sign * part, gross + part
     return log_escape, 1.0, pressure, gross
@@ -258,6 +266,32 @@ def _pressure_one_by_one(data: Data, state: State, cache: Cache, person: int, k:
 
 
 @inlined
+def _is_met_singly(data: Data, person: int, in_turn: bool) -> bool:
+    """Whether an irregular person's pairs are listed. Otherwise the sums are put right for them."""
+    by_sums = in_turn and has_series(data) and not has_exceptions(data, person)
+    return is_irregular(data, person) and not by_sums
+
+
+@optional(nothing)
+def _take_out_observed(
+    data: Data, state: State, cache: Cache, person: int, classes: tuple[int, int]
+) -> None:
+    """Undo what the pools' sums gave to observed pairs, which they take as open."""
+    pairs, weights, exposed = data.pairs, cache.weights, state.exposed[person]
+    for source in pairs.other[pairs.start[person] : pairs.start[person + 1]]:
+        if pairs.interviewed[source] or not state.infectious[source] < exposed:
+            continue
+        decay = exp(-withstood_between(data, state, cache.strength, source, person))
+        force = of_people(data, cache.strength, source, person) * (exposed < state.removed[source])
+        for k in range(*classes):
+            odds = odds_in_class(data, state, cache.odds, person, k, source)
+            weights.pressure[k] -= force * contact_chance(odds * decay)
+            weights.log[k], weights.factor[k] = multiply(
+                weights.log[k], weights.factor[k], 1 / pair_factor(odds, decay)
+            )
+
+
+@inlined
 def _meet_level(
     data: Data,
     state: State,
@@ -281,26 +315,29 @@ def _meet_level(
         False,
         False,
     )
+    singly, multiplier = _is_met_singly(data, person, in_turn), 1.0
     if data.pairs.interviewed[person]:
         first, last = 0, 0
-    elif is_irregular(data, person):
+    elif singly:
         first *= in_turn and is_product(data, person) and not data.lists.is_partial[person]
         pool_removed(data, cache, pool, first)
         _list_sources(data, state, cache.order, cache.odds, person, first, last)
         odds, prepared = cache.odds.with_source, varies_by_group(data)
         _decay_one_by_one(data, state, cache, person, first, last if prepared else first)
     elif in_turn:
+        if is_irregular(data, person) and data.lists.is_partial[person]:  # `pooled` lacks their μ.
+            first, multiplier = slots_of(data, pool)[0], cache.odds.multiplier[person]
         pool_removed(data, cache, pool, first)
-        summed = is_long(data, first, last) and exposed < math.inf
+        summed = is_long(data, first, last)
         if summed:
-            advance_series(data, state, cache, pool, exposed)
+            advance_series(data, state, cache, pool, person)
     moment, sociality = (
         (exposed, cache.decays.fall[person]),
         own_sociality(data, cache.odds, person),
     )
     for k in range(*classes):
         own = type_of(data, person, k)
-        activity = cache.odds.activity[own]
+        activity = cache.odds.activity[own] * multiplier
         if level == 0 and k > classes[0] and _is_alike(data, cache.odds, person, own):
             weights.log[k], weights.factor[k] = weights.log[k - 1], weights.factor[k - 1]
             weights.pressure[k], weights.gross[k] = weights.pressure[k - 1], weights.gross[k - 1]
@@ -316,15 +353,14 @@ def _meet_level(
             )
             sociality = sociality_of(data, cache.odds, own)
         log, factor, pressure, gross = pooled.log[first, own], pooled.factor[first, own], 0.0, 0.0
-        if first and is_irregular(data, person):
+        if first and singly:
             log, factor = _pooled_but_observed(data, cache, person, own, first)
-        if summed and series_holds(cache.series, pool, activity * cache.odds.highest[level]):
-            log, factor, pressure, gross = _escape_series(
-                data, cache.odds, cache.series, level, pool, activity
-            )
+        highest = activity * cache.odds.highest[level]
+        if summed and series_holds(data, cache.series, pool, own, highest):
+            log, factor, pressure, gross = _escape_series(data, cache, level, pool, own, activity)
         elif first < last:
             log_part, part, pressure, gross = escape_window(
-                data, state, cache, pool, own, odds, moment, (first, last), prepared
+                data, state, cache, pool, own, multiplier, odds, moment, (first, last), prepared
             )
             (log, factor), prepared = multiply(log + log_part, factor, part), True
         if level:
@@ -335,13 +371,16 @@ def _meet_level(
 
 
 @optional(nothing)
-def _meet_groups(
+def _complete_sums(
     data: Data, state: State, cache: Cache, person: int, classes: tuple[int, int], in_turn: bool
 ) -> None:
+    """Add the other levels, and take out observed pairs."""
     for level in range(1, level_count(data)):
         if pool_of(data, person, level) >= 0:
             _meet_level(data, state, cache, person, level, classes, in_turn)
-    for k in range(*classes):
+    if is_irregular(data, person):
+        _take_out_observed(data, state, cache, person, classes)
+    for k in range(*classes) if state.exposed[person] < math.inf else range(0):
         if cache.weights.pressure[k] < CANCELLED * cache.weights.gross[k]:
             cache.weights.pressure[k] = _pressure_one_by_one(data, state, cache, person, k)
 
@@ -357,8 +396,9 @@ def weigh_infection(
     """
     exposed, weights = state.exposed[person], cache.weights
     _meet_level(data, state, cache, person, plain(0), classes, in_turn)
-    if level_count(data) > 1 and not (data.pairs.interviewed[person] or is_irregular(data, person)):
-        _meet_groups(data, state, cache, person, classes, in_turn)
+    is_done = data.pairs.interviewed[person] or _is_met_singly(data, person, in_turn)
+    if (level_count(data) > 1 or is_irregular(data, person)) and not is_done:
+        _complete_sums(data, state, cache, person, classes, in_turn)
     elapsed, live_contacts = cache.contacts[person, 0], cache.contacts[person, 1]
     if not in_turn:
         elapsed, live_contacts = from_contacts(data, state, cache.strength, person, exposed)

@@ -20,7 +20,7 @@ import math
 
 from netlab._base.arrays import Floats, Ints
 from netlab._base.compiled import inlined, kernel, nothing, optional, zero
-from netlab.inference.likelihood.builds import level_count, level_of, pool_of
+from netlab.inference.likelihood.builds import level_count, level_of, pool_of, source_of, table_of
 from netlab.inference.likelihood.cache import NODES, Cache, Census, Odds
 from netlab.inference.likelihood.clock import cumulative_hazard
 from netlab.inference.likelihood.crowd import leave_unnamed
@@ -48,7 +48,7 @@ from netlab.inference.likelihood.strength import (
     dose_of,
     layer_decay,
 )
-from netlab.inference.numerics import multiply, plain
+from netlab.inference.numerics import multiply
 from netlab.inference.parameters import RECALL
 from netlab.inference.state import State
 from netlab.observing.caps import chance_left_out
@@ -127,12 +127,15 @@ def unnamed_of(
     total, product, is_partial = 0.0, 1.0, lists.is_partial[person]
     if pairs.interviewed[person]:
         return total, product
+    is_pooled = not (data.kinds.is_dense or has_exceptions(data, person))
+    if is_partial and is_pooled and lists.are_alike:
+        return _unnamed_by_counts(data, state, census, person, own), product
     if is_partial and is_product(data, person):
         total, product = leave_unnamed(
             odds.activity[own], odds.multiplier[person], odds.bare, odds.of_person
         )
         return multiply(total, product, 1 / _unnamed(data, state, odds, person, own, person))
-    if not (is_partial or data.kinds.is_dense or has_exceptions(data, person)):
+    if is_pooled and not is_partial:
         for level in range(level_count(data)):
             pool = pool_of(data, person, level)
             total += census.unnamed[pool, own] if pool >= 0 else 0.0
@@ -146,34 +149,73 @@ def unnamed_of(
 
 
 @inlined
-def _unnamed_in(data: Data, odds: Odds, person: int, own: int, pool: int, c: int) -> float:
-    """A level's factor in the same for one person of type c in a pool, who was not asked."""
-    factor, sociality = 1.0, sociality_of(data, odds, own) * sociality_of(data, odds, c)
-    for layer in range(*layers_of(data, level_of(data, pool))):
+def _unnamed_by_counts(data: Data, state: State, census: Census, person: int, own: int) -> float:
+    """Its logarithm for someone with a partial list, where those are all alike."""
+    total, now, terms = 0.0, type_of(data, person, state.member[person]), census.log_unnamed
+    for level in range(level_count(data)):
+        pool = pool_of(data, person, level)
+        for c in range(census.partial.shape[1] if pool >= 0 else 0):
+            table, partial = table_of(data, pool), census.partial[pool, c]
+            unasked = census.tracked[pool, c] - census.interviewed[pool, c] - partial
+            total += (
+                unasked * terms[table, own, c, 0] + (partial - (c == now)) * terms[table, own, c, 1]
+            )
+    return total
+
+
+@inlined
+def _log_unnamed_at(
+    data: Data, odds: Odds, multiplier: float, types: tuple[int, int], level: int, pool: int
+) -> float:
+    """A level's term in the same for a pair of some types in a pool, with this μμ."""
+    (own, c), factor = types, 1.0
+    sociality = sociality_of(data, odds, own) * sociality_of(data, odds, c)
+    for layer in range(*layers_of(data, level)):
         kind, sign = layer_odds(data, odds, layer, pool, sociality)
-        r = odds.activity[own] * odds.activity[c] * kind
-        unnamed = pair_factor(r, odds.multiplier[person])
+        unnamed = pair_factor(odds.activity[own] * odds.activity[c] * kind, multiplier)
         factor *= unnamed if sign > 0 else 1 / unnamed
-    return factor
+    return math.log(factor)
+
+
+@inlined
+def _log_unnamed_in(
+    data: Data, odds: Odds, census: Census, person: int, own: int, pool: int, c: int
+) -> float:
+    """That for someone with a partial list, and one of type c who was not asked."""
+    if data.lists.are_alike:
+        return float(census.log_unnamed[table_of(data, pool), own, c, 0])
+    multiplier = odds.multiplier[person]
+    return _log_unnamed_at(data, odds, multiplier, (own, c), level_of(data, pool), pool)
 
 
 @optional(nothing, needs="uncertain")
 def tabulate_unnamed(data: Data, state: State, odds: Odds, census: Census) -> None:
-    """Fill in `Census.unnamed`."""
-    unnamed = census.unnamed
-    for c in range(unnamed.shape[1] if len(data.lists.person) else 0):
-        for pool in range(len(unnamed)):
-            unnamed[pool, c] = 0.0
-        total, product = 0.0, 1.0
-        for person in data.lists.person:
-            own = type_of(data, person, state.member[person])
-            factor = _unnamed_in(data, odds, person, own, plain(0), c)
-            total, product = multiply(total, product, factor)
-            for level in range(1, level_count(data)):
-                pool = pool_of(data, person, level)
-                if pool >= 0:
-                    unnamed[pool, c] += math.log(_unnamed_in(data, odds, person, own, pool, c))
-        unnamed[0, c] = total + math.log(product)
+    """Fill in the census of partial lists."""
+    people, terms, types = data.lists.person, census.log_unnamed, len(odds.activity)
+    for table in range(len(terms) if len(people) and data.lists.are_alike else 0):
+        (level, pool), multiplier = source_of(data, table), odds.multiplier[people[0]]
+        for k in range(types if level >= 0 else 0):
+            for c in range(k + 1):
+                for both in range(2):
+                    unnoticed = multiplier * multiplier if both else multiplier
+                    term = _log_unnamed_at(data, odds, unnoticed, (k, c), level, pool)
+                    terms[table, k, c, both] = terms[table, c, k, both] = term
+    for pool in range(len(census.unnamed) if len(people) else 0):
+        for c in range(types):
+            census.unnamed[pool, c] = census.partial[pool, c] = 0.0
+    for person in people:
+        _count_list(data, odds, census, person, type_of(data, person, state.member[person]), 1.0)
+
+
+@inlined
+def _count_list(data: Data, odds: Odds, census: Census, person: int, own: int, sign: float) -> None:
+    for level in range(level_count(data)):
+        pool = pool_of(data, person, level)
+        if pool >= 0:
+            census.partial[pool, own] += sign
+            for c in range(len(odds.activity)):
+                term = _log_unnamed_in(data, odds, census, person, own, pool, c)
+                census.unnamed[pool, c] += sign * term
 
 
 @optional(nothing, inline=True, needs="uncertain")
@@ -181,12 +223,8 @@ def reclass_unnamed(
     data: Data, odds: Odds, census: Census, person: int, old: int, new: int
 ) -> None:
     """Keep that true as a person changes type."""
-    for level in range(level_count(data) if data.lists.is_partial[person] else 0):
-        pool = pool_of(data, person, level)
-        for c in range(len(odds.activity) if pool >= 0 else 0):
-            before = _unnamed_in(data, odds, person, old, pool, c)
-            after = _unnamed_in(data, odds, person, new, pool, c)
-            census.unnamed[pool, c] += math.log(after / before)
+    for turn in range(2 * data.lists.is_partial[person]):
+        _count_list(data, odds, census, person, new if turn else old, 2.0 * turn - 1)
 
 
 @optional(zero, needs="uncertain")
@@ -196,7 +234,7 @@ def log_unnamed_anonymous(data: Data, odds: Odds, census: Census, person: int, k
     for level in range(level_count(data)):
         pool = pool_of(data, person, level)
         for c in range(anonymous.shape[1] if pool >= 0 else 0):
-            total += anonymous[pool, c] * math.log(_unnamed_in(data, odds, person, own, pool, c))
+            total += anonymous[pool, c] * _log_unnamed_in(data, odds, census, person, own, pool, c)
     return total
 
 

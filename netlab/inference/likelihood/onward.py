@@ -13,15 +13,15 @@ from netlab.inference.likelihood.builds import (
     has_communities,
     has_incubating,
     has_lists,
+    is_dense,
     is_irregular,
     level_count,
-    level_of,
     pool_count,
     pool_of,
 )
 from netlab.inference.likelihood.cache import Cache, Odds, Onward
 from netlab.inference.likelihood.classes import normalise, weigh_past
-from netlab.inference.likelihood.clock import cumulative_hazard, transmission_rate
+from netlab.inference.likelihood.clock import transmission_rate
 from netlab.inference.likelihood.crowd import reweigh_targets
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.hazard import is_introduced, report_weight
@@ -33,18 +33,19 @@ from netlab.inference.likelihood.order import next_place, rewind, slots_of
 from netlab.inference.likelihood.pair import (
     contact_chance,
     decay_between,
+    has_exceptions,
     is_observed,
-    layer_odds,
-    layers_of,
     level_escape,
     list_targets,
+    odds_in_class,
     open_odds,
     own_sociality,
+    pair_factor,
     sociality_of,
     withstood_between,
 )
 from netlab.inference.likelihood.refresh import assign_class, refresh
-from netlab.inference.likelihood.series import spare_by_series, sum_later_cases
+from netlab.inference.likelihood.series import has_series, spare_by_series, sum_later_cases
 from netlab.inference.likelihood.strata import type_of
 from netlab.inference.likelihood.strength import (
     dose_for,
@@ -57,39 +58,44 @@ from netlab.inference.numerics import exp, multiply, plain, remainder
 from netlab.inference.state import State
 
 
-@optional(lambda data: False, inline=True)
+@inlined
 def needs_tree(data: Data) -> bool:
     """Whether classes are weighed given a transmission tree."""
-    return bool(data.pools.long_run >= 0)
+    return has_series(data)
+
+
+@inlined
+def _count_later(data: Data, state: State, onward: Onward, place: int, person: int) -> None:
+    is_partial = int(has_lists(data) and data.lists.is_partial[person])
+    own = type_of(data, person, state.member[person])
+    onward.later[place, is_partial, own] += not data.pairs.interviewed[person]
 
 
 @kernel
 def start_scan(data: Data, state: State, cache: Cache, infector: Ints) -> None:
     """Begin a pass of `weigh_classes`. `infector` is read only if it `needs_tree`."""
     refresh(data, state, cache)
-    onward, types = cache.onward, len(cache.odds.activity)
+    onward, types, sorts = cache.onward, len(cache.odds.activity), 1 + has_lists(data)
     rewind(data, cache.order)
     for pool in range(pool_count(data)):
         for k in range(types):
-            onward.later[slots_of(data, pool)[1], k] = cache.census.anonymous[pool, k]
+            onward.later[slots_of(data, pool)[1], sorts - 1, k] = 0.0
+            onward.later[slots_of(data, pool)[1], 0, k] = cache.census.anonymous[pool, k]
     for rank in range(len(state.member)):
         person = cache.order.by_exposure[rank]
         for level in range(level_count(data)):
             pool = pool_of(data, person, level)
             if pool >= 0 and rank < data.possible_cases:
                 onward.person[next_place(cache.order, pool)] = person
-            elif pool >= 0 and not data.pairs.interviewed[person]:
-                onward.later[
-                    slots_of(data, pool)[1], type_of(data, person, state.member[person])
-                ] += 1
+            elif pool >= 0:
+                _count_later(data, state, cache.onward, slots_of(data, pool)[1], person)
     for pool in range(pool_count(data)):
         start, end = slots_of(data, pool)
         for place in range(end - 1, start - 1, -1):
-            person = onward.person[place]
-            for k in range(types):
-                onward.later[place, k] = onward.later[place + 1, k]
-            own = type_of(data, person, state.member[person])
-            onward.later[place, own] += not data.pairs.interviewed[person]
+            for sort in range(sorts):
+                for k in range(types):
+                    onward.later[place, sort, k] = onward.later[place + 1, sort, k]
+            _count_later(data, state, cache.onward, place, onward.person[place])
         onward.by_series[pool] = sum_later_cases(data, state, cache, pool)
     if needs_tree(data):
         list_children(infector, onward.children)
@@ -147,10 +153,10 @@ def _weigh_by_later_people(data: Data, state: State, cache: Cache, source: int) 
     Returns how many targets were listed one by one.
     """
     onward, weights, activity = cache.onward, cache.weights, cache.odds.activity
-    irregular = is_irregular(data, source) or has_lists(data)  # `later` lacks μ.
+    singly = is_dense(data) or has_exceptions(data, source) or not data.lists.are_alike
     slot = cache.order.slot[source, 0]
     classes, own = len(state.gamma), type_of(data, source, 0)
-    by_pool, listed = needs_tree(data) and onward.by_series[0] and not irregular, 0
+    by_pool, listed = needs_tree(data) and onward.by_series[0] and not singly, 0
     for level in range(level_count(data)):
         pool = pool_of(data, source, level)
         if pool < 0:
@@ -162,20 +168,26 @@ def _weigh_by_later_people(data: Data, state: State, cache: Cache, source: int) 
             data, state, cache.onward, pool, state.removed[source], bool(plain(1))
         )
         if by_pool and first < beyond:
-            _weigh_by_pool(data, state, cache, slot, pool, (first, beyond))
+            _weigh_by_pool(data, state, cache, source, pool, (first, beyond))
         elif level == 0 and not by_pool:
-            last = len(state.member) if irregular else beyond
+            last = len(state.member) if singly else beyond
             listed = _list_targets(data, state, cache, source, first, last)
         for c in range(len(activity)):
-            count = cache.census.anonymous[pool, c] if irregular else onward.later[beyond, c]
             dose = dose_for(data, cache.strength, whole_dose(data, cache.decays, slot), c)
-            for k in range(classes if count > 0 else 0):
-                odds = activity[own + k] * cache.odds.multiplier[source] * activity[c]
-                sociality = sociality_of(data, cache.odds, own + k) * sociality_of(
-                    data, cache.odds, c
-                )
-                escape = level_escape(data, cache.strength, cache.odds, pool, odds, sociality, dose)
-                weights.log[k] += count * math.log(escape)
+            for partial in range(1 + (has_lists(data) and not singly)):
+                count = onward.later[beyond, partial, c]
+                count = cache.census.anonymous[pool, c] if singly else count
+                theirs = cache.odds.multiplier[data.lists.person[0]] if partial else 1.0
+                for k in range(classes if count > 0 else 0):
+                    odds = activity[own + k] * cache.odds.multiplier[source] * activity[c] * theirs
+                    inside = sociality_of(data, cache.odds, own + k)
+                    inside *= sociality_of(data, cache.odds, c)
+                    escape = level_escape(
+                        data, cache.strength, cache.odds, pool, odds, inside, dose
+                    )
+                    weights.log[k] += count * math.log(escape)
+    if is_irregular(data, source) and not singly:
+        _take_out_observed(data, state, cache, source, by_pool)
     for k in range(classes if has_incubating(data) else 0):
         odds = activity[own + k] * cache.odds.multiplier[source]
         weights.log[k] += log_incubating_escape(data, state, cache, source, odds)
@@ -203,38 +215,39 @@ def _set_sociality(
                 onward.odds[entry] *= change
 
 
+@optional(nothing, needs="uncertain")
+def _take_out_observed(data: Data, state: State, cache: Cache, source: int, by_pool: bool) -> None:
+    """Undo what counts and sums gave to observed pairs. Listed targets have none among them."""
+    pairs, weights = data.pairs, cache.weights
+    for target in pairs.other[pairs.start[source] : pairs.start[source + 1]]:
+        if pairs.interviewed[target] or not (
+            by_pool or state.exposed[target] >= state.removed[source]
+        ):
+            continue
+        decay = exp(-withstood_between(data, state, cache.strength, source, target))
+        for k in range(len(state.gamma)):
+            odds = odds_in_class(data, state, cache.odds, source, k, target)
+            weights.log[k], weights.factor[k] = multiply(
+                weights.log[k], weights.factor[k], 1 / pair_factor(odds, decay)
+            )
+
+
 @optional(nothing)
 def _weigh_by_pool(
-    data: Data, state: State, cache: Cache, slot: int, pool: int, places: tuple[int, int]
+    data: Data, state: State, cache: Cache, source: int, pool: int, places: tuple[int, int]
 ) -> None:
     """Multiply each class's weight by a level's factor in m, for the targets in some places."""
-    onward, weights, odds = cache.onward, cache.weights, cache.odds
-    level = level_of(data, pool)
-    if not onward.by_series[pool]:
-        for place in range(*places):
-            target = onward.person[place]
-            decay = decay_between(data, state, cache, slot, target)
-            for k in range(len(state.gamma)):
-                pair = odds.activity[k] * odds.of_person[target]
-                weights.log[k], weights.factor[k] = multiply(
-                    weights.log[k],
-                    weights.factor[k],
-                    level_escape(data, cache.strength, cache.odds, pool, pair, 1.0, (0.0, decay)),
-                )
+    onward, weights, odds, own = cache.onward, cache.weights, cache.odds, type_of(data, source, 0)
+    if onward.by_series[pool]:
+        spare_by_series(data, state, cache, source, pool, places)
         return
-    onset, is_last = cache.order.onset[slot], places[1] == slots_of(data, pool)[1]
-    beyond = math.inf if is_last else state.exposed[onward.person[places[1]]]
-    decays = (
-        math.exp(-cumulative_hazard(data, state, onset, state.exposed[onward.person[places[0]]])),
-        math.exp(-cumulative_hazard(data, state, onset, beyond)),
-    )
-    for layer in range(*layers_of(data, level)):
-        kind, sign = layer_odds(data, cache.odds, layer, pool, 1.0)
+    for place in range(*places):
+        target = onward.person[place]
+        decay = decay_between(data, state, cache, cache.order.slot[source, 0], target)
         for k in range(len(state.gamma)):
-            activity = odds.activity[k] * kind
-            weights.log[k] += sign * spare_by_series(
-                cache.series, cache.onward, pool, activity, places, decays
-            )
+            pair = odds.activity[own + k] * odds.multiplier[source] * odds.of_person[target]
+            escape = level_escape(data, cache.strength, cache.odds, pool, pair, 1.0, (0.0, decay))
+            weights.log[k], weights.factor[k] = multiply(weights.log[k], weights.factor[k], escape)
 
 
 @kernel
@@ -288,6 +301,6 @@ def _weigh_by_children(data: Data, state: State, cache: Cache, source: int) -> N
                 weights.log[k], weights.factor[k] = multiply(
                     weights.log[k],
                     weights.factor[k],
-                    contact_chance(cache.odds.activity[k] * escape_odds),
+                    contact_chance(cache.odds.activity[type_of(data, source, k)] * escape_odds),
                 )
         child = children[1, child]

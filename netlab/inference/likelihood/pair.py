@@ -262,6 +262,14 @@ def withstood_between(
 
 
 @inlined
+def odds_in_class(data: Data, state: State, parts: Odds, one: int, k: int, other: int) -> float:
+    """An open pair's odds, were the first of class k."""
+    own = type_of(data, one, k)
+    odds = parts.activity[own] * sociality_ratio(data, state, parts, one, own, other)
+    return float(odds * open_odds(data, state, parts, one, other))
+
+
+@inlined
 def source_weight(
     data: Data,
     state: State,
@@ -287,7 +295,5 @@ def source_weight(
     mean, force = strength(data, strengths, source, target, hazard, is_known)
     if is_known:
         return force
-    own = type_of(data, target, k)
-    odds = parts.activity[own] * sociality_ratio(data, state, parts, target, own, source)
-    odds *= open_odds(data, state, parts, target, source)
+    odds = odds_in_class(data, state, parts, target, k, source)
     return force * contact_chance(odds * exp(-mean * hazard))

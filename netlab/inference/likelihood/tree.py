@@ -7,7 +7,6 @@ import numpy as np
 from netlab._base.arrays import Ints
 from netlab._base.compiled import inlined, kernel, optional
 from netlab.inference.likelihood.builds import (
-    is_irregular,
     level_count,
     pool_of,
 )
@@ -20,8 +19,9 @@ from netlab.inference.likelihood.hazard import (
     outside_weight,
     report_weight,
 )
-from netlab.inference.likelihood.pair import is_observed, source_weight
-from netlab.inference.likelihood.series import is_long
+from netlab.inference.likelihood.pair import has_exceptions, is_observed, source_weight
+from netlab.inference.likelihood.series import infectivity_of, is_long
+from netlab.inference.likelihood.strata import SUSCEPTIBILITY, factor_of
 from netlab.inference.numerics import multiply, pick, plain, uniform
 from netlab.inference.state import State
 
@@ -85,7 +85,7 @@ def _draw_infector(
         return found
     first, last = order.first[person, 0], order.last[person, 0]
     is_reported = sources.start[person] < sources.start[person + 1]
-    if is_long(data, first, last) and not (is_irregular(data, person) or is_reported):
+    if is_long(data, first, last) and not (has_exceptions(data, person) or is_reported):
         source = _draw_from_pools(data, state, cache, person, most_active, rng)
         if source != OUTSIDE:
             return source
@@ -115,6 +115,9 @@ def _draw_from_pools(
     """
     order, highest = cache.order, cache.odds.highest
     odds, levels, total = cache.odds.of_person[person] * most_active, level_count(data), 0.0
+    strongest, force = 0.0, factor_of(data, cache.strength, SUSCEPTIBILITY, person)
+    for grade in range(len(data.strata.infectivities)):
+        strongest = max(strongest, force * infectivity_of(data, cache.strength, grade))
     for level in range(levels):
         slots = order.last[person, level] - order.first[person, level]
         total += slots * min(odds * highest[level], 1.0)
@@ -129,13 +132,13 @@ def _draw_from_pools(
         if slot < 0 or order.removal[slot] <= state.exposed[person]:
             continue
         source = order.person[slot]
-        if data.pairs.interviewed[source]:
+        if is_observed(data, person, source):
             continue
         for level in range(levels):
             if 0 <= pool_of(data, person, level) == pool_of(data, source, level):
                 offered += min(odds * highest[level], 1.0)
         k, exposed = state.member[person], state.exposed[person]
-        if uniform(rng) * offered < source_weight(
+        if uniform(rng) * offered * strongest < source_weight(
             data, state, cache.strength, cache.odds, source, person, k, exposed
         ):
             return int(source)

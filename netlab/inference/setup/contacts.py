@@ -10,11 +10,13 @@ from netlab.epidemiology.groups import Groups, Level, mates
 from netlab.inference.likelihood import cache
 from netlab.inference.likelihood.data import Circles, Effects, Kinds, Lists, Pairs, Pools
 from netlab.inference.likelihood.pair import EVERYONE
-from netlab.inference.likelihood.strata import CONTACTS
+from netlab.inference.likelihood.strata import CONTACTS, INFECTIVITY, SUSCEPTIBILITY
 from netlab.inference.setup.respondents import Respondents
 
 MANY_CASES, LONG_RUN = 800, 64
 """From this many possible cases on, runs of this many sources or more are summed by series."""
+MOST_GRADES = 16
+"""The series are kept for at most so many pairs of a susceptibility and an infectivity."""
 ROOM = 40
 """A drawn network has room for this many contacts for each tracked person."""
 
@@ -109,7 +111,7 @@ def pools_of(terms: PairTerms, strata: Strata, tracked: Ints, possible: int) -> 
         layer_sign=sign.astype(np.float64),
         cohort_size=cohort_size[by_size].astype(np.float64),
         strangers=strangers[example[len(tracked) :]].astype(np.float64),
-        long_run=LONG_RUN if possible >= MANY_CASES and not (is_dense or len(strata.on)) else -1,
+        long_run=LONG_RUN if possible >= MANY_CASES and not is_dense else -1,
         first_community_pool=np.zeros(0, dtype=np.int64),
         most_communities=0,
         table=np.array(pool_level),
@@ -137,11 +139,18 @@ def effects_of(strata: Strata, pools: Pools, unit: Ints, classes: int, first_rat
     cohorts = slice(len(stratum) - len(pools.cohort_size), None)
     anonymous = np.zeros((len(pools.level) + 1, len(strata.has)), dtype=bool)  # The last is for -1.
     anonymous[pools.of[cohorts], stratum[cohorts, None]] = True
+    (_, susceptibilities, first), (_, infectivities, second) = (
+        np.unique(strata.has * (strata.on == on), True, True, axis=0)
+        for on in (SUSCEPTIBILITY, INFECTIVITY)
+    )
     return Effects(
         first_type=stratum * classes,
         anonymous=np.repeat(anonymous[:-1], classes, axis=1),
         has=np.ascontiguousarray(strata.has),
         on=strata.on,
+        grade=np.repeat([first.ravel(), second.ravel()], classes, axis=1),
+        susceptibilities=susceptibilities * classes,
+        infectivities=infectivities * classes,
         first_ratio=first_ratio,
         unequal=bool((strata.on != CONTACTS).any()),
     )

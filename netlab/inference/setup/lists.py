@@ -47,6 +47,7 @@ def lists_of(said: Respondents, model: Model) -> tuple[Lists, Ints]:
         person=person,
         is_partial=is_partial,
         uncut=uncut[person],
+        are_alike=not is_cut.any() and len(set(uncut[person].tolist())) <= 1,
         named=float((names + said.stubs)[is_cut | is_uncut].sum() + (tracers == 1).sum()) * forgets,
         either=float((tracers == 2).sum()) * forgets,
         missed=float(unnamed[is_uncut].sum() + untraced) * forgets,

@@ -27,6 +27,7 @@ from netlab.inference.parameters import (
 from netlab.inference.setup.communities import with_community_levels, with_empty_grouping
 from netlab.inference.setup.contacts import (
     MANY_CASES,
+    MOST_GRADES,
     circles_of,
     effects_of,
     kinds_of,
@@ -146,6 +147,8 @@ def pose(observed: ObservedData, model: Model, growth: float = 1.0) -> Problem:
     is_lowered = "asymptomatic" in model.ways() and model.priors.asymptomatic_infectivity != 1
     if is_lowered or strengths.varies:
         effects, pools = effects._replace(unequal=True), pools._replace(long_run=-1)
+    if len(effects.susceptibilities) * len(effects.infectivities) > MOST_GRADES:
+        pools = pools._replace(long_run=-1)
     said = Respondents.of(observed, model, tracked, unit)
     lists, whole = lists_of(said, model)
     times, sources = _histories(observed, model, tracked, unit, may_be_ill)
