@@ -12,6 +12,7 @@ import numpy as np
 
 from netlab._base.arrays import Floats
 from netlab.inference.moves.proposals import Mixtures
+from netlab.inference.moves.schedule import BRANCHES, LATENT
 from netlab.inference.run.chain import Chain
 from netlab.inference.run.ensemble import largest_batch
 from netlab.inference.run.trace import Trace
@@ -23,10 +24,14 @@ from netlab.inference.state import State
 
 WARM_UP = (12, 18)
 """The sweeps in each stage in which a chain without a lesson finds its own proposals."""
-TREES = 50
+TREES = 20
 """So many transmission trees come from each run of draws."""
 POINTS = 150
 """A lesson's mixtures are fitted to so many draws, which keeps them from following one outbreak."""
+WIDER = 1.1
+"""A chain knows its centre only roughly, so proposals about it are this much wider."""
+MOST_REPEATS = {LATENT: 1, BRANCHES: 2}
+"""These moves are dear, and repeated only for a rare second mode, which the full fits find."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,12 +40,15 @@ class Lesson:
 
     Attributes:
         starts: Where they ended.
+        mixtures: Fitted to all their draws, and so wide enough to find any outbreak's posterior.
+        centred: Fitted to how each strays from its own mean, for a chain that has found that.
     """
 
     form: Hashable
     starts: list[State]
     scale: Floats
     mixtures: Mixtures
+    centred: Mixtures
 
     @classmethod
     def of(cls, runs: Sequence["ShortRun"], points: Sequence[Floats]) -> Self:
@@ -48,12 +56,14 @@ class Lesson:
         form = collections.Counter(run.form for run in runs).most_common(1)[0][0]
         kept = [(run, own) for run, own in zip(runs, points, strict=True) if run.form == form]
         chains, count = [run.chain for run, _ in kept], POINTS // len(kept)
-        spread = [own[np.linspace(0, len(own) - 1, count, dtype=int)] for _, own in kept]
+        spread = np.array([own[np.linspace(0, len(own) - 1, count, dtype=int)] for _, own in kept])
         scale = np.median([run.tuning.scale for run, _ in kept], axis=0)
         tuning = dataclasses.replace(kept[0][0].tuning, scale=scale)
         tried, accepted = np.sum([(chain.tried, chain.accepted) for chain in chains], axis=0)
-        tuning = tuning.adapted(np.array(spread), tried, accepted, chains[0].rng)
-        return cls(form, [chain.state for chain in chains], tuning.scale, tuning.mixtures)
+        apart = WIDER * (spread - spread.mean(axis=1, keepdims=True))
+        wide, centred = (tuning.adapted(x, tried, accepted, chains[0].rng) for x in (spread, apart))
+        starts = [chain.state for chain in chains]
+        return cls(form, starts, wide.scale, wide.mixtures, centred.mixtures)
 
 
 class ShortRun:
@@ -70,13 +80,16 @@ class ShortRun:
         place: float = 0.5,
     ) -> None:
         tuning = Tuning.initial(problem)
+        for move, most in MOST_REPEATS.items():
+            tuning.repeats[move] = min(tuning.repeats[move], most)
         self.tuning = dataclasses.replace(tuning, candidates=tuning.candidates[:0])  # People vary.
         columns = (each.tobytes() for each in tuning.columns)
         self.form = (*problem.declared, problem.model.classes, *columns)
         """What must agree for the coordinates of two runs to mean the same."""
         starts = lesson.starts if lesson and lesson.form == self.form else None
         like = starts[rng.integers(len(starts))] if starts else None
-        self.tuning = self._taught(lesson)
+        self._centre: Floats | None = None
+        self.learn(lesson)
         chain = start_chain(problem, find_skeleton(problem), self.tuning, rng, place, like)
         if not isinstance(chain, Chain):
             raise chain
@@ -85,26 +98,34 @@ class ShortRun:
             points = self.warm_up(sweeps)[None]
             self.tuning = self.tuning.adapted(points, chain.tried, chain.accepted, rng)
 
-    def learn(self, lesson: Lesson) -> None:
-        """Go on with its proposals, if it suits."""
-        self.tuning = self._taught(lesson)
+    def learn(self, lesson: Lesson | None) -> None:
+        """Go on with its proposals, if it suits. They are placed where the chain has been."""
+        self._lesson = lesson
+        if lesson is None or lesson.form != self.form:
+            return
+        mixtures = lesson.mixtures
+        if self._centre is not None:
+            shift = self._centre[lesson.centred.columns][:, None]
+            mixtures = lesson.centred._replace(mean=lesson.centred.mean + shift)
+        self.tuning = dataclasses.replace(self.tuning, scale=lesson.scale, mixtures=mixtures)
 
     def warm_up(self, sweeps: int) -> Floats:
         """Returns the coordinates of the last two thirds, and counts the moves afresh."""
         self.chain.tried[:] = self.chain.accepted[:] = 0
         runs = [self.chain.advance(self.tuning, each).coordinates for each in self._batches(sweeps)]
-        return np.concatenate(runs)[sweeps // 3 :]
+        self._settle_on(points := np.concatenate(runs)[sweeps // 3 :])
+        return points
 
     def draw(self, trace: Trace, draws: int) -> None:
         """Add so many."""
         for batch in self._batches(draws):
             trees = -(-TREES * batch // draws)
             trace.add([self.chain.advance(self.tuning, batch, trees=trees, ahead=True)])
+        self._settle_on(trace["coordinates"][0])
 
-    def _taught(self, lesson: Lesson | None) -> Tuning:
-        if lesson is None or lesson.form != self.form:
-            return self.tuning
-        return dataclasses.replace(self.tuning, scale=lesson.scale, mixtures=lesson.mixtures)
+    def _settle_on(self, points: Floats) -> None:
+        self._centre = points.mean(axis=0)
+        self.learn(self._lesson)
 
     def _batches(self, sweeps: int) -> list[int]:
         most = max(largest_batch(self.chain.problem, 1), 1)
