@@ -354,6 +354,20 @@ def hide(*shares):
     return alter
 
 
+def visited(then):
+    """Of half of the blank removals, add whether they had come by some day."""
+
+    def alter(data, outbreak, rng):
+        data, day = then(data, outbreak, rng), rng.uniform(2, 8, data.size)
+        earliest, latest = data.earliest.copy(), data.latest.copy()
+        asked = (latest[:, 2] == np.inf) & (data.status == 1) & (rng.random(data.size) < 0.5)
+        latest[:, 2] = np.where(asked & (outbreak.removed <= day), day, latest[:, 2])
+        earliest[:, 2] = np.where(asked & (outbreak.removed > day), day, earliest[:, 2])
+        return data.replace(earliest=earliest, latest=latest)
+
+    return alter
+
+
 def report(right, then, asked=0.7):
     """Add reported infectors: right with some chance, and else another case at random."""
 
@@ -504,7 +518,7 @@ SCENARIOS = {
     "open_removals": Scenario(
         model(priors={"beta": netlab.Uniform(lower=0.3, upper=2)}),
         ONE,
-        report(1.0, hide(1, 0.1, 0.8), 0.95),
+        report(1.0, visited(hide(1, 0.1, 0.8)), 0.95),
         6,
         size=12,
     ),

@@ -41,7 +41,7 @@ from netlab.inference.parameters import (
 )
 from netlab.inference.state import REMOVED, State
 
-MOST_SPREADERS, FEWEST_INFECTED = 2, 3
+MOST_SPREADERS, FEWEST_INFECTED = 4, 3
 
 
 class Parameters(NamedTuple):
@@ -71,9 +71,9 @@ class Scratch(NamedTuple):
 
 
 def spreaders(data: Data) -> Ints:
-    """The known cases without a removal who are reported to have infected most."""
+    """The known cases with an open removal who are reported to have infected most."""
     named = np.bincount(data.sources.named, minlength=data.known_cases)[: data.known_cases]
-    named = named * (data.times.latest[: data.known_cases, REMOVED] == np.inf)
+    named = named * np.isinf(data.times.latest - data.times.earliest)[: data.known_cases, REMOVED]
     most = np.argsort(-named, kind="stable")[:MOST_SPREADERS]
     return np.asarray(most[named[most] >= FEWEST_INFECTED])
 
