@@ -268,8 +268,9 @@ def _pressure_one_by_one(data: Data, state: State, cache: Cache, person: int, k:
 @inlined
 def _is_met_singly(data: Data, person: int, in_turn: bool) -> bool:
     """Whether an irregular person's pairs are listed. Otherwise the sums are put right for them."""
-    by_sums = in_turn and has_series(data) and not has_exceptions(data, person)
-    return is_irregular(data, person) and not by_sums
+    if not is_irregular(data, person):
+        return False
+    return not (in_turn and has_series(data)) or has_exceptions(data, person)
 
 
 @optional(nothing)
@@ -396,8 +397,9 @@ def weigh_infection(
     """
     exposed, weights = state.exposed[person], cache.weights
     _meet_level(data, state, cache, person, plain(0), classes, in_turn)
-    is_done = data.pairs.interviewed[person] or _is_met_singly(data, person, in_turn)
-    if (level_count(data) > 1 or is_irregular(data, person)) and not is_done:
+    if (level_count(data) > 1 or is_irregular(data, person)) and not (
+        data.pairs.interviewed[person] or _is_met_singly(data, person, in_turn)
+    ):
         _complete_sums(data, state, cache, person, classes, in_turn)
     elapsed, live_contacts = cache.contacts[person, 0], cache.contacts[person, 1]
     if not in_turn:

@@ -20,7 +20,7 @@ from netlab.inference.likelihood.clock import cumulative_hazard
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.order import slots_of
 from netlab.inference.likelihood.pair import layer_odds, layers_of
-from netlab.inference.likelihood.strata import INFECTIVITY, SUSCEPTIBILITY, type_of
+from netlab.inference.likelihood.strata import INFECTIVITY, SUSCEPTIBILITY, is_unequal, type_of
 from netlab.inference.likelihood.strength import dose_for, whole_dose
 from netlab.inference.numerics import exp
 from netlab.inference.state import State
@@ -97,9 +97,9 @@ def _add_powers(
 @inlined
 def _source(data: Data, cache: Cache, slot: int) -> tuple[float, int, float]:
     """Their activity, and the grade and the value of their infectivity."""
-    grade = 0
-    if len(data.strata.infectivities) > 1:
-        grade = data.strata.grade[INFECTIVITY, type_of(data, cache.order.person[slot], 0)]
+    if not is_unequal(data):
+        return cache.odds.of_source[slot], 0, 1.0
+    grade = data.strata.grade[INFECTIVITY, type_of(data, cache.order.person[slot], 0)]
     return cache.odds.of_source[slot], grade, infectivity_of(data, cache.strength, grade)
 
 

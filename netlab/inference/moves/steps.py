@@ -102,7 +102,7 @@ def update_parameters(
                 break
             schedule.tried[move] += local
             if not turn or (math.isfinite(density) and accept(rng, log_ratio + density - current)):
-                current, is_true = density, move < JOINT
+                current, is_true = density, True
                 schedule.accepted[move] += local
             else:
                 _copy_state(state, scratch.saved, move)
