@@ -19,7 +19,7 @@ from netlab.inference.likelihood.cache import MOST_TERMS, Cache, Odds, Series, S
 from netlab.inference.likelihood.clock import cumulative_hazard
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.order import slots_of
-from netlab.inference.likelihood.pair import layer_odds, layers_of
+from netlab.inference.likelihood.pair import decay_between, layer_odds, layers_of
 from netlab.inference.likelihood.strata import INFECTIVITY, SUSCEPTIBILITY, is_unequal, type_of
 from netlab.inference.likelihood.strength import dose_for, whole_dose
 from netlab.inference.numerics import exp
@@ -95,12 +95,16 @@ def _add_powers(
 
 
 @inlined
-def _source(data: Data, cache: Cache, slot: int) -> tuple[float, int, float]:
-    """Their activity, and the grade and the value of their infectivity."""
-    if not is_unequal(data):
-        return cache.odds.of_source[slot], 0, 1.0
-    grade = data.strata.grade[INFECTIVITY, type_of(data, cache.order.person[slot], 0)]
-    return cache.odds.of_source[slot], grade, infectivity_of(data, cache.strength, grade)
+def _source(
+    data: Data, state: State, cache: Cache, slot: int, target: int
+) -> tuple[int, float, float]:
+    """The grade of their infectivity, their b and their bx. Nobody is live for one who escaped."""
+    activity, grade = cache.odds.of_source[slot], 0
+    if is_unequal(data):
+        grade = data.strata.grade[INFECTIVITY, type_of(data, cache.order.person[slot], 0)]
+    if state.exposed[target] == math.inf:
+        return grade, activity, 0.0
+    return grade, activity, activity * decay_between(data, state, cache, slot, target)
 
 
 @optional(nothing, inline=True)
@@ -112,6 +116,7 @@ def advance_series(data: Data, state: State, cache: Cache, pool: int, person: in
     if moment == series.moment[row]:
         return
     hazard = force * cumulative_hazard(data, state, series.moment[row], moment)
+    hazard = hazard if moment < math.inf else math.inf
     for grade in range(len(data.strata.infectivities)):
         decay, power = exp(-hazard * infectivity_of(data, cache.strength, grade)), 1.0
         series.added[row, grade] *= decay
@@ -120,9 +125,7 @@ def advance_series(data: Data, state: State, cache: Cache, pool: int, person: in
             series.live[row, grade, term] *= power
     series.moment[row], slot = moment, series.onsets[row]
     while slot < end and order.onset[slot] < moment:
-        activity, grade, rate = _source(data, cache, slot)
-        hazard = force * rate * cumulative_hazard(data, state, order.onset[slot], moment)
-        left = activity * exp(-hazard)
+        grade, activity, left = _source(data, state, cache, slot, person)
         series.added[row, grade] += left
         series.most_active[row] = max(series.most_active[row], activity)
         _add_powers(cache.series, (row, grade), terms, 1.0, left, activity)
@@ -131,10 +134,8 @@ def advance_series(data: Data, state: State, cache: Cache, pool: int, person: in
     while place < end and order.removal[order.removed_in_turn[place]] <= moment:
         slot, place = order.removed_in_turn[place], place + 1
         if order.onset[slot] < math.inf:
-            activity, grade, rate = _source(data, cache, slot)
-            hazard = force * rate * cumulative_hazard(data, state, order.onset[slot], moment)
+            grade, activity, left = _source(data, state, cache, slot, person)
             survival = dose_for(data, cache.strength, whole_dose(data, cache.decays, slot), own)[1]
-            left = activity * exp(-hazard)
             _add_powers(cache.series, (row, grade), terms, -1.0, left, activity * survival)
     series.removals[row] = place
 
