@@ -122,7 +122,7 @@ def note_coordinates(
     A value v with a ceiling c is log(v / (1 - v / c)), since draws may pile against that. θ and γ
     take in half the excess closeness of latent communities, which they would trade off against.
     Likewise β takes in the drift, averaged over the infections. `ridge.py` changes a few more, and
-    where it gives the level of γ, each γ is counted from the highest.
+    where it gives the level of γ, each γ is counted from the highest, which replaces the mean θ.
     """
     values, classes = len(state.value), len(state.gamma)
     sort_by(odds.by_gamma, state.gamma, classes)
@@ -141,6 +141,8 @@ def note_coordinates(
         row[values] += state.gamma[k] * class_size(odds, census, k, False) / len(state.member)
         row[values + 1 + rank] = state.gamma[k] + shift
         row[values + 1 + classes + rank] = state.log_weight[k] - state.log_weight[odds.by_gamma[0]]
+    if holds_r0(data, priors):
+        row[values] = -shift
     for place in range(len(scratch.spreaders)):
         person = scratch.spreaders[place]
         period = state.removed[person] - state.infectious[person]

@@ -21,6 +21,7 @@ from netlab.inference.moves.ridge import (
     follow_listed,
     follow_r0,
     holds_r0,
+    latent_holds_r0,
     log_outside,
     mean_drift,
 )
@@ -166,7 +167,8 @@ def propose(
         return -math.inf, local
     if move >= UNLISTED:
         follow_listed(data, state, priors, wanted, step)
-    if move >= UNLISTED or holds_r0(data, priors):
+    may_hold = move != LATENT or latent_holds_r0(data, classes)
+    if move >= UNLISTED or (holds_r0(data, priors) and may_hold):
         log_ratio += follow_r0(data, state, priors, wanted[R0], step)
     if has_communities(data):
         state.value[coefficient_at(data)] += log_outside(data, state, priors) - outside

@@ -74,8 +74,14 @@ def _relative_size(state: State) -> float:
 
 @inlined
 def holds_r0(data: Data, priors: PriorTable) -> bool:
-    """Whether R0 stands in for the level of γ in every move."""
+    """Whether R0 stands in for the level of γ in every move, but see `latent_holds_r0`."""
     return priors.free_gamma and not data.pairs.any_observed
+
+
+@inlined
+def latent_holds_r0(data: Data, classes: int) -> bool:
+    """LATENT leaves π and the classes alone. These pin each γ, and π would only blur their R0."""
+    return classes == 1 or data.records.hides
 
 
 @optional(nothing)

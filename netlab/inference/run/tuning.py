@@ -161,6 +161,8 @@ def _columns(problem: Problem) -> tuple[tuple[Ints, ...], tuple[int, ...]]:
     leading = {move: len(each) for move, each in columns.items()}
     if data.times.has_missing_exposures and not data.kinds.is_dense:  # The grid knows only pools.
         periods = [values + 1 + 2 * classes + place for place in range(len(spreaders(data)))]
+        if problem.holds_r0 and classes > 1 and not data.records.hides:  # See `latent_holds_r0`.
+            level, gamma = [values], [values, *gamma[1:]]
         columns[schedule.LATENT] = rates + latent + periods + (gamma if few else level)
         leading[schedule.LATENT] = len(rates + latent + periods)
     if data.records.hides:
