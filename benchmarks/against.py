@@ -51,7 +51,8 @@ def rows(options: argparse.Namespace) -> Iterator[tuple[str, str, list[list[Any]
     yield "start_up", "--help", [["command", "help"]] * 31
     yield "start_up", "fit", [["command", "fit"]] * 11
     # Where a fit stops is a matter of chance. One more person gives another outbreak.
-    yield "million", "", [["large_fit", 1_000_000 + more] for more in range(3)]
+    for size, outbreaks in ((100_000, 20), (1_000_000, 3)):
+        yield "million", f"N = {size:,}", [["large_fit", size + more] for more in range(outbreaks)]
 
 
 def has_mers() -> bool:
