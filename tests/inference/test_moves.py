@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from verification.invariance import MOVE_CHECKS, drift
+from verification.invariance import MOVE_CHECKS, chain_at_truth, drift
 from verification.worlds import SCENARIOS
 
 import netlab
-from netlab.inference.moves.schedule import MOVES
+from netlab.inference.moves.schedule import LATENT, MOVES
 from netlab.inference.run.chain import Chain
 from netlab.inference.run.ensemble import Ensemble
 from netlab.inference.run.sampler import Sampler
@@ -79,3 +79,18 @@ def test_the_exposure_grid_allows_long_steps_with_households_and_interviews():
     ensemble = Ensemble(pose(data, model), sampling, rng)
     Sampler(ensemble, sampling).sample()
     assert ensemble.tuning.scale[MOVES.index("latent")] > 0.25
+
+
+@pytest.mark.parametrize("name", ["drift_no_contacts", "known_infectors"])
+def test_a_latent_step_lands_where_its_ratio_takes_it_to(name):
+    """The mixture's densities are of these coordinates, and the map to them has no Jacobian."""
+    rng, moved = np.random.default_rng(0), 0
+    for _ in range(60):
+        chain = chain_at_truth(SCENARIOS[name], rng)
+        tuning = Tuning.initial(chain.problem).only(LATENT)
+        tuning.repeats[LATENT], columns = len(tuning.columns[LATENT]) > 0, tuning.columns[LATENT]
+        found = chain.advance(tuning, draws=1).coordinates[0, columns]
+        if chain.accepted[LATENT]:
+            assert found == pytest.approx(chain.scratch.steps.wanted[columns])
+            moved += 1
+    assert moved >= 5
