@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
+from verification import narrowing, worlds
 
 import netlab
 from netlab import cli
@@ -89,6 +90,51 @@ def test_gains_agree_with_an_enumeration_of_the_answers(monkeypatch):
         assert (np.abs(np.subtract(found, exact)) < 3 * error).all(), (found, exact)
 
 
+def exact_gain_for_superspreaders(size, gamma, share, asked, rng, count=2000):
+    """Without an outbreak: answers are drawn, and all ways to deal the classes are weighed."""
+    classes = np.array(list(itertools.product(range(2), repeat=size)))
+    prior = np.take([1 - share, share], classes).prod(axis=1)
+    theta = np.take(gamma, classes)
+    p = special.expit(theta[:, :, None] + theta[:, None]) * (1 - np.eye(size))
+    is_high = p.sum(axis=2) >= 3 * p.sum(axis=2).mean(axis=1, keepdims=True)
+    p = p[:, *np.nonzero(np.triu(np.ones((asked, size)), 1))]
+    edges = rng.random((count, p.shape[1])) < p[rng.choice(len(prior), count, p=prior)]
+    log_weight = edges @ special.logit(p).T + np.log1p(-p).sum(axis=1) + np.log(prior)
+    before, after = prior @ is_high, special.softmax(log_weight, axis=1) @ is_high
+    return 1 - (after * (1 - after)).sum(axis=1).mean() / (before * (1 - before)).sum()
+
+
+def advice_on_superspreaders(size, gamma, share):
+    """With known classes, and one case who tells nothing."""
+    times = np.array([[0, 0, 1], *[[np.inf] * 3] * (size - 1)])
+    data = netlab.ObservedData(
+        np.isfinite(times[:, 0]) * 1, np.where(times < np.inf, times, -np.inf), times
+    )
+    priors = {"gamma": gamma, "weights": (1 - share, share), "beta": 1e-6}
+    priors |= {"infectious_shape": 2, "infectious_scale": 1}
+    model = netlab.Model(classes=2, compartments="SIR", priors=priors, **STATED)
+    fit = netlab.fit(data, model, sampling=netlab.Sampling(chains=1, draws=400), jobs=1)
+    return netlab.whom_to_interview(fit, "superspreaders", 3)
+
+
+@pytest.mark.parametrize(("gamma", "share"), [((-2, 2), 0.2), ((-1.6, 1), 0.08)])
+def test_no_more_is_promised_about_superspreaders_than_bayes_rule_gives(gamma, share):
+    """Counts leave out who named whom, which among twelve people is much of the evidence."""
+    advice, rng = advice_on_superspreaders(12, gamma, share), np.random.default_rng(0)
+    exact = [exact_gain_for_superspreaders(12, gamma, share, asked, rng) for asked in (3, 12)]
+    found = [advice.table["gain"].iloc[-1], advice.gain_of_everyone]
+    assert (np.less(0, found) & np.less(found, np.multiply(exact, 1 + narrowing.APPROXIMATE))).all()
+
+
+def test_interviewing_everyone_tells_whether_the_hubs_are_few_enough_to_be_superspreaders():
+    """Hubs have about 30 contacts and others 5, so all lists together leave no doubt.
+
+    But 14 hubs have three times the mean, and 15 do not.
+    """
+    advice = advice_on_superspreaders(70, (-3, 2.2), 0.24)
+    assert advice.gain_of_everyone == pytest.approx(1, rel=narrowing.APPROXIMATE)
+
+
 @pytest.mark.parametrize(
     "scenario",
     [
@@ -103,8 +149,6 @@ def test_gains_agree_with_an_enumeration_of_the_answers(monkeypatch):
 )
 def test_the_chances_of_contact_are_those_of_the_sampler(scenario):
     """Each stored hazard is the sum of the sources' terms, as they are worked out here."""
-    from verification import worlds
-
     world = worlds.SCENARIOS[scenario].world(15, np.random.default_rng(0))
     fit = netlab.fit(world.data, world.model, sampling=netlab.Sampling(chains=1, draws=10), jobs=1)
     layout = people.Layout.of(fit, fit._states, np.ones(15, dtype=bool), np.random.default_rng(0))

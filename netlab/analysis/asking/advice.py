@@ -127,14 +127,11 @@ def whom_to_interview(
     states = _states(posterior)
     rng = seed if isinstance(seed, np.random.Generator) else stream(seed, "next")
     is_forecast = parameter.startswith("forecast[")
-    layout = Layout.of(posterior, states, is_free, rng, all_rows=is_forecast)
+    layout = Layout.of(posterior, states, is_free, rng, all_rows=is_forecast or draws is None)
     ahead = float(parameter[9:-1]) if is_forecast else None
     answers = Answers.of(States(posterior, states, layout), ahead)
     if draws is None:
-        found, width = (
-            gains_for_superspreaders(answers, posterior.draws.sizes["chain"], 2 * n),
-            math.nan,
-        )
+        found, width = gains_for_superspreaders(answers, 2 * n, rng), math.nan
     else:
         parts = [t.name for t in posterior.model.terms] + [e.name for e in posterior.model.effects]
         bears = is_forecast or parameter in ("beta", "R0", "mean_degree", *parts)

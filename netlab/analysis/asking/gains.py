@@ -7,11 +7,10 @@ given the answers of those before it, so people who would tell the same are not 
 
 import dataclasses
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from numpy.polynomial import hermite_e
-from scipy import special, stats
+from scipy import linalg, special, stats
 
 from netlab._base.arrays import Floats, Ints
 from netlab.analysis.asking.answers import Answers
@@ -37,18 +36,12 @@ NOTHING = Gains(np.zeros(0, dtype=np.int64), np.zeros(0), 0.0)
 
 
 def gains_for(
-    answers: Answers,
-    draws: Floats,
-    n: int,
-    is_forecast: bool = False,
-    order: Sequence[int] = (),
-    *,
-    bears: bool = False,
+    answers: Answers, draws: Floats, n: int, is_forecast: bool = False, *, bears: bool = False
 ) -> Gains:
     """For a quantity with these `draws` in the stored states, by [chain, state].
 
-    With an `order`, the rows are chosen already. If it is known that an interview `bears` on the
-    quantity, chance is never taken for the whole explanation.
+    If it is known that an interview `bears` on the quantity, chance is never taken for the whole
+    explanation.
     """
     if np.isnan(ess := diagnose(draws)[0]):  # It is a constant.
         return NOTHING
@@ -62,7 +55,7 @@ def gains_for(
     if not (is_clear or bears):
         return NOTHING
     direct += slope * answers.noise[:, :, 1]
-    rows, explained = _choose(answers, means, scores, direct, ess, n, order)
+    rows, explained = _choose(answers, means, scores, direct, ess, n)
     gains = _of_variance(np.append(explained, max(everyone, explained[-1])), scores, draws)
     return Gains(rows, gains[:-1], float(gains[-1]))
 
@@ -74,7 +67,6 @@ def _choose(
     direct: Floats,
     ess: float,
     n: int,
-    order: Sequence[int],
 ) -> tuple[Ints, Floats]:
     """Choose by a Cholesky factorisation whose pivots are people."""
     layout, count = answers.states.layout, len(scores)
@@ -85,13 +77,13 @@ def _choose(
     left, free, factor = means.copy(), layout.free.copy(), np.zeros((*means.shape[:2], 0))
     column = np.argmax(layout.rows[:, None] == layout.columns, axis=1)
     rows, gains = [], []
-    for place in range(min(n, free.sum())):
+    for _ in range(min(n, free.sum())):
         values, vectors = np.linalg.eigh(variance)
         whiten = vectors.transpose(0, 2, 1) / np.sqrt(np.maximum(values, RIDGE))[..., None]
         signal = (whiten @ covariance[..., None])[..., 0]
         by_chance = np.square(whiten @ left).sum(axis=(1, 2)) * (target @ target) / ess
         gain = np.square(signal).sum(axis=1) - by_chance
-        row = order[place] if order else int(np.argmax(np.where(free > 0, gain, -np.inf)))
+        row = int(np.argmax(np.where(free > 0, gain, -np.inf)))
         rows.append(row)
         gains.append(max(gain[row], 0))
         free[row] -= 1
@@ -156,10 +148,14 @@ def _of_everyone(answers: Answers, scores: Floats, ess: float, slope: float) -> 
     scale = np.sqrt(weight * np.minimum(layout.free, weight))[:, None]
     counts = weight[:, None] * answers.chances + scale * (answers.drawn - answers.chances)
     totals = np.einsum("srk,srkf->sf", counts, answers.means)
-    totals -= totals.mean(axis=0)
     twice = answers.shared * layout.others * answers.people[0] * layout.is_asked
     within = answers.within + (weights * twice[..., None]).transpose(0, 2, 1) @ weights
     noise = np.tensordot(weight, within, 1)
+    if (recall := answers.states.recall).std():  # The share of names that are returned tells it.
+        names = totals[:, 0].mean() * weight.sum() / len(layout.kind)
+        totals = np.column_stack([totals, names * recall])
+        noise = linalg.block_diag(noise, names * np.mean(recall * (1 - recall) * (2 - recall)))
+    totals -= totals.mean(axis=0)
     signal = totals.T @ totals / len(scores)
     covariance = totals.T @ scores / len(scores) + slope * noise[:, 1] / 2
     inverse = np.linalg.inv(signal + noise + RIDGE * np.eye(len(noise)))

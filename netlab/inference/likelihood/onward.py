@@ -59,12 +59,6 @@ from netlab.inference.state import State
 
 
 @inlined
-def needs_tree(data: Data) -> bool:
-    """Whether classes are weighed given a transmission tree."""
-    return has_series(data)
-
-
-@inlined
 def _count_later(data: Data, state: State, onward: Onward, place: int, person: int) -> None:
     is_partial = int(has_lists(data) and data.lists.is_partial[person])
     own = type_of(data, person, state.member[person])
@@ -73,7 +67,7 @@ def _count_later(data: Data, state: State, onward: Onward, place: int, person: i
 
 @kernel
 def start_scan(data: Data, state: State, cache: Cache, infector: Ints) -> None:
-    """Begin a pass of `weigh_classes`. `infector` is read only if it `needs_tree`."""
+    """Begin a pass of `weigh_classes`. `infector` is read only where there are series."""
     refresh(data, state, cache)
     onward, types, sorts = cache.onward, len(cache.odds.activity), 1 + has_lists(data)
     rewind(data, cache.order)
@@ -97,7 +91,7 @@ def start_scan(data: Data, state: State, cache: Cache, infector: Ints) -> None:
                     onward.later[place, sort, k] = onward.later[place + 1, sort, k]
             _count_later(data, state, cache.onward, place, onward.person[place])
         onward.by_series[pool] = sum_later_cases(data, state, cache, pool)
-    if needs_tree(data):
+    if has_series(data):
         list_children(infector, onward.children)
 
 
@@ -114,7 +108,7 @@ def weigh_classes(data: Data, state: State, cache: Cache, person: int) -> int:
             cache.weights.log[k] += log_apart_from_anonymous(data, cache.census, person, k)
     elif state.exposed[person] < math.inf:
         listed = _weigh_by_later_people(data, state, cache, person)
-        if needs_tree(data):
+        if has_series(data):
             _weigh_by_children(data, state, cache, person)
     normalise(cache.weights)
     return listed
@@ -156,7 +150,7 @@ def _weigh_by_later_people(data: Data, state: State, cache: Cache, source: int) 
     singly = is_dense(data) or has_exceptions(data, source) or not data.lists.are_alike
     slot = cache.order.slot[source, 0]
     classes, own = len(state.gamma), type_of(data, source, 0)
-    by_pool, listed = needs_tree(data) and onward.by_series[0] and not singly, 0
+    by_pool, listed = has_series(data) and onward.by_series[0] and not singly, 0
     for level in range(level_count(data)):
         pool = pool_of(data, source, level)
         if pool < 0:
@@ -277,7 +271,7 @@ def _list_targets(
             decay = dose_for(data, cache.strength, dose, type_of(data, target, 0))[1]
         else:
             decay = decay_between(data, state, cache, slot, target)
-            if not needs_tree(data) and not is_introduced(data, state, target):
+            if not has_series(data) and not is_introduced(data, state, target):
                 rate = transmission_rate(data, state, exposed)
                 rate *= strength_at(data, state, cache.strength, source, target, False)
                 share = rate * report_weight(data, source, target) / cache.hazard[target]

@@ -36,6 +36,7 @@ def is_long(data: Data, first: int, last: int) -> bool:
 
 @optional(lambda data: False, inline=True)
 def has_series(data: Data) -> bool:
+    """Whether long runs are summed by series. Classes are then weighed given a tree."""
     return bool(data.pools.long_run >= 0)
 
 
@@ -177,30 +178,36 @@ def sum_later_cases(data: Data, state: State, cache: Cache, pool: int) -> bool:
     following, most_active, decayed, whole = math.inf, 0.0, onward.decayed, onward.whole
     for place in range(end, start - 1, -1):
         person = onward.person[min(place, end - 1)]
-        is_case = place < end and state.exposed[person] < math.inf
-        own = data.strata.grade[SUSCEPTIBILITY, type_of(data, person, 0)]
-        hazard = 0.0
-        if is_case:
+        if place < end and state.exposed[person] < math.inf:
             hazard = cumulative_hazard(data, state, state.exposed[person], following)
             following = state.exposed[person]
             most_active = max(most_active, cache.odds.of_person[person])
+            _add_later_case(data, cache, place, hazard, terms)
+            continue
         for target in range(decayed.shape[1]):
-            activity = cache.odds.of_person[person] * (target == own)
             for grade in range(decayed.shape[2]):
-                if not is_case:
-                    for term in range(terms):
-                        decayed[place, target, grade, term] = whole[place, target, term] = 0.0
-                    continue
-                force = _susceptibility_of(data, cache.strength, target)
-                decay = exp(-hazard * force * infectivity_of(data, cache.strength, grade))
-                power, decay_power = 1.0, 1.0
                 for term in range(terms):
-                    power, decay_power = power * activity, decay_power * decay
-                    later = decayed[place + 1, target, grade, term]
-                    decayed[place, target, grade, term] = later * decay_power + power
-                    whole[place, target, term] = whole[place + 1, target, term] + power
+                    decayed[place, target, grade, term] = whole[place, target, term] = 0.0
     odds = _top_activity(cache.odds) * cache.odds.highest[level_of(data, pool)]
     return bool(most_active * odds < MOST_ODDS)
+
+
+@inlined
+def _add_later_case(data: Data, cache: Cache, place: int, hazard: float, terms: int) -> None:
+    """The sums from a place are its case's terms, and the next place's after so much `hazard`."""
+    decayed, whole, person = cache.onward.decayed, cache.onward.whole, cache.onward.person[place]
+    own = data.strata.grade[SUSCEPTIBILITY, type_of(data, person, 0)]
+    for target in range(decayed.shape[1]):
+        activity = cache.odds.of_person[person] * (target == own)
+        force = _susceptibility_of(data, cache.strength, target)
+        for grade in range(decayed.shape[2]):
+            decay = exp(-hazard * force * infectivity_of(data, cache.strength, grade))
+            power, decay_power = 1.0, 1.0
+            for term in range(terms):
+                power, decay_power = power * activity, decay_power * decay
+                later = decayed[place + 1, target, grade, term]
+                decayed[place, target, grade, term] = later * decay_power + power
+                whole[place, target, term] = whole[place + 1, target, term] + power
 
 
 @inlined

@@ -15,8 +15,9 @@ from netlab.inference.likelihood.cache import NODES, Cache, Incubation, whole
 from netlab.inference.likelihood.classes import class_at, weigh_cohort
 from netlab.inference.likelihood.data import Data
 from netlab.inference.likelihood.incubation import weigh_nodes
-from netlab.inference.likelihood.onward import needs_tree, settle_class, start_scan, weigh_classes
+from netlab.inference.likelihood.onward import settle_class, start_scan, weigh_classes
 from netlab.inference.likelihood.refresh import count_anonymous
+from netlab.inference.likelihood.series import has_series
 from netlab.inference.likelihood.strata import type_of
 from netlab.inference.likelihood.tree import draw_tree
 from netlab.inference.numerics import binomial, copy, uniform
@@ -87,7 +88,7 @@ def scan_classes(
 
     The tree is summed out, or in a large outbreak freshly drawn. The cache stays true.
     """
-    if needs_tree(data):
+    if has_series(data):
         draw_tree(data, state, cache, scratch.infector, rng)
     start_scan(data, state, cache, scratch.infector)
     for rank in range(len(state.member)):

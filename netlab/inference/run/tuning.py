@@ -1,6 +1,7 @@
 """Which moves a sweep makes, and what warm-up teaches them."""
 
 import dataclasses
+import inspect
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from netlab.inference.moves.coordinates import spreaders
 from netlab.inference.moves.proposals import Mixtures
 from netlab.inference.moves.propose import LATEST_KNOTS
 from netlab.inference.moves.record import Record
+from netlab.inference.moves.ridge import latent_holds_r0
 from netlab.inference.parameters import (
     BETA,
     BRIDGING,
@@ -161,7 +163,7 @@ def _columns(problem: Problem) -> tuple[tuple[Ints, ...], tuple[int, ...]]:
     leading = {move: len(each) for move, each in columns.items()}
     if data.times.has_missing_exposures and not data.kinds.is_dense:  # The grid knows only pools.
         periods = [values + 1 + 2 * classes + place for place in range(len(spreaders(data)))]
-        if problem.holds_r0 and classes > 1 and not data.records.hides:  # See `latent_holds_r0`.
+        if problem.holds_r0 and not inspect.unwrap(latent_holds_r0)(data, classes):
             level, gamma = [values], [values, *gamma[1:]]
         columns[schedule.LATENT] = rates + latent + periods + (gamma if few else level)
         leading[schedule.LATENT] = len(rates + latent + periods)
