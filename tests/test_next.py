@@ -3,16 +3,17 @@
 import dataclasses
 import itertools
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
+from scipy import signal, special, stats
 from verification import narrowing, worlds
 
 import netlab
 from netlab import cli
-from netlab.analysis.asking import people
+from netlab.analysis.asking import gains, people
 from netlab.analysis.asking.answers import Answers, States
 from netlab.inference.run import ensemble, sampler, states
 
@@ -88,6 +89,29 @@ def test_gains_agree_with_an_enumeration_of_the_answers(monkeypatch):
             2 * (1 - np.array(exact)) * np.sqrt(exact / fit.summary(name)["ess_bulk"].to_numpy())
         )
         assert (np.abs(np.subtract(found, exact)) < 3 * error).all(), (found, exact)
+
+
+@pytest.mark.parametrize("memory", [0, 0.9])
+def test_a_gain_allows_for_chance_as_the_answer_itself_mixes(memory):
+    """The quantity mixes slowly, and makes up a fifth of an answer's variance."""
+    rng, one = np.random.default_rng(0), np.zeros(1, dtype=int)
+    layout = SimpleNamespace(free=one + 1, rows=one, columns=one)
+    nothing = {"noise": np.zeros((1, 1, 1)), "weights": np.zeros((1, 1, 1))}
+    answers = SimpleNamespace(
+        states=SimpleNamespace(layout=layout), shared=np.zeros((1, 1)), **nothing
+    )
+
+    def series(memory):
+        found = signal.lfilter([1], [1, -memory], rng.normal(size=900))[100:]
+        return (found - found.mean()) / found.std()
+
+    found, ess = [], 800 / 19
+    for _ in range(600):
+        target = series(0.9)
+        means = (0.2**0.5 * target + 0.8**0.5 * series(memory))[:, None, None]
+        found += list(gains._choose(answers, means, target, 0, ess, n=1)[1])
+    slow, error = 1 if memory else 0.2, 3 * stats.sem(found)  # Chance explains at most slow / ESS.
+    assert 0.2 - slow / ess - error < np.mean(found) < 0.2 + error
 
 
 def exact_gain_for_superspreaders(size, gamma, share, asked, rng, count=2000):

@@ -68,7 +68,12 @@ def _choose(
     ess: float,
     n: int,
 ) -> tuple[Ints, Floats]:
-    """Choose by a Cholesky factorisation whose pivots are people."""
+    """Choose by a Cholesky factorisation whose pivots are people.
+
+    What a feature explains by chance is its variance between runs of states, each worth one draw of
+    the target. Its whole variance would count most against those of whom least is known, whose
+    class and community change at every sweep, and so would keep a team in one corner.
+    """
     layout, count = answers.states.layout, len(scores)
     means = (means - means.mean(axis=0)).transpose(1, 2, 0).astype(np.float64) / math.sqrt(count)
     target, identity = scores / math.sqrt(count), np.eye(means.shape[1])
@@ -76,12 +81,14 @@ def _choose(
     covariance = means @ target + direct
     left, free, factor = means.copy(), layout.free.copy(), np.zeros((*means.shape[:2], 0))
     column = np.argmax(layout.rows[:, None] == layout.columns, axis=1)
+    runs = np.linspace(0, count, round(ess), endpoint=False, dtype=np.int64)
     rows, gains = [], []
     for _ in range(min(n, free.sum())):
         values, vectors = np.linalg.eigh(variance)
         whiten = vectors.transpose(0, 2, 1) / np.sqrt(np.maximum(values, RIDGE))[..., None]
         signal = (whiten @ covariance[..., None])[..., 0]
-        by_chance = np.square(whiten @ left).sum(axis=(1, 2)) * (target @ target) / ess
+        by_run = whiten @ np.add.reduceat(left, runs, axis=2)
+        by_chance = np.square(by_run).sum(axis=(1, 2)) * (target @ target) / count
         gain = np.square(signal).sum(axis=1) - by_chance
         row = int(np.argmax(np.where(free > 0, gain, -np.inf)))
         rows.append(row)
