@@ -21,6 +21,8 @@ from netlab.analysis.asking.gains import LEAST_GAIN, NOTHING, Gains
 _NODES, _WEIGHTS = hermite_e.hermegauss(12)
 MOST_COUNTS, MOST_STATES = 24, 400
 """A rehearsal has at most so many possible counts for a person, and so many states."""
+ROUNDS = 3
+"""Each state gives the answers so many times."""
 
 
 class Evidence(NamedTuple):
@@ -49,9 +51,9 @@ def gains_for_superspreaders(answers: Answers, n: int, rng: np.random.Generator)
     if rehearsal.doubt < LEAST_GAIN:
         return NOTHING
     rows, rough = _choose(answers, starts, own, min(n, layout.free.sum()))
-    sizes = np.unique(np.ceil([*np.geomspace(1, len(rows), 4), len(rows) / 2]).astype(int))
+    sizes = np.unique([-(-len(rows) // 2), len(rows)])  # The rough gains give the shape between.
     tried = [rehearsal.gain(np.bincount(rows[:size], minlength=len(own))) for size in sizes]
-    gains = np.maximum.accumulate(np.interp(rough, rough[sizes - 1], tried)).clip(0)
+    gains = np.maximum.accumulate(np.interp(rough, [0, *rough[sizes - 1]], [0, *tried])).clip(0)
     everyone = max(rehearsal.gain(rehearsal.free), gains[-1])
     return Gains(rows, gains, everyone) if everyone > LEAST_GAIN else NOTHING
 
@@ -94,16 +96,19 @@ class Rehearsal:
         """The share of the doubt that goes, if so many of each row are interviewed."""
         by_naming = self._evidence(self._relative * (asked @ self._named)[:, None], asked.sum())
         groups = (self._by_length, asked), (by_naming, np.maximum(self._people - asked, 0))
-        counts = np.hstack([self._answers(evidence, people) for evidence, people in groups])
         chance, is_high, degree, variance = (
             np.hstack([_flat(getattr(evidence, field), people) for evidence, people in groups])
             for field in Evidence._fields[1:]
         )
-        log_weight = counts @ np.log(chance + TINY).T - self._before  # [answers, state]
-        log_weight += self._log_total(counts @ degree.T, counts @ variance.T)
-        weight = special.softmax(log_weight, axis=1) * self._number / (counts @ is_high.T + TINY)
-        after = np.minimum(weight @ is_high, 1)
-        return float(1 - (counts * after * (1 - after)).sum(axis=1).mean() / self.doubt)
+        log_chance, left = np.log(chance + TINY), 0.0
+        for _ in range(ROUNDS):
+            counts = np.hstack([self._answers(evidence, people) for evidence, people in groups])
+            log_weight = counts @ log_chance.T - self._before  # [answers, state]
+            log_weight += self._log_total(counts @ degree.T, counts @ variance.T)
+            to_number = self._number / (counts @ is_high.T + TINY)
+            after = np.minimum((special.softmax(log_weight, axis=1) * to_number) @ is_high, 1)
+            left += (counts * after * (1 - after)).sum(axis=1).mean() / ROUNDS
+        return float(1 - left / self.doubt)
 
     def _log_total(self, mean: Floats, variance: Floats) -> Floats:
         """The log density of each state's sum of degrees, if it were normal."""
