@@ -239,6 +239,14 @@ def test_the_hubs_are_chosen_and_nobody_twice_or_against_their_will(outbreak, po
     assert sorted([*advice.people, *rest.people, *posterior.data.interviewed]) == list(range(50))
 
 
+def test_those_who_cannot_be_asked_never_crowd_out_those_who_can(posterior, monkeypatch):
+    monkeypatch.setattr(people, "MOST_ROWS", 6)
+    left = np.setdiff1d(range(50), posterior.data.interviewed)[:4]
+    exclude = map(posterior.data.name, np.setdiff1d(range(50), left))
+    advice = netlab.whom_to_interview(posterior, "superspreaders", 4, exclude=exclude)
+    assert sorted(advice.people) == list(left)
+
+
 def test_a_sample_of_the_pairs_stands_for_all(posterior, monkeypatch):
     def names():
         is_free, rng = np.ones(50, dtype=bool), np.random.default_rng(seed)

@@ -83,7 +83,9 @@ class Layout:
         alike = np.sqrt(np.bincount(unit))[unit[person]]
         share_free = free[asked_as] / everyone[asked_as]
         covered = count * (1 if all_rows else share_free)
-        of_row = _sample_weights(size**2 * covered / alike, MOST_ROWS, rng)
+        worth = size**2 * covered / alike
+        of_row = _sample_weights(worth * (share_free > 0), MOST_ROWS, rng)
+        of_row += _sample_weights(worth * (share_free == 0), MOST_ROWS // 3, rng)
         of_row[asked_as[reserve]] = covered[asked_as[reserve]] > 0
         rows = np.flatnonzero(of_row)
         mixture = (rows[:, None] == asked_as[rows]) * (of_row * covered)[rows]
