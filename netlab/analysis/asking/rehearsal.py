@@ -128,7 +128,7 @@ class Rehearsal:
             rest = rest - of_class
             of_class[:] = self._rng.hypergeometric(of_class, rest, asked)
             asked = asked - of_class
-        return sizes
+        return np.asarray(sizes)
 
     def _answers(self, evidence: Evidence, rows: NDArray[Any], sizes: Ints, truths: Ints) -> Floats:
         """[everyone or superspreaders, truth, row and count]: how many give it."""
