@@ -130,18 +130,29 @@ def test_a_taught_chain_samples_the_posterior():
         assert ours.mean() == pytest.approx(theirs["mean"], abs=4 * error)
 
 
-def test_short_fits_have_the_model_that_the_rule_gave_most_of_the_pilot():
+def test_short_fits_have_the_model_that_the_rule_gave_most_of_the_pilot(monkeypatch):
+    monkeypatch.setattr(short._Fit, "mendable", lambda fit: ["degrees"])
+    study = STUDY.replace(model={"compartments": "SIR", "communities": False, "drift": False})
+    job = fitting.Job.of(study, study.conditions[0], 3)
+    pilot = short.Pilot.of([job.trial] * 2, job.sampling, np.random.default_rng(0))
+    assert pilot.mended == (["degrees"],)
+    found, _ = pilot.fit(job.trial(), (), np.random.default_rng(0))
+    fit = short._Fit(job.trial(), pilot.mended, job.sampling, np.random.default_rng(0), None)
+    assert found["estimates"]
+    assert fit.choice.model.classes > job.trial().briefing.model.classes
+
+
+@pytest.mark.parametrize("stated", [{}, {"communities": True}])
+def test_fits_with_communities_are_all_run_in_full(stated):
     network = {"kind": "communities", "size": 36, "communities": 6, "within": 0.9, "mean_degree": 4}
     study = STUDY.replace(
         population=POPULATION | {"network": network, "beta": 3},
         design={"kind": "ego", "n": 30},
-        model={"classes": 1, "compartments": "SIR", "drift": False},
+        model={"classes": 1, "compartments": "SIR", "drift": False} | stated,
     )
     job = fitting.Job.of(study, study.conditions[0], 3)
-    assert fitting._pilot(job.pilot).mended == (["clustering"],)
-    names = {each.parameter for each in fitting.short_fit(job, job.trial())[0]["estimates"]}
-    assert "beta" in names
-    assert "gamma[1]" not in names  # With communities it has no true value.
+    assert fitting._pilot(job.pilot) is None
+    assert fitting.short_fit(job, job.trial()) == ({}, 1)
 
 
 def test_a_short_fit_that_fails_a_check_unlike_its_pilot_is_run_in_full():

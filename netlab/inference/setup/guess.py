@@ -103,7 +103,7 @@ def initial_state(
         reserve=data.records.room / np.maximum(data.records.room + data.pools.cohort_size, 1),
         first_case=np.array([-1]),
     )
-    if like is not None and not most:  # With communities, γ goes with how people are split.
+    if like is not None:
         order = np.argsort(like.gamma) if priors.gamma is None else np.arange(classes)
         state.gamma[:], state.log_weight[:] = like.gamma[order], like.log_weight[order]
         return state._replace(stick_order=np.argsort(order)[like.stick_order])

@@ -81,12 +81,12 @@ class Pilot:
     def of(
         cls, trials: Sequence[Callable[[], Trial]], full: Sampling, rng: np.random.Generator
     ) -> Self | None:
-        """There is none if most of its fits fail."""
+        """There is none if most of its fits fail, or cannot be short."""
         mended, dissent = tuple[list[str], ...](), 0.0
         while True:
             fits = []
             for place, trial in enumerate(trials):
-                with contextlib.suppress(InputError):  # The replicates will count such failures.
+                with contextlib.suppress(InputError):  # Their full fits count any such failure.
                     fits.append(_Fit(trial(), mended, full, rng, None, (place + 0.5) / len(trials)))
             if 2 * len(fits) < len(trials):
                 return None
@@ -185,6 +185,8 @@ class _Fit:
         for failed in mended:
             choice = choice.after(failed) or choice
         problem = pose(choice.data, choice.model)
+        if problem.model.communities:  # A short chain can seem sure of a split that is far off.
+            raise InputError("Latent communities need a full fit.")
         self.trial, self.choice, self.run = trial, choice, ShortRun(problem, rng, lesson, place)
         self.trace = Trace(problem, trial.outbreak.ranks(), full.keep_people)
 
