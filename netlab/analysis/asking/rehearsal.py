@@ -8,13 +8,12 @@ that name them. Given a state, people's classes are taken to be independent but 
 number of superspreaders, and the sum of degrees, which decides who counts as one.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-from netlab._base.arrays import Floats, Ints
+from netlab._base.arrays import Bools, Floats, Ints
 from netlab.analysis.asking.answers import TINY, Answers, Table
 
 MOST_COUNTS, MOST_STATES = 24, 400
@@ -83,11 +82,11 @@ class Rehearsal:
 
         The mean of p (1 − p) is that of 1 − p among superspreaders, so only their states are tried.
         """
-        asked = np.minimum(asked, self.people)
+        asked, count = np.minimum(asked, self.people), len(self._number)
         by_naming = self._evidence(self._relative * (asked @ self._named)[:, None], asked.sum())
         groups = (self._by_length, asked > 0), (by_naming, asked < self.people)
         chance, is_high, degree, variance = (
-            np.hstack([_flat(getattr(evidence, field), rows) for evidence, rows in groups])
+            np.hstack([getattr(each, field)[:, rows].reshape(count, -1) for each, rows in groups])
             for field in Evidence._fields[1:]
         )
         log_chance, has_any, left = np.log(chance + TINY), np.flatnonzero(self._number), 0.0
@@ -101,7 +100,7 @@ class Rehearsal:
             weight = special.softmax(log_weight, axis=1) * self._number
             after = np.minimum(weight / (counts @ is_high.T + TINY) @ is_high, 1)
             left += (of_high * (1 - after)).sum() / repeats
-        return float(1 - left / len(chance) / self.doubt)
+        return float(1 - left / count / self.doubt)
 
     def _log_total(self, mean: Floats, variance: Floats) -> Floats:
         """The log density of each state's sum of degrees, if it were normal."""
@@ -130,14 +129,10 @@ class Rehearsal:
             asked = asked - of_class
         return np.asarray(sizes)
 
-    def _answers(self, evidence: Evidence, rows: NDArray[Any], sizes: Ints, truths: Ints) -> Floats:
+    def _answers(self, evidence: Evidence, rows: Bools, sizes: Ints, truths: Ints) -> Floats:
         """[everyone or superspreaders, truth, row and count]: how many give it."""
-        chances = evidence.by_class[truths].astype(np.float64)
-        counts = self._rng.multinomial(sizes, chances / chances.sum(axis=3, keepdims=True))
-        of_high = np.einsum("trkc,trk->trc", counts, self._is_high[truths])
-        return np.array([_flat(counts.sum(axis=2), rows), _flat(of_high, rows)], dtype=np.float64)
-
-
-def _flat(table: NDArray[Any], rows: NDArray[Any]) -> NDArray[Any]:
-    """By [state, row and count], for some rows."""
-    return table[:, rows].reshape(len(table), -1)
+        cells = truths[:, None], np.flatnonzero(rows)
+        chances = evidence.by_class[cells].astype(np.float64)
+        counts = self._rng.multinomial(sizes[:, rows], chances / chances.sum(axis=3, keepdims=True))
+        of_high = np.einsum("trkc,trk->trc", counts, self._is_high[cells])
+        return np.array([counts.sum(axis=2), of_high], dtype=np.float64).reshape(2, len(truths), -1)
