@@ -185,7 +185,7 @@ class _Fit:
         for failed in mended:
             choice = choice.after(failed) or choice
         problem = pose(choice.data, choice.model)
-        if problem.model.communities:  # A short chain can seem sure of a split that is far off.
+        if problem.model.communities:  # A short chain can be sure of a value that is far off.
             raise InputError("Latent communities need a full fit.")
         self.trial, self.choice, self.run = trial, choice, ShortRun(problem, rng, lesson, place)
         self.trace = Trace(problem, trial.outbreak.ranks(), full.keep_people)
